@@ -1,0 +1,102 @@
+"""The power system as bare arrays. Only what is in service is here; power is in MW.
+
+Users are numbered units first, then loads. Links are branches, after the AC ones.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .arrays import Flags, Floats, Ints
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Topology, DC impedances and limits."""
+
+    base_mva: float
+    island: Ints  # (bus,) 0, 1, ...: parts joined by AC branches; links do not join islands
+    reference: Ints  # (island,) its reference bus
+    from_bus: Ints  # (branch,)
+    to_bus: Ints
+    is_link: Flags
+    reactance: Floats  # per unit; 0 is a closed switch; unused for a link
+    tap: Floats  # never 0
+    shift_rad: Floats
+    rating: Floats  # inf if unrated; for a link the larger magnitude of its two limits
+    emergency_rating: Floats  # inf if unrated
+    min_flow: Floats  # -rating, except for a link with unequal limits
+    max_flow: Floats
+    scheduled_flow: Floats  # what a link carries in `given` mode; 0 for AC branches
+    unit_bus: Ints  # (unit,)
+    load_bus: Ints  # (load,)
+
+    @property
+    def n_buses(self) -> int:
+        return len(self.island)
+
+    @property
+    def n_branches(self) -> int:
+        return len(self.from_bus)
+
+    @property
+    def user_bus(self) -> Ints:
+        return np.concatenate([self.unit_bus, self.load_bus])
+
+
+@dataclass(frozen=True)
+class Units:
+    """Generators and their convex costs.
+
+    ``cost(p) = constant_cost + quadratic_cost p^2 + the integral of segment_slope from 0 to p``.
+    Every unit has one segment or more. They are sorted by unit, then by output, and join up
+    from ``-inf`` to ``inf``.
+    """
+
+    capacity: Floats  # (unit,)
+    minimum: Floats  # negative for a unit that can withdraw
+    is_fixed: Flags  # has an output series
+    is_variable: Flags  # has an availability series
+    constant_cost: Floats  # per hour
+    quadratic_cost: Floats
+    segment_unit: Ints  # (segment,)
+    segment_start: Floats
+    segment_end: Floats
+    segment_slope: Floats  # per MWh
+
+    def running_cost(self, output: Floats) -> Floats:
+        """Return each unit's cost per hour, constant term aside, for (period, unit) outputs."""
+        start, end = self.segment_start, self.segment_end
+        used = np.clip(output[:, self.segment_unit], start, end) - np.clip(0.0, start, end)
+        first = np.searchsorted(self.segment_unit, np.arange(len(self.capacity)))
+        linear: Floats = np.add.reduceat(used * self.segment_slope, first, axis=1)
+        return linear + self.quadratic_cost * output**2
+
+    def marginal_cost_at_capacity(self) -> Floats:
+        """Return what each unit's last MW costs."""
+        top = self.capacity[self.segment_unit]
+        last = (self.segment_start < top) & (top <= self.segment_end)
+        return self.segment_slope[last] + 2 * self.quadratic_cost * self.capacity
+
+
+@dataclass(frozen=True)
+class AcData:
+    """What the AC model needs on top of `Grid`, in MATPOWER's conventions."""
+
+    resistance: Floats  # (branch,) per unit
+    charging: Floats  # total line charging susceptance, per unit
+    min_angle_rad: Floats  # limits on the angle difference; infinite if none
+    max_angle_rad: Floats
+    shunt_mw: Floats  # (bus,) withdrawn at 1 per unit; the same MW as `Periods.shunt_mw`
+    shunt_mvar: Floats  # injected at 1 per unit
+    fixed_mvar: Floats  # reactive demand that no active load carries along
+    min_voltage: Floats
+    max_voltage: Floats
+    voltage: Floats  # the case's own solution, a starting point
+    angle_rad: Floats
+    holds_voltage: Flags  # a PV or reference bus
+    unit_voltage: Floats  # (unit,) set point
+    unit_mvar: Floats  # the case's reactive output
+    min_mvar: Floats
+    max_mvar: Floats
+    load_mvar_per_mw: Floats  # (load,) constant power factor, on the load without its shunt

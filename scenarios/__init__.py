@@ -1,0 +1,1 @@
+"""What is studied: the network, the study file, periods, states and sweep points."""

@@ -1,0 +1,130 @@
+"""A network as its file gives it: what every reader returns.
+
+Rows that are out of service are still here. Quantities follow MATPOWER's conventions, in MW,
+Mvar and per unit of `base_mva`. NaN, or an empty text, means "not given".
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..kernels.arrays import Flags, Floats, Ints, Texts
+
+
+@dataclass(frozen=True)
+class Buses:
+    id: Texts
+    name: Texts
+    in_service: Flags
+    is_reference: Flags
+    holds_voltage: Flags
+    area: Texts
+    shunt_mw: Floats
+    shunt_mvar: Floats
+    base_kv: Floats
+    voltage: Floats
+    angle_deg: Floats
+    min_voltage: Floats
+    max_voltage: Floats
+    x: Floats  # longitude or drawing coordinate
+    y: Floats
+
+
+@dataclass(frozen=True)
+class Branches:
+    """Lines and transformers, then HVDC links."""
+
+    id: Texts
+    from_bus: Ints  # position in `Buses`
+    to_bus: Ints
+    in_service: Flags
+    is_link: Flags
+    resistance: Floats
+    reactance: Floats
+    charging: Floats
+    tap: Floats  # 1 for a line, never 0
+    shift_deg: Floats
+    min_angle_deg: Floats  # infinite if there is no limit
+    max_angle_deg: Floats
+    rating_mw: Floats  # inf if unrated; for a link the larger magnitude of its limits
+    emergency_rating_mw: Floats
+    min_flow_mw: Floats  # links only
+    max_flow_mw: Floats
+    scheduled_flow_mw: Floats
+    length_km: Floats
+    annual_cost: Floats
+    capital_cost: Floats
+    forced_outage_rate: Floats
+    failure_rate: Floats
+    repair_hours: Floats
+    circuits: Floats
+    owner: Texts
+
+
+@dataclass(frozen=True)
+class Cost:
+    """A unit's cost per hour: a polynomial or, if there are `points`, piecewise linear."""
+
+    constant: float = 0.0
+    linear: float = 0.0
+    quadratic: float = 0.0
+    points: tuple[tuple[float, float], ...] = ()  # (MW, cost), by rising MW; may be non-convex
+
+
+@dataclass(frozen=True)
+class Generators:
+    id: Texts
+    name: Texts
+    bus: Ints
+    in_service: Flags
+    technology: Texts
+    owner: Texts
+    capacity_mw: Floats
+    minimum_mw: Floats
+    output_mw: Floats  # the case's own dispatch
+    output_mvar: Floats
+    min_mvar: Floats
+    max_mvar: Floats
+    voltage: Floats
+    forecast_error: Floats
+    cost: tuple[Cost | None, ...]  # None where the file gives no cost
+
+
+@dataclass(frozen=True)
+class Loads:
+    """Loads in service, shunts aside. A bus may have none, one or several."""
+
+    id: Texts
+    bus: Ints
+    mw: Floats
+    mvar: Floats
+
+
+@dataclass(frozen=True)
+class Series:
+    """Columns of numbers over time, before they are matched to users or resampled."""
+
+    file: str
+    columns: tuple[str, ...]  # headers, with the meanings that they have in a series table
+    values: Floats  # (row, column)
+    time: NDArray[np.datetime64] | None  # (row,) start of each period; UTC if `zone` is set
+    zone: str | None = None
+    hours: Floats | None = None  # (row,) where the file states each period's length
+
+
+@dataclass(frozen=True)
+class Network:
+    file: str
+    base_mva: float
+    buses: Buses
+    branches: Branches
+    generators: Generators
+    loads: Loads
+    # Series that come with the network, by the name of the setting that would replace them:
+    # "load", "availability" or "output".
+    series: Mapping[str, Series] = field(default_factory=dict)
+    # Every file that was read, for the manifest's hashes.
+    paths: tuple[Any, ...] = ()
