@@ -1,0 +1,1 @@
+"""MATPOWER cases, as scripts (.m) and as saved variables (.mat)."""

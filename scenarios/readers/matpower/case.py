@@ -1,0 +1,251 @@
+"""From MATPOWER's tables to a network."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from ....kernels.arrays import Floats
+from ...network import Cost
+from ...problems import Findings, InputError, Problem
+from ..draft import Draft, listed
+from ..files import refusal
+
+Cells = list[list[str]]
+Value = Floats | str | Cells  # numbers are always two-dimensional, as in MATLAB
+
+# The fewest columns that a table can have, and the values of those that may be left off.
+_COLUMNS: dict[str, tuple[int, tuple[float, ...]]] = {
+    "bus": (13, ()),
+    "gen": (10, ()),
+    "branch": (11, (0, 0)),
+    "dcline": (11, (0,) * 6),
+    "gencost": (5, ()),
+}
+_NAMES = ("bus_name", "gen_name", "genfuel", "gentype", "branch_name")
+# Labels, and the results of an earlier solution: nothing in them changes the network.
+_NOTES = {"version", "baseMVA", "areas", "f", "et", "success", "iterations", "order", "name"}
+_DC_GRID = ("busdc", "dcbus", "convdc", "dcconv", "branchdc", "dcbranch")
+
+
+@dataclass(frozen=True)
+class Case:
+    """The fields of a case, and the line of the file on which each row of a table stands."""
+
+    path: Path
+    fields: Mapping[str, Value]
+    lines: Mapping[str, Sequence[int]] = field(default_factory=dict)
+
+    def table(self, name: str) -> Floats:
+        fewest, optional = _COLUMNS[name]
+        table = self.fields.get(name, np.zeros((0, 0)))
+        if not isinstance(table, np.ndarray):
+            raise self.fault(name, 0, "is not a table of numbers", "Write it as [ ... ].")
+        if not table.size:
+            return np.zeros((0, fewest + len(optional)))
+        if table.shape[1] < fewest:
+            cause = f"has {table.shape[1]} columns, and needs {fewest}"
+            raise self.fault(name, 0, cause, "Compare it with MATPOWER's `caseformat`.")
+        return np.hstack([table, np.tile(optional[table.shape[1] - fewest :], (len(table), 1))])
+
+    def fault(self, name: str, row: int, cause: str, remedy: str) -> InputError:
+        lines = self.lines.get(name)
+        return refusal(self.path, f"mpc.{name} {cause}", remedy, lines[row] if lines else None)
+
+    def texts(self, name: str, count: int, column: int = 0) -> list[str]:
+        cells = self.fields.get(name)
+        if cells is None or not len(cells):
+            return [""] * count
+        if isinstance(cells, str):
+            cells = [[cells]]
+        if isinstance(cells, list) and len(cells) == 1 and len(cells[0]) == count:
+            cells = [[cell] for cell in cells[0]]
+        if not isinstance(cells, list) or len(cells) != count:
+            cause = f"is not a list of {count} names, one for each row of its table"
+            raise self.fault(name, 0, cause, "Complete it, or remove it.")
+        return [row[column].strip() if column < len(row) else "" for row in cells]
+
+
+def to_draft(case: Case, findings: Findings) -> Draft:
+    if missing := [name for name in ("baseMVA", "bus", "gen", "branch") if name not in case.fields]:
+        cause = f"this is not a whole MATPOWER case: it does not set {', '.join(missing)}"
+        raise refusal(case.path, cause, "Give a case file, as MATPOWER's `savecase` writes it.")
+    base = case.fields["baseMVA"]
+    if not isinstance(base, np.ndarray) or base.size != 1:
+        raise case.fault("baseMVA", 0, "is not one number", "Write mpc.baseMVA = 100, say.")
+    if grid := [name for name in _DC_GRID if len(case.fields.get(name, ""))]:
+        cause = "describes a DC grid with converters, which gridtoll does not model"
+        raise case.fault(grid[0], 0, cause, "Give each point-to-point link as a row of mpc.dcline.")
+    draft = Draft(str(case.path), findings, float(base.item()), [case.path])
+    _add_buses(case, draft)
+    _add_branches(case, draft)
+    _add_links(case, draft)
+    _add_generators(case, draft)
+    known = {*_COLUMNS, *_NAMES, *_NOTES}
+    others = [n for n, v in case.fields.items() if n.split(".")[0] not in known and len(v)]
+    draft.leave_out("other fields of the case", [f"mpc.{name}" for name in others])
+    return draft
+
+
+def _ids(numbers: Floats) -> list[str]:
+    return [f"{number:.15g}" for number in numbers.tolist()]
+
+
+def _numbered(letter: str, table: Floats) -> list[str]:
+    return [f"{letter}{row + 1}" for row in range(len(table))]
+
+
+def _status(case: Case, name: str, column: Floats) -> Floats:
+    if np.isnan(column).any():
+        raise case.fault(name, int(np.isnan(column).argmax()), "has a status of NaN", "Use 0 or 1.")
+    return column
+
+
+def _add_buses(case: Case, draft: Draft) -> None:
+    bus = case.table("bus")
+    number, kind, mw, mvar, shunt_mw, shunt_mvar, area, voltage, angle, kv = bus.T[:10]
+    if (odd := ~np.isin(kind, (1, 2, 3, 4))).any():
+        row = int(odd.argmax())
+        raise case.fault("bus", row, f"has the bus type {kind[row]:g}", "Use 1, 2, 3 or 4.")
+    if (odd := ~np.isfinite(number) | (number != np.round(number))).any():
+        row = int(odd.argmax())
+        raise case.fault("bus", row, f"has the bus number {number[row]:g}", "Use whole numbers.")
+    lines = case.lines.get("bus")
+    draft.add(
+        "buses",
+        lines,
+        id=_ids(number),
+        name=case.texts("bus_name", len(bus)),
+        in_service=kind != 4,
+        is_reference=kind == 3,
+        holds_voltage=(kind == 2) | (kind == 3),
+        area=_ids(area),
+        shunt_mw=shunt_mw,
+        shunt_mvar=shunt_mvar,
+        base_kv=np.where(kv > 0, kv, np.nan),
+        voltage=voltage,
+        angle_deg=angle,
+        max_voltage=bus[:, 11],
+        min_voltage=bus[:, 12],
+    )
+    loaded = np.flatnonzero((mw != 0) | (mvar != 0))
+    draft.add(
+        "loads",
+        [lines[row] for row in loaded] if lines else None,
+        id=[f"D{name}" for name in _ids(number[loaded])],
+        bus=_ids(number[loaded]),
+        mw=mw[loaded],
+        mvar=mvar[loaded],
+    )
+
+
+def _add_branches(case: Case, draft: Draft) -> None:
+    branch = case.table("branch")
+    start, end, r, x, b, rate_a, _, rate_c, tap, shift, status, low, high = branch.T[:13]
+    unlimited = (low == 0) & (high == 0)
+    draft.add(
+        "branches",
+        case.lines.get("branch"),
+        id=_numbered("L", branch),
+        from_bus=_ids(start),
+        to_bus=_ids(end),
+        in_service=_status(case, "branch", status) > 0,
+        resistance=r,
+        reactance=x,
+        charging=b,
+        tap=np.where(tap == 0, 1, tap),
+        shift_deg=shift,
+        min_angle_deg=np.where(unlimited | (low <= -360), -np.inf, low),
+        max_angle_deg=np.where(unlimited | (high >= 360), np.inf, high),
+        rating_mw=np.where(rate_a == 0, np.inf, rate_a),
+        emergency_rating_mw=np.where(rate_c == 0, np.nan, rate_c),
+    )
+
+
+def _add_links(case: Case, draft: Draft) -> None:
+    link = case.table("dcline")
+    ids, live = np.array(_numbered("H", link)), _status(case, "dcline", link[:, 2]) > 0
+    draft.add_links(
+        case.lines.get("dcline"),
+        id=ids,
+        from_bus=_ids(link[:, 0]),
+        to_bus=_ids(link[:, 1]),
+        in_service=live,
+        scheduled_flow_mw=link[:, 3],
+        min_flow_mw=link[:, 9],
+        max_flow_mw=link[:, 10],
+    )
+    draft.leave_out("the losses of HVDC links", ids[live & link[:, 15:17].any(axis=1)])
+
+
+def _add_generators(case: Case, draft: Draft) -> None:
+    gen = case.table("gen")
+    bus, mw, mvar, max_mvar, min_mvar, voltage, _, status, capacity, minimum = gen.T[:10]
+    ids, live = np.array(_numbered("G", gen)), _status(case, "gen", status) > 0
+    fuel = case.texts(
+        *(("genfuel", len(gen)) if "genfuel" in case.fields else ("gen_name", len(gen), 2))
+    )
+    draft.add(
+        "generators",
+        case.lines.get("gen"),
+        id=ids,
+        name=case.texts("gen_name", len(gen)),
+        bus=_ids(bus),
+        in_service=live,
+        technology=[name.lower() for name in fuel],
+        capacity_mw=capacity,
+        minimum_mw=minimum,
+        output_mw=mw,
+        output_mvar=mvar,
+        min_mvar=min_mvar,
+        max_mvar=max_mvar,
+        voltage=voltage,
+        cost=_costs(case, draft, live.tolist()),
+    )
+    if len(flexible := ids[live & (minimum < 0) & (capacity <= 0)]):
+        draft.assume(f"dispatchable loads are units with a negative output ({listed(flexible)})")
+    draft.leave_out("capability curves", ids[live & gen[:, 10:12].any(axis=1)])
+
+
+def _costs(case: Case, draft: Draft, live: list[bool]) -> list[Cost | None]:
+    table, count = case.table("gencost"), len(live)
+    if not len(table):
+        return [None] * count
+    if len(table) not in (count, 2 * count):
+        cause = f"has {len(table)} rows for {count} generators"
+        raise case.fault("gencost", 0, cause, "Give one row for each row of mpc.gen.")
+    if table[count:, 4:].any():
+        draft.warn("not modelled: the costs of reactive power (the second half of mpc.gencost).")
+    starts = [f"G{i + 1}" for i in np.flatnonzero(table[:count, 1:3].any(axis=1) & live)]
+    draft.leave_out("start-up and shut-down costs", starts, "There is no unit commitment.")
+    costs: list[Cost | None] = []
+    problems: list[Problem] = []
+    for row, numbers in enumerate(table[:count].tolist()):
+        try:
+            costs.append(_cost(numbers))
+        except ValueError as error:
+            costs.append(None)
+            if live[row] and len(problems) < 10:
+                remedy = "Give a polynomial up to degree two, or a piecewise linear curve."
+                problems += case.fault("gencost", row, f"of G{row + 1} {error}", remedy).problems
+    if problems:
+        raise InputError(problems)
+    return costs
+
+
+def _cost(row: list[float]) -> Cost:
+    model, count, numbers = row[0], row[3], row[4:]
+    if model not in (1, 2):
+        raise ValueError(f"has the model {model:g}, where 1 or 2 is needed")
+    needed = count * (2 if model == 1 else 1)
+    if not (0 <= needed <= len(numbers) and count.is_integer()):
+        raise ValueError(f"announces {count:g} terms, which does not fit its row")
+    numbers = numbers[: int(needed)]
+    if model == 2:
+        if any(numbers[:-3]):
+            raise ValueError(f"is a polynomial of degree {count - 1:g}")
+        return Cost(*numbers[::-1][:3])
+    # Short curves are often padded by repeating their last point.
+    points = tuple(dict.fromkeys(zip(numbers[::2], numbers[1::2], strict=True)))
+    return Cost(points=points) if len(points) > 1 else Cost(points[0][1] if points else 0.0)
