@@ -1,0 +1,42 @@
+"""The one way to compile a kernel: cached on disk, and without the GIL."""
+
+import hashlib
+import inspect
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_sources: dict[str, frozenset[str]] = {}
+
+
+def kernel(function: Function) -> Function:
+    """Compile with strict floating-point arithmetic."""
+    return _compile(function, fastmath=False)
+
+
+def vector_kernel(function: Function) -> Function:
+    """Compile so that sums and maxima vectorise. Every number it meets must be finite."""
+    return _compile(function, fastmath={"reassoc", "contract", "nnan", "ninf", "nsz"})
+
+
+def _compile(function: Function, fastmath: bool | set[str]) -> Function:
+    # numba keys its cache on the kernel's own file, and would miss an edit to a callee in another.
+    # The cache file is named after the function, so put the callees' sources in that name.
+    files = {inspect.getfile(function), str(Path(__file__).with_name("arrays.py"))}
+    for value in function.__globals__.values():
+        if isinstance(value, numba.core.dispatcher.Dispatcher):
+            files |= _sources.get(value.py_func.__module__, frozenset())
+    _sources[function.__module__] = frozenset(files)
+    digest = hashlib.sha256(b"".join(Path(file).read_bytes() for file in sorted(files)))
+    function.__qualname__ += f"_{digest.hexdigest()[:8]}"
+
+    options = {"nogil": True, "error_model": "numpy", "fastmath": fastmath}
+    options["no_cfunc_wrapper"] = True
+    try:
+        return cast(Function, numba.njit(cache=True, **options)(function))
+    except RuntimeError:  # no folder for the cache is writable
+        return cast(Function, numba.njit(**options)(function))
