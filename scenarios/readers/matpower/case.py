@@ -183,9 +183,9 @@ def _add_generators(case: Case, draft: Draft) -> None:
     gen = case.table("gen")
     bus, mw, mvar, max_mvar, min_mvar, voltage, _, status, capacity, minimum = gen.T[:10]
     ids, live = np.array(_numbered("G", gen)), _status(case, "gen", status) > 0
-    fuel = case.texts(
-        *(("genfuel", len(gen)) if "genfuel" in case.fields else ("gen_name", len(gen), 2))
-    )
+    # Without `genfuel`, some cases give the fuel as the third column of `gen_name`.
+    source, column = ("genfuel", 0) if "genfuel" in case.fields else ("gen_name", 2)
+    fuel = case.texts(source, len(gen), column)
     draft.add(
         "generators",
         case.lines.get("gen"),
