@@ -14,15 +14,21 @@ from ..problems import Problem
 
 _SHOWN = 10  # rows named for each kind of fault
 _HUGE = 1e15  # beyond this, sums lose every digit that matters
-_ONE = {"buses": "bus", "branches": "branch", "generators": "generator", "loads": "load"}
+_ONE = {
+    "buses": "bus",
+    "branches": "branch",
+    "generators": "generator",
+    "loads": "load",
+    "shunts": "shunt",
+}
 _FINITE = {
     "buses": ("shunt_mw", "shunt_mvar", "voltage", "angle_deg"),
     "branches": ("resistance", "reactance", "charging", "tap", "shift_deg"),
     "generators": ("output_mw", "output_mvar", "voltage"),
     "loads": ("mw", "mvar"),
+    "shunts": ("mw", "mvar"),
 }
 _NOT_NEGATIVE = (
-    "rating_mw",
     "emergency_rating_mw",
     "length_km",
     "annual_cost",
@@ -73,7 +79,8 @@ def find_problems(file: str, base_mva: float, tables: Mapping[str, Rows]) -> lis
     if not 0 < base_mva < _HUGE:
         problems.append(Problem(file, f"the base is {base_mva:g} MVA", "Give a positive base."))
     for rows in tables.values():
-        problems += _ids(rows)
+        if rows.kind != "shunts":
+            problems += _ids(rows)
         problems += _numbers(rows)
         for end in ("bus", "from_bus", "to_bus"):
             if end in rows.columns:
@@ -119,7 +126,8 @@ def _numbers(rows: Rows) -> Iterator[Problem]:
             yield from rows.wrong(name, live & (rows[name] < 0), "It cannot be negative.")
     if rows.kind == "branches":
         yield from rows.wrong("tap", live & (rows["tap"] <= 0), "Give a positive ratio.")
-        yield from rows.wrong("rating_mw", live & np.isnan(rows["rating_mw"]), "Give a number.")
+        unknown = live & ~rows["is_link"] & ~(rows["rating_mw"] > 0)
+        yield from rows.wrong("rating_mw", unknown, "Give a positive number.")
         live = live & rows["is_link"]
         flow = rows["scheduled_flow_mw"]
         yield from rows.wrong("scheduled_flow_mw", live & ~np.isfinite(flow), "Give a number.")

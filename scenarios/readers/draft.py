@@ -1,21 +1,39 @@
 """A network under construction: readers add rows, and it fills the gaps and validates."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from ...kernels.arrays import Floats, Ints, Texts
 from ..network import Branches, Buses, Generators, Loads, Network, Series
 from ..problems import Findings, InputError
 from .checks import Rows, find_problems
 from .files import check_count
 
+
+@dataclass(frozen=True)
+class _Shunts:
+    """Shunts in service: MW drawn and Mvar fed in at 1 per unit. They are added to their buses."""
+
+    id: Texts
+    bus: Ints
+    mw: Floats
+    mvar: Floats
+
+
 _TEXTS = {"id", "name", "area", "owner", "technology", "bus", "from_bus", "to_bus"}
 _FLAGS = {"in_service", "is_reference", "holds_voltage", "is_link"}
 _BUS_COLUMNS = ("bus", "from_bus", "to_bus")
-_KINDS = {"buses": Buses, "branches": Branches, "generators": Generators, "loads": Loads}
+_KINDS = {
+    "buses": Buses,
+    "branches": Branches,
+    "generators": Generators,
+    "loads": Loads,
+    "shunts": _Shunts,
+}
 
 # What a reader need not give. Any other number is NaN, a text empty and a flag false.
 _DEFAULTS: dict[str, dict[str, object]] = {
@@ -50,6 +68,7 @@ _DEFAULTS: dict[str, dict[str, object]] = {
         "voltage": 1,
     },
     "loads": {"mvar": 0},
+    "shunts": {"mw": 0, "mvar": 0},
 }
 
 
@@ -89,10 +108,18 @@ class Draft:
         columns["line"] = np.zeros(count, int) if lines is None else np.fromiter(lines, int, count)
         self._parts[kind].append(Rows(kind, columns))
 
+    def add_rows(self, kind: str, rows: Iterable[Mapping[str, Any]]) -> None:
+        """Append rows that all have the same keys, among them their `line`."""
+        columns: dict[str, list[Any]] = {}
+        for row in rows:
+            for name, value in row.items():
+                columns.setdefault(name, []).append(value)
+        if columns:
+            self.add(kind, columns.pop("line"), "", **columns)
+
     def add_links(self, lines: Iterable[int] | None = None, file: str = "", **given: Any) -> None:
         """Append HVDC links, rated at the larger of their limits. They follow all lines."""
-        rating = np.maximum(np.abs(given["min_flow_mw"]), np.abs(given["max_flow_mw"]))
-        given = {"scheduled_flow_mw": 0, **given, "is_link": True, "rating_mw": rating}
+        given = {"scheduled_flow_mw": 0, **given, "is_link": True}
         self.add("branches", lines, file, **given)
 
     def warn(self, text: str) -> None:
@@ -109,10 +136,11 @@ class Draft:
     def network(self) -> Network:
         """Return the network, or raise everything that is wrong with it."""
         tables = {kind: self._joined(kind) for kind in _KINDS}
+        self._bound_unlimited(tables)
         if problems := find_problems(self.file, self.base_mva, tables):
             raise InputError(problems)
         position = {bus: i for i, bus in enumerate(tables["buses"]["id"].tolist())}
-        tables["branches"] = self._without_self_loops(tables["branches"])
+        self._switch_off_idle(tables["branches"])
         built: dict[str, Any] = {}
         for kind, rows in tables.items():
             columns: dict[str, Any] = {c.name: rows[c.name] for c in fields(_KINDS[kind])}
@@ -121,6 +149,9 @@ class Draft:
             if "cost" in columns:
                 columns["cost"] = tuple(columns["cost"])
             built[kind] = _KINDS[kind](**columns)
+        shunts, buses = built.pop("shunts"), built["buses"]
+        np.add.at(buses.shunt_mw, shunts.bus, shunts.mw)
+        np.add.at(buses.shunt_mvar, shunts.bus, shunts.mvar)
         return Network(
             self.file, self.base_mva, series=self.series, paths=tuple(self.paths), **built
         )
@@ -135,11 +166,35 @@ class Draft:
             columns = {name: values[order] for name, values in columns.items()}
         return Rows(kind, columns)
 
-    def _without_self_loops(self, branches: Rows) -> Rows:
-        loop = branches["in_service"] & (branches["from_bus"] == branches["to_bus"])
-        self.leave_out("branches with both ends on one bus", branches["id"][loop])
-        in_service = branches["in_service"] & ~loop
-        return Rows(branches.kind, {**branches.columns, "in_service": in_service})
+    def _bound_unlimited(self, tables: dict[str, Rows]) -> None:
+        """Give unlimited units and links a size: shares and tariffs are in proportion to it."""
+        units, branches = tables["generators"], tables["branches"]
+        sizes = [np.abs(tables["loads"]["mw"]).sum(), np.abs(units["output_mw"]).sum(), 0.5]
+        if "load" in self.series:
+            sizes.append(np.abs(self.series["load"].values).sum(axis=1).max(initial=0))
+        size = float(np.ceil(2 * max(filter(np.isfinite, sizes))))
+        for rows, low, high in (
+            (units, "minimum_mw", "capacity_mw"),
+            (branches, "min_flow_mw", "max_flow_mw"),
+        ):
+            below, above = rows[low] == -np.inf, rows[high] == np.inf
+            rows[low][below], rows[high][above] = -size, size
+            if len(names := rows["id"][(below | above) & rows["in_service"]]):
+                self.assume(
+                    f"{rows.kind} with no MW limit get {size:,.0f} MW, twice the network's load "
+                    f"or generation ({listed(names)})"
+                )
+        limit = np.maximum(np.abs(branches["min_flow_mw"]), np.abs(branches["max_flow_mw"]))
+        np.copyto(branches["rating_mw"], limit, where=branches["is_link"])
+
+    def _switch_off_idle(self, branches: Rows) -> None:
+        for why, idle in (
+            ("branches with both ends on one bus", branches["from_bus"] == branches["to_bus"]),
+            ("links with no capacity", branches["is_link"] & (branches["rating_mw"] == 0)),
+        ):
+            if len(names := branches["id"][idle & branches["in_service"]]):
+                self.warn(f"{why} carry nothing and are left out ({listed(names)}).")
+            branches["in_service"][idle] = False
 
 
 def _column(name: str, values: Any, count: int) -> Any:

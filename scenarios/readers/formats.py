@@ -1,12 +1,16 @@
 """The table of network formats, and the choice among them."""
 
+import os
 from collections.abc import Callable
 from dataclasses import dataclass
 from importlib import import_module
 from pathlib import Path
 
+import numpy as np
+
 from ..network import Network
 from ..problems import Findings
+from .draft import Draft
 from .files import refusal
 
 
@@ -21,7 +25,14 @@ def _ends(*suffixes: str) -> Callable[[Path], bool]:
     return lambda path: path.suffix.lower() in suffixes and not path.is_dir()
 
 
-FORMATS = (Format("MATPOWER (.m)", "matpower.script", _ends(".m")),)
+FORMATS = (
+    Format("MATPOWER .m", "matpower.script", _ends(".m")),
+    Format("MATPOWER .mat", "matpower.saved", _ends(".mat")),
+    Format("PSS/E .raw", "psse.raw", _ends(".raw")),
+    Format("pandapower .json", "pandapower.saved", _ends(".json")),
+)
+# Python objects, by the package of their class: modules with `to_draft(object, findings)`.
+OBJECTS = {"pandapower": "pandapower.net", "pypsa": "pypsa.components"}
 
 
 def is_network(path: Path) -> bool:
@@ -30,14 +41,34 @@ def is_network(path: Path) -> bool:
 
 
 def read_network(source: object, findings: Findings) -> Network:
-    """Read and validate a network; warnings and assumptions go to `findings`."""
-    path = Path(str(source))
+    """Read and validate a file, a folder, or a PyPSA or pandapower network.
+
+    What stops the reading is raised as `InputError`; warnings and assumptions go to `findings`.
+    """
+    # A division by zero in a conversion leaves a value that the validation names.
+    with np.errstate(all="ignore"):
+        if isinstance(source, str | os.PathLike):
+            return _from_path(Path(source), findings).network()
+        return _from_object(source, findings).network()
+
+
+def _from_path(path: Path, findings: Findings) -> Draft:
     if not path.exists():
         raise refusal(path, "there is no such file or folder", "Check the path.")
     for known in FORMATS:
         if known.matches(path):
-            reader = import_module(f".{known.module}", __package__)
-            network: Network = reader.read(path, findings).network()
-            return network
+            draft: Draft = import_module(f".{known.module}", __package__).read(path, findings)
+            return draft
     names = "; ".join(known.name for known in FORMATS)
     raise refusal(path, "this is not a network that gridtoll reads", f"Give one of: {names}.")
+
+
+def _from_object(source: object, findings: Findings) -> Draft:
+    for kind in type(source).__mro__:
+        package = kind.__module__.partition(".")[0]
+        if package in OBJECTS and kind.__name__ in ("pandapowerNet", "Network"):
+            reader = import_module(f".{OBJECTS[package]}", __package__)
+            draft: Draft = reader.to_draft(source, findings)
+            return draft
+    cause = f"a {type(source).__name__} is not a network"
+    raise refusal("", cause, "Give a path, or a PyPSA or pandapower network.")

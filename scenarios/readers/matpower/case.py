@@ -77,6 +77,9 @@ def to_draft(case: Case, findings: Findings) -> Draft:
     if grid := [name for name in _DC_GRID if len(case.fields.get(name, ""))]:
         cause = "describes a DC grid with converters, which gridtoll does not model"
         raise case.fault(grid[0], 0, cause, "Give each point-to-point link as a row of mpc.dcline.")
+    if len(case.fields.get("bus3p", "")):
+        cause = "describes a three-phase network, which gridtoll does not model"
+        raise case.fault("bus3p", 0, cause, "Give its single-phase equivalent.")
     draft = Draft(str(case.path), findings, float(base.item()), [case.path])
     _add_buses(case, draft)
     _add_branches(case, draft)

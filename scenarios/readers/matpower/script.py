@@ -91,6 +91,9 @@ class _Script:
 
     def _name_case(self, signature: str) -> None:
         results = re.findall(r"\w+", signature.partition("=")[0]) if "=" in signature else ["mpc"]
+        if results == ["chgtab"]:
+            cause = "this is a MATPOWER change table, not a case"
+            raise refusal(self.path, cause, "Give the case that it applies to.", self._line)
         # Version 1 of the format returns each table as a variable of its own.
         self.prefix = f"{results[0]}." if len(results) == 1 else ""
 

@@ -1,0 +1,1 @@
+"""pandapower networks, as JSON files and as objects. pandapower itself is never imported."""

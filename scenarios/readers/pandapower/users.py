@@ -1,0 +1,125 @@
+"""pandapower's generators, loads and shunts."""
+
+import numpy as np
+
+from ....kernels.arrays import Floats
+from ...network import Cost
+from ..draft import Draft, listed
+from ..elements import Elements
+from .tables import LOADS, UNITS, Tables
+
+
+def _power(elements: Elements) -> tuple[Floats, Floats]:
+    """Return the MW and Mvar that each element is set to."""
+    if elements.kind.startswith("asymmetric"):
+        mw = np.sum([elements.numbers(f"p_{phase}_mw", 0) for phase in "abc"], axis=0)
+        mvar = np.sum([elements.numbers(f"q_{phase}_mvar", 0) for phase in "abc"], axis=0)
+    elif elements.kind == "motor":
+        loading = elements.numbers("loading_percent", 100)
+        mw = elements.numbers("pn_mech_mw") * loading / elements.numbers("efficiency_percent", 100)
+        mvar = mw * np.tan(np.arccos(elements.numbers("cos_phi", 1)))
+    elif elements.kind.endswith("ward"):
+        mw, mvar = elements.numbers("ps_mw"), elements.numbers("qs_mvar", 0)
+    else:
+        mw = elements.numbers("p_mw", 0 if elements.kind == "ext_grid" else None)
+        mvar = elements.numbers("q_mvar", 0)
+    return mw * elements.numbers("scaling", 1), mvar * elements.numbers("scaling", 1)
+
+
+def add_generators(tables: Tables, draft: Draft) -> None:
+    costs = _costs(tables, draft)
+    for kind in UNITS:
+        units, ids = tables[kind], tables.ids(kind)
+        mw, mvar = _power(units)
+        static = kind.endswith("sgen")
+        free = units.flags("controllable", not static) | (kind == "ext_grid")
+        slack = units.flags("slack", kind == "ext_grid")
+        capacity = units.numbers("max_p_mw", np.where(slack, np.inf, np.maximum(mw, 0)))
+        minimum = units.numbers("min_p_mw", np.where(slack, -np.inf, np.minimum(mw, 0)))
+        set_mvar = static & ~free
+        draft.add(
+            "generators",
+            id=ids,
+            name=units.texts("name"),
+            bus=tables.bus(units),
+            in_service=units.flags("in_service", True),
+            technology=_technology(units),
+            capacity_mw=np.where(free, capacity, mw),
+            minimum_mw=np.where(free, minimum, mw),
+            output_mw=mw,
+            output_mvar=mvar,
+            min_mvar=np.where(set_mvar, mvar, units.numbers("min_q_mvar", -np.inf)),
+            max_mvar=np.where(set_mvar, mvar, units.numbers("max_q_mvar", np.inf)),
+            voltage=units.numbers("vm_pu", 1),
+            # A unit that cannot move needs no cost for the others to be dispatched.
+            cost=[
+                costs.get((kind, index), Cost() if costs and not moves else None)
+                for index, moves in zip(units.index.tolist(), free, strict=True)
+            ],
+        )
+        if len(unsized := ids[free & ~slack & np.isnan(units.numbers("max_p_mw", np.nan))]):
+            draft.assume(f"units with no max_p_mw can run up to their p_mw ({listed(unsized)})")
+
+
+def _technology(units: Elements) -> list[str]:
+    """`type` is the technology, unless it only says how the unit is connected."""
+    kinds = [kind.lower() for kind in units.texts("type").tolist()]
+    return ["" if kind in ("wye", "delta", "sync", "async") else kind for kind in kinds]
+
+
+def _costs(tables: Tables, draft: Draft) -> dict[tuple[str, str], Cost]:
+    costs = {}
+    poly, pieces = tables["poly_cost"], tables["pwl_cost"]
+    terms = [poly.numbers(name, 0) for name in ("cp0_eur", "cp1_eur_per_mw", "cp2_eur_per_mw2")]
+    for kind, index, *numbers in zip(poly.texts("et"), poly.texts("element"), *terms, strict=True):
+        costs[str(kind), str(index)] = Cost(*map(float, numbers[:3]))
+    active = pieces.where(pieces.texts("power_type") != "q")
+    for row, key in enumerate(
+        zip(active.texts("et").tolist(), active.texts("element").tolist(), strict=True)
+    ):
+        try:
+            start, end, slope = np.array(active.frame["points"].iloc[row], float).T
+            total = start[0] * slope[0] + np.cumsum([0, *((end - start) * slope)])
+        except (ValueError, TypeError, IndexError, KeyError):
+            remedy = "Give a list of [from MW, to MW, cost per MW]."
+            raise active.fault(row, "points", "has no usable points", remedy) from None
+        costs[key] = Cost(
+            points=tuple(zip([float(start[0]), *end.tolist()], total.tolist(), strict=True))
+        )
+    reactive = [poly.numbers(f"cq{n}", 0) for n in ("0_eur", "1_eur_per_mvar", "2_eur_per_mvar2")]
+    if np.any(reactive) or len(active) < len(pieces):
+        draft.warn("not modelled: the costs of reactive power.")
+    others = [f"{kind}_{index}" for kind, index in costs if kind not in UNITS]
+    draft.leave_out("the costs of loads, storage and links", others)
+    return costs
+
+
+def add_loads(tables: Tables, draft: Draft) -> None:
+    for kind in LOADS:
+        live = tables[kind].flags("in_service", True)
+        loads, ids = tables[kind].where(live), tables.ids(kind)[live]
+        mw, mvar = _power(loads)
+        draft.add("loads", id=ids, bus=tables.bus(loads), mw=mw, mvar=mvar)
+        if kind.endswith("ward"):
+            mw, mvar = loads.numbers("pz_mw", 0), -loads.numbers("qz_mvar", 0)
+            draft.add("shunts", id=ids, bus=tables.bus(loads), mw=mw, mvar=mvar)
+        if kind == "xward":
+            draft.leave_out("the voltage sources of extended wards", ids)
+        elif kind == "storage":
+            draft.leave_out("storage", ids, "Each is a load of its p_mw.")
+        else:
+            flexible = ids[loads.flags("controllable", False)]
+            draft.leave_out("the control of loads", flexible, "Each keeps its p_mw.")
+        shares = [loads.numbers(c, 0) for c in loads.frame.columns if str(c).startswith("const_")]
+        dependent = ids[np.any([np.zeros(len(ids)), *shares], axis=0)]
+        draft.leave_out("the change of load with voltage", dependent, "It is taken at 1 per unit.")
+
+
+def add_shunts(tables: Tables, draft: Draft) -> None:
+    shunt = tables["shunt"].where(tables["shunt"].flags("in_service", True))
+    kv = tables.kv(shunt)
+    scale = shunt.numbers("step", 1) * (kv / shunt.numbers("vn_kv", kv)) ** 2
+    mw, mvar = shunt.numbers("p_mw", 0) * scale, -shunt.numbers("q_mvar", 0) * scale
+    draft.add("shunts", id=shunt.index, bus=tables.bus(shunt), mw=mw, mvar=mvar)
+    tabulated = shunt.index[shunt.flags("step_dependency_table", False)]
+    draft.leave_out("the step tables of shunts", tabulated, "Their steps are taken as equal.")

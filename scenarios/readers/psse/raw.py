@@ -1,0 +1,179 @@
+"""From the records of a RAW file to a network."""
+
+import math
+from collections.abc import Mapping
+from pathlib import Path
+
+from ...problems import Findings, InputError, Problem
+from ..draft import Draft, listed
+from .records import Line, Raw, parse
+from .transformers import Row, add_transformers, ratings
+
+
+def read(path: Path, findings: Findings) -> Draft:
+    raw = parse(path)
+    draft = Draft(str(path), findings, raw.base_mva, [path])
+    owners = {line.text("I"): line.text("NAME") for line in raw.lines("owner")}
+    problems: list[Problem] = []
+    for add in (_add_buses, _add_loads, _add_generators, _add_lines, add_transformers, _add_links):
+        try:
+            add(raw, draft, owners)
+        except InputError as error:
+            problems += error.problems
+    if problems:
+        raise InputError(dict.fromkeys(problems))
+    _name_the_rest(raw, draft)
+    return draft
+
+
+def _add_buses(raw: Raw, draft: Draft, _: Mapping[str, str]) -> None:
+    def bus(line: Line) -> Row:
+        kind = line.whole("IDE", 1, range(1, 5))
+        return {
+            "line": line.number,
+            "id": line.bus("I"),
+            "name": line.text("NAME"),
+            "in_service": kind != 4,
+            "is_reference": kind == 3,
+            "holds_voltage": kind in (2, 3),
+            "area": line.text("AREA", "1"),
+            "base_kv": line.value("BASKV") or math.nan,
+            "voltage": line.value("VM", 1),
+            "angle_deg": line.value("VA"),
+            "max_voltage": line.value("NVHI", 1.1),
+            "min_voltage": line.value("NVLO", 0.9),
+        }
+
+    draft.add_rows("buses", map(bus, raw.lines("bus")))
+    for section, susceptance in ("fixed shunt", "BL"), ("switched shunt", "BINIT"):
+        live = [line for line in raw.lines(section) if line.in_service]
+        draft.add_rows("shunts", (_shunt(line, "I", "GL", susceptance, 1) for line in live))
+
+
+def _shunt(line: Line, bus: str, conductance: str, susceptance: str, to_mw: float) -> Row:
+    return {
+        "line": line.number,
+        "id": line.bus(bus),
+        "bus": line.bus(bus),
+        "mw": line.value(conductance) * to_mw,
+        "mvar": line.value(susceptance) * to_mw,
+    }
+
+
+def _add_loads(raw: Raw, draft: Draft, _: Mapping[str, str]) -> None:
+    loads: dict[str, Row] = {}
+    dependent = []
+    for line in raw.lines("load"):
+        if not line.in_service:
+            continue
+        bus, embedded = line.bus("I"), line.whole("DGENF") != 0
+        pl, ql, ip, iq, yp, yq = map(line.value, ("PL", "QL", "IP", "IQ", "YP", "YQ"))
+        empty = {"line": line.number, "id": f"D{bus}", "bus": bus, "mw": 0.0, "mvar": 0.0}
+        load = loads.setdefault(bus, empty)
+        load["mw"] += pl + ip + yp - embedded * line.value("DGENP")
+        load["mvar"] += ql + iq - yq - embedded * line.value("DGENQ")
+        dependent += [load["id"]] * any((ip, iq, yp, yq))
+    draft.add_rows("loads", loads.values())
+    draft.leave_out("the change of load with voltage", dependent, "It is taken at 1 per unit.")
+
+
+def _add_generators(raw: Raw, draft: Draft, owners: Mapping[str, str]) -> None:
+    def unit(line: Line) -> Row:
+        return {
+            "line": line.number,
+            "id": f"G{line.bus('I')}-{line.text('ID', '1')}",
+            "bus": line.bus("I"),
+            "in_service": line.in_service,
+            "owner": owners.get(line.text("O1"), ""),
+            "capacity_mw": line.value("PT", 9999),
+            "minimum_mw": line.value("PB", -9999),
+            "output_mw": line.value("PG"),
+            "output_mvar": line.value("QG"),
+            "max_mvar": line.value("QT", 9999),
+            "min_mvar": line.value("QB", -9999),
+            "voltage": line.value("VS", 1),
+        }
+
+    lines = raw.lines("generator")
+    draft.add_rows("generators", map(unit, lines))
+    remote = [x for x in lines if x.in_service and x.whole("IREG") not in (0, x.whole("I"))]
+    names = [unit(line)["id"] for line in remote]
+    draft.leave_out("voltage control of a remote bus", names, "Each unit holds its own bus.")
+
+
+def _add_lines(raw: Raw, draft: Draft, owners: Mapping[str, str]) -> None:
+    def branch(line: Line, letter: str) -> Row:
+        return ratings(line) | {
+            "line": line.number,
+            "id": f"{letter}{line.bus('I')}-{line.bus('J')}-{line.text('CKT', '1')}",
+            "from_bus": line.bus("I"),
+            "to_bus": line.bus("J"),
+            "in_service": line.in_service,
+            "resistance": line.value("R"),
+            "reactance": line.value("X", None),
+            "charging": line.value("B"),
+            "owner": owners.get(line.text("O1"), ""),
+        }
+
+    lines = raw.lines("branch")
+    draft.add_rows("branches", (branch(line, "L") for line in lines))
+    draft.add_rows("branches", (branch(line, "S") for line in raw.lines("switching device")))
+    for end in "IJ":
+        shunted = [x for x in lines if (x.value(f"G{end}") or x.value(f"B{end}")) and x.in_service]
+        draft.add_rows(
+            "shunts", (_shunt(x, end, f"G{end}", f"B{end}", raw.base_mva) for x in shunted)
+        )
+    if any(line.value("LEN") for line in lines):
+        draft.warn(
+            "line lengths are not used, as RAW gives no unit. Give length_km in a branches table."
+        )
+
+
+def _add_links(raw: Raw, draft: Draft, _: Mapping[str, str]) -> None:
+    links, unrated = [], []
+    for section in ("two-terminal DC", "VSC DC"):
+        for head, start, end in raw.records.get(section, []):
+            mode, name = head.whole("MDC", 1 if section == "VSC DC" else 0), head.text("NAME")
+            if section == "VSC DC":
+                # The converter of type 2 states the MW that it feeds into its AC bus.
+                types = start.whole("TYPE"), end.whole("TYPE")
+                flow = (
+                    end.value("DCSET") if types[1] == 2 else -start.value("DCSET") * (types[0] == 2)
+                )
+                limit = min(filter(None, (start.value("SMAX"), end.value("SMAX"))), default=0)
+                live, low = bool(mode) and all(types), -max(limit, abs(flow))
+            else:
+                flow = abs(head.value("SETVL")) * (head.value("VSCHD") / 1000 if mode == 2 else 1)
+                live, limit, low = bool(mode), 0, 0
+            unrated += [name] * (live and not limit)
+            links.append(
+                {
+                    "line": head.number,
+                    "id": name,
+                    "from_bus": start.bus("IBUS"),
+                    "to_bus": end.bus("IBUS"),
+                    "in_service": live,
+                    "is_link": True,
+                    "scheduled_flow_mw": flow,
+                    "min_flow_mw": low,
+                    "max_flow_mw": max(limit, abs(flow)),
+                }
+            )
+    draft.add_rows("branches", links)
+    draft.leave_out("the losses of HVDC links", [x["id"] for x in links if x["in_service"]])
+    if unrated:
+        draft.assume(f"links with no rating are limited to their schedule ({listed(unrated)})")
+
+
+def _name_the_rest(raw: Raw, draft: Draft) -> None:
+    def names(section: str, status: str, default: int) -> list[str]:
+        return [line.text(0) for line in raw.lines(section) if line.whole(status, default)]
+
+    draft.leave_out("multi-terminal DC lines", names("multi-terminal DC", "MDC", 0))
+    draft.leave_out("FACTS devices", names("FACTS", "MODE", 1))
+    draft.leave_out("GNE devices", names("GNE", "STAT", 1))
+    draft.leave_out("induction machines, on the buses", names("induction machine", "STAT", 1))
+    groups = ["-".join(line.fields[:2]) for line in raw.lines("multi-section line")]
+    draft.leave_out("multi-section lines", groups, "Each section is a branch of its own.")
+    if raw.lines("substation"):
+        draft.warn("not modelled: the nodes and breakers of substations. Each bus stays whole.")
