@@ -1,0 +1,1 @@
+"""The AC model: optimal power flow, power flow, outages, sensitivities and losses in tracing."""

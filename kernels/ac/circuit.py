@@ -1,0 +1,84 @@
+"""The network as admittances, and the power that given voltages drive through it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from ..arrays import Flags, Floats, Ints
+from ..grid import AcData, Grid
+
+Phasors = NDArray[np.complex128]
+
+SWITCH_REACTANCE = 1e-7
+"""Per unit; stands in for a zero impedance. Any less, and rounding shows in a switch's flow."""
+
+
+@dataclass(frozen=True)
+class Circuit:
+    """Pi models in per unit. A link has no admittance: its flow is given, not driven."""
+
+    grid: Grid
+    impedance: Phasors  # (branch,) in series
+    admittance: Phasors  # (branch, 2, 2) current into (from, to) end per voltage at (from, to) end
+    shunt: Phasors  # (bus,)
+    bus_admittance: sparse.csr_array
+    holds_voltage: Flags  # (bus,) in a power flow
+
+    @classmethod
+    def of(cls, grid: Grid, ac: AcData) -> "Circuit":
+        impedance = np.where(grid.is_link, 1.0, ac.resistance + 1j * grid.reactance)
+        impedance[impedance == 0] = 1j * SWITCH_REACTANCE
+        series = 1 / impedance
+        own = series + 0.5j * ac.charging
+        ratio = grid.tap * np.exp(1j * grid.shift_rad)
+        admittance = np.stack(
+            [own / grid.tap**2, -series / ratio.conj(), -series / ratio, own], axis=1
+        ).reshape(-1, 2, 2)
+        admittance[grid.is_link] = 0
+        shunt = (ac.shunt_mw + 1j * ac.shunt_mvar).astype(complex) / grid.base_mva
+        ends = np.column_stack([grid.from_bus, grid.to_bus])
+        matrix = sparse.csr_array(
+            (admittance.ravel(), (ends[:, [0, 0, 1, 1]].ravel(), ends[:, [0, 1, 0, 1]].ravel())),
+            shape=(grid.n_buses, grid.n_buses),
+        )
+        matrix = sparse.csr_array(matrix + sparse.diags_array(shunt))
+        return cls(grid, impedance, admittance, shunt, matrix, _regulated_buses(grid, ac))
+
+    @property
+    def ends(self) -> Ints:
+        """Return (branch, 2) from and to buses."""
+        return np.column_stack([self.grid.from_bus, self.grid.to_bus])
+
+    def bus_power(self, voltage: Phasors) -> Phasors:
+        """Return what each bus sends into its AC branches and shunt, for (..., bus) voltages."""
+        power: Phasors = voltage * (self.bus_admittance @ voltage.T).T.conj()
+        return power
+
+    def end_power(self, voltage: Phasors, link_mw: Floats) -> Phasors:
+        """Return (..., branch, 2) MVA into each end. `link_mw` is by branch, 0 unless a link."""
+        driven = power_into(self.admittance, voltage[..., self.ends]) * self.grid.base_mva
+        power: Phasors = driven + link_mw[..., None] * np.array([1.0, -1.0])
+        return power
+
+
+def power_into(admittance: Phasors, voltage: Phasors) -> Phasors:
+    """Return (..., 2) per-unit power into the ends of branches with these end voltages."""
+    current = admittance[..., 0] * voltage[..., :1] + admittance[..., 1] * voltage[..., 1:]
+    power: Phasors = voltage * current.conj()
+    return power
+
+
+def mean_flow(end_power: Phasors) -> Floats:
+    """Return a branch's one signed flow: the mean of the MW that enter and that leave it."""
+    return (end_power[..., 0].real - end_power[..., 1].real) / 2
+
+
+def _regulated_buses(grid: Grid, ac: AcData) -> Flags:
+    """Return the PV buses that have a unit; every island gets at least one."""
+    has_unit = np.bincount(grid.unit_bus, minlength=grid.n_buses) > 0
+    held = ac.holds_voltage & has_unit
+    for stand_ins in (has_unit, np.isin(np.arange(grid.n_buses), grid.reference)):
+        held |= stand_ins & ~np.isin(grid.island, grid.island[held])
+    return held
