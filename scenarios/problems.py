@@ -1,6 +1,7 @@
 """What is wrong with an input, or was assumed about it, as records that print together."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 
@@ -49,3 +50,12 @@ class Findings:
     def raise_problems(self) -> None:
         if self.problems:
             raise InputError(self.problems)
+
+
+@contextmanager
+def collecting(findings: Findings) -> Iterator[None]:
+    """Record the problems that a step raises, so that the next steps still get their turn."""
+    try:
+        yield
+    except InputError as error:
+        findings.problems.extend(error.problems)

@@ -1,0 +1,1 @@
+"""From a network, its tables and the settings to the arrays of a `Model`."""

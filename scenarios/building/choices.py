@@ -1,0 +1,122 @@
+"""Settings that depend on one another or on the data: resolved, or refused together."""
+
+from collections.abc import Container
+from importlib.util import find_spec
+from typing import Any
+
+import numpy as np
+
+from ...kernels.arrays import ZERO_MW, Texts
+from ...kernels.grid import Units
+from ..model import Periods
+from ..phrases import shortened
+from ..problems import Findings, Problem
+from ..settings import Settings
+from .names import Names
+
+_DC = 'Leave it out, or set dispatch.model = "dc".'
+
+
+def changed(settings: Settings, section: str, **values: Any) -> Settings:
+    return settings.model_copy(
+        update={section: getattr(settings, section).model_copy(update=values)}
+    )
+
+
+def compatible(
+    settings: Settings, asked: Container[str], has_costs: bool, findings: Findings
+) -> Settings:
+    """Return the settings that can run. `asked` holds the keys that the user set."""
+
+    def refuse(key: str, cause: str, remedy: str) -> None:
+        findings.problems.append(Problem("", cause, remedy, key=key))
+
+    is_ac, triggers = settings.dispatch.model == "ac", settings.lric.triggers
+    needs_dispatch = {
+        "dispatch.security": (settings.dispatch.security == "n-1", 'Security "n-1"'),
+        "allocation.methods": ("critical" in settings.allocation.methods, "The critical method"),
+    }
+    optimal = 'Leave it out, or set dispatch.mode = "optimal".'
+    if not has_costs:
+        optimal = "Leave it out, or give marginal_cost in the generators table."
+        if settings.dispatch.mode == "optimal":
+            settings = changed(settings, "dispatch", mode="given")
+            findings.warnings.append(
+                'No unit has a cost, so outputs are taken as they stand (dispatch.mode = "given") '
+                "and there are no prices. Give marginal_cost in the generators table to dispatch."
+            )
+    is_given = settings.dispatch.mode == "given"
+    for key, (is_used, name) in needs_dispatch.items():
+        if is_used and is_given:
+            refuse(key, f"{name} needs a dispatch, and outputs are given", optimal)
+        elif is_used and is_ac:
+            refuse(key, f"{name} works in the DC model only", _DC)
+    if "economic" in triggers and is_ac and not is_given and "lric.triggers" in asked:
+        refuse("lric.triggers", "The economic trigger works in the DC model only", _DC)
+    elif "economic" in triggers and (is_given or is_ac):
+        triggers = tuple(trigger for trigger in triggers if trigger != "economic")
+        needed = "prices, and outputs are given" if is_given else "the DC model"
+        findings.assumptions.append(f"The economic LRIC is left out: it needs {needed}.")
+    for key, value, is_used in (
+        ("congestion.rule", "slack", settings.congestion.rule == "slack"),
+        ("tracing.losses", "gross-net", settings.tracing.losses == "gross-net"),
+    ):
+        if is_used and not is_ac:
+            refuse(
+                key, f'"{value}" needs the AC model', 'Leave it out, or set dispatch.model = "ac".'
+            )
+    if is_ac and find_spec("casadi") is None:
+        remedy = 'Run pip install ".[ac]" in the gridtoll checkout.'
+        refuse("dispatch.model", "The AC model needs casadi, which is not installed", remedy)
+    if "thermal" in triggers and settings.lric.growth <= 0:
+        cause = "Without growth no flow ever reaches its rating, so there is no thermal LRIC"
+        refuse(
+            "lric.growth", cause, 'Give a positive rate, or leave "thermal" out of lric.triggers.'
+        )
+    if settings.periods.load_peak_mw is not None and settings.periods.load_multiplier != 1:
+        refuse("periods.load_peak_mw", "periods.load_multiplier is set too", "Keep one of them.")
+    growth = settings.lric.generation_growth
+    growth = settings.lric.growth if growth is None else growth
+    return changed(settings, "lric", triggers=triggers, generation_growth=growth)
+
+
+def with_known_buses(settings: Settings, buses: Texts, findings: Findings) -> Settings:
+    """Return the settings with `lric.buses` spelled as the network spells them."""
+    if settings.lric.buses is None:
+        return settings
+    names, known = Names(buses), []
+    for name in settings.lric.buses:
+        if len(found := names.find(name)) == 1:
+            known.append(str(buses[found[0]]))
+        else:
+            cause = f"No bus '{shortened(name)}' is in service"
+            findings.problems.append(Problem("", cause, names.suggestion(name), key="lric.buses"))
+    if not settings.lric.buses:
+        remedy = "Name some, or leave the setting out for all."
+        findings.problems.append(Problem("", "There are no buses", remedy, key="lric.buses"))
+    return changed(settings, "lric", buses=tuple(dict.fromkeys(known)))
+
+
+def periods_below_minimums(units: Units, periods: Periods) -> int:
+    """Count the periods whose load is less than the minimums of the units that are dispatched."""
+    is_steady = ~units.is_fixed & (~units.is_variable | (units.minimum <= 0))
+    least = np.full(len(periods), units.minimum[is_steady].sum())
+    available = periods.available
+    for unit in np.flatnonzero(~units.is_fixed & ~is_steady):
+        mw = available.shapes[:, available.shape[unit]] * available.scale[unit]
+        least += np.minimum(units.minimum[unit], mw)
+    # With no positive minimum there is nothing to switch off, however low the load.
+    if not (units.minimum[~units.is_fixed] > 0).any():
+        return 0
+    return int((least > periods.total_demand() + ZERO_MW).sum())
+
+
+def with_minimum_output(settings: Settings, periods_below: int, findings: Findings) -> Settings:
+    if settings.dispatch.minimum_output != "auto":
+        return settings
+    if periods_below and settings.dispatch.mode == "optimal":
+        findings.assumptions.append(
+            f"Minimum outputs are ignored: they add up to more than the load in {periods_below:,} "
+            "of the periods, so they belong to units that switch off (dispatch.minimum_output)."
+        )
+    return changed(settings, "dispatch", minimum_output="ignore" if periods_below else "honour")

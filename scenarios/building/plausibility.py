@@ -1,0 +1,141 @@
+"""What is legal but is more often a slip than meant."""
+
+import numpy as np
+
+from ...kernels.arrays import ZERO_MW
+from ...kernels.grid import Grid, Units
+from ..model import ForecastErrors, Labels, Periods
+from ..phrases import counted, some
+from ..problems import Findings, Problem
+from ..settings import Settings
+
+_HIGHEST_RATES = {
+    "finance.discount_rate": 0.3,
+    "lric.growth": 0.2,
+    "lric.generation_growth": 0.2,
+    "critical.alpha": 1.0,
+}
+_WRONG_UNIT = 50  # a ratio that no study has, and that kW or GW for MW would give
+_LARGEST_MW = 100_000  # of any real branch or unit
+
+
+def flag_settings(settings: Settings, findings: Findings) -> None:
+    for key, highest in _HIGHEST_RATES.items():
+        section, name = key.split(".")
+        rate = getattr(getattr(settings, section), name)
+        if rate is not None and rate >= highest:
+            findings.warnings.append(
+                f"{key} = {rate:g} means {100 * rate:g}%. For {rate:g}%, write {rate / 100:g}."
+            )
+
+
+def flag_system(
+    grid: Grid,
+    units: Units,
+    periods: Periods,
+    labels: Labels,
+    settings: Settings,
+    findings: Findings,
+) -> None:
+    _flag_supply(units, periods, settings, findings)
+    _flag_ratings(grid, periods, labels, findings)
+    _check_islands(grid, periods, labels, settings, findings)
+    if settings.dispatch.mode == "optimal":
+        dear = ~units.is_fixed & (units.capacity > 0)
+        dear &= units.marginal_cost_at_capacity() > settings.dispatch.value_of_lost_load
+        if dear.any():
+            findings.warnings.append(
+                f"Load is shed before the full output of {some(labels.unit[dear], 'unit')} is "
+                "used, as that costs more than dispatch.value_of_lost_load."
+            )
+    elif len(ids := labels.unit[units.is_variable & ~units.is_fixed]):
+        findings.warnings.append(
+            f"Outputs are given, so availability does not set that of {some(ids, 'unit')}. "
+            "Use periods.output for that."
+        )
+
+
+def flag_errors(errors: ForecastErrors, units: Units, labels: Labels, findings: Findings) -> None:
+    largest = np.abs(errors.joint_mw).max(axis=0, initial=0)
+    if len(ids := labels.unit[errors.unit][largest > 2 * units.capacity[errors.unit] + ZERO_MW]):
+        findings.warnings.append(
+            f"The states hold errors of over twice the capacity of {some(ids, 'unit')}. "
+            "Are they in MW?"
+        )
+
+
+def _flag_supply(units: Units, periods: Periods, settings: Settings, findings: Findings) -> None:
+    demand = periods.total_demand()
+    supply = periods.available.total(1.0 * ~units.is_fixed) + periods.scheduled.total(
+        1.0 * units.is_fixed
+    )
+    peak, capacity = demand.max(), units.capacity.sum()
+    sizes = f"The load peaks at {peak:,.6g} MW, and the units have {capacity:,.6g} MW"
+    if peak <= ZERO_MW:
+        findings.warnings.append("The total load is never positive.")
+    elif peak > _WRONG_UNIT * capacity > 0:
+        findings.warnings.append(
+            f"{sizes}. Is the load in kW? periods.load_multiplier converts it."
+        )
+    elif capacity > _WRONG_UNIT * peak and np.ptp(demand) > 0:
+        findings.warnings.append(
+            f"{sizes}. Is the load in GW (see periods.load_multiplier), or a column of "
+            "multipliers (to be headed 'factor')?"
+        )
+    elif (short := demand > supply + ZERO_MW).any():
+        outcome = "shed" if settings.dispatch.mode == "optimal" else "put on the reference bus"
+        findings.warnings.append(
+            f"The load exceeds the available capacity in {counted(int(short.sum()), 'period')}, "
+            f"by up to {(demand - supply).max():,.6g} MW, which will be {outcome}."
+        )
+
+
+def _flag_ratings(grid: Grid, periods: Periods, labels: Labels, findings: Findings) -> None:
+    is_rated = np.isfinite(grid.rating) & ~grid.is_link
+    if not is_rated.any() and not grid.is_link.all():
+        findings.warnings.append(
+            "No line or transformer has a rating, so none is ever congested or reinforced. "
+            "Give rating_mw in the branches table."
+        )
+    elif len(ids := labels.branch[np.isinf(grid.rating)]):
+        findings.assumptions.append(f"With no rating, there is no limit on {some(ids, 'branch')}.")
+    huge = max(_LARGEST_MW, _WRONG_UNIT * periods.total_demand().max())
+    if is_rated.any() and np.median(grid.rating[is_rated]) > huge / 2:
+        findings.warnings.append(
+            f"The median rating is {np.median(grid.rating[is_rated]):,.6g} MW, far above the load. "
+            "Are ratings in kW, or placeholders? Assumed costs grow with them."
+        )
+    if len(ids := labels.branch[np.isfinite(grid.rating) & (grid.emergency_rating < grid.rating)]):
+        findings.warnings.append(
+            f"The emergency rating is below the normal one for {some(ids, 'branch')}."
+        )
+
+
+def _check_islands(
+    grid: Grid, periods: Periods, labels: Labels, settings: Settings, findings: Findings
+) -> None:
+    """An island with no unit lives on its links, if it has any."""
+    count = len(grid.reference)
+    load_island = grid.island[grid.load_bus]
+    start, end = grid.island[grid.from_bus], grid.island[grid.to_bus]
+    imports = np.bincount(end, grid.scheduled_flow, count) - np.bincount(
+        start, grid.scheduled_flow, count
+    )
+    linked = np.union1d(start[start != end], end[start != end])
+    unsupplied = np.setdiff1d(np.union1d(load_island, linked), grid.island[grid.unit_bus])
+    if settings.dispatch.mode == "optimal":
+        if len(ids := labels.load[np.isin(load_island, np.setdiff1d(unsupplied, linked))]):
+            findings.warnings.append(f"No unit can reach {some(ids, 'load')}, which will be shed.")
+        return
+    for island in unsupplied[:1000]:
+        inside = load_island == island
+        demand = periods.load.total(1.0 * inside) + periods.shunt_mw[inside].sum()
+        if (worst := np.abs(demand - imports[island]).max()) > ZERO_MW:
+            cause = (
+                f"The island of {some(labels.bus[grid.island == island], 'bus')} is out of balance "
+                f"by {worst:,.6g} MW and has no unit to take that up"
+            )
+            remedy = "Connect it or take it out of service, or dispatch the network at least cost."
+            findings.problems.append(Problem("", cause, remedy, key="dispatch.mode"))
+        if len(findings.problems) >= 10:
+            break

@@ -1,0 +1,98 @@
+"""The units in service, with their technologies, scales and costs."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from ...kernels.arrays import Floats, Ints, Texts
+from ...kernels.grid import Units
+from ..network import Generators
+from ..phrases import shortened, some
+from ..problems import Findings, Problem
+from ..settings import Settings
+from ..tables import folded
+from .costs import convex_curve
+from .names import Names
+from .profiles import Profiles
+
+
+def with_technologies(units: Generators, findings: Findings) -> Generators:
+    """Give every unit a technology, and each technology one spelling."""
+    spelling = {"": "other"}
+    for name in sorted(set(units.technology.tolist()), reverse=True):
+        spelling.setdefault(folded(name), name)
+    if "demand" in spelling:
+        spelling["demand"] = "demand response"
+        findings.assumptions.append(
+            "The technology 'demand' is called 'demand response': in results, loads are 'demand'."
+        )
+    names = [spelling[folded(name)] for name in units.technology.tolist()]
+    return replace(units, technology=np.array(names, np.str_))
+
+
+def by_technology(
+    technology: Texts, factors: Mapping[str, float], key: str, findings: Findings
+) -> Floats:
+    """Return each unit's factor from a setting such as scale.capacity."""
+    factor, names = np.ones(len(technology)), Names(technology)
+    for name, value in factors.items():
+        if found := names.find(name):
+            factor[found] = value
+        else:
+            cause = f"No unit has the technology '{shortened(name)}'"
+            remedy = f"{names.suggestion(name)} The generators table sets technologies."
+            findings.problems.append(Problem("", cause, remedy, key=f"{key}.{shortened(name)}"))
+    return factor
+
+
+def build_units(
+    generators: Generators,
+    profiles: Profiles,
+    kept: Ints,
+    copies: Floats,
+    settings: Settings,
+    findings: Findings,
+) -> Units:
+    price = by_technology(generators.technology, settings.scale.cost, "scale.cost", findings)[kept]
+    capacity, minimum = profiles.capacity[kept], profiles.minimum[kept]
+    curves = [
+        convex_curve(generators.cost[unit], low, high)
+        for unit, low, high in zip(kept.tolist(), minimum.tolist(), capacity.tolist(), strict=True)
+    ]
+    if settings.dispatch.mode == "optimal":
+        _check_missing_costs(generators, profiles, kept, findings)
+        if len(ids := generators.id[kept][[curve.was_concave for curve in curves]]):
+            findings.warnings.append(
+                f"The cost curve is not convex for {some(ids, 'unit')}: "
+                "its lower convex hull is used."
+            )
+    scales = zip(curves, copies.tolist(), price.tolist(), strict=True)
+    curves = [curve.scaled(size, factor) for curve, size, factor in scales]
+    return Units(
+        capacity=capacity * copies,
+        minimum=minimum * copies,
+        is_fixed=profiles.is_fixed[kept],
+        is_variable=profiles.is_variable[kept],
+        constant_cost=np.array([curve.constant for curve in curves], np.float64),
+        quadratic_cost=np.array([curve.quadratic for curve in curves], np.float64),
+        segment_unit=np.repeat(np.arange(len(kept)), [len(curve.slopes) for curve in curves]),
+        segment_start=np.array([mw for curve in curves for mw in (-np.inf, *curve.breaks)]),
+        segment_end=np.array([mw for curve in curves for mw in (*curve.breaks, np.inf)]),
+        segment_slope=np.array([slope for curve in curves for slope in curve.slopes], np.float64),
+    )
+
+
+def _check_missing_costs(
+    generators: Generators, profiles: Profiles, kept: Ints, findings: Findings
+) -> None:
+    is_missing = np.array([cost is None for cost in generators.cost])
+    has_choice = ~profiles.is_fixed & (profiles.minimum < profiles.capacity)
+    if len(ids := generators.id[kept][(is_missing & has_choice & profiles.is_variable)[kept]]):
+        findings.assumptions.append(
+            f"With an availability series and no cost, {some(ids, 'unit')} can run for nothing."
+        )
+    if len(ids := generators.id[kept][(is_missing & has_choice & ~profiles.is_variable)[kept]]):
+        cause = f"There is no cost for {some(ids, 'unit')}, though other units have one"
+        remedy = 'Give marginal_cost in the generators table, or set dispatch.mode = "given".'
+        findings.problems.append(Problem("", cause, remedy, key="network.generators"))

@@ -1,0 +1,1 @@
+"""Columns over time: their times, their clocks, and the periods that they share."""

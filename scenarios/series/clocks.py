@@ -1,0 +1,103 @@
+"""Putting every series on one clock, with each period once and in order."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...kernels.arrays import Ints
+from ..phrases import clock_time
+from ..problems import Findings, InputError
+from . import zones
+from .reading import Track
+
+_CLOCK_CHANGE = " If the clocks change there, set periods.time_zone."
+
+
+def shared_zone(tracks: list[Track], time_zone: str | None) -> str | None:
+    """Return the zone in which times that state none are read."""
+    return time_zone or next((z for track in tracks if (z := track.zone or track.local_zone)), None)
+
+
+def shown(instant: int | np.integer, zone: str | None) -> str:
+    """Return an instant as the user's own clock shows it."""
+    if zone is None:
+        return clock_time(instant)
+    ahead = int(zones.offsets(np.array([instant], np.int64), zone)[0])
+    return f"{clock_time(instant + ahead)} {zones.fixed_zone(ahead)}"
+
+
+def in_order(track: Track, time_zone: str | None, shared: str | None, findings: Findings) -> Track:
+    """Return the track sorted, with the length of every row if it has more than one."""
+    if track.start is None:
+        return track
+    if track.start[0] > track.start[-1]:
+        track = track.take(np.arange(len(track))[::-1])
+    if track.zone is None and shared is not None:
+        if time_zone is None and track.local_zone is None:
+            findings.warnings.append(
+                f"{track.file} states no time zone, so it is read in that of the other series, "
+                f"{shared}. Set periods.time_zone if that is wrong."
+            )
+        track = _localised(track, track.local_zone or shared, findings)
+    assert track.start is not None
+    if (np.diff(track.start) < 0).any():
+        track = track.take(np.argsort(track.start, kind="stable"))
+    return _regular(track)
+
+
+def _localised(track: Track, zone: str, findings: Findings) -> Track:
+    assert track.start is not None
+    utc, skipped = zones.to_utc(track.start, zone)
+    ahead = track.start - utc
+    is_empty = np.isnan(track.values[skipped]).all()
+    steps = np.unique(np.diff(np.sort(track.start)))
+    if ahead.min() < ahead.max() and len(steps) == 1 and not (skipped.any() and is_empty):
+        if steps[0] > 3600:  # days or the like, which a clock change only stretches
+            hours = np.append(np.diff(np.sort(utc)), steps[0]) / 3600
+            return replace(track.take(np.argsort(utc)), start=np.sort(utc), zone=zone, hours=hours)
+        standard = zones.fixed_zone(int(ahead.min()))
+        findings.warnings.append(
+            f"{track.file} runs straight through the clock changes of {zone}, "
+            f"so it is read as standard time ({standard}) all year."
+        )
+        return replace(track, start=track.start - ahead.min(), zone=standard)
+    if not is_empty:
+        at = np.flatnonzero(skipped)[0]
+        cause = f"{clock_time(track.start[at])} does not exist in {zone}: the clocks skip it"
+        raise InputError(track.problem(at, cause, "Remove the row, or check periods.time_zone."))
+    track = replace(track, start=utc, zone=zone)
+    return track.take(~skipped) if skipped.any() else track
+
+
+def _regular(track: Track) -> Track:
+    assert track.start is not None
+    start, steps = track.start, np.diff(track.start)
+    if not len(steps):
+        return track
+    hint = _CLOCK_CHANGE if track.zone is None else ""
+    problems = []
+    if len(twice := np.flatnonzero(steps == 0)):
+        cause = f"{shown(start[twice[0]], track.zone)} comes twice{_and_more(twice)}"
+        problems.append(track.problem(twice[0] + 1, cause, "Keep one row for each time." + hint))
+    if track.hours is None and steps.any():
+        lengths, counts = np.unique(steps[steps > 0], return_counts=True)
+        track = replace(track, hours=np.full(len(track), lengths[counts.argmax()] / 3600))
+    if track.hours is not None and not track.is_weighted:
+        length = np.rint(track.hours[:-1] * 3600).astype(np.int64)
+        if len(gaps := np.flatnonzero(steps > length)):
+            missing = shown(start[gaps[0]] + length[gaps[0]], track.zone)
+            cause = f"There is no row for {missing}{_and_more(gaps)}"
+            problems.append(track.problem(gaps[0] + 1, cause, "Fill the gap." + hint))
+        if len(early := np.flatnonzero((steps > 0) & (steps < length))):
+            cause = (
+                f"{shown(start[early[0] + 1], track.zone)} is out of step with rows "
+                f"{length[early[0]] / 60:g} minutes apart{_and_more(early)}"
+            )
+            problems.append(track.problem(early[0] + 1, cause, "Use one step in a file."))
+    if problems:
+        raise InputError(problems)
+    return track
+
+
+def _and_more(faults: Ints) -> str:
+    return f" (the first of {len(faults):,} such places)" if len(faults) > 1 else ""

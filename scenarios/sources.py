@@ -1,0 +1,86 @@
+"""A study's files, each read once, and what has been built from them."""
+
+import hashlib
+from collections import OrderedDict, defaultdict
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, TypeVar
+
+from .network import Network
+from .problems import Findings, collecting
+from .readers import read_network
+from .tables import Table, folded, is_workbook, read_table, sheet_names
+from .tables.text import require_file
+
+Built = TypeVar("Built")
+
+_KEPT = 128  # results of each step; a sweep holds on to the rest for as long as it needs them
+
+
+@dataclass
+class Sources:
+    folder: Path
+    network_object: object | None = None
+    _built: dict[str, OrderedDict[Hashable, tuple[Any, Findings]]] = field(
+        default_factory=lambda: defaultdict(OrderedDict)
+    )
+
+    def once(
+        self, step: str, key: Hashable, build: Callable[[Findings], Built], findings: Findings
+    ) -> Built | None:
+        """Run a step, or recall it with all that it reported. None if it could not finish."""
+        results = self._built[step]
+        if key not in results:
+            value, own = None, Findings()
+            with collecting(own):
+                value = build(own)
+            results[key] = value, own
+            if len(results) > _KEPT:
+                results.popitem(last=False)
+        results.move_to_end(key)
+        recalled: Built | None
+        recalled, own = results[key]
+        findings.problems += own.problems
+        findings.warnings += own.warnings
+        findings.assumptions += own.assumptions
+        return recalled
+
+    def locate(self, name: str) -> tuple[Path, str | None]:
+        """Return the file that a setting names, and the sheet if it is `book.xlsx#sheet`."""
+        file, _, sheet = name.rpartition("#")
+        if not file.lower().endswith((".xlsx", ".xlsm")):
+            file, sheet = name, ""
+        path = self.folder / file
+        if "\\" in file and not exists(path):
+            path = self.folder / file.replace("\\", "/")
+        return path, sheet or None
+
+    def network(self, name: str, findings: Findings) -> Network:
+        if not name:
+            return read_network(self.network_object, findings)
+        path, _ = self.locate(name)
+        if not exists(path):
+            require_file(path)
+        return read_network(path, findings)
+
+    def table(self, name: str, kind: str, findings: Findings) -> Table:
+        """Read a table; in a workbook, the sheet called `kind` unless another is named."""
+        path, sheet = self.locate(name)
+        if sheet is None and is_workbook(path) and kind in map(folded, sheet_names(path)):
+            sheet = kind
+        return read_table(path, findings, sheet)
+
+    def digest(self, path: Path) -> str:
+        def hashed(_: Findings) -> str:
+            with path.open("rb") as file:
+                return hashlib.file_digest(file, "sha256").hexdigest()
+
+        return self.once(f"digest of {path}", None, hashed, Findings()) or ""
+
+
+def exists(path: Path) -> bool:
+    try:
+        return path.exists()
+    except (OSError, ValueError):
+        return False

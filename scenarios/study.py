@@ -1,0 +1,134 @@
+"""A study: its settings and files, read and validated."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from .building.steps import Steps
+from .model import Model
+from .phrases import a_few
+from .problems import Findings, InputError, Problem
+from .readers import is_network
+from .settings import Settings
+from .sources import Sources, exists
+from .study_file import FILE_KEYS, flattened, parse_override, read_toml, validated, value_of
+from .sweep_plan import SweepPlan, is_sweep_key, read_plan
+from .tables.text import require_file
+
+__all__ = ["Study", "parse_override"]
+
+
+@dataclass(frozen=True)
+class _Request:
+    """What the user asked for, before any check."""
+
+    sources: Sources
+    file: Path | None  # the study.toml
+    values: Mapping[str, Any]  # by dotted key
+    overridden: frozenset[str] = frozenset()
+    warnings: tuple[str, ...] = ()
+    plan: SweepPlan | None = None  # once it has been validated
+
+    def origin(self, key: str | None) -> str:
+        """Return the file to name beside a setting."""
+        return self.file.name if self.file and key not in self.overridden else ""
+
+    def with_overrides(self, overrides: Mapping[str, Any]) -> "_Request":
+        new = flattened(overrides)
+        for key in new.keys() & FILE_KEYS:
+            # A path typed on the command line may start from there, and not from the study.
+            name = new[key]
+            if isinstance(name, str) and not exists(self.sources.locate(name)[0]):
+                here = replace(self.sources, folder=Path.cwd())
+                new[key] = str(Path.cwd() / name) if exists(here.locate(name)[0]) else name
+        values = {key: value for key, value in {**self.values, **new}.items() if value is not None}
+        plan = None if any(map(is_sweep_key, new)) else self.plan
+        return replace(self, values=values, overridden=self.overridden.union(new), plan=plan)
+
+
+@dataclass(frozen=True, init=False, eq=False, repr=False)
+class Study:
+    """Valid from the start: making one raises an `InputError` that lists every problem.
+
+    `source` is a study.toml, its folder, a network file or folder, or a PyPSA or pandapower
+    network. `settings` overrides the file's, by dotted key: ``{"scale.load": 1.1}``.
+    """
+
+    settings: Settings
+    input_hashes: dict[str, str]  # SHA-256 by file name
+    _request: _Request
+    _model: Model
+
+    def __init__(self, source: object, settings: Mapping[str, Any] | None = None) -> None:
+        request = source._request if isinstance(source, Study) else _opened(source)
+        request = request.with_overrides(settings or {})
+        findings = Findings(warnings=list(request.warnings))
+        origin = {key: request.origin(key) for key in request.values}
+        own = {key: value for key, value in request.values.items() if not is_sweep_key(key)}
+        resolved = validated(own, origin, findings)
+        if request.plan is None:
+            request = replace(request, plan=read_plan(request.values, origin, findings))
+        built = Steps(request.sources, resolved, findings).model(own)
+        if built is None or findings.problems:
+            placed = (
+                problem if problem.file else replace(problem, file=request.origin(problem.key))
+                for problem in findings.problems
+            )
+            raise InputError(dict.fromkeys(placed))
+        model, network_files = built
+        object.__setattr__(self, "settings", resolved)
+        object.__setattr__(self, "input_hashes", _hashes(request, resolved, network_files))
+        object.__setattr__(self, "_request", request)
+        object.__setattr__(self, "_model", model)
+
+    @classmethod
+    def load(cls, source: object, settings: Mapping[str, Any] | None = None) -> "Study":
+        return cls(source, settings)
+
+    def with_settings(self, overrides: Mapping[str, Any]) -> "Study":
+        """Return a variant, which shares the files read and the arrays that do not change."""
+        return Study(self, overrides)
+
+    def model(self) -> Model:
+        return self._model
+
+    def __repr__(self) -> str:
+        grid, periods = self._model.grid, self._model.periods
+        return f"<Study {self.settings.name!r}: {grid.n_buses:,} buses, {len(periods):,} periods>"
+
+
+def _opened(source: object) -> _Request:
+    if not isinstance(source, str | os.PathLike):
+        return _Request(Sources(Path.cwd(), source), None, {})
+    path = Path(source)
+    if not exists(path):
+        require_file(path)
+    path = path.absolute()
+    if (path / "study.toml").is_file():
+        path /= "study.toml"
+    if path.suffix.lower() == ".toml":
+        findings = Findings()
+        values = flattened(read_toml(path, findings))
+        return _Request(Sources(path.parent), path, values, warnings=tuple(findings.warnings))
+    if path.is_dir() and not is_network(path):
+        others = sorted(other.name for other in path.glob("*.toml"))
+        remedy = f"Name one of {a_few(others)}." if others else "Write one with gridtoll init."
+        raise InputError(
+            Problem(str(source), "The folder has no study.toml and is no network", remedy)
+        )
+    path = path.resolve() if path.is_dir() else path
+    return _Request(Sources(path.parent), None, {"network.file": path.name})
+
+
+def _hashes(
+    request: _Request, settings: Settings, network_files: tuple[Path, ...]
+) -> dict[str, str]:
+    sources = request.sources
+    tables = [sources.locate(name)[0] for key in FILE_KEYS[1:] if (name := value_of(settings, key))]
+    hashes = {}
+    for path in (*filter(None, [request.file]), *network_files, *tables):
+        name = path.relative_to(sources.folder) if path.is_relative_to(sources.folder) else path
+        hashes[name.as_posix()] = sources.digest(path)
+    return hashes
