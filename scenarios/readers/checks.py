@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
-from difflib import get_close_matches
 from typing import Any
 
 import numpy as np
@@ -10,6 +9,7 @@ from numpy.typing import NDArray
 
 from ...kernels.arrays import ZERO_MW, Flags
 from ..network import Cost
+from ..phrases import nearest, shortened
 from ..problems import Problem
 
 _SHOWN = 10  # rows named for each kind of fault
@@ -58,7 +58,7 @@ class Rows:
     def faults(self, bad: Flags, cause: Callable[[int], str], remedy: str) -> Iterator[Problem]:
         found = np.flatnonzero(bad)
         for i in found[:_SHOWN]:
-            text = f"{_ONE[self.kind]} '{self['id'][i]}' {cause(i)}"
+            text = f"{_ONE[self.kind]} '{shortened(self['id'][i])}' {cause(i)}"
             if len(found) > _SHOWN and i == found[_SHOWN - 1]:
                 text += f"; {len(found) - _SHOWN:,} more {self.kind} have this fault"
             yield Problem(self["file"][i], text, remedy, int(self["line"][i]) or None)
@@ -110,8 +110,8 @@ def _ids(rows: Rows) -> Iterator[Problem]:
 def _unknown_buses(rows: Rows, end: str, buses: Rows) -> Iterator[Problem]:
     def cause(i: int) -> str:
         name = str(rows[end][i])
-        near = get_close_matches(name, buses["id"][:5000].tolist(), 1)
-        hint = f" (the nearest is '{near[0]}')" if near else ""
+        near = nearest(name, buses["id"][:5000].tolist())
+        hint = f" (the nearest is '{near}')" if near else ""
         return f"is on bus '{name}', which is not among the buses{hint}"
 
     return rows.faults(~np.isin(rows[end], buses["id"]), cause, "Correct it, or add the bus.")

@@ -9,6 +9,7 @@ import numpy as np
 
 from ...kernels.arrays import Floats, Ints, Texts
 from ..network import Branches, Buses, Generators, Loads, Network, Series
+from ..phrases import a_few
 from ..problems import Findings, InputError
 from .checks import Rows, find_problems
 from .files import check_count
@@ -72,13 +73,6 @@ _DEFAULTS: dict[str, dict[str, object]] = {
 }
 
 
-def listed(names: Iterable[object], most: int = 5) -> str:
-    """Name the first few of many things."""
-    every = [str(name) for name in names]
-    rest = f" and {len(every) - most:,} more" if len(every) > most else ""
-    return ", ".join(every[:most]) + rest
-
-
 @dataclass
 class Draft:
     """Takes the columns of `Buses`, `Branches`, `Generators` and `Loads`, with buses by id."""
@@ -128,10 +122,10 @@ class Draft:
     def assume(self, text: str) -> None:
         self.findings.assumptions.append(f"{Path(self.file).name}: {text}")
 
-    def leave_out(self, what: str, names: Sequence[object] | Any, hint: str = "") -> None:
+    def leave_out(self, what: str, names: Sequence[str] | Texts, hint: str = "") -> None:
         """Warn of something that the file holds and gridtoll does not model, if there is any."""
         if len(names):
-            self.warn(f"not modelled: {what} ({listed(names)}). {hint}".strip())
+            self.warn(f"not modelled: {what} ({a_few(names)}). {hint}".strip())
 
     def network(self) -> Network:
         """Return the network, or raise everything that is wrong with it."""
@@ -182,7 +176,7 @@ class Draft:
             if len(names := rows["id"][(below | above) & rows["in_service"]]):
                 self.assume(
                     f"{rows.kind} with no MW limit get {size:,.0f} MW, twice the network's load "
-                    f"or generation ({listed(names)})"
+                    f"or generation ({a_few(names)})"
                 )
         limit = np.maximum(np.abs(branches["min_flow_mw"]), np.abs(branches["max_flow_mw"]))
         np.copyto(branches["rating_mw"], limit, where=branches["is_link"])
@@ -193,7 +187,7 @@ class Draft:
             ("links with no capacity", branches["is_link"] & (branches["rating_mw"] == 0)),
         ):
             if len(names := branches["id"][idle & branches["in_service"]]):
-                self.warn(f"{why} carry nothing and are left out ({listed(names)}).")
+                self.warn(f"{why} carry nothing and are left out ({a_few(names)}).")
             branches["in_service"][idle] = False
 
 

@@ -5,8 +5,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
 
-from ...kernels.arrays import Flags, Floats, Texts
+from ...kernels.arrays import Flags, Floats, Ints, Texts
 from ..problems import InputError, Problem
 
 
@@ -69,3 +71,9 @@ class Elements:
     def fault(self, row: int, column: str, cause: str, remedy: str) -> InputError:
         cause = f"{self.kind} '{label(self.frame.index[row])}' {cause}"
         return InputError(Problem(self.file, cause, remedy, column=column))
+
+
+def connected_groups(count: int, ends: Ints) -> Ints:
+    """Number the groups of buses that branches join; `ends` is (2, branch) positions."""
+    graph = coo_array((np.ones(ends.shape[1]), tuple(ends)), shape=(count, count))
+    return np.asarray(connected_components(graph, directed=False)[1] if count else [], np.int64)

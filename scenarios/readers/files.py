@@ -7,7 +7,11 @@ from ..problems import InputError, Problem
 
 MAX_BUSES = 100_000
 MAX_ROWS = 400_000  # of any other table
+_HEAD_LINES = 100  # allowed for a title and a header
 MAX_BYTES = 100 * 2**20  # three times the largest public case within `MAX_BUSES`
+
+# From each folder of the RTS-GMLC repository that a user may name.
+RTS_GMLC_BUSES = ("bus.csv", "SourceData/bus.csv", "RTS_Data/SourceData/bus.csv")
 
 TOO_LARGE = f"gridtoll takes up to {MAX_BUSES:,} buses. Reduce the network to the part you study."
 
@@ -21,6 +25,23 @@ def check_count(file: Path | str, count: int, what: str, row: int | None = None)
     limit = MAX_BUSES if what == "buses" else MAX_ROWS
     if count > limit:
         raise refusal(file, f"there are more than {limit:,} {what}", TOO_LARGE, row)
+
+
+def check_lines(path: Path, what: str) -> None:
+    """Refuse a CSV table that is too long, without parsing it."""
+    check_count(path, read_bytes(path).count(b"\n") - _HEAD_LINES, what)
+
+
+def find(folder: Path, relative: str) -> Path | None:
+    """Return the file at a relative path, whatever the case of its letters."""
+    try:
+        for part in relative.replace("\\", "/").split("/"):
+            if not (folder / part).exists():
+                part = next(p.name for p in folder.iterdir() if p.name.lower() == part.lower())
+            folder = folder / part
+    except (OSError, ValueError, StopIteration):
+        return None
+    return folder if folder.is_file() else None
 
 
 def read_bytes(path: Path) -> bytes:

@@ -11,7 +11,9 @@ import numpy as np
 from ..network import Network
 from ..problems import Findings
 from .draft import Draft
-from .files import refusal
+from .files import RTS_GMLC_BUSES, find, refusal
+
+_PYPSA_FILES = ("lines.csv", "transformers.csv", "links.csv", "network.csv", "snapshots.csv")
 
 
 @dataclass(frozen=True)
@@ -25,11 +27,24 @@ def _ends(*suffixes: str) -> Callable[[Path], bool]:
     return lambda path: path.suffix.lower() in suffixes and not path.is_dir()
 
 
+def _holds(*needed: str, one_of: tuple[str, ...] = ()) -> Callable[[Path], bool]:
+    def matches(folder: Path) -> bool:
+        others = not one_of or any(find(folder, name) for name in one_of)
+        return others and all(find(folder, name) for name in needed)
+
+    return matches
+
+
 FORMATS = (
     Format("MATPOWER .m", "matpower.script", _ends(".m")),
     Format("MATPOWER .mat", "matpower.saved", _ends(".mat")),
     Format("PSS/E .raw", "psse.raw", _ends(".raw")),
     Format("pandapower .json", "pandapower.saved", _ends(".json")),
+    Format("PyPSA .nc", "pypsa.saved", _ends(".nc", ".nc4", ".netcdf")),
+    Format("a PyPSA CSV folder", "pypsa.saved", _holds("buses.csv", one_of=_PYPSA_FILES)),
+    Format("the RTS-GMLC folder", "tabular.rts_gmlc", _holds(one_of=RTS_GMLC_BUSES)),
+    Format("a folder with buses.csv and branches.csv", "tabular.plain", _holds("buses.csv")),
+    Format("an .xlsx workbook with those sheets", "tabular.plain", _ends(".xlsx", ".xlsm")),
 )
 # Python objects, by the package of their class: modules with `to_draft(object, findings)`.
 OBJECTS = {"pandapower": "pandapower.net", "pypsa": "pypsa.components"}

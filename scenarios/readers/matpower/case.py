@@ -8,8 +8,9 @@ import numpy as np
 
 from ....kernels.arrays import Floats
 from ...network import Cost
+from ...phrases import a_few
 from ...problems import Findings, InputError, Problem
-from ..draft import Draft, listed
+from ..draft import Draft
 from ..files import refusal
 
 Cells = list[list[str]]
@@ -207,7 +208,7 @@ def _add_generators(case: Case, draft: Draft) -> None:
         cost=_costs(case, draft, live.tolist()),
     )
     if len(flexible := ids[live & (minimum < 0) & (capacity <= 0)]):
-        draft.assume(f"dispatchable loads are units with a negative output ({listed(flexible)})")
+        draft.assume(f"dispatchable loads are units with a negative output ({a_few(flexible)})")
     draft.leave_out("capability curves", ids[live & gen[:, 10:12].any(axis=1)])
 
 

@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 
 from ....kernels.arrays import Floats
+from ...phrases import a_few
 from ...problems import Findings
-from ..draft import Draft, listed
+from ..draft import Draft
 from ..files import refusal
 from .tables import BRANCHES, LOADS, UNITS, Tables, rating
 from .transformers import add_transformers
@@ -70,7 +71,7 @@ def _add_buses(tables: Tables, draft: Draft) -> None:
     draft.add("buses", None, "", **{name: values[kept] for name, values in columns.items()})
     if not kept.all():
         pairs = tables.bus_id[~kept] + " into " + tables.bus_id[tables.joined_to[~kept]]
-        draft.assume(f"buses that closed switches join are merged ({listed(pairs)})")
+        draft.assume(f"buses that closed switches join are merged ({a_few(pairs)})")
 
 
 def _coordinates(tables: Tables) -> Floats:
@@ -164,4 +165,4 @@ def _add_links(tables: Tables, draft: Draft) -> None:
     lossy = (link.numbers("loss_percent", 0) != 0) | (link.numbers("loss_mw", 0) != 0)
     draft.leave_out("the losses of HVDC links", ids[live & lossy])
     if len(unrated := ids[live & np.isnan(link.numbers("max_p_mw", np.nan))]):
-        draft.assume(f"links with no rating are limited to their schedule ({listed(unrated)})")
+        draft.assume(f"links with no rating are limited to their schedule ({a_few(unrated)})")

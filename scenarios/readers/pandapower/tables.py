@@ -6,11 +6,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from ....kernels.arrays import Flags, Floats, Ints, Texts
-from ..elements import Elements
+from ..elements import Elements, connected_groups
 from ..files import check_count, refusal
 
 BRANCHES = ("line", "trafo", "trafo3w", "impedance", "dcline", "switch")
@@ -36,8 +34,7 @@ class Tables:
         closed = switch.where(ideal & switch.flags("closed", True))
         ends = np.array([self.positions(closed, "bus"), self.positions(closed, "element")])
         ends = ends[:, self.bus_live[ends].all(axis=0)]
-        graph = coo_array((np.ones(ends.shape[1]), tuple(ends)), shape=(len(bus), len(bus)))
-        group = connected_components(graph, directed=False)[1] if len(bus) else np.zeros(0, int)
+        group = connected_groups(len(bus), ends)
         self.joined_to: Ints = np.unique(group, return_index=True)[1][group]
 
     def __getitem__(self, kind: str) -> Elements:

@@ -4,7 +4,8 @@ import numpy as np
 
 from ....kernels.arrays import Floats
 from ...network import Cost
-from ..draft import Draft, listed
+from ...phrases import a_few
+from ..draft import Draft
 from ..elements import Elements
 from .tables import LOADS, UNITS, Tables
 
@@ -58,7 +59,7 @@ def add_generators(tables: Tables, draft: Draft) -> None:
             ],
         )
         if len(unsized := ids[free & ~slack & np.isnan(units.numbers("max_p_mw", np.nan))]):
-            draft.assume(f"units with no max_p_mw can run up to their p_mw ({listed(unsized)})")
+            draft.assume(f"units with no max_p_mw can run up to their p_mw ({a_few(unsized)})")
 
 
 def _technology(units: Elements) -> list[str]:

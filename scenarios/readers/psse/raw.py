@@ -4,8 +4,9 @@ import math
 from collections.abc import Mapping
 from pathlib import Path
 
+from ...phrases import a_few
 from ...problems import Findings, InputError, Problem
-from ..draft import Draft, listed
+from ..draft import Draft
 from .records import Line, Raw, parse
 from .transformers import Row, add_transformers, ratings
 
@@ -133,7 +134,10 @@ def _add_links(raw: Raw, draft: Draft, _: Mapping[str, str]) -> None:
     links, unrated = [], []
     for section in ("two-terminal DC", "VSC DC"):
         for head, start, end in raw.records.get(section, []):
-            mode, name = head.whole("MDC", 1 if section == "VSC DC" else 0), head.text("NAME")
+            mode, name = (
+                head.whole("MDC", 1 if section == "VSC DC" else 0),
+                head.text("NAME", f"H{len(links) + 1}"),
+            )
             if section == "VSC DC":
                 # The converter of type 2 states the MW that it feeds into its AC bus.
                 types = start.whole("TYPE"), end.whole("TYPE")
@@ -162,7 +166,7 @@ def _add_links(raw: Raw, draft: Draft, _: Mapping[str, str]) -> None:
     draft.add_rows("branches", links)
     draft.leave_out("the losses of HVDC links", [x["id"] for x in links if x["in_service"]])
     if unrated:
-        draft.assume(f"links with no rating are limited to their schedule ({listed(unrated)})")
+        draft.assume(f"links with no rating are limited to their schedule ({a_few(unrated)})")
 
 
 def _name_the_rest(raw: Raw, draft: Draft) -> None:

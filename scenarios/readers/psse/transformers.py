@@ -87,7 +87,7 @@ def _ratio(head: Line, winding: Line, bus_kv: float) -> float:
     """Return a winding's voltage per unit of its bus's base."""
     code, rated_kv = head.whole("CW", 1, _CODES), winding.value("NOMV")
     if code == 1 or (code == 3 and not rated_kv):
-        ratio = winding.value("WINDV", 1)
+        ratio = winding.value("WINDV") or 1  # MATPOWER writes 0 for the nominal ratio
     elif bus_kv <= 0:
         raise head.fault("CW", "a winding is in kV, but its bus has no base kV", "Give its BASKV.")
     elif code == 2:

@@ -1,0 +1,1 @@
+"""PyPSA networks with their series: CSV folders, netCDF files and objects."""
