@@ -15,7 +15,7 @@ _QUIET: dict[str, Any] = {
     "calc_lam_p": False,
     "no_nlp_grad": True,
 }
-_OPTIONS = {
+_OPTIONS: dict[str, Any] = {
     "print_level": 0,
     "sb": "yes",
     # Approximate minimum degree. Left to choose, MUMPS may call METIS 4, which is not free to use.
@@ -33,8 +33,8 @@ _OPTIONS = {
     "acceptable_compl_inf_tol": 1e-8,
     "acceptable_iter": 5,
 }
-_COLD = {"max_iter": 500}
-_WARM = {
+_COLD: dict[str, Any] = {"max_iter": 500}
+_WARM: dict[str, Any] = {
     "max_iter": 100,
     "warm_start_init_point": "yes",
     "mu_init": 1e-4,

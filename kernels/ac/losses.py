@@ -1,7 +1,5 @@
 """Lossless pictures of a lossy power flow, one for each side, for proportional sharing."""
 
-from dataclasses import dataclass
-
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order
@@ -11,19 +9,10 @@ from ..arrays import ZERO_MW, Flags, Floats, Ints
 from ..grid import Grid
 
 
-@dataclass(frozen=True)
-class Picture:
-    """Flows to trace to one side's users. The other side's users make up each bus's balance."""
+def lossless_flows(grid: Grid, end_mw: Floats, injection: Floats, losses: str) -> Floats:
+    """Return (side, branch) signed MW to trace in one period: to the sources, then to the sinks.
 
-    flow: Floats  # (branch,) signed MW
-    injection: Floats  # (user,) this side's own MW, negative for sinks; 0 on the other side
-
-
-def lossless_pictures(
-    grid: Grid, end_mw: Floats, injection: Floats, losses: str
-) -> tuple[Picture, Picture]:
-    """Return the sources' and the sinks' picture of one period.
-
+    The traced side's users keep their MW, and the other side's make up each bus's balance.
     `average` gives both the mean of each branch's end flows. `gross-net` (Bialek) gives the sources
     the flows that there would be if nothing that they inject were lost, and the sinks those that
     would just feed them. A flow that only feeds losses is in neither.
@@ -51,7 +40,8 @@ def lossless_pictures(
     if losses == "gross-net":
         gross = _spread(supply, demand, start, end, sent * carries)
         net = _spread(demand, supply, end, start, received * carries)
-    return Picture(np.sign(mean) * gross, sources), Picture(np.sign(mean) * net, -sinks)
+    flows: Floats = np.sign(mean) * np.stack([gross, net])
+    return flows
 
 
 def _reached(origin: Flags, start: Ints, end: Ints) -> Flags:

@@ -106,6 +106,7 @@ class SolvedPoint:
         solved = np.full((len(lost), grid.n_buses), np.nan, dtype=complex)
         voltage = np.tile(equations.voltage, (len(lost), 1))
         taken_up = np.zeros((len(lost), len(grid.reference)))
+        last_step = last_move = np.zeros((len(lost), factors.shape[0]))
         for _ in range(_CHORD_ITERATIONS):
             row = np.arange(len(outage))[:, None]
             sent = circuit.bus_power(voltage)
@@ -121,5 +122,17 @@ class SolvedPoint:
             step = factors.solve(-mismatch[going].T).T
             correction = gain[outage] @ step[row, slot[outage]][:, :, None]
             step += (correction.transpose(0, 2, 1) @ response[outage])[:, 0]
-            voltage, taken_up = equations.moved(voltage[going], taken_up[going], step)
+            last_move = _accelerated(step, last_step[going], last_move[going])
+            last_step = step
+            voltage, taken_up = equations.moved(voltage[going], taken_up[going], last_move)
         return solved
+
+
+def _accelerated(step: Floats, last_step: Floats, last_move: Floats) -> Floats:
+    """Correct (outage, unknown) steps by the secant through the last ones (Anderson, depth 1)."""
+    if not last_step.any():
+        return step
+    change = step - last_step
+    mix = np.einsum("ku,ku->k", change, step) / np.einsum("ku,ku->k", change, change)
+    move: Floats = step - mix[:, None] * (last_move + change)
+    return move
