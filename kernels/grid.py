@@ -3,7 +3,7 @@
 Users are numbered units first, then loads. Links are branches, after the AC ones.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -71,6 +71,18 @@ class Units:
         first = np.searchsorted(self.segment_unit, np.arange(len(self.capacity)))
         linear: Floats = np.add.reduceat(used * self.segment_slope, first, axis=1)
         return linear + self.quadratic_cost * output**2
+
+    def times(self, copies: float) -> "Units":
+        """Return every unit as that many copies of itself: marginal costs stay the same."""
+        return replace(
+            self,
+            capacity=self.capacity * copies,
+            minimum=self.minimum * copies,
+            constant_cost=self.constant_cost * copies,
+            quadratic_cost=self.quadratic_cost / copies,
+            segment_start=self.segment_start * copies,
+            segment_end=self.segment_end * copies,
+        )
 
     def marginal_cost_at_capacity(self) -> Floats:
         """Return what each unit's last MW costs."""

@@ -1,0 +1,128 @@
+"""The dispatch's variables: everything that can inject at a price, for one period."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import ZERO_MW, Floats, Ints
+from ..compiled import kernel
+from ..grid import Grid, Units
+
+TIE_PRICE = 1e-4
+"""The tie term's marginal cost at full output. A second solve takes it out of the prices."""
+
+NUDGE_MW = 3e-8
+"""How far the first solve eases limits and raises demand. Where prices are not unique, this picks
+the cost of one more MW, and no multiplier for a limit that costs nothing, whatever the start."""
+
+SPILL_PRICE = 3.0
+"""In values of lost load: turning down a fixed output comes after shedding and overloading."""
+
+
+class Offers(NamedTuple):
+    """Variables in five runs: probes, cost segments, links, shed load, then spill.
+
+    A probe is the nudge in demand: one for each island, and one at each end of a lost bridge.
+    Spill undoes an output or link flow whose range leaves out zero, when nothing else balances.
+    """
+
+    first: Ints  # where the segments, links, shed load and spill start
+    at: Ints  # (variable, 3) the bus injected at, the bus withdrawn from, the unit or branch
+    segment: Floats  # (segment, 3) start, end and quadratic cost
+    price: Floats
+    lower: Floats
+    upper: Floats
+    tie: Floats  # curvature of the tie term
+    curvature: Floats  # with the cost's own
+    unclipped: Floats
+    mw: Floats
+    fixed_injection: Floats  # (bus + 1,) the last entry is "no bus"
+
+
+def make_offers(grid: Grid, units: Units, value_of_lost_load: float) -> Offers:
+    link = np.flatnonzero(grid.is_link)
+    unit, nowhere = np.arange(len(grid.unit_bus)), grid.n_buses
+    probe_bus = np.r_[grid.reference, nowhere, nowhere]
+
+    def run(bus: Ints, source: Ints | int, owner: Ints | int) -> Ints:
+        return np.stack(np.broadcast_arrays(bus, source, owner), axis=1)
+
+    links = run(grid.to_bus[link], grid.from_bus[link], link)
+    runs = [
+        run(probe_bus, nowhere, -1),
+        run(grid.unit_bus[units.segment_unit], nowhere, units.segment_unit),
+        links,
+        run(grid.load_bus, nowhere, -1),
+        np.concatenate([run(grid.unit_bus, nowhere, unit), links]),
+    ]
+    first = np.cumsum([len(part) for part in runs])
+    price = np.zeros(first[-1])
+    price[: first[0]] = value_of_lost_load
+    price[first[0] : first[1]] = units.segment_slope
+    quadratic = units.quadratic_cost[units.segment_unit]
+    lower, upper, tie, curvature, unclipped, mw = np.zeros((6, len(price)))
+    return Offers(
+        first[:-1],
+        np.concatenate(runs).astype(np.int64),
+        np.stack([units.segment_start, units.segment_end, quadratic], axis=1),
+        price,
+        lower,
+        upper,
+        tie,
+        curvature,
+        unclipped,
+        mw,
+        np.zeros(nowhere + 1),
+    )
+
+
+@kernel
+def set_offers(
+    offers: Offers,
+    unit_lower: Floats,
+    unit_upper: Floats,
+    demand: Floats,
+    limits: Floats,
+    link_size: Floats,
+    value_of_lost_load: float,
+    may_spill: bool,
+) -> None:
+    """Fill in one period's bounds and prices. `limits` is (branch, 3): least, most, emergency."""
+    segments, links, loads, spills = (
+        offers.first[0],
+        offers.first[1],
+        offers.first[2],
+        offers.first[3],
+    )
+    for bus in range(len(offers.fixed_injection)):
+        offers.fixed_injection[bus] = 0.0
+    for j in range(len(offers.price)):
+        bus, owner, bend = offers.at[j, 0], offers.at[j, 2], 0.0
+        if j < segments:
+            low, high, size = -NUDGE_MW, 0.0, NUDGE_MW
+        elif j < links:
+            # A segment's variable is the unit's output clipped to it, so one tie term serves.
+            start, end = offers.segment[j - segments, 0], offers.segment[j - segments, 1]
+            low, high = unit_lower[owner], unit_upper[owner]
+            size = high if high > ZERO_MW else -low
+            low, high = min(max(low, start), end), min(max(high, start), end)
+            bend = 2 * offers.segment[j - segments, 2]
+            offers.fixed_injection[bus] -= min(max(0.0, start), end)
+        elif j < loads:
+            low, high, size = limits[owner, 0], limits[owner, 1], link_size[owner]
+        elif j < spills:
+            load = demand[j - loads]
+            low, high, size = min(load, 0.0), max(load, 0.0), abs(load)
+            offers.price[j] = value_of_lost_load if load >= 0 else -value_of_lost_load
+            offers.fixed_injection[bus] -= load
+        else:
+            if j - spills < len(unit_lower):
+                forced = min(max(0.0, unit_lower[owner]), unit_upper[owner])
+            else:
+                forced = min(max(0.0, limits[owner, 0]), limits[owner, 1])
+            undo = -forced if may_spill else 0.0
+            low, high, size = min(undo, 0.0), max(undo, 0.0), abs(undo)
+            offers.price[j] = SPILL_PRICE * value_of_lost_load * (1 if undo >= 0 else -1)
+        offers.lower[j], offers.upper[j] = low, high
+        offers.tie[j] = TIE_PRICE / max(size, NUDGE_MW)
+        offers.curvature[j] = offers.tie[j] + bend

@@ -1,0 +1,1 @@
+"""What happens to solved flows: tracing, outages, forecast errors and peaks."""

@@ -1,0 +1,47 @@
+"""Each branch's peak and the first period that ties with it, in a form that merges."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import ZERO_MW, Floats, Ints
+
+
+class Peaks(NamedTuple):
+    """Candidates for the first peak: the records that are within a tie of the highest so far."""
+
+    branch: Ints
+    period: Ints
+    mw: Floats
+
+    @classmethod
+    def of(cls, mw: Floats, period: Ints) -> "Peaks":
+        """Find them in (period, branch) magnitudes, periods rising."""
+        record = np.maximum.accumulate(mw, axis=0)
+        kept = mw >= record[-1] - ZERO_MW
+        kept[1:] &= mw[1:] > record[:-1]
+        row, branch = np.nonzero(kept)
+        return cls(branch, period[row], mw[row, branch])
+
+    def merge(self, other: "Peaks") -> "Peaks":
+        both = Peaks(*(np.concatenate(pair) for pair in zip(self, other, strict=True)))
+        kept = both.mw >= both.highest()[both.branch] - ZERO_MW
+        return Peaks(both.branch[kept], both.period[kept], both.mw[kept])
+
+    def highest(self) -> Floats:
+        """Return each branch's peak."""
+        peak = np.zeros(self.branch.max(initial=-1) + 1)
+        np.maximum.at(peak, self.branch, self.mw)
+        return peak
+
+    def first_period(self) -> Ints:
+        first = np.full(self.branch.max(initial=-1) + 1, np.iinfo(np.int64).max)
+        np.minimum.at(first, self.branch, self.period)
+        return first
+
+    def to_array(self) -> Floats:
+        return np.stack([self.branch, self.period, self.mw], dtype=float)
+
+    @classmethod
+    def from_array(cls, array: Floats) -> "Peaks":
+        return cls(array[0].astype(np.int64), array[1].astype(np.int64), array[2])

@@ -1,0 +1,1 @@
+"""The DC network: its graph and its distribution factors."""

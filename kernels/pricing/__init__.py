@@ -1,0 +1,1 @@
+"""From flows and sums to money: allocation, congestion cost and LRIC."""

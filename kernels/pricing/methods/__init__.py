@@ -1,0 +1,16 @@
+"""The allocation methods. Each books the whole of every branch's cost in a ledger."""
+
+from collections.abc import Callable
+
+from ..ledger import Evidence, Ledger
+from . import critical, margin, pro_rata, reserve
+
+METHODS: dict[str, Callable[[Evidence, Ledger], None]] = {
+    "postage-stamp": pro_rata.postage_stamp,
+    "tracing": pro_rata.tracing,
+    "reserve": reserve.with_uncertainty,
+    "reserve-outages": reserve.outages_alone,
+    "reserve-unweighted": reserve.unweighted,
+    "margin": margin.allocate,
+    "critical": critical.allocate,
+}

@@ -1,0 +1,1 @@
+"""Dispatching again: after an outage, and with a limit relaxed."""
