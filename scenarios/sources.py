@@ -5,7 +5,7 @@ from collections import OrderedDict, defaultdict
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 from .network import Network
 from .problems import Findings, collecting
@@ -39,12 +39,11 @@ class Sources:
             if len(results) > _KEPT:
                 results.popitem(last=False)
         results.move_to_end(key)
-        recalled: Built | None
         recalled, own = results[key]
         findings.problems += own.problems
         findings.warnings += own.warnings
         findings.assumptions += own.assumptions
-        return recalled
+        return cast("Built | None", recalled)
 
     def locate(self, name: str) -> tuple[Path, str | None]:
         """Return the file that a setting names, and the sheet if it is `book.xlsx#sheet`."""

@@ -90,7 +90,7 @@ def _unquoted(key: str) -> str:
 
 def flattened(nested: Mapping[str, Any], prefix: str = "", depth: int = 0) -> dict[str, Any]:
     """Return every value under its dotted key."""
-    flat = {}
+    flat: dict[str, Any] = {}
     for name, value in nested.items():
         key = prefix + _unquoted(str(name))
         if isinstance(value, Mapping) and depth < _MAX_DEPTH and (value or _is_group(key)):

@@ -33,6 +33,11 @@ def read_states(table: Table, units: Generators, findings: Findings) -> JointSta
         found = first_match(header, kinds)[1] or first_match(without_mw(header), kinds)[1]
         if header == weights or (not found and _LABEL.fullmatch(folded(header))):
             continue
+        if not found and np.isnan(table.numbers(header, Findings())).all():
+            findings.warnings.append(
+                f"{table.file}: with no numbers, {a_few([header])} is not used."
+            )
+            continue
         if not found:
             known = Names(["probability", *units.id, *units.name])
             fault = "The network has no such unit", known.suggestion(header)

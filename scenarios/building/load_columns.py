@@ -9,7 +9,7 @@ from ...kernels.arrays import Floats, Ints
 from ..network import Loads, Network
 from ..phrases import a_few, some
 from ..problems import Findings, Problem
-from ..series.reading import Track
+from ..series.reading import Track, check_remarks
 from ..settings import PeriodSettings
 from ..tables import folded
 from .names import Names, first_match, without_mw
@@ -97,19 +97,25 @@ def _targets(
         "bus name": Names(buses.name[loads.bus]),
     }
     prefixed = {"area": Names(buses.area[loads.bus]), "bus": kinds["bus"]}
+
+    def look_up(header: str) -> tuple[str, list[int]]:
+        name = without_mw(header)
+        for spelling in (header, name):
+            if (match := first_match(spelling, kinds))[1]:
+                return match
+        if prefix := re.fullmatch(r"(area|bus)[\s_]*(.+)", name, re.IGNORECASE):
+            return prefix[1].lower(), prefixed[prefix[1].lower()].find(prefix[2])
+        if folded(name) == "factor":
+            return "factor", everything.tolist()
+        return "total", everything.tolist() if folded(name) in _TOTAL else []
+
+    check_remarks(track, lambda header: bool(look_up(header)[1]), findings)
     targets, unknown = {}, []
     for position, header in enumerate(track.columns):
-        name = without_mw(header)
-        kind, found = first_match(header, kinds)
-        if not found:
-            kind, found = first_match(name, kinds)
-        if not found and (match := re.fullmatch(r"(area|bus)[\s_]*(.+)", name, re.IGNORECASE)):
-            kind, found = match[1].lower(), prefixed[match[1].lower()].find(match[2])
-        if not found and folded(name) in (*_TOTAL, "factor"):
-            kind, found = "factor" if folded(name) == "factor" else "total", everything.tolist()
+        kind, found = look_up(header)
         if not found:
             unknown.append(header)
-        elif kind != "area" and kind in kinds and len(set(loads.bus[found])) > 1:
+        elif kind in kinds and len(set(loads.bus[found])) > 1:
             cause = f"This fits {some(np.unique(buses.id[loads.bus[found]]), 'bus')}"
             findings.problems.append(track.header_problem(header, cause, "Write the id exactly."))
         else:

@@ -65,10 +65,8 @@ def flag_errors(errors: ForecastErrors, units: Units, labels: Labels, findings: 
 
 
 def _flag_supply(units: Units, periods: Periods, settings: Settings, findings: Findings) -> None:
-    demand = periods.total_demand()
-    supply = periods.available.total(1.0 * ~units.is_fixed) + periods.scheduled.total(
-        1.0 * units.is_fixed
-    )
+    demand, fixed = periods.total_demand(), units.is_fixed.astype(np.float64)
+    supply = periods.available.total(1 - fixed) + periods.scheduled.total(fixed)
     peak, capacity = demand.max(), units.capacity.sum()
     sizes = f"The load peaks at {peak:,.6g} MW, and the units have {capacity:,.6g} MW"
     if peak <= ZERO_MW:

@@ -188,7 +188,7 @@ def _positions(table: Table, column: str, ids: Texts, noun: str, findings: Findi
         if (faults := faults + 1) > 2 * _SHOWN:
             continue
         if not name:
-            fault = "The id is missing", "Fill it in, or remove the row."
+            fault = "The id is missing", "Fill it in, or remove a row of units or notes."
         elif not found:
             fault = f"The network has no {noun} '{shortened(name)}'", names.suggestion(name)
         elif len(found) > 1:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from operator import attrgetter
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -142,7 +142,9 @@ class Steps:
                 table = self._once(kind, (f"network.{kind}",), read, findings)
                 if network is not None and table is not None:
                     with collecting(findings):
-                        changes = {kind: lay_over(getattr(network, kind), table, findings)}
+                        changes: dict[str, Any] = {
+                            kind: lay_over(getattr(network, kind), table, findings)
+                        }
                         network = replace(network, **changes)
         if network is None:
             return None

@@ -205,7 +205,7 @@ def build_ac_data(
         max_angle_rad=np.radians(branches.max_angle_deg[live.branch]),
         shunt_mw=buses.shunt_mw[live.bus],
         shunt_mvar=buses.shunt_mvar[live.bus],
-        fixed_mvar=fixed[live.bus] * float(load_scale),
+        fixed_mvar=fixed[live.bus].astype(np.float64) * load_scale,
         min_voltage=buses.min_voltage[live.bus],
         max_voltage=buses.max_voltage[live.bus],
         voltage=buses.voltage[live.bus],

@@ -8,7 +8,7 @@ from ...kernels.arrays import Flags, Floats, Ints
 from ..network import Generators
 from ..phrases import a_few, some
 from ..problems import Findings
-from ..series.reading import Track
+from ..series.reading import Track, check_remarks
 from .load_columns import CONSTANT
 from .names import Names, first_match, without_mw
 
@@ -37,7 +37,7 @@ def match_units(
     if track is None:
         return UnitColumns(column, share, is_fraction)
     targets = _targets(units, track, findings)
-    is_large = (np.abs(track.values) > _LARGEST_FRACTION).any(axis=0)
+    is_large = np.fmax.reduce(track.values, axis=0) > _LARGEST_FRACTION
     by_size, idle = [], []
     # Own columns first, as they win over a technology's.
     for position, (kind, members, in_mw) in sorted(targets.items(), key=lambda t: t[1][0]):
@@ -63,6 +63,13 @@ def match_units(
         findings.warnings.append(
             f"{track.file}: no unit in service is left for {some(idle, 'column')}."
         )
+    is_odd = is_live & (column == CONSTANT) & (units.technology != "other")
+    is_odd &= np.isin(units.technology, units.technology[column != CONSTANT])
+    if is_odd.any() and not always_mw:
+        findings.assumptions.append(
+            f"{track.file} has no column for {some(units.id[is_odd], 'unit')}, though it has for "
+            "others of the technology: the whole capacity is always available."
+        )
     return UnitColumns(column, share, is_fraction)
 
 
@@ -72,6 +79,7 @@ def _targets(
     """Return, by column, the kind of name that it bears, its units, and whether it says MW."""
     kinds = unit_names(units) | {"technology": Names(units.technology)}
     known = Names([*units.id, *units.name, *units.technology])
+    check_remarks(track, lambda header: bool(known.find(without_mw(header))), findings)
     targets = {}
     owner: dict[tuple[bool, int], str] = {}
     problems = []

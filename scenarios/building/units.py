@@ -1,5 +1,6 @@
 """The units in service, with their technologies, scales and costs."""
 
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import replace
 
@@ -19,15 +20,17 @@ from .profiles import Profiles
 
 def with_technologies(units: Generators, findings: Findings) -> Generators:
     """Give every unit a technology, and each technology one spelling."""
-    spelling = {"": "other"}
-    for name in sorted(set(units.technology.tolist()), reverse=True):
-        spelling.setdefault(folded(name), name)
+    uses = Counter(units.technology.tolist())
+    key = {name: folded(name).rstrip(".") for name in uses}
+    spelling = {"": "other", "other": "other"}
+    for name in sorted(uses, key=lambda name: (-uses[name], name != key[name], name)):
+        spelling.setdefault(key[name], name)
     if "demand" in spelling:
         spelling["demand"] = "demand response"
         findings.assumptions.append(
             "The technology 'demand' is called 'demand response': in results, loads are 'demand'."
         )
-    names = [spelling[folded(name)] for name in units.technology.tolist()]
+    names = [spelling[key[name]] for name in units.technology.tolist()]
     return replace(units, technology=np.array(names, np.str_))
 
 

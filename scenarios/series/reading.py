@@ -1,6 +1,7 @@
 """A table of values over time, with the row that each came from."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -11,6 +12,8 @@ from ..problems import Findings, InputError, Problem
 from ..settings import PeriodSettings
 from ..tables import Table, folded
 from .time_columns import TimeReader
+
+_MOST_PROBLEMS = 30
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +30,8 @@ class Track:
     local_zone: str | None  # the clock that a header names
     hours: Floats | None
     is_weighted: bool = False  # `hours` are weights, so rows need not follow one another
+    # Columns without a single number, and what is wrong if one of them turns out to be needed.
+    remarks: Mapping[str, Problem] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.values)
@@ -80,23 +85,40 @@ def from_table(
     if pick is not None:
         columns = [_picked(table, columns, pick)]
     values = np.empty((len(columns), len(table)))
-    found = Findings(warnings=findings.warnings)
-    for position, name in enumerate(columns):
-        values[position] = table.numbers(name, found)
-        if len(found.problems) > 50:
+    kept: list[str] = []
+    remarks, problems = {}, []
+    for name in columns:
+        found = Findings(warnings=findings.warnings)
+        values[len(kept)] = table.numbers(name, found)
+        if len(columns) > 1 and np.isnan(values[len(kept)]).all():
+            empty = Problem(table.file, "The column is empty", "Fill it.", table.header_row, name)
+            remarks[name] = (*found.problems, empty)[0]
+            continue
+        kept.append(name)
+        problems += found.problems
+        if len(problems) > _MOST_PROBLEMS:
             break
-    found.raise_problems()
+    if problems or not kept:
+        raise InputError(problems or list(remarks.values())[:_MOST_PROBLEMS])
     return Track(
-        table.file,
-        tuple(columns),
-        values.T,
-        table.rows,
-        table.header_row,
-        times.start,
-        times.zone,
-        times.local_zone,
-        times.hours,
+        file=table.file,
+        columns=tuple(kept),
+        values=values[: len(kept)].T,
+        rows=table.rows,
+        header_row=table.header_row,
+        start=times.start,
+        zone=times.zone,
+        local_zone=times.local_zone,
+        hours=times.hours,
+        remarks=remarks,
     )
+
+
+def check_remarks(track: Track, is_needed: Callable[[str], bool], findings: Findings) -> None:
+    needed = [header for header in track.remarks if is_needed(header)]
+    findings.problems += [track.remarks[header] for header in needed[:_MOST_PROBLEMS]]
+    if unused := [header for header in track.remarks if header not in needed]:
+        findings.warnings.append(f"{track.file}: with no numbers, {a_few(unused)} is not used.")
 
 
 def _picked(table: Table, columns: list[str], pick: str) -> str:

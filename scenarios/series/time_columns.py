@@ -12,7 +12,7 @@ from ..phrases import clock_time, shortened
 from ..problems import Findings, InputError, Problem
 from ..tables import Table, folded
 from . import zones
-from .stamps import DAY, day_number, parse_clock, parse_stamp, split_interval, unix_time
+from .stamps import DAY, Stamp, day_number, parse_clock, parse_stamp, split_interval, unix_time
 
 _TIME = re.compile(
     r"((utc|gmt|local|start|interval|period)_?)?"
@@ -20,6 +20,7 @@ _TIME = re.compile(
     r"(_?(utc|gmt|local|start|beginning))?(_?[(\[].*)?"
 )
 _END = re.compile(r"(end|to)(_?(date_?time|time|date))?(_?\(.*)?|(interval|period|time)_?end")
+_WRITE_A_TIME = "Write it as 2030-01-31 18:00, or remove a row of totals, units or notes."
 _COUNTER = re.compile(r"|period|hour|t|step|index|row|time_?step|unnamed:_0|#")
 
 
@@ -111,11 +112,11 @@ class TimeReader:
         texts = self.table.texts(column).tolist()
         intervals = {text: split_interval(text) for text in texts}
         known = {text: parse_stamp(a) or unix_time(a) for text, (a, _) in intervals.items()}
-        stamps = []
+        stamps: list[Stamp] = []
         for at, text in enumerate(texts):
             if (stamp := known[text]) is None:
                 cause = f"'{shortened(text)}' is not a time" if text else "The time is missing"
-                raise self._fault(at, column, cause, "Write it as 2030-01-31 18:00.")
+                raise self._fault(at, column, cause, _WRITE_A_TIME)
             if stamps and (stamp.offset is None) != (stamps[0].offset is None):
                 cause = "Some times state their offset from UTC and others do not"
                 raise self._fault(at, column, cause, "Write them all alike.")
@@ -251,7 +252,7 @@ class TimeReader:
             step = 3600 if folded(column) == "hour" else 0
         else:
             cause = f"'{shortened(first)}' is not a time" if first else "The time is missing"
-            raise self._fault(0, column, cause, "Write it as 2030-01-31 18:00.")
+            raise self._fault(0, column, cause, _WRITE_A_TIME)
         if len(odd := np.flatnonzero(steps != (step or 3600))):
             cause = "This row does not follow on from the one before"
             raise self._fault(odd[0] + 1, column, cause, "Give every period once, in order.")

@@ -143,8 +143,10 @@ def _read_in_bulk(
         ).columns
     except pa.ArrowInvalid:
         return None
-    if b'"' in data and any(pc.any(pc.match_substring(c, "\n")).as_py() for c in columns):
-        return None
+    for position, column in enumerate(columns):
+        columns[position] = column.combine_chunks()
+        if b"\n" in columns[position].buffers()[-1].to_pybytes():  # inside quotes
+            return None
     kept = np.flatnonzero(~_is_skipped(columns))
     if len(kept) < len(columns[0]):
         columns = [column.take(kept) for column in columns]
@@ -158,7 +160,7 @@ def _is_skipped(columns: list[Any]) -> Any:
         skipped &= is_blank(column)
         if not skipped.any():
             break
-    marked = pc.fill_null(pc.starts_with(pc.utf8_ltrim_whitespace(columns[0]), "#"), False)
+    marked = pc.fill_null(pc.match_substring_regex(columns[0], "[#`]"), False)
     for at in np.flatnonzero(marked.to_numpy(zero_copy_only=False)):
-        skipped[at] = is_comment([column[at].as_py() or "" for column in columns])
+        skipped[at] |= is_comment([column[at].as_py() or "" for column in columns])
     return skipped

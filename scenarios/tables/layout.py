@@ -41,7 +41,9 @@ def extent(row: Row) -> int:
 
 def is_comment(row: Row) -> bool:
     first = row[0].lstrip() if row else ""
-    return first.startswith("# ") or (first.startswith("#") and extent(row) == 1 < len(first))
+    return first.startswith(("# ", "```")) or (
+        first.startswith("#") and extent(row) == 1 < len(first)
+    )
 
 
 def has_values(row: Row) -> bool:

@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Iterable
 
-NOT_GIVEN = frozenset({"", "na", "n/a", "#n/a", "n/e", "nan", "null", "none", "-", "\u2013"})
+NOT_GIVEN = frozenset({"", "na", "n/a", "#n/a", "n/e", "nan", "null", "none", "-"})
 
 _PLAIN = re.compile(r"[+-]?(([0-9]+\.?[0-9]*|\.[0-9]+)(e[+-]?[0-9]+)?|inf|infinity)")
 _EITHER_WAY = re.compile(r"[+-]?[1-9][0-9]{0,2}([.,])[0-9]{3}%?")
@@ -15,11 +15,18 @@ _GROUPED = {
     ",": re.compile(r"[+-]?[1-9][0-9]{0,2}(\.[0-9]{3})+(,[0-9]*)?"),
 }
 _CURRENCY = re.compile(r"^([+-]?)[$€£¥₹]\s*|\s*[$€£¥₹]$")
+_LONGEST = 100
+# The minus sign, the dash that word processors make of it, and full-width ASCII.
+_TYPOGRAPHIC = {0x2212: ord("-"), 0x2013: ord("-")} | {0xFF01 + at: 0x21 + at for at in range(94)}
 OTHER_MARK = {".": ",", ",": "."}
 
 
 def _bare(text: str) -> str:
-    text = _CURRENCY.sub(r"\1", text[:400].strip().lower().replace("\u2212", "-"))
+    if len(text := text.strip()) > _LONGEST:
+        return "?"
+    text = _CURRENCY.sub(r"\1", text.translate(_TYPOGRAPHIC).lower())
+    if text.endswith("-") and text[0].isdigit():  # as accounting systems print it
+        text = "-" + text[:-1]
     if text.startswith("(") and text.endswith(")"):
         text = "-" + _CURRENCY.sub(r"\1", text[1:-1])
     return re.sub(r"[\s'\u2019]", "", text) if _SPACED.fullmatch(text) else text

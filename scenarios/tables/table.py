@@ -4,6 +4,7 @@ import re
 import unicodedata
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from .numbers import OTHER_MARK, doubtful_mark, parse_number, shown_mark
 _GUARDED = re.compile(r"'+[=+\-@#]")
 _LONGEST_TEXT = 500
 _SHOWN_ROWS = 5
+_SAMPLED_ROWS, _SAMPLED_COLUMNS = 500, 100
 
 
 def folded(name: str) -> str:
@@ -27,7 +29,7 @@ def folded(name: str) -> str:
 
 def cleaned(cell: str) -> str:
     """Return a cell without stray spaces, or the apostrophe that keeps it from being a formula."""
-    cell = cell[:_LONGEST_TEXT].strip().strip("\u200b\ufeff")
+    cell = unicodedata.normalize("NFC", cell[:_LONGEST_TEXT]).strip().strip("\u200b\ufeff")
     return cell[1:] if _GUARDED.match(cell) else cell
 
 
@@ -64,14 +66,13 @@ class Table:
         if (values := self._plain_numbers(column)) is not None:
             return values
         coded = pc.dictionary_encode(pc.fill_null(cells, ""))
-        coded = coded.combine_chunks() if isinstance(coded, pa.ChunkedArray) else coded
         texts, code = coded.dictionary.to_pylist(), coded.indices.to_numpy()
         mark = self._decimal_mark(column, texts, code, findings)
         parsed = [parse_number(text, mark) for text in texts]
         bad = np.flatnonzero(np.array([value is None for value in parsed], bool)[code])
         causes = [f"'{shortened(texts[code[at]])}' is not a number" for at in bad[:_SHOWN_ROWS]]
         self.report(bad, column, causes, "Write a number, with no unit.", findings)
-        return np.array(parsed, np.float64)[code]
+        return np.array(parsed, np.float64)[np.asarray(code)]
 
     def report(
         self, at: Ints, column: str | None, causes: list[str], remedy: str, findings: Findings
@@ -89,19 +90,27 @@ class Table:
 
     @cached_property
     def _shown_mark(self) -> str | None:
-        samples = (cells.slice(0, 20_000).drop_null().to_pylist() for cells in self.cells.values())
-        return shown_mark(text for sample in samples for text in sample)
+        """Return the decimal mark that the first rows show, if they agree on one."""
+        columns = islice(self.cells.values(), _SAMPLED_COLUMNS)
+        samples = (cells.slice(0, _SAMPLED_ROWS).drop_null().to_pylist() for cells in columns)
+        marks = {self._mark_in(sample) for sample in samples} - {None}
+        return marks.pop() if len(marks) == 1 else None
+
+    def _mark_in(self, texts: list[str]) -> str | None:
+        # A workbook's true numbers say nothing about how those stored as text were typed.
+        return shown_mark(t for t in texts if self.separator or "," in t or t.count(".") > 1)
 
     def _plain_numbers(self, column: str) -> Floats | None:
         """Convert a whole column at once, if all of it is written in the table's usual way."""
         cells = self.cells[column]
-        if self.separator not in ("", ","):
-            if self._shown_mark is None:
+        if self._shown_mark == "," or (self._shown_mark is None and self.separator == ";"):
+            # All the cells' text lies in one buffer, which is far quicker to edit than each cell.
+            *layout, buffer = cells.buffers()
+            if b"." in (text := buffer.to_pybytes()):
                 return None
             if self._shown_mark == ",":
-                if pc.any(pc.match_substring(cells, ".")).as_py():
-                    return None
-                cells = pc.replace_substring(cells, ",", ".")
+                edited = [*layout, pa.py_buffer(text.replace(b",", b"."))]
+                cells = pa.Array.from_buffers(cells.type, len(cells), edited, offset=cells.offset)
         for tidy in (lambda texts: texts, pc.utf8_trim_whitespace):
             try:
                 values = pc.cast(tidy(cells), pa.float64())
@@ -111,28 +120,27 @@ class Table:
         return None
 
     def _decimal_mark(self, column: str, texts: list[str], code: Ints, findings: Findings) -> str:
+        """Settle what a number such as 1,234 means: by the others, else by the separator."""
         doubtful = next((at for at, text in enumerate(texts) if doubtful_mark(text)), None)
         if doubtful is None:
             return "."
         text = texts[doubtful].strip()
-        mark = doubtful_mark(text) or "."
-        if mark == "." and not self.separator:  # a workbook's own numbers
-            return "."
-        if shown := shown_mark(texts) or self._shown_mark:
-            return shown
+        written = doubtful_mark(text) or "."
+        if own := self._mark_in(texts):
+            return own
         usual = "," if self.separator == ";" else "."
-        if mark == "." == usual:
-            return usual
-        if self.separator == "," or mark == usual:
-            findings.warnings.append(
-                f"{self.file}: '{text}' in column '{column}' is read as "
-                f"{parse_number(text, usual):g}, as is usual with this separator."
+        mark = self._shown_mark or usual
+        if self._shown_mark is None and written != usual and self.separator != ",":
+            cause = (
+                f"'{text}' may mean {parse_number(text, written):g} or "
+                f"{parse_number(text, OTHER_MARK[written]):g}, and no other number shows which"
             )
-            return usual
-        cause = (
-            f"'{text}' may mean {parse_number(text, mark):g} or "
-            f"{parse_number(text, OTHER_MARK[mark]):g}, and no other number shows which"
-        )
-        remedy = f"Remove the thousands marks or, if it is a decimal, write it as {text}0."
-        self.report(np.flatnonzero(code == doubtful)[:1], column, [cause], remedy, findings)
-        return usual
+            remedy = f"Remove the thousands marks or, if it is a decimal, write it as {text}0."
+            self.report(np.flatnonzero(code == doubtful)[:1], column, [cause], remedy, findings)
+        elif (written, mark) != (".", ".") and not (written == mark == self._shown_mark):
+            note = (
+                f"{self.file}: numbers such as '{text}' are read as {parse_number(text, mark):g}."
+            )
+            if not any(other.startswith(f"{self.file}: numbers") for other in findings.warnings):
+                findings.warnings.append(note)
+        return mark

@@ -15,6 +15,8 @@ _MARKS = (
 )
 _OTHER_SCRIPTS = ["cp1251", "cp1253", "cp932", "gb18030", "cp949", "big5"]
 _NOT_ASCII = re.compile(rb"[\x80-\xff]+")
+_NOT_WESTERN = re.compile(rb"[\x81-\x83\x8d\x8f\x90]")
+_STRAY_BYTE = re.compile("[\udc80-\udcff]")
 
 
 def require_file(path: Path) -> None:
@@ -79,21 +81,33 @@ def _wide_encoding(data: bytes) -> str | None:
 
 
 def _from_code_page(data: bytes, file: str, findings: Findings) -> str:
-    lines = [line[:2000] for line in data[: 2**22].splitlines() if not line.isascii()][:200]
-    sample = b"\n".join(lines)
-    runs = _NOT_ASCII.findall(sample)
-    encoding = "cp1252"
-    # Accents come one or two at a time. Detection is erratic on so few, and good on whole words.
-    if sum(map(len, runs)) > 2 * len(runs):
-        from charset_normalizer import from_bytes
-
-        if best := from_bytes(sample, cp_isolation=_OTHER_SCRIPTS).best():
-            encoding = best.encoding
-    text = data.decode(encoding, errors="replace")
-    word = re.search(r"\w{0,20}[^\x00-\x7f]+\w{0,20}", sample.decode(encoding, errors="replace"))
-    example = f", which gives '{shortened(word[0])}'" if word else ""
+    lines = [line[:2000] for line in data[: 2**22].splitlines() if not line.isascii()]
+    encoding = _code_page(b"\n".join(lines[:200]))
+    if encoding is None:
+        encoding = "cp1252"
+        text = _STRAY_BYTE.sub(
+            lambda byte: bytes([ord(byte[0]) - 0xDC00]).decode("cp1252", errors="replace"),
+            data.decode(errors="surrogateescape"),
+        )
+    else:
+        text = data.decode(encoding, errors="replace")
+    word = re.search(r"[^\x00-\x7f]", text)
+    example = text[max(word.start() - 8, 0) : word.end() + 8] if word else ""
     findings.warnings.append(
-        f"{file} is not UTF-8 and is read as {encoding}{example}. "
-        "If that is wrong, save it as UTF-8."
+        f"{file} is not valid UTF-8 and is read as {encoding}, which gives "
+        f"'{shortened(' '.join(example.split()))}'. If that is wrong, save it as UTF-8."
     )
     return text
+
+
+def _code_page(sample: bytes) -> str | None:
+    """Return None for Western text, which may be UTF-8 in part after edits on two systems."""
+    runs = _NOT_ASCII.findall(sample)
+    strays = [run for run in runs if _STRAY_BYTE.search(run.decode(errors="surrogateescape"))]
+    # Accents come one or two at a time. Detection is erratic on so few, and good on whole words.
+    if sum(map(len, strays)) <= 2 * len(strays) and not _NOT_WESTERN.search(b"".join(strays)):
+        return None
+    from charset_normalizer import from_bytes
+
+    best = from_bytes(sample, cp_isolation=_OTHER_SCRIPTS).best()
+    return best.encoding if best else "cp1252"

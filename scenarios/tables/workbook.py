@@ -6,12 +6,14 @@ import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import datetime, timedelta
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
 from ..phrases import a_few, shortened, suggestion
 from ..problems import Findings, InputError, Problem
-from .layout import MAX_LOOSE_CELLS, Row, from_rows, too_large
+from .layout import HEAD_ROWS, MAX_LOOSE_CELLS, Row, from_rows, has_values, too_large
+from .numbers import doubtful_mark
 from .table import Table, folded
 from .text import require_file
 
@@ -41,7 +43,7 @@ def sheet_names(path: Path) -> list[str]:
 
 def read_sheet(path: Path, name: str | None, findings: Findings) -> Table:
     with _opened(path) as book:
-        sheet = _choose(book.worksheets, name, path.name)
+        sheet = _choose(book.worksheets, name, path.name, findings)
         file = f"{path.name}#{sheet.title}" if len(book.worksheets) > 1 else path.name
         with sheet._get_source() as source:
             if unsaved := _FORMULA_ALONE.search(source.read()):
@@ -80,7 +82,7 @@ def _check_size(path: Path) -> None:
                     raise ValueError("it declares XML entities")
 
 
-def _choose(sheets: list[Any], name: str | None, file: str) -> Any:
+def _choose(sheets: list[Any], name: str | None, file: str, findings: Findings) -> Any:
     titles = [sheet.title for sheet in sheets]
     if name is not None:
         for sheet in sheets:
@@ -89,11 +91,18 @@ def _choose(sheets: list[Any], name: str | None, file: str) -> Any:
         cause = f"There is no sheet '{shortened(name)}'"
         raise InputError(Problem(file, cause, suggestion(name, titles)))
     if len(sheets) > 1:
-        sheets = [sheet for sheet in sheets if any(map(any, _rows(sheet, file)))] or sheets[:1]
-    if len(sheets) > 1:
-        cause = f"The workbook has several sheets ({a_few(titles)})"
-        raise InputError(Problem(file, cause, f'Name one, as in "{file}#{titles[0]}".'))
+        sheets = [sheet for sheet in sheets if _holds_a_table(sheet, file)] or sheets
+        if len(sheets) > 1:
+            cause = f"The workbook has several sheets ({a_few(titles)})"
+            remedy = f'Name one, as in "{file}#{sheets[0].title}".'
+            raise InputError(Problem(file, cause, remedy))
+        findings.assumptions.append(f"{file}: '{sheets[0].title}' is the one sheet with a table.")
     return sheets[0]
+
+
+def _holds_a_table(sheet: Any, file: str) -> bool:
+    head = islice(_rows(sheet, file), HEAD_ROWS)
+    return sum(sum(map(bool, row)) > 1 or has_values(row) for row in head) > 1
 
 
 def _rows(sheet: Any, file: str) -> Iterator[Row]:
@@ -115,4 +124,6 @@ def _as_text(value: object) -> str:
         return f"{minutes // 60:02}:{minutes % 60:02}"
     if isinstance(value, float) and value.is_integer() and abs(value) < 1e15:
         return str(int(value))
+    if isinstance(value, float) and doubtful_mark(str(value)):
+        return f"{value}0"  # a true number's point cannot be a thousands mark
     return str(value)
