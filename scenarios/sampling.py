@@ -57,5 +57,9 @@ def generation_growth(model: Model, year: int) -> float:
 def error_states(model: Model) -> States:
     errors, settings = model.errors, model.settings.uncertainty
     return States(
-        errors.deviation_mw, errors.joint_mw, errors.joint_probability, settings.max_states, settings.seed
+        errors.deviation_mw,
+        errors.joint_mw,
+        errors.joint_probability,
+        settings.max_states,
+        settings.seed,
     )

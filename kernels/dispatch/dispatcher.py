@@ -123,7 +123,9 @@ class Dispatcher:
         count, *arrays = self._rows
         self._rows = Rows(count, *(np.concatenate([part, np.zeros_like(part)]) for part in arrays))
 
-    def _best(self, lower: Floats, upper: Floats, demand: Floats, honours_minimums: bool) -> Solution:
+    def _best(
+        self, lower: Floats, upper: Floats, demand: Floats, honours_minimums: bool
+    ) -> Solution:
         """Meet every limit at any price if that is possible; else pay to exceed them."""
         soft = self._settle(lower, upper, demand, honours_minimums, hard=False)
         if soft is None:
@@ -146,7 +148,9 @@ class Dispatcher:
         drop_idle_rows(self._rows, _PATIENCE)
         stalls = 0
         while stalls < 2:
-            set_offers(offers, lower, upper, demand, limits.mw, self._link_size, lost_load, not hard)
+            set_offers(
+                offers, lower, upper, demand, limits.mw, self._link_size, lost_load, not hard
+            )
             status = settle(offers, self._rows, equations, limits, penalty, self.max_steps, flow)
             if status == SOLVED:
                 break
@@ -156,7 +160,9 @@ class Dispatcher:
                 stalls += 1
                 self._rows.dual[:] = 0.0
         else:
-            while not (found := settle_with_highs(offers, self._rows, equations, limits, penalty, flow)):
+            while not (
+                found := settle_with_highs(offers, self._rows, equations, limits, penalty, flow)
+            ):
                 if found is None:
                     return None
                 self._make_room()
@@ -188,7 +194,12 @@ def _read_off(
     offers: Offers, rows: Rows, output: Floats, price: Floats, limit: Ints, multiplier: Floats
 ) -> tuple[int, float]:
     """Write outputs, prices and multipliers; return how many limits have one, and the spill."""
-    segments, links, loads, spills = offers.first[0], offers.first[1], offers.first[2], offers.first[3]
+    segments, links, loads, spills = (
+        offers.first[0],
+        offers.first[1],
+        offers.first[2],
+        offers.first[3],
+    )
     mw, count = offers.mw, rows.count[0]
     for j in range(segments, links):
         start, end = offers.segment[j - segments, 0], offers.segment[j - segments, 1]

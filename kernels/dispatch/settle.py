@@ -145,7 +145,9 @@ def settle(
 
 
 @kernel
-def _coincide(a: Floats, b: Floats, offers_at: Ints, movable: Ints, island: Ints, gap: Floats) -> bool:
+def _coincide(
+    a: Floats, b: Floats, offers_at: Ints, movable: Ints, island: Ints, gap: Floats
+) -> bool:
     """Say whether two rows are the same to every variable, but for a `gap` in each island.
 
     The gap is a multiple of the island's balance: it shows only where the reference bus is.
@@ -204,7 +206,9 @@ def share_multipliers(offers: Offers, rows: Rows, island: Ints, n_islands: int) 
             total += rows.dual[k] if rows.key[k, GROUP] == i else 0.0
         for k in reached[r:n_reached]:
             if members > 1 and rows.key[k, GROUP] == i:
-                _coincide(rows.by_bus[i], rows.by_bus[k], offers.at, movable[:n_movable], island, gap)
+                _coincide(
+                    rows.by_bus[i], rows.by_bus[k], offers.at, movable[:n_movable], island, gap
+                )
                 for own in range(n_islands):
                     if not np.isnan(gap[own]):
                         rows.dual[own] += (total / members - rows.dual[k]) * gap[own]

@@ -9,7 +9,9 @@ _POINTS_FAR_FROM_RATING = 128
 _POINTS_NEAR_RATING = 7**5
 
 
-def convolve(flow: float, pushes: Floats, probability: Floats, rating: float) -> tuple[Floats, Floats]:
+def convolve(
+    flow: float, pushes: Floats, probability: Floats, rating: float
+) -> tuple[Floats, Floats]:
     """Return the values and probabilities of `flow` plus one of each row of `pushes`.
 
     `pushes` is (unit, level). Where the rating is within reach this is exact for up to six units;

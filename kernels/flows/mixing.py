@@ -141,7 +141,11 @@ def _resolve_cycles(
     """Solve ``M = R + G M`` for the mixes of the buses that stood in, and put them in."""
     column, fraction = mixes
     n_cuts = len(cut)
-    local, involved, width = np.full(n_columns + n_cuts, -1), np.empty(n_columns + n_cuts, np.int64), n_cuts
+    local, involved, width = (
+        np.full(n_columns + n_cuts, -1),
+        np.empty(n_columns + n_cuts, np.int64),
+        n_cuts,
+    )
     for c in range(n_cuts):
         local[n_columns + c] = c
     for bus in cut:

@@ -98,7 +98,9 @@ def _scan(
                     peak = _raise_worst(own[_FLOW], factor, displaced, own[_WORST])
                     if peak >= room[3, b]:
                         sums.peak[k, b] = max(sums.peak[k, b], peak)
-                if abs(factor) * reach > room[1, b] and _reserve_index(own, factor, displaced, index):
+                if abs(factor) * reach > room[1, b] and _reserve_index(
+                    own, factor, displaced, index
+                ):
                     for user in range(n_users):
                         total = 0.0
                         for t in range(DAY):

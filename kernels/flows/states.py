@@ -22,7 +22,12 @@ class States:
     """
 
     def __init__(
-        self, deviation_mw: Floats, joint_mw: Floats, joint_probability: Floats, max_states: int, seed: int
+        self,
+        deviation_mw: Floats,
+        joint_mw: Floats,
+        joint_probability: Floats,
+        max_states: int,
+        seed: int,
     ) -> None:
         self.deviation_mw, self.seed = deviation_mw, seed
         n_units = len(deviation_mw)

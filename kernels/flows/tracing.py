@@ -111,7 +111,16 @@ def _trace(
             own, sign = min(side, flow.shape[1] - 1), 1.0 - 2 * side
             seen, users = flow[t, own], column_of[side]
             used = sweep(
-                junctions, order, seen, sign, injection[t, own], users, n_columns, traced.mixes, used, by_bus
+                junctions,
+                order,
+                seen,
+                sign,
+                injection[t, own],
+                users,
+                n_columns,
+                traced.mixes,
+                used,
+                by_bus,
             )
             if used < 0:
                 return False

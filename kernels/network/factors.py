@@ -63,7 +63,9 @@ class Factors:
             inverse_diagonal[:dummy] = 1 / lu.U.diagonal()
             lower = tril(lu.L, -1, "csc").tocoo()
             upper = triu(diags_array(inverse_diagonal[:dummy]) @ lu.U, 1, "csc").tocoo()
-            entries = np.concatenate([np.c_[lower.row, lower.col], np.c_[upper.row, upper.col][::-1]])
+            entries = np.concatenate(
+                [np.c_[lower.row, lower.col], np.c_[upper.row, upper.col][::-1]]
+            )
             factor_values, n_lower = np.concatenate([lower.data, upper.data[::-1]]), lower.nnz
 
         ends = np.c_[place[a], place[b]]

@@ -42,7 +42,9 @@ def present_value(years: Floats, annual_cost: Floats, discount_rate: float) -> F
     return np.nan_to_num(annual_cost * (1 + discount_rate) ** -years)
 
 
-def value_per_congestion(found: Crossings, annual_cost: Floats, discount_rate: float, n_years: int) -> Floats:
+def value_per_congestion(
+    found: Crossings, annual_cost: Floats, discount_rate: float, n_years: int
+) -> Floats:
     """Return how the present value moves with each (year, branch) congestion cost.
 
     ``dn = -dACC / slope``, with `dACC` interpolated between the years around the crossing.

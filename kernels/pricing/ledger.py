@@ -70,7 +70,9 @@ class Ledger:
     usage shares, and what has no usage shares is spread by energy.
     """
 
-    def __init__(self, cost: Floats, generation_share: float, usage: csr_array, energy: Floats) -> None:
+    def __init__(
+        self, cost: Floats, generation_share: float, usage: csr_array, energy: Floats
+    ) -> None:
         self._cost = cost[:, None] * [generation_share, 1 - generation_share]
         self._usage = usage
         self._energy_share = energy / energy.sum(axis=1, keepdims=True)  # (side, user)

@@ -38,7 +38,13 @@ class Contingencies:
     """Every single outage of a few periods. `drop` keeps only the part with the reference bus."""
 
     def __init__(
-        self, factors: Factors, units: Units, conditions: Conditions, value_of_lost_load: float, *, drop: bool
+        self,
+        factors: Factors,
+        units: Units,
+        conditions: Conditions,
+        value_of_lost_load: float,
+        *,
+        drop: bool,
     ) -> None:
         self.factors, self.grid, self.units = factors, factors.grid, units
         self.conditions, self.drop = conditions, drop
@@ -51,6 +57,13 @@ class Contingencies:
     def base(self) -> Redispatch:
         return self._summarise(self._base, self.conditions, *self._survivors(-1))
 
+    def binding_branches(self) -> Flags:
+        """Flag the branches that bind in the base state of any period."""
+        binds = np.zeros(self.grid.n_branches, dtype=bool)
+        for solution in self._base:
+            binds[solution.limit[solution.binding(), 0]] = True
+        return binds
+
     def redispatched(self, outage: int) -> Redispatch:
         in_service, kept, priced = self._survivors(outage)
         lower, upper, demand, minimum = self.conditions
@@ -61,10 +74,16 @@ class Contingencies:
             None if minimum is None else minimum * in_service,
         )
         flow, still_optimal = self._if_nothing_moved(outage)
-        solutions = [base._replace(flow=after) for base, after in zip(self._base, flow, strict=True)]
+        solutions = [
+            base._replace(flow=after) for base, after in zip(self._base, flow, strict=True)
+        ]
         if not still_optimal.all():
             dispatcher, is_branch = self._dispatcher, outage < self.grid.n_branches
-            with dispatcher.without(outage, splits=self._splits[outage]) if is_branch else nullcontext():
+            with (
+                dispatcher.without(outage, splits=self._splits[outage])
+                if is_branch
+                else nullcontext()
+            ):
                 for t in np.flatnonzero(~still_optimal).tolist():
                     dispatcher.start_from(self._base[t])
                     solutions[t] = dispatcher.solve(conditions, t)
@@ -88,10 +107,15 @@ class Contingencies:
 
         can_meet = (np.abs(supply) >= ZERO_MW) & (supply * (load - imported) >= 0)
         output_scale = np.divide(load - imported, supply, out=np.zeros_like(load), where=can_meet)
-        fed_by_links = np.divide(imported, load, out=np.zeros_like(load), where=np.abs(load) >= ZERO_MW)
+        fed_by_links = np.divide(
+            imported, load, out=np.zeros_like(load), where=np.abs(load) >= ZERO_MW
+        )
         load_scale = np.where(can_meet, 1.0, np.maximum(fed_by_links, 0.0))
         injection = np.hstack(
-            [output * output_scale[:, part[grid.unit_bus]], -served * load_scale[:, part[grid.load_bus]]]
+            [
+                output * output_scale[:, part[grid.unit_bus]],
+                -served * load_scale[:, part[grid.load_bus]],
+            ]
         )
         flow = self.factors.flows(injection, link_flow)
         if is_branch:
@@ -106,12 +130,16 @@ class Contingencies:
         """Return the base outputs' flows, and the periods in which those stay the optimum."""
         grid, flow = self.grid, self.base.flow
         # A period that had to drop its minimums might meet them now.
-        settled = np.array([self.conditions.minimum is None or s.honours_minimums for s in self._base])
+        settled = np.array(
+            [self.conditions.minimum is None or s.honours_minimums for s in self._base]
+        )
         if outage >= grid.n_branches:
             unit = outage - grid.n_branches
             price = np.array([solution.price[grid.unit_bus[unit]] for solution in self._base])
             first_mw = self.units.segment_slope[self.units.segment_unit == unit].min()
-            out_of_merit = (price < first_mw - _EQUAL_PRICES) | (self.conditions.upper[:, unit] == 0)
+            out_of_merit = (price < first_mw - _EQUAL_PRICES) | (
+                self.conditions.upper[:, unit] == 0
+            )
             return flow, settled & out_of_merit & (self.base.injection[:, unit] == 0)
         if self._splits[outage] or grid.is_link[outage]:
             return flow, np.zeros(len(flow), dtype=bool)
@@ -123,7 +151,10 @@ class Contingencies:
     def _survivors(self, outage: int) -> tuple[Flags, Flags, Flags]:
         """Return the units in service, the buses kept, and the buses that have a price."""
         grid = self.grid
-        in_service, kept = np.ones(len(grid.unit_bus), dtype=bool), np.ones(grid.n_buses, dtype=bool)
+        in_service, kept = (
+            np.ones(len(grid.unit_bus), dtype=bool),
+            np.ones(grid.n_buses, dtype=bool),
+        )
         part: Ints = self._parts
         if outage >= grid.n_branches:
             in_service[outage - grid.n_branches] = False
@@ -132,10 +163,19 @@ class Contingencies:
             if self.drop:
                 kept = np.isin(part, part[grid.reference])
         in_service &= kept[grid.unit_bus]
-        return in_service, kept, np.isin(part, part[grid.unit_bus[in_service & (self.units.capacity > 0)]])
+        return (
+            in_service,
+            kept,
+            np.isin(part, part[grid.unit_bus[in_service & (self.units.capacity > 0)]]),
+        )
 
     def _summarise(
-        self, solutions: list[Solution], conditions: Conditions, in_service: Flags, kept: Flags, priced: Flags
+        self,
+        solutions: list[Solution],
+        conditions: Conditions,
+        in_service: Flags,
+        kept: Flags,
+        priced: Flags,
     ) -> Redispatch:
         grid = self.grid
         solved = stack(solutions, self.units, self._dispatcher.value_of_lost_load)

@@ -22,5 +22,7 @@ def filtering_error(filtered: Floats, full: Floats) -> dict[str, float]:
     error = filtered - full
     money = {"rms": np.sqrt(np.mean(error**2)), "std": error.std(), "max": np.abs(error).max()}
     mean = float(full.mean())
-    percent = {f"{name}_percent": 100 * value / mean if mean else 0.0 for name, value in money.items()}
+    percent = {
+        f"{name}_percent": 100 * value / mean if mean else 0.0 for name, value in money.items()
+    }
     return {name: float(value) for name, value in (money | percent).items()}

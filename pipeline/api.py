@@ -1,0 +1,132 @@
+"""The commands, for Python. docs/python.md describes them."""
+
+import os
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from ..scenarios.problems import InputError, Problem
+from ..scenarios.study import Study
+from ..scenarios.sweep import sweep_points
+from .graph.job import Job, Request
+from .graph.tasks import total_key
+from .results.publish import stage_run
+from .results.recommendation import recommend_filter
+from .results.results import Results
+from .results.sweep_tables import stage_sweep
+from .runner import Resources, Runner
+from .stages.tables import Tables
+from .store.folder import Folder
+
+Place = str | os.PathLike[str]
+
+
+def run(
+    study: Study | Place,
+    out: Place = "results",
+    client: Any = None,
+    *,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: bool = False,
+    storage_options: Mapping[str, Any] | None = None,
+) -> Results:
+    """Run a study, or resume it, and return its results.
+
+    It runs on a Dask `client`, else at `scheduler`, else on `workers` local processes. With
+    ``workers=0`` it stays in this process, as a small job does by default.
+    """
+    study = _loaded(study)
+    with Runner(
+        Folder.at(out, storage_options), Resources(client, scheduler, workers, progress)
+    ) as runner:
+        summary, tables = _compute_one(runner, study, Request())
+        return runner.publish(study, "run", summary, {"tables": tables})
+
+
+def sweep(
+    study: Study | Place,
+    out: Place = "results",
+    client: Any = None,
+    *,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: bool = False,
+    storage_options: Mapping[str, Any] | None = None,
+) -> Results:
+    """Run every point of a study's sweep. A point that fails is recorded in the `summary` table."""
+    study = _loaded(study)
+    plan, folder = sweep_points(study), Folder.at(out, storage_options)
+    if not plan.keys:
+        remedy = "Add a [sweep] or [[scenario]] table, or use gridtoll run."
+        raise InputError(Problem("", "The study sweeps nothing", remedy, key="sweep"))
+    runner = Runner(folder, Resources(client, scheduler, workers, progress))
+    jobs, problems = [], dict[str, Problem]()
+    for point in plan.points:
+        try:
+            model = study.with_settings(point.overrides).model()
+            jobs.append(Job(model, runner.output.work, Request(arrays=False)))
+        except InputError as error:
+            place = ", ".join(f"{key} = {value}" for key, value in point.coordinates.items())
+            for problem in error.problems:
+                placed = Problem(**{**vars(problem), "cause": f"{problem.cause} (at {place})"})
+                problems.setdefault(str(problem), placed)
+    if problems:
+        raise InputError(problems.values())
+    with runner:
+        outcomes = runner.compute(jobs, keep_going=True)
+        failures = [outcomes.get(total_key(job.stage(Tables))) for job in jobs]
+        errors = {
+            i: f"{type(f.error).__name__}: {f.error}"
+            for i, f in enumerate(failures)
+            if f and f.error
+        }
+        summary, tables = stage_sweep(study.model(), plan, jobs, errors, runner.output.staging)
+        return runner.publish(study, "sweep", summary, {"sweep": plan.values, "tables": tables})
+
+
+def compare_filters(
+    study: Study | Place,
+    out: Place = "results",
+    client: Any = None,
+    *,
+    counts: Sequence[int] = (20, 40, 60, 120),
+    max_error_percent: float = 1.0,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: bool = False,
+    storage_options: Mapping[str, Any] | None = None,
+) -> Results:
+    """Run a study with the `critical` method, and measure every filter's time and error.
+
+    The summary recommends the quickest filter whose RMS error is within `max_error_percent`.
+    """
+    if not counts or min(counts) < 0:
+        raise InputError(
+            Problem("", "A count is missing or negative", "Write, say, 20,40,60.", key="counts")
+        )
+    study = _loaded(study)
+    study = study.with_settings(
+        {"allocation.methods": [*study.settings.allocation.methods, "critical"]}
+    )
+    with Runner(
+        Folder.at(out, storage_options), Resources(client, scheduler, workers, progress)
+    ) as runner:
+        summary, tables = _compute_one(
+            runner, study, Request(filter_counts=tuple(sorted(set(counts))))
+        )
+        summary["recommendation"] = recommend_filter(
+            runner.output.staging, tables["filter"], summary, max_error_percent
+        )
+        return runner.publish(study, "filter", summary, {"tables": tables})
+
+
+def _loaded(study: Study | Place) -> Study:
+    return study if isinstance(study, Study) else Study(study)
+
+
+def _compute_one(
+    runner: Runner, study: Study, request: Request
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    job = Job(study.model(), runner.output.work, request)
+    runner.compute([job])
+    return stage_run(job, list(runner.stages.values()), runner.output.staging)

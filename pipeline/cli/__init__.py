@@ -1,0 +1,203 @@
+"""The `gridtoll` command. Imports wait until a command runs, so that `--help` is quick."""
+
+import os
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from ...scenarios.problems import InputError, Problem
+
+if TYPE_CHECKING:
+    from ...scenarios.study import Study
+    from ..results.results import Results
+
+Command = Callable[..., None]
+_MOST_PROBLEMS = 100
+
+_set_option = click.option(
+    "--set",
+    "overrides",
+    multiple=True,
+    metavar="KEY=VALUE",
+    help="Override a setting. May be repeated.",
+)
+
+
+def _computes(command: Command) -> Command:
+    options = (
+        click.option(
+            "--out",
+            default="results",
+            show_default=True,
+            metavar="DIR",
+            help="A folder, or a URL such as s3://...",
+        ),
+        click.option(
+            "--workers",
+            type=click.IntRange(0, 1024),
+            metavar="N",
+            help="Local workers; 0 stays in this process.",
+        ),
+        click.option(
+            "--scheduler",
+            metavar="ADDRESS",
+            help="A running Dask scheduler: its address or its scheduler file.",
+        ),
+        _set_option,
+        click.option("--quiet", is_flag=True, help="Show no progress."),
+    )
+    for option in reversed(options):
+        command = option(command)
+    return command
+
+
+def _study(source: str | Path, overrides: tuple[str, ...]) -> "Study":
+    from ...scenarios.study import Study, parse_override
+
+    return Study(source, dict(map(parse_override, overrides)))
+
+
+def _compute(
+    function: Callable[..., "Results"],
+    source: str | Path,
+    overrides: tuple[str, ...],
+    quiet: bool,
+    **options: Any,
+) -> None:
+    from .summary import closing_summary
+
+    results = function(_study(source, overrides), progress=not quiet, **options)
+    click.echo(closing_summary(results))
+    if results.summary.get("failed"):
+        sys.exit(1)
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="gridtoll")
+def gridtoll() -> None:
+    """Who should pay for a power network, and how much, over a whole year.
+
+    STUDY is a study.toml, its folder, or a bare network file. Start with `gridtoll demo`.
+    """
+
+
+@gridtoll.command()
+@_computes
+def demo(**options: Any) -> None:
+    """Run the bundled study: a synthetic year of 17,520 half-hours."""
+    from tempfile import TemporaryDirectory
+
+    from .. import api
+    from ..demo import write_demo
+
+    with TemporaryDirectory() as folder:
+        _compute(api.run, write_demo(Path(folder)), **options)
+
+
+@gridtoll.command()
+@click.argument("network", type=click.Path(path_type=Path))
+@click.option(
+    "--out",
+    type=click.Path(path_type=Path),
+    default=".",
+    show_default=True,
+    metavar="DIR",
+    help="Where to write.",
+)
+def init(network: Path, out: Path) -> None:
+    """Write a commented study.toml and side tables for a network."""
+    from ...scenarios.scaffold import write_study
+
+    for path in write_study(network, out):
+        click.echo(f"Wrote {path}")
+    click.echo(f"Fill in what you know, then: gridtoll check {out}")
+
+
+@gridtoll.command()
+@click.argument("study")
+@_set_option
+def check(study: str, overrides: tuple[str, ...]) -> None:
+    """Report every problem, what is assumed, and the size of the job."""
+    from .check import check_report
+
+    click.echo(check_report(_study(study, overrides)))
+
+
+@gridtoll.command()
+@click.argument("source", metavar="STUDY")
+@_computes
+def run(**options: Any) -> None:
+    """Run a study. The same command again resumes, or reuses what is unchanged."""
+    from .. import api
+
+    _compute(api.run, **options)
+
+
+@gridtoll.command()
+@click.argument("source", metavar="STUDY")
+@_computes
+def sweep(**options: Any) -> None:
+    """Run every combination in [sweep], and every [[scenario]]."""
+    from .. import api
+
+    _compute(api.sweep, **options)
+
+
+@gridtoll.command("filter")
+@click.argument("source", metavar="STUDY")
+@click.option(
+    "--counts",
+    default="20,40,60,120",
+    show_default=True,
+    help='Numbers of outages to keep, or "all".',
+)
+@click.option(
+    "--max-error",
+    "max_error_percent",
+    type=click.FloatRange(0, 1e6),
+    default=1.0,
+    show_default=True,
+    metavar="PERCENT",
+    help="The RMS error that the recommended filter may have.",
+)
+@_computes
+def filter_outages(counts: str, **options: Any) -> None:
+    """Measure contingency filtering: time and error by index, count and remainder."""
+    from .. import api
+
+    words = [word.strip().lower() for word in counts.split(",") if word.strip()]
+    if not all(word.isdecimal() or word == "all" for word in words):
+        raise InputError(
+            Problem(
+                "", f"'{counts}' is not a list of counts", "Write, say, 20,40,all.", key="--counts"
+            )
+        )
+    _compute(
+        api.compare_filters,
+        counts=[10**9 if word == "all" else int(word) for word in words],
+        **options,
+    )
+
+
+def main() -> None:
+    """Exit with 0 when done, 2 on bad input and 1 on anything else."""
+    try:
+        gridtoll()
+    except InputError as error:
+        for problem in error.problems[:_MOST_PROBLEMS]:
+            click.echo(f"error: {problem}", err=True)
+        if (more := len(error.problems) - _MOST_PROBLEMS) > 0:
+            click.echo(f"... and {more:,} more.", err=True)
+        sys.exit(2)
+    except Exception as error:
+        if os.environ.get("GRIDTOLL_TRACEBACK"):
+            raise
+        click.echo(f"error: {type(error).__name__}: {error}", err=True)
+        click.echo(
+            "Finished blocks are kept, and the same command resumes. GRIDTOLL_TRACEBACK=1 shows more.",
+            err=True,
+        )
+        sys.exit(1)

@@ -1,0 +1,1 @@
+"""Stages as a Dask graph: fingerprints, blocks and tree reductions."""

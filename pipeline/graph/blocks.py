@@ -1,0 +1,39 @@
+"""How a study is cut into tasks. It depends on the study alone, never on the workers."""
+
+from dataclasses import dataclass
+
+from ...kernels.flows.outages import DAY
+from ...scenarios.model import Model
+
+_VALUES_PER_PERIOD_BLOCK = 3_000_000
+_VALUES_PER_FACTOR_BLOCK = 24_000_000  # about 200 MB
+_VALUES_PER_BRANCH_BLOCK = 1_000_000
+STATES_PER_BLOCK = 4096
+
+
+@dataclass(frozen=True)
+class Blocks:
+    """Sizes, in periods, outages and branches."""
+
+    periods: int
+    outages: int
+    branches: int
+
+    @classmethod
+    def of(cls, model: Model) -> "Blocks":
+        grid, chosen = model.grid, model.settings.store
+        n_branches, n_users = max(grid.n_branches, 1), len(grid.user_bus)
+        width = n_branches + grid.n_buses + n_users
+        periods = DAY * min(max(_VALUES_PER_PERIOD_BLOCK // (width * DAY), 1), 31)
+        if model.settings.dispatch.model == "ac":
+            periods = min(max(8000 // width, 1), DAY)
+        return cls(
+            min(chosen.block_periods or periods, len(model.periods)),
+            chosen.block_outages or max(_VALUES_PER_FACTOR_BLOCK // n_branches, 1),
+            min(max(_VALUES_PER_BRANCH_BLOCK // max(grid.n_buses, n_users), 1), 512, n_branches),
+        )
+
+
+def cut(length: int, size: int) -> list[slice]:
+    """Return slices of `size`; one empty slice if there is nothing to cut."""
+    return [slice(start, min(start + size, length)) for start in range(0, max(length, 1), size)]

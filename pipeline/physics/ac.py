@@ -1,0 +1,126 @@
+"""The AC model. Whatever does not converge is answered by the DC one."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from ...kernels.ac.circuit import Circuit
+from ...kernels.ac.losses import lossless_flows
+from ...kernels.ac.outage_sums import add_outage_flows
+from ...kernels.ac.solved_point import SolvedPoint
+from ...kernels.arrays import Floats, Ints
+from ...kernels.flows.outages import OutageSums
+from ...kernels.flows.reserve import reserve_terms
+from ...kernels.flows.tracing import Traced, add_traced_mw
+from ...scenarios.model import Model
+from .ac_dispatch import EXTRA_SERIES, AcDispatcher
+from .dc import DcPhysics
+from .interface import Snapshots, Solved
+
+
+class AcPhysics:
+    extra_series: Mapping[str, tuple[str, str]] = EXTRA_SERIES
+
+    def __init__(self, model: Model) -> None:
+        self.model, self.grid = model, model.grid
+        self._dc, self._circuit = DcPhysics(model), Circuit.of(model.grid, model.ac)
+        self._dispatcher = AcDispatcher(self._dc, self._circuit)
+        self.factors = self._dc.factors
+
+    def dispatch(self, periods: Ints) -> Solved:
+        return self._dispatcher.dispatch(periods)
+
+    def traceable(self, snapshots: Snapshots) -> tuple[Floats, Floats]:
+        grid, sent = self.grid, snapshots.series["from_end_flow"]
+        end_mw = np.stack([sent, sent - 2 * snapshots.flow], axis=2)
+        # A shunt is traced at what it really draws. Dead and DC periods (0, NaN) need no change.
+        voltage = snapshots.series["voltage"][:, grid.load_bus]
+        beyond_nominal = np.where(voltage > 0, voltage**2 - 1, 0.0) * self.model.periods.shunt_mw
+        injection = snapshots.injection.copy()
+        injection[:, len(grid.unit_bus) :] -= beyond_nominal
+        losses = self.model.settings.tracing.losses
+        flow = [lossless_flows(grid, *row, losses) for row in zip(end_mw, injection, strict=True)]
+        return np.array(flow), np.stack([injection, injection], axis=1)
+
+    def scan_outages(
+        self,
+        day: Snapshots,
+        weight: Floats,
+        outages: slice,
+        rates: Floats,
+        intact_peak: Floats,
+        traced: Traced,
+        sums: OutageSums,
+    ) -> tuple[Floats, Ints]:
+        lost, reserve = self.factors.outages[outages], self.model.settings.allocation
+        threshold, scale = reserve_terms(day.flow, self.grid.rating, reserve.reserve_threshold)
+        worst, fallbacks = np.empty_like(day.flow), []
+        for t, period in enumerate(day.period.tolist()):
+            after, fell_back = self._after_outages(day[t : t + 1], lost)
+            fallbacks += [(period, k) for k in fell_back.tolist()]
+            after = np.abs(after)
+            worst[t] = after.max(axis=0, initial=0.0)
+            own = Traced(traced.mw[t : t + 1], traced.span[t : t + 1], traced.mixes)
+            mw = np.zeros(sums.contribution.shape[1:])
+            add_traced_mw(own, weight[t : t + 1], mw)
+            add_outage_flows(after, threshold[t], scale[t], mw[lost], rates, intact_peak, sums)
+        return worst, np.array(fallbacks, dtype=np.int64).reshape(-1, 2)
+
+    def outage_flows(self, snapshots: Snapshots, lost: Ints) -> Floats:
+        flows = np.empty((len(snapshots.period), len(lost), self.grid.n_branches))
+        for t in range(len(flows)):
+            flows[t] = self._after_outages(snapshots[t : t + 1], lost)[0]
+        return flows
+
+    def error_sensitivity(self, snapshot: Snapshots) -> Floats:
+        point = self._point(snapshot)
+        found = point.sensitivity(self.grid.unit_bus[self.model.errors.unit]) if point else None
+        return (
+            self._dc.error_sensitivity(snapshot) if found is None else np.ascontiguousarray(found)
+        )
+
+    def peak_flows(self, snapshots: Snapshots, branch: Ints, lost: Ints) -> Floats:
+        flows = snapshots.flow[np.arange(len(branch)), branch]
+        for rows in _alike(snapshots.period):
+            if len(rows := rows[lost[rows] >= 0]):
+                outages, which = np.unique(lost[rows], return_inverse=True)
+                after, _ = self._after_outages(snapshots[rows[:1]], outages)
+                flows[rows] = after[which, branch[rows]]
+        return flows
+
+    def peak_sensitivity(self, snapshots: Snapshots, branch: Ints, lost: Ints) -> Floats:
+        sensitivity = np.empty((len(branch), self.grid.n_buses))
+        for in_period in _alike(snapshots.period):
+            intact = self._point(snapshots[in_period[:1]])
+            for same in _alike(lost[in_period]):
+                rows = in_period[same]
+                point = intact.after(lost[rows[0]]) if intact and lost[rows[0]] >= 0 else intact
+                found = point.sensitivity_of(branch[rows]) if point else None
+                if found is None:
+                    found = self._dc.peak_sensitivity(snapshots[rows], branch[rows], lost[rows])
+                sensitivity[rows] = found
+        return sensitivity
+
+    def _point(self, snapshot: Snapshots) -> SolvedPoint | None:
+        """Return one period's solved point, or None if it fell back to DC."""
+        magnitude, angle = snapshot.series["voltage"][0], snapshot.series["angle"][0]
+        if np.isnan(magnitude).any():
+            return None
+        voltage = magnitude * np.exp(1j * np.radians(angle))
+        link_mw = snapshot.flow[0] * self.grid.is_link
+        return SolvedPoint(self._circuit, voltage, link_mw, self._dc.balancing)
+
+    def _after_outages(self, snapshot: Snapshots, lost: Ints) -> tuple[Floats, Ints]:
+        """Return one period's (outage, branch) flows, and the outages that alone fell back."""
+        point = self._point(snapshot)
+        if point is None:
+            return self._dc.outage_flows(snapshot, lost)[0], lost[:0]
+        flows, converged = point.outage_flows(lost)
+        flows[~converged] = self._dc.outage_flows(snapshot, lost[~converged])[0]
+        return flows, lost[~converged]
+
+
+def _alike(values: Ints) -> Iterator[Ints]:
+    """Yield the positions of each distinct value."""
+    for value in np.unique(values):
+        yield np.flatnonzero(values == value)

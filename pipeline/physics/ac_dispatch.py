@@ -1,0 +1,166 @@
+"""A block of periods dispatched in AC, with DC standing in for those that do not converge."""
+
+from collections import defaultdict
+from dataclasses import fields
+from functools import cached_property
+
+import numpy as np
+
+from ...kernels.ac.circuit import Circuit, Phasors, mean_flow
+from ...kernels.ac.congestion import binding_branches, congestion_shares
+from ...kernels.ac.given import given_power_flow
+from ...kernels.ac.opf import AcDispatch, OptimalPowerFlow
+from ...kernels.arrays import ZERO_MW, Floats, Ints
+from ...kernels.dispatch.solution import OVERLOAD_PRICE, Conditions, Dispatches
+from ...kernels.network.balancing import balanced_schedule
+from ...kernels.pricing.congestion import RULES
+from ...scenarios.sampling import conditions_in
+from .dc import DcPhysics
+from .interface import Solved
+
+EXTRA_SERIES = {
+    "voltage": ("bus", "pu"),
+    "angle": ("bus", "degree"),
+    "from_end_flow": ("branch", "MW"),
+}
+"""Voltages and angles are NaN in a period that fell back to DC."""
+
+_MOST_LOSSES = 0.2  # of demand; minimums further above it than this are not even tried
+
+
+class AcDispatcher:
+    def __init__(self, dc: DcPhysics, circuit: Circuit) -> None:
+        self._dc, self._circuit, self._model = dc, circuit, dc.model
+        self._value_of_lost_load = dc.model.settings.dispatch.value_of_lost_load
+
+    @cached_property
+    def _solver(self) -> OptimalPowerFlow:
+        model = self._model
+        return OptimalPowerFlow(self._circuit, model.units, model.ac, self._value_of_lost_load)
+
+    def dispatch(self, periods: Ints) -> Solved:
+        """Solve each period from the one before it, and the first from cold."""
+        rows, last = [], None
+        for period in periods[:, None]:
+            if self._model.settings.dispatch.mode == "given":
+                solved = self._given(period)
+            else:
+                solved, last = self._optimal(period, last)
+            rows.append(solved or self._in_dc(period))
+        return _joined(rows)
+
+    def _optimal(
+        self, period: Ints, near: AcDispatch | None
+    ) -> tuple[Solved | None, AcDispatch | None]:
+        """Return a period's results, if it converges, and where to start the next."""
+        grid, conditions = self._model.grid, conditions_in(self._model, period)
+        load, upper = self._model.periods.load.at(period)[0], conditions.upper[0]
+        for lower in _floors(conditions):
+            held = self._solver.solve(load, lower, upper, near=near)
+            if held is not None and held.overload == 0:
+                break
+        if held is None:
+            return None, near
+        free: AcDispatch | None = held
+        if held.multiplier.any():
+            free = self._solver.solve(load, lower, upper, constrained=False, near=held)
+        if free is None:
+            return None, held
+        real, ideal = self._costed(held), self._costed(free)
+        if ideal.cost[0] > real.cost[0]:  # a worse local optimum: the constrained one is open too
+            free, ideal = held, real
+        dropped = conditions.minimum is not None and (lower != conditions.minimum[0]).any()
+        solved = Solved(
+            real,
+            ideal,
+            binding_branches(grid, held)[None],
+            congestion_shares(grid, held, free)[:, None],
+            {"dropped_minimums": np.array([float(dropped)]), "overload": np.array([held.overload])},
+            _series(held.voltage, held.end_power),
+        )
+        return solved, held
+
+    def _costed(self, dispatch: AcDispatch) -> Dispatches:
+        is_dead = dispatch.voltage[self._model.grid.load_bus] == 0
+        shed = (dispatch.shed + is_dead * self._model.periods.shunt_mw)[None]
+        output, lost_load = dispatch.output[None], self._value_of_lost_load
+        unit_cost, shed_cost = self._model.units.running_cost(output), np.abs(shed) * lost_load
+        penalty = dispatch.overload * OVERLOAD_PRICE * lost_load
+        cost = unit_cost.sum(axis=1) + shed_cost.sum(axis=1) + penalty
+        flow = mean_flow(dispatch.end_power)[None]
+        return Dispatches(output, shed, flow, dispatch.price[None], unit_cost, shed_cost, cost)
+
+    def _given(self, period: Ints) -> Solved | None:
+        grid, units, series = self._model.grid, self._model.units, self._model.periods
+        scheduled, load = series.scheduled.at(period), series.load.at(period)
+        output = balanced_schedule(grid, units, scheduled, series.demand(period))
+        solution = given_power_flow(self._circuit, self._model.ac, output[0], load[0])
+        if solution is None:
+            return None
+        voltage, losses = solution
+        unbalanced = 0.0
+        for reference, mw in zip(grid.reference, losses, strict=True):
+            slack = np.flatnonzero(grid.unit_bus == reference)
+            share = np.maximum(units.capacity[slack], 0.0)
+            share = share if share.any() else np.ones(len(slack))
+            output[0, slack] += mw * share / (share.sum() or 1.0)
+            unbalanced += 0.0 if len(slack) else abs(mw)
+
+        end_power = self._circuit.end_power(voltage, grid.scheduled_flow)
+        cost, nothing = units.running_cost(output), np.zeros_like(load)
+        flow, no_price = mean_flow(end_power)[None], np.full((1, grid.n_buses), np.nan)
+        given = Dispatches(output, nothing, flow, no_price, cost, nothing, cost.sum(axis=1))
+        excess = np.abs(end_power).max(axis=1) - grid.rating - ZERO_MW
+        events = {
+            "imbalance": np.abs(output - scheduled).sum(axis=1),
+            "unbalanced": np.array([unbalanced]),
+            "given_overload": np.maximum(excess, 0.0).sum(keepdims=True),
+        }
+        share = np.zeros((len(RULES), *flow.shape))
+        return Solved(given, given, share[0] > 0, share, events, _series(voltage, end_power))
+
+    def _in_dc(self, period: Ints) -> Solved:
+        dc, unknown = self._dc.dispatch(period), np.full((1, self._model.grid.n_buses), np.nan)
+        events = {**dc.events, "dc_fallback": np.ones(1)}
+        extra = {"voltage": unknown, "angle": unknown, "from_end_flow": dc.constrained.flow}
+        return Solved(
+            dc.constrained, dc.unconstrained, dc.binds, dc.congestion_share, events, extra
+        )
+
+
+def _floors(conditions: Conditions) -> list[Floats]:
+    """Return the lower bounds to try for one period: the minimums, if they may hold, then none."""
+    lower, minimum = conditions.lower[0], conditions.minimum
+    if minimum is None or np.array_equal(minimum[0], lower):
+        return [lower]
+    most = np.maximum(conditions.demand, 0.0).sum() * (1 + _MOST_LOSSES)
+    return [minimum[0], lower] if minimum.sum() <= most else [lower]
+
+
+def _series(voltage: Phasors, end_power: Phasors) -> dict[str, Floats]:
+    return {
+        "voltage": np.abs(voltage)[None],
+        "angle": np.angle(voltage, deg=True)[None],
+        "from_end_flow": end_power[None, :, 0].real,
+    }
+
+
+def _joined(rows: list[Solved]) -> Solved:
+    """Stack single periods."""
+
+    def stacked(parts: list[Dispatches]) -> Dispatches:
+        names = (field.name for field in fields(Dispatches))
+        return Dispatches(*(np.concatenate([getattr(p, name) for p in parts]) for name in names))
+
+    events: dict[str, Floats] = defaultdict(lambda: np.zeros(len(rows)))
+    for t, row in enumerate(rows):
+        for name, value in row.events.items():
+            events[name][t] = value[0]
+    return Solved(
+        stacked([row.constrained for row in rows]),
+        stacked([row.unconstrained for row in rows]),
+        np.concatenate([row.binds for row in rows]),
+        np.concatenate([row.congestion_share for row in rows], axis=1),
+        dict(events),
+        {name: np.concatenate([row.extra[name] for row in rows]) for name in EXTRA_SERIES},
+    )

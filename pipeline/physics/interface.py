@@ -1,0 +1,86 @@
+"""What the stages ask of an electrical model."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Protocol
+
+import numpy as np
+
+from ...kernels.arrays import Flags, Floats, Ints
+from ...kernels.dispatch.solution import Dispatches
+from ...kernels.flows.outages import OutageSums
+from ...kernels.flows.tracing import Traced
+from ...kernels.network.factors import Factors
+from ...scenarios.model import Model
+
+
+@dataclass(frozen=True)
+class Solved:
+    """Some periods, dispatched both ways. In `given` mode the two are one, without prices."""
+
+    constrained: Dispatches
+    unconstrained: Dispatches
+    binds: Flags  # (period, branch)
+    congestion_share: Floats  # (rule, period, branch); sums to one in a period that has a cost
+    events: Mapping[str, Floats]  # (period,) by the names in `stages/tables/notes.py`
+    extra: Mapping[str, Floats] = field(default_factory=dict)  # as `Physics.extra_series` lists
+
+
+@dataclass(frozen=True)
+class Snapshots:
+    """Solved periods, as the store gives them back."""
+
+    period: Ints
+    series: Mapping[str, Floats]  # flow, output, shed and the model's extra series
+    injection: Floats  # (period, user)
+
+    @classmethod
+    def of(cls, model: Model, period: Ints, series: Mapping[str, Floats]) -> "Snapshots":
+        served = model.periods.demand(period) - series["shed"]
+        return cls(period, series, np.hstack([series["output"], -served]))
+
+    @property
+    def flow(self) -> Floats:
+        return self.series["flow"]
+
+    def __getitem__(self, rows: slice | Ints) -> "Snapshots":
+        series = {name: values[rows] for name, values in self.series.items()}
+        return Snapshots(self.period[rows], series, self.injection[rows])
+
+
+class Physics(Protocol):
+    factors: Factors
+    extra_series: Mapping[str, tuple[str, str]]
+    """More (period, ...) variables to store and hand back: their other dimension and units."""
+
+    def dispatch(self, periods: Ints) -> Solved: ...
+
+    def traceable(self, snapshots: Snapshots) -> tuple[Floats, Floats]:
+        """Return lossless flows and injections, for `Tracer.trace`."""
+
+    def scan_outages(
+        self,
+        day: Snapshots,
+        weight: Floats,
+        outages: slice,
+        rates: Floats,
+        intact_peak: Floats,
+        traced: Traced,
+        sums: OutageSums,
+    ) -> tuple[Floats, Ints]:
+        """Do as `kernels.flows.outages.scan_outages` does, for a slice of `factors.outages`.
+
+        Also returns the (period, lost branch) pairs that fell back to DC.
+        """
+
+    def outage_flows(self, snapshots: Snapshots, lost: Ints) -> Floats:
+        """Return (period, outage, branch) flows."""
+
+    def error_sensitivity(self, snapshot: Snapshots) -> Floats:
+        """Return one period's (branch, uncertain unit) flow per MW, taken up by balancing."""
+
+    def peak_flows(self, snapshots: Snapshots, branch: Ints, lost: Ints) -> Floats:
+        """Return the flow of ``branch[i]`` in snapshot `i` without ``lost[i]`` (-1: intact)."""
+
+    def peak_sensitivity(self, snapshots: Snapshots, branch: Ints, lost: Ints) -> Floats:
+        """Return how each of `peak_flows` moves per MW injected at each bus, with balancing."""

@@ -1,0 +1,1 @@
+"""Finished results: writing them, and opening them again."""

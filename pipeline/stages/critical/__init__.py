@@ -1,0 +1,1 @@
+"""Ghayeni's method: ranking outages, tracing after the critical ones, and measuring filters."""

@@ -1,0 +1,1 @@
+"""The stages that turn flows into charges."""
