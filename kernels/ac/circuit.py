@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
+from scipy.sparse.linalg import spsolve
 
 from ..arrays import Flags, Floats, Ints
 from ..grid import AcData, Grid
@@ -50,6 +51,20 @@ class Circuit:
     def ends(self) -> Ints:
         """Return (branch, 2) from and to buses."""
         return np.column_stack([self.grid.from_bus, self.grid.to_bus])
+
+    def rough_angles(self, injection: Floats) -> Floats:
+        """Return angles to start from, by a linear model that follows the phase shifts."""
+        grid, branch = self.grid, np.arange(self.grid.n_branches)
+        incidence = sparse.csr_array(
+            (np.tile([1.0, -1.0], len(branch)), (self.ends.ravel(), np.repeat(branch, 2))),
+            shape=(grid.n_buses, len(branch)),
+        )
+        weighted = incidence @ sparse.diags_array(~grid.is_link / np.abs(self.impedance))
+        anchors = sparse.diags_array(1.0 * np.isin(np.arange(grid.n_buses), grid.reference))
+        matrix = sparse.csc_array(weighted @ incidence.T + anchors)
+        angle = np.atleast_1d(spsolve(matrix, injection + weighted @ grid.shift_rad))
+        from_reference: Floats = angle - angle[grid.reference[grid.island]]
+        return from_reference
 
     def bus_power(self, voltage: Phasors) -> Phasors:
         """Return what each bus sends into its AC branches and shunt, for (..., bus) voltages."""

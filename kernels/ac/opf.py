@@ -1,6 +1,6 @@
 """The least-cost AC dispatch of one period, with or without the branch limits."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from .power_flow import end_derivatives
 from .program import Program
 
 _ON_BOUND_MW = 1e-4  # an interior point stops about this short of a bound
+_STRAY_MULTIPLIER = 1e-6  # of a typical price: it leaves less than this on a limit that is slack
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,7 @@ class AcDispatch:
     price: Floats  # (bus,) per MWh
     multiplier: Floats  # (branch,) per MVA and hour; negative if the limit holds a reverse flow
     limit: Floats  # (branch,) the MVA that the multiplier holds the branch to
+    overload: float  # MVA, summed over the limits that cannot be met
     optimum: Optimum  # to start a similar problem from
 
 
@@ -33,6 +35,7 @@ class OptimalPowerFlow:
         self._circuit, self._units, self._ac = circuit, units, ac
         self._value_of_lost_load = value_of_lost_load
         self._program = Program(circuit, units, ac, value_of_lost_load)
+        self._idle_angles = circuit.rough_angles(np.zeros(circuit.grid.n_buses))
 
     def solve(
         self,
@@ -54,11 +57,19 @@ class OptimalPowerFlow:
         """
         live = self._live_buses(load, upper)
         bounds = self._bounds(load, lower, upper, live, constrained)
-        start = self._program.variables.vector(0.0, magnitude=1.0)
+        start = self._program.variables.vector(0.0, angle=self._idle_angles, magnitude=1.0)
         segments = self._program.variables["segment"]
         start[segments] = (bounds.lower[segments] + bounds.upper[segments]) / 2
         optimum = self._program.solver.solve(bounds, start, near.optimum if near else None)
-        return None if optimum is None else self._dispatch(optimum, bounds, live)
+        if optimum is None:
+            return None
+        dispatch = self._dispatch(optimum, bounds, live)
+        if dispatch.overload > 0:  # allowed only if no dispatch meets the limits, however dear
+            strict = replace(bounds, upper=bounds.upper.copy())
+            strict.upper[self._program.variables["excess"]] = 0.0
+            if optimum := self._program.solver.solve(strict, start, None):
+                return self._dispatch(optimum, strict, live)
+        return dispatch
 
     def _live_buses(self, load: Floats, upper: Floats) -> Flags:
         """Return the buses that a source can reach, over links too."""
@@ -171,6 +182,7 @@ class OptimalPowerFlow:
             price=np.where(live, price, self._value_of_lost_load),
             multiplier=multiplier,
             limit=limit,
+            overload=float(mw("excess").sum()),
             optimum=optimum,
         )
 
@@ -181,6 +193,7 @@ class OptimalPowerFlow:
         program, grid, rows = self._program, self._circuit.grid, optimum.row_multipliers
         thermal, angular = np.zeros((2, grid.n_branches))
         thermal[program.rated] = rows[program.rows["from_limit"]] + rows[program.rows["to_limit"]]
+        thermal *= np.maximum(np.abs(end_power).max(axis=1) / grid.rating.clip(ZERO_MW), 1.0)
         # An angle limit counts as a limit on the flow at which it is reached.
         derivatives = end_derivatives(self._circuit, voltage)[program.angled]
         flow_per_rad = np.abs(derivatives[:, 0, 0] - derivatives[:, 1, 0]) / 2
@@ -192,4 +205,5 @@ class OptimalPowerFlow:
         held = optimum.bound_multipliers[program.variables["link"]]
         multiplier[links] = held * (voltage[self._circuit.ends[links]] != 0).all(axis=1)
         limit[links] = np.where(held < 0, -grid.min_flow[links], grid.max_flow[links])
+        multiplier[np.abs(multiplier) < _STRAY_MULTIPLIER] = 0.0
         return multiplier * program.price_unit, limit

@@ -12,7 +12,6 @@ from scipy import sparse
 from scipy.sparse.linalg import SuperLU, splu
 
 from ..arrays import Flags, Floats, Ints
-from ..grid import AcData
 from .circuit import Circuit, Phasors, power_into
 
 _TOLERANCE = 1e-11  # per unit; far enough under ZERO_MW that an unmoved flow counts as unmoved
@@ -125,29 +124,3 @@ def end_derivatives(circuit: Circuit, voltage: Phasors) -> Floats:
     own = power_into(circuit.admittance, at_ends)[:, :, None] * np.eye(2)
     derivative = np.concatenate([1j * (own - terms), own + terms], axis=2)
     return np.concatenate([derivative.real, derivative.imag], axis=1)
-
-
-def given_power_flow(
-    circuit: Circuit, ac: AcData, output: Floats, load: Floats, angle: Floats | None = None
-) -> PowerFlow:
-    """Return the equations for given MW by unit and by load (shunts aside).
-
-    The reference buses take up the imbalance. Newton starts from the case's own solution or,
-    if `angle` is given, from those angles and flat magnitudes.
-    """
-    grid = circuit.grid
-    injection = -1j * ac.fixed_mvar.astype(complex)
-    np.add.at(injection, grid.unit_bus, output + 1j * ac.unit_mvar)
-    np.add.at(injection, grid.load_bus, -load * (1 + 1j * ac.load_mvar_per_mw))
-    np.add.at(injection, grid.from_bus, -grid.scheduled_flow)
-    np.add.at(injection, grid.to_bus, grid.scheduled_flow)
-
-    units = np.bincount(grid.unit_bus, minlength=grid.n_buses)
-    set_point = np.bincount(grid.unit_bus, ac.unit_voltage, grid.n_buses) / np.maximum(units, 1)
-    start = np.where(ac.voltage > 0, ac.voltage, 1.0)
-    held = np.where(set_point > 0, set_point, start)
-    magnitude = np.where(circuit.holds_voltage, held, start if angle is None else 1.0)
-    weights = np.zeros(grid.n_buses)
-    weights[grid.reference] = 1.0
-    voltage = magnitude * np.exp(1j * (ac.angle_rad if angle is None else angle))
-    return PowerFlow(circuit, voltage, injection / grid.base_mva, weights)

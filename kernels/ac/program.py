@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from ..arrays import Floats, Ints
+from ..dispatch.solution import OVERLOAD_PRICE
 from ..grid import AcData, Units
 from .circuit import Circuit
 from .ipopt import Ipopt
@@ -104,7 +105,7 @@ class Program:
         grid, units = self._grid, self._units
         limit = grid.rating[self.links] / grid.base_mva
         link_tie = 1 / np.where(np.isfinite(limit) & (limit > 0), limit, 1.0)
-        lost = casadi.dot(given["shed_sign"], x["shed"]) + 2 * casadi.sum1(x["excess"])
+        lost = casadi.dot(given["shed_sign"], x["shed"]) + OVERLOAD_PRICE * casadi.sum1(x["excess"])
         ties = (
             casadi.dot(given["unit_tie"], output**2)
             + casadi.dot(given["shed_tie"], x["shed"] ** 2)
@@ -140,7 +141,7 @@ class Program:
         # Squared, to be smooth at zero flow; scaled, so that the multiplier is per MVA.
         rating = _column(grid.rating[self.rated] / grid.base_mva)
         limits = [
-            (_at(p**2 + q**2, self.rated) - rating**2) / (2 * rating) - x["excess"]
+            (_at(p**2 + q**2, self.rated) - (rating + x["excess"]) ** 2) / (2 * rating)
             for p, q in [(p_from, q_from), (p_to, q_to)]
         ]
         across = _at(x["angle"], grid.from_bus) - _at(x["angle"], grid.to_bus)

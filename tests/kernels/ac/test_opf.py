@@ -83,7 +83,7 @@ def test_bhavsar(case, congestion_cost, multipliers):
     expected = np.zeros(model.grid.n_branches)
     expected[list(multipliers)] = list(multipliers.values())
     np.testing.assert_allclose(held.multiplier, expected, atol=5e-4)
-    np.testing.assert_allclose(free.multiplier, 0, atol=1e-12)
+    assert not free.multiplier.any()
 
 
 def test_prices_and_multipliers_are_derivatives_of_the_cost():
@@ -132,8 +132,24 @@ def test_a_limit_that_cannot_be_met_is_exceeded(sketch):
     model = sketch([0, 10], [(1, 50, 20), (2, 50, 30)], [(1, 2, 0, 0.1, 20), (1, 2, 0, 0.1, 20)])
     model = replace(model, grid=replace(model.grid, shift_rad=np.array([0.1, 0.0])))
     dispatch = solve(model)
-    assert np.abs(dispatch.end_power).max() > 40
+    assert dispatch.overload > 40
+    assert dispatch.overload == pytest.approx((np.abs(dispatch.end_power).max(axis=1) - 20).sum())
     assert np.abs(dispatch.multiplier).max() == pytest.approx(2 * VOLL, rel=1e-6)
+
+
+def test_a_limit_that_can_be_met_is_met_however_dear(sketch):
+    # A tenth of the load's MW cross the weak line, so relieving it costs ten times lost load.
+    model = sketch([0, 100], [(1, 200, 20)], [(1, 2, 0, 0.01, 0), (1, 2, 0, 0.09, 5)])
+    dispatch = solve(model)
+    assert dispatch.overload == 0
+    assert np.abs(dispatch.end_power[1]).max() == pytest.approx(5, abs=1e-6)
+    assert dispatch.multiplier[1] > 9 * VOLL
+
+
+def test_a_large_phase_shift_in_a_radial_transformer_changes_no_flow(sketch):
+    model = sketch([0, 20, 30], [(1, 100, 20)], [(1, 2, 0.01, 0.1, 0), (2, 3, 0.05, 0.1, 0)])
+    shifted = replace(model, grid=replace(model.grid, shift_rad=np.radians([150.0, 0.0])))
+    np.testing.assert_allclose(solve(shifted).end_power, solve(model).end_power, atol=1e-5)
 
 
 def test_minimums_that_cannot_be_met_give_no_dispatch(sketch):

@@ -5,7 +5,8 @@ import pytest
 from pypower.api import case30, case118, case300, ppoption, runpf
 
 from gridtoll.kernels.ac.circuit import Circuit, mean_flow
-from gridtoll.kernels.ac.power_flow import PowerFlow, given_power_flow
+from gridtoll.kernels.ac.given import given_power_flow
+from gridtoll.kernels.ac.power_flow import PowerFlow
 from gridtoll.kernels.ac.solved_point import SolvedPoint
 from gridtoll.kernels.network.balancing import distributed_balancing, reference_balancing
 from gridtoll.kernels.network.topology import splitting_branches
@@ -22,7 +23,7 @@ def pypower_end_power(case):
 def solve(model):
     circuit = Circuit.of(model.grid, model.ac)
     output, load = model.periods.scheduled.at(slice(1))[0], model.periods.load.at(slice(1))[0]
-    voltage, _ = given_power_flow(circuit, model.ac, output, load).solve()
+    voltage, _ = given_power_flow(circuit, model.ac, output, load)
     return circuit, voltage
 
 
@@ -54,6 +55,12 @@ def test_flows_are_pypowers(model_of, case):
     circuit, voltage = solve(model)
     ours = circuit.end_power(voltage, model.grid.scheduled_flow)
     np.testing.assert_allclose(ours, pypower_end_power(case()), atol=1e-6)
+
+
+def test_a_large_phase_shift_in_a_radial_transformer_changes_no_flow(sketch):
+    model = sketch([0, 20, 30], [(1, 100, 20)], [(1, 2, 0.01, 0.1, 0), (2, 3, 0.05, 0.1, 0)])
+    shifted = replace(model, grid=replace(model.grid, shift_rad=np.radians([150.0, 0.0])))
+    np.testing.assert_allclose(point_of(shifted).flow(), point_of(model).flow(), atol=1e-7)
 
 
 def test_outage_flows_are_pypowers(model_of):
