@@ -128,7 +128,10 @@ def _along(reduce: Callable[..., Matrix]) -> Callable[[Matrix], Matrix]:
 
 
 def _extreme(name: str, reduce: Callable[..., Matrix]) -> Callable[..., Matrix]:
-    return lambda x, other=None: _along(reduce)(x) if other is None else binary(name, x, other)
+    def extreme(x: Matrix, other: Matrix | None = None) -> Matrix:
+        return _along(reduce)(x) if other is None else binary(name, x, other)
+
+    return extreme
 
 
 def _filled(value: float) -> Callable[..., Matrix]:

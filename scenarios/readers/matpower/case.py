@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ....kernels.arrays import Floats
+from ....kernels.arrays import Flags, Floats
 from ...network import Cost
 from ...phrases import a_few
 from ...problems import Findings, InputError, Problem
@@ -136,7 +136,7 @@ def _add_buses(case: Case, draft: Draft) -> None:
     loaded = np.flatnonzero((mw != 0) | (mvar != 0))
     draft.add(
         "loads",
-        [lines[row] for row in loaded] if lines else None,
+        [lines[row] for row in loaded.tolist()] if lines else None,
         id=[f"D{name}" for name in _ids(number[loaded])],
         bus=_ids(number[loaded]),
         mw=mw[loaded],
@@ -205,14 +205,14 @@ def _add_generators(case: Case, draft: Draft) -> None:
         min_mvar=min_mvar,
         max_mvar=max_mvar,
         voltage=voltage,
-        cost=_costs(case, draft, live.tolist()),
+        cost=_costs(case, draft, live),
     )
     if len(flexible := ids[live & (minimum < 0) & (capacity <= 0)]):
         draft.assume(f"dispatchable loads are units with a negative output ({a_few(flexible)})")
     draft.leave_out("capability curves", ids[live & gen[:, 10:12].any(axis=1)])
 
 
-def _costs(case: Case, draft: Draft, live: list[bool]) -> list[Cost | None]:
+def _costs(case: Case, draft: Draft, live: Flags) -> list[Cost | None]:
     table, count = case.table("gencost"), len(live)
     if not len(table):
         return [None] * count
@@ -249,7 +249,8 @@ def _cost(row: list[float]) -> Cost:
     if model == 2:
         if any(numbers[:-3]):
             raise ValueError(f"is a polynomial of degree {count - 1:g}")
-        return Cost(*numbers[::-1][:3])
+        quadratic, linear, constant = [0.0, 0.0, 0.0, *numbers][-3:]
+        return Cost(constant, linear, quadratic)
     # Short curves are often padded by repeating their last point.
     points = tuple(dict.fromkeys(zip(numbers[::2], numbers[1::2], strict=True)))
     return Cost(points=points) if len(points) > 1 else Cost(points[0][1] if points else 0.0)

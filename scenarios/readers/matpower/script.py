@@ -57,7 +57,8 @@ class _Script:
 
     def run(self, script: str) -> None:
         problems: list[Problem] = []
-        for number, (self._line, text) in enumerate(statements(self.path, script)):
+        for number, (line, text) in enumerate(statements(self.path, script)):
+            self._line = line
             self._spend(0)
             _, word, rest = re.split(r"^\s*(\w*)", text, maxsplit=1)
             running = all(runs for runs, _ in self._conditions[-1:])
@@ -153,18 +154,12 @@ class _Script:
             self.lines.pop(name, None)
         self.names[name] = value
 
-    def _rows(self, body: str) -> Iterator[tuple[int, str]]:
-        line, at = self._line, 0
-        for row in re.finditer(r"[^;\s][^;\n]*", body):
-            line += body.count("\n", at, row.start()) + body.count(CONTINUED, at, row.start())
-            at = row.start()
-            yield line, row[0]
-
     def _table(self, name: str, body: str) -> tuple[Matrix, list[int]]:
         """Read a table row by row: quickly where it is plain numbers, and with faults by line."""
         what = "buses" if name == f"{self.prefix}bus" else f"rows in {name}"
         numbers, lines, widths = array("d"), [], []
-        for self._line, text in self._rows(body):
+        for line, text in _rows(body, self._line):
+            self._line = line
             for row in self._numbers(text):
                 numbers.extend(row)
                 lines.append(self._line)
@@ -197,3 +192,11 @@ class _Script:
             elif rows[-1]:
                 rows.append([])
         return [row for row in rows if row]
+
+
+def _rows(body: str, line: int) -> Iterator[tuple[int, str]]:
+    at = 0
+    for row in re.finditer(r"[^;\s][^;\n]*", body):
+        line += body.count("\n", at, row.start()) + body.count(CONTINUED, at, row.start())
+        at = row.start()
+        yield line, row[0]

@@ -44,7 +44,8 @@ def add_transformers(tables: Tables, draft: Draft) -> None:
     trafo = tables["trafo"]
     mva = trafo.numbers("sn_mva") * trafo.numbers("parallel", 1)
     windings = _Windings(
-        *(_voltage(tables, trafo, side) * _tap(tables, trafo, side) for side in ("hv", "lv")),
+        high=_voltage(tables, trafo, "hv") * _tap(tables, trafo, "hv"),
+        low=_voltage(tables, trafo, "lv") * _tap(tables, trafo, "lv"),
         shift_deg=trafo.numbers("shift_degree", 0),
         series=_short_circuit(tables, trafo, "") * tables.base_mva / mva,
         magnetising=_no_load(trafo, "sn_mva") * trafo.numbers("parallel", 1) / tables.base_mva,
@@ -91,14 +92,14 @@ def _add_three_winding(tables: Tables, draft: Draft) -> None:
         tap = _tap(tables, trafo, side)
         outer = _voltage(tables, trafo, side) * np.where(at_star, 1, tap)
         inner = _voltage(tables, trafo, "hv") / np.where(at_star, tap, 1)
-        order = 1 if side == "hv" else -1
         windings = _Windings(
-            *(outer, inner)[::order],
+            high=outer if side == "hv" else inner,
+            low=inner if side == "hv" else outer,
             shift_deg=trafo.numbers(f"shift_{side}_degree", 0),
             series=(pairs[n] + pairs[n - 1] - pairs[n - 2]) / 2 * tables.base_mva,
             magnetising=_no_load(trafo, "sn_" + side + "_mva") * (lossy == side) / tables.base_mva,
         )
-        start, end = (tables.bus(trafo, f"{side}_bus"), star)[::order]
+        start, end = (tables.bus(trafo, f"{side}_bus"), star)[:: 1 if side == "hv" else -1]
         draft.add(
             "branches",
             id=ids + f"_{side}",
@@ -110,8 +111,8 @@ def _add_three_winding(tables: Tables, draft: Draft) -> None:
         )
 
 
-def _voltage(tables: Tables, trafo: Elements, side: str) -> Floats:
-    return trafo.numbers(f"vn_{side}_kv") / tables.kv(trafo, f"{side}_bus")
+def _voltage(tables: Tables, trafo: Elements, side: str) -> Phasors:
+    return (trafo.numbers(f"vn_{side}_kv") / tables.kv(trafo, f"{side}_bus")).astype(complex)
 
 
 def _short_circuit(tables: Tables, trafo: Elements, side: str) -> Phasors:

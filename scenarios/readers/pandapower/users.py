@@ -68,16 +68,20 @@ def _technology(units: Elements) -> list[str]:
     return ["" if kind in ("wye", "delta", "sync", "async") else kind for kind in kinds]
 
 
+def _owners(costs: Elements) -> list[tuple[str, str]]:
+    return list(zip(costs.texts("et").tolist(), costs.texts("element").tolist(), strict=True))
+
+
 def _costs(tables: Tables, draft: Draft) -> dict[tuple[str, str], Cost]:
     costs = {}
     poly, pieces = tables["poly_cost"], tables["pwl_cost"]
     terms = [poly.numbers(name, 0) for name in ("cp0_eur", "cp1_eur_per_mw", "cp2_eur_per_mw2")]
-    for kind, index, *numbers in zip(poly.texts("et"), poly.texts("element"), *terms, strict=True):
-        costs[str(kind), str(index)] = Cost(*map(float, numbers[:3]))
-    active = pieces.where(pieces.texts("power_type") != "q")
-    for row, key in enumerate(
-        zip(active.texts("et").tolist(), active.texts("element").tolist(), strict=True)
+    for key, (constant, linear, quadratic) in zip(
+        _owners(poly), np.transpose(terms).tolist(), strict=True
     ):
+        costs[key] = Cost(constant, linear, quadratic)
+    active = pieces.where(pieces.texts("power_type") != "q")
+    for row, key in enumerate(_owners(active)):
         try:
             start, end, slope = np.array(active.frame["points"].iloc[row], float).T
             total = start[0] * slope[0] + np.cumsum([0, *((end - start) * slope)])

@@ -131,7 +131,8 @@ def _add_lines(raw: Raw, draft: Draft, owners: Mapping[str, str]) -> None:
 
 
 def _add_links(raw: Raw, draft: Draft, _: Mapping[str, str]) -> None:
-    links, unrated = [], []
+    links: list[Row] = []
+    unrated: list[str] = []
     for section in ("two-terminal DC", "VSC DC"):
         for head, start, end in raw.records.get(section, []):
             mode, name = (

@@ -18,7 +18,7 @@ _READ = {*_NOMINAL, "buses", "loads", "shunt_impedances"}
 _LABELS = {"carriers", "line_types", "transformer_types", "shapes", "sub_networks"}
 _FOLLOWED = {("loads", "p_set"), ("generators", "p_set"), ("generators", "p_max_pu")}
 # Attributes that are not modelled, each with the value at which it has no effect.
-_IGNORED = {
+_IGNORED: dict[str, dict[str, float]] = {
     "unit commitment": {"committable": 0},
     "ramp limits": {"ramp_limit_up": np.inf, "ramp_limit_down": np.inf},
     "energy limits": {"e_sum_min": -np.inf, "e_sum_max": np.inf},
@@ -138,12 +138,13 @@ def _add_transformers(tables: Tables, draft: Draft) -> None:
     unsized = trafos.flags("active", True) & (trafos.numbers("s_nom", 0) <= 0)
     trafos.refuse(unsized, "s_nom", "has no s_nom, the base of its impedance", "Give its MVA.")
     tap, far = trafos.numbers("tap_ratio", 1), trafos.numbers("tap_side", 0) == 1
-    scale = _BASE_MVA * np.where(far, tap**2, 1)  # a tap on the far side moves to the near one
+    # A tap on the far side moves to the near one. The pi model is that of PyPSA's linear flow.
+    scale = _BASE_MVA / trafos.numbers("s_nom", 0) * np.where(far, tap**2, 1)
     draft.add(
         "branches",
-        resistance=trafos.numbers("r_pu", np.nan) * scale,
-        reactance=trafos.numbers("x_pu", np.nan) * scale,
-        charging=trafos.numbers("b_pu", np.nan) / scale,
+        resistance=trafos.numbers("r", 0) * scale,
+        reactance=trafos.numbers("x", 0) * scale,
+        charging=trafos.numbers("b", 0) / scale,
         tap=np.where(far, 1 / tap, tap),
         shift_deg=tables.typical("transformers", "phase_shift", 0),
         **_passive(tables, draft, "transformers"),

@@ -149,6 +149,8 @@ def _costs(units: Sheet, capacity: Floats) -> list[Cost]:
     shares = np.column_stack([units.numbers(f"Output_pct_{n}", np.nan) for n in range(count)])
     rates = ["HR_avg_0", *(f"HR_incr_{n}" for n in range(1, count))]
     btu_per_kwh = np.column_stack([units.numbers(name, np.nan) for name in rates])
+    # The nuclear unit has no incremental rates; the publisher's own cases use its mean rate.
+    btu_per_kwh = np.where(btu_per_kwh == 0, btu_per_kwh[:, :1], btu_per_kwh)
     price, other = units.numbers("Fuel Price $/MMBTU"), units.numbers("VOM", 0)
     per_mwh = btu_per_kwh / 1000 * price[:, None] + other[:, None]
     costs = []

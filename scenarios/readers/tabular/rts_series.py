@@ -3,16 +3,15 @@
 from collections.abc import Callable
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
 from ....kernels.arrays import Floats, Texts
 from ...network import Series
+from ...series.time_columns import TimeReader
 from ..draft import Draft
 from ..files import refusal
 from .sheet import Sheet
 
-Times = NDArray[np.datetime64]
 _SERIES = {"MW Load": "load", "PMax MW": "availability", "Natural_Inflow": "availability"}
 
 
@@ -60,23 +59,12 @@ def add_series(open_sheet: Callable[[str], Sheet], units: Sheet, draft: Draft) -
     return np.array(variable, np.str_)
 
 
-def _common_time(sheets: list[Sheet]) -> Times | None:
-    times = [_time(sheet) for sheet in sheets]
-    for sheet, time in zip(sheets, times, strict=True):
-        sheet.findings.raise_problems()
-        if not np.array_equal(time, times[0]):
+def _common_time(sheets: list[Sheet]) -> NDArray[np.datetime64] | None:
+    starts = [TimeReader(s.table, "auto", None, s.findings).read().start for s in sheets]
+    for sheet, start in zip(sheets, starts, strict=True):
+        if start is None:
+            raise refusal(sheet.table.file, "it has no times", "Give Year, Month, Day and Period.")
+        if not np.array_equal(start, np.asarray(starts[0])):
             cause = f"its periods differ from those of {sheets[0].table.file}"
             raise refusal(sheet.table.file, cause, "Give every day-ahead file the same rows.")
-    return times[0] if times else None
-
-
-def _time(sheet: Sheet) -> Times:
-    parts = {name: sheet.texts(name) for name in ("Year", "Month", "Day")}
-    text = parts["Year"] + "-" + parts["Month"] + "-" + parts["Day"]
-    day = pd.to_datetime(text, format="%Y-%m-%d", errors="coerce").to_numpy("datetime64[s]")
-    period = sheet.numbers("Period")
-    bad = np.isnat(day) | ~np.isin(period, np.arange(1, 1441))
-    sheet.report(bad, "Period", "This is not a date and a period of that day", "Correct the row.")
-    period = np.where(bad, 1, period).astype(np.int64)
-    seconds = 86400 // max(period.max(initial=0), 24)
-    return np.asarray(day + ((period - 1) * seconds).astype("timedelta64[s]"))
+    return np.asarray(starts[0], "datetime64[s]") if starts else None

@@ -1,5 +1,6 @@
 """One table of a network, read by column, which remembers the columns that were used."""
 
+import re
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -8,7 +9,7 @@ import numpy as np
 from ....kernels.arrays import Flags, Floats, Texts
 from ...phrases import a_few, shortened
 from ...problems import Findings, Problem
-from ...tables import Table
+from ...tables import Table, folded
 from ..draft import Draft
 
 _YES = ("1", "1.0", "true", "yes", "y", "x", "on")
@@ -27,7 +28,7 @@ class Sheet:
         return len(self.table)
 
     def has(self, names: str) -> bool:
-        return self.table.find(*names.split("|")) is not None
+        return self._find(names) is not None
 
     def texts(self, names: str, default: Any = None) -> Texts:
         column = self._column(names, default is None)
@@ -51,10 +52,10 @@ class Sheet:
         return np.isin(words, _YES)
 
     def report(self, bad: Flags, names: str, cause: str, remedy: str) -> None:
-        rows, column = np.flatnonzero(bad), self.table.find(*names.split("|"))
+        rows, column = np.flatnonzero(bad), self._find(names)
         self.table.report(rows, column, [cause] * min(len(rows), 1), remedy, self.findings)
 
-    def add_to(self, draft: Draft, kind: str, keep: Flags | None = None, **columns: Any) -> None:
+    def add_to(self, draft: Draft, kind: str, keep: Flags | None = None, /, **columns: Any) -> None:
         rows = slice(None) if keep is None else keep
         kept = {n: v[rows] if isinstance(v, np.ndarray) else v for n, v in columns.items()}
         draft.add(kind, self.table.rows[rows].tolist(), self.table.file, **kept)
@@ -64,8 +65,13 @@ class Sheet:
             text = f"{self.table.file}: these columns are not used: {a_few(unused, 20)}."
             self.findings.warnings.append(f"{text} docs/networks.md lists those that are.")
 
+    def _find(self, names: str) -> str | None:
+        """A unit in brackets is part of the name: "Rating (MW)" is `rating_mw`."""
+        headers = {_key(header): header for header in reversed(self.table.columns)}
+        return next((headers[key] for key in map(_key, names.split("|")) if key in headers), None)
+
     def _column(self, names: str, required: bool) -> str | None:
-        column = self.table.find(*names.split("|"))
+        column = self._find(names)
         if column is not None:
             self._used.add(column)
         elif required:
@@ -75,3 +81,7 @@ class Sheet:
                 Problem(self.table.file, cause, remedy, self.table.header_row)
             )
         return column
+
+
+def _key(header: str) -> str:
+    return folded(re.sub(r"[()\[\]]", " ", header.replace("p.u.", "pu")))
