@@ -52,7 +52,7 @@ def measure(network: Path, table: Path, energy: float, **dialect: str) -> None:
     ours, theirs = timed(load), timed(lambda: pd.read_csv(table, **dialect))
     print(
         f"{table.name}, {table.stat().st_size / 1e6:.0f} MB: the whole study in {ours[0]:.1f} s "
-        f"({ours[1]:.1f} s of CPU); {ours[1] / theirs[1]:.2f} times the CPU of pandas.read_csv alone"
+        f"({ours[1]:.1f} s of CPU); {ours[1] / theirs[1]:.2f} times the CPU of pandas.read_csv"
     )
 
 

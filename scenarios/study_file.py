@@ -41,7 +41,7 @@ def read_toml(path: Path, findings: Findings) -> dict[str, Any]:
     text = text.replace("\r\n", "\n").replace("\r", "\n")
     # Text pasted from a web page or a word processor brings spaces that TOML does not know.
     text = re.sub(r'("[^"\n]*"|\'[^\'\n]*\')|[\xa0\u202f\u3000]', lambda m: m[1] or " ", text)
-    if deep := re.search(r"^[^#=\n]*?(\.[^.#=\n]*){50}", text, re.MULTILINE):
+    if deep := re.search(r"^[^#\n]*?(\.[^.#=,\n]+){50}", text, re.MULTILINE):
         text = text[: deep.start()] + "?"  # tomllib takes quadratic time over such a key
     try:
         return tomllib.loads(text)
@@ -131,6 +131,8 @@ def _unknown(key: str) -> tuple[str, str]:
         return "This needs one more part", f"Write {key}.<name> = <number>."
     if key in (*_SECTIONS, "sweep"):
         return "This is a section, not a setting", f"Write [{key}] on a line above its settings."
+    if key.startswith(("scenario.", "scenarios")):
+        return "There is no such setting", "Start each scenario with the line [[scenario]]."
     section, _, name = key.rpartition(".")
     if same_name := [known for known in KEYS if known.split(".")[-1] == name.lower()]:
         return (

@@ -8,7 +8,7 @@ from ...kernels.arrays import Texts
 from ..phrases import suggestion
 from ..tables import folded
 
-_SUGGESTIONS = 20  # each searches every name
+_COMPARISONS = 100_000  # spent on suggestions, each of which searches every name
 _IN_MW = re.compile(r"(.+?)(?:[\s_]+mw|\s*[(\[]mw[)\]])", re.IGNORECASE)
 
 
@@ -24,7 +24,7 @@ class Names:
     def __init__(self, names: Texts | Iterable[str]) -> None:
         self._exact: dict[str, list[int]] = defaultdict(list)
         self._loose: dict[str, list[int]] | None = None
-        self._suggested = 0
+        self._compared = 0
         for position, name in enumerate(map(str, names)):
             if name:
                 self._exact[name].append(position)
@@ -42,9 +42,9 @@ class Names:
         return self._loose.get(_loose(name), [])
 
     def suggestion(self, name: str) -> str:
-        self._suggested += 1
-        if self._suggested > _SUGGESTIONS:
+        if self._compared > _COMPARISONS:
             return "Correct it, or remove it."
+        self._compared += len(self._exact)
         return suggestion(name, list(self._exact))
 
 

@@ -16,6 +16,7 @@ _HIGHEST_RATES = {
     "critical.alpha": 1.0,
 }
 _WRONG_UNIT = 50  # a ratio that no study has, and that kW or GW for MW would give
+_LOSSES = 0.1  # of the load: by so much a solved case may be out of balance
 _LARGEST_MW = 100_000  # of any real branch or unit
 
 
@@ -40,18 +41,28 @@ def flag_system(
     _flag_supply(units, periods, settings, findings)
     _flag_ratings(grid, periods, labels, findings)
     _check_islands(grid, periods, labels, settings, findings)
-    if settings.dispatch.mode == "optimal":
-        dear = ~units.is_fixed & (units.capacity > 0)
-        dear &= units.marginal_cost_at_capacity() > settings.dispatch.value_of_lost_load
-        if dear.any():
-            findings.warnings.append(
-                f"Load is shed before the full output of {some(labels.unit[dear], 'unit')} is "
-                "used, as that costs more than dispatch.value_of_lost_load."
-            )
-    elif len(ids := labels.unit[units.is_variable & ~units.is_fixed]):
+    if settings.dispatch.mode == "given":
+        _flag_given_outputs(units, periods, labels, findings)
+        return
+    is_dear = units.marginal_cost_at_capacity() > settings.dispatch.value_of_lost_load
+    if len(ids := labels.unit[is_dear & ~units.is_fixed & (units.capacity > 0)]):
+        findings.warnings.append(
+            f"Load is shed before the full output of {some(ids, 'unit')} is used, "
+            "as that costs more than dispatch.value_of_lost_load."
+        )
+
+
+def _flag_given_outputs(units: Units, periods: Periods, labels: Labels, findings: Findings) -> None:
+    if len(ids := labels.unit[units.is_variable & ~units.is_fixed]):
         findings.warnings.append(
             f"Outputs are given, so availability does not set that of {some(ids, 'unit')}. "
             "Use periods.output for that."
+        )
+    demand = periods.total_demand()
+    if (gap := np.abs(demand - periods.scheduled.total()).max()) > _LOSSES * np.abs(demand).max():
+        findings.assumptions.append(
+            f"The given outputs miss the load by up to {gap:,.6g} MW, which the units on the "
+            "reference bus take up."
         )
 
 

@@ -7,14 +7,14 @@ import numpy as np
 
 from ...kernels.arrays import ZERO_MW, Flags, Floats, Ints
 from ..model import Profile
-from ..network import Loads, Network
+from ..network import Generators, Loads, Network
 from ..phrases import some
-from ..problems import Findings, Problem
+from ..problems import Findings
 from ..series.reading import Track
 from ..series.timeline import Timeline, align
 from ..settings import PeriodSettings
 from .load_columns import CONSTANT, match_loads
-from .unit_columns import UnitColumns, match_units
+from .unit_columns import match_units
 
 _NOISE = 0.02  # of capacity: meters show a little below zero, or above the nameplate
 _LARGEST_PLAUSIBLE = 1.5
@@ -25,8 +25,6 @@ class Profiles:
     timeline: Timeline
     loads: Loads
     load: Profile
-    capacity: Floats  # by generator; finite
-    minimum: Floats
     available: Profile
     scheduled: Profile
     is_variable: Flags
@@ -56,14 +54,11 @@ def build_profiles(
     load = profile("load", loads.column, loads.scale)
     is_variable, is_fixed = available.column != CONSTANT, output.column != CONSTANT
     scheduled = profile("output", output.column, np.where(is_fixed, output.share, units.output_mw))
-    in_mw = profile("availability", available.column, available.share)
-    capacity, minimum = _finite_limits(
-        network, load, available, in_mw, is_fixed, scheduled, findings
-    )
+    capacity = units.capacity_mw
     scale = np.where(is_variable & ~available.is_fraction, available.share, capacity)
-    availability = Profile(in_mw.shapes, in_mw.shape, scale)
+    availability = profile("availability", available.column, scale)
     if is_variable.any():
-        _keep_within_capacity(network, availability, capacity, tracks["availability"], findings)
+        _keep_within_capacity(units, availability, tracks["availability"], findings)
     _, high = _extremes(scheduled)
     beyond = is_fixed & (high > capacity * (1 + _NOISE) + ZERO_MW)
     if beyond.any():
@@ -71,17 +66,7 @@ def build_profiles(
             f"{tracks['output'].file}: the output exceeds the capacity of "
             f"{some(units.id[beyond], 'unit')}. Is it in MW?"
         )
-    return Profiles(
-        timeline,
-        loads.loads,
-        load,
-        capacity,
-        minimum,
-        availability,
-        scheduled,
-        is_variable,
-        is_fixed,
-    )
+    return Profiles(timeline, loads.loads, load, availability, scheduled, is_variable, is_fixed)
 
 
 def _extremes(profile: Profile) -> tuple[Floats, Floats]:
@@ -91,47 +76,12 @@ def _extremes(profile: Profile) -> tuple[Floats, Floats]:
     return ends.min(axis=0), ends.max(axis=0)
 
 
-def _finite_limits(
-    network: Network,
-    load: Profile,
-    available: UnitColumns,
-    in_mw: Profile,
-    is_fixed: Flags,
-    scheduled: Profile,
-    findings: Findings,
-) -> tuple[Floats, Floats]:
-    """Ties, balancing and tariffs all weigh by capacity, so each unit needs a finite one."""
-    units, is_live = network.generators, live_units(network)
-    capacity = units.capacity_mw.copy()
-    minimum = np.nan_to_num(units.minimum_mw, nan=0.0, neginf=-np.inf)
-    is_open = ~np.isfinite(capacity)
-    if len(unsized := units.id[is_open & available.is_fraction]):
-        cause = f"There is a fraction of capacity, but no capacity, for {some(unsized, 'unit')}"
-        remedy = "Give capacity_mw in the generators table."
-        findings.problems.append(Problem("", cause, remedy, key="periods.availability"))
-    has_series = is_fixed | (available.column != CONSTANT)
-    peak = np.where(is_fixed, _extremes(scheduled)[1], _extremes(in_mw)[1])
-    demand = np.abs(_extremes(load)).max(axis=0).sum() + np.abs(network.buses.shunt_mw).sum()
-    ample = max(2 * float(demand), float(np.abs(units.output_mw[is_live]).max(initial=1)))
-    capacity[is_open] = np.where(has_series, np.maximum(peak, 0), ample)[is_open]
-    if len(ids := units.id[is_live & is_open & has_series]):
-        findings.assumptions.append(
-            f"With no capacity given, the peak of the series stands in for {some(ids, 'unit')}."
-        )
-    if len(ids := units.id[is_live & ((is_open & ~has_series) | np.isinf(minimum))]):
-        findings.assumptions.append(
-            f"With no finite limit given, {ample:,.6g} MW, twice the peak load, stands in for "
-            f"{some(ids, 'unit')}. Give capacity_mw and minimum_mw in the generators table."
-        )
-    return capacity, np.minimum(np.where(np.isinf(minimum), -ample, minimum), capacity)
-
-
 def _keep_within_capacity(
-    network: Network, available: Profile, capacity: Floats, track: Track, findings: Findings
+    units: Generators, available: Profile, track: Track, findings: Findings
 ) -> None:
     """Clip the shapes in place. Units that share a shape share it in proportion to capacity."""
     low, high = _extremes(available)
-    has_series = available.shape > 0
+    capacity, has_series = units.capacity_mw, available.shape > 0
     for unit in np.flatnonzero(has_series & (low < -_NOISE * capacity - ZERO_MW))[:10]:
         column = available.shape[unit] - 1
         at = np.nanargmin(track.values[:, column])
@@ -142,9 +92,7 @@ def _keep_within_capacity(
     for unit in np.flatnonzero(outside):
         shape = available.shapes[:, available.shape[unit]]
         np.clip(shape, 0, max(capacity[unit], 0) / available.scale[unit], out=shape)
-    if len(
-        ids := network.generators.id[outside & ((low < -ZERO_MW) | (high > capacity + ZERO_MW))]
-    ):
+    if len(ids := units.id[outside & ((low < -ZERO_MW) | (high > capacity + ZERO_MW))]):
         worst = (high[outside] / np.maximum(capacity[outside], ZERO_MW)).max()
         hint = f" It reaches {worst:,.3g} times the capacity: is it in kW, or in percent?"
         findings.warnings.append(

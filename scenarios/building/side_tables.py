@@ -7,12 +7,13 @@ import numpy as np
 
 from ...kernels.arrays import Flags, Floats, Ints, Texts
 from ..network import Branches, Cost, Generators
-from ..phrases import a_few, nearest, shortened
+from ..phrases import a_few, counted, nearest, shortened
 from ..problems import Findings, InputError, Problem
 from ..tables import Table, folded
 from .names import Names
 
 _SHOWN = 10
+_SPARE_ROWS = 1000
 _LARGEST = 1e15
 
 
@@ -122,6 +123,9 @@ def _read(
         cause = f"There is no column 'id' among {a_few(table.columns)}"
         remedy = f"Add a header row, with 'id' over the {noun} ids."
         raise InputError(Problem(table.file, cause, remedy, table.header_row))
+    if len(table) > len(ids) + _SPARE_ROWS:
+        cause = f"The table has {len(table):,} rows, and the network {counted(len(ids), noun)}"
+        raise InputError(Problem(table.file, cause, "Check that it belongs to this network."))
     headers = _headers(table, id_column, columns, findings)
     position = _positions(table, id_column, ids, noun, findings)
     table_row = np.full(len(ids), -1)
@@ -180,7 +184,7 @@ def _positions(table: Table, column: str, ids: Texts, noun: str, findings: Findi
     position = np.full(len(table), -1)
     first_row: dict[int, int] = {}
     faults = 0
-    for at, name in enumerate(table.texts(column).tolist()):
+    for at, name in enumerate(table.strings(column)):
         found, row = names.find(name), int(table.rows[at])
         if len(found) == 1 and first_row.setdefault(found[0], row) == row:
             position[at] = found[0]

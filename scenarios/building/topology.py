@@ -110,7 +110,7 @@ def build_grid(
     is_link, rating = branches.is_link[kept], branches.rating_mw[kept] * scale
     island = _islands(len(live.bus), from_bus[~is_link], to_bus[~is_link])
     unit_bus = position[network.generators.bus[live.unit]]
-    capacity = profiles.capacity[live.unit]
+    capacity = network.generators.capacity_mw[live.unit]
     return Grid(
         base_mva=network.base_mva,
         island=island,

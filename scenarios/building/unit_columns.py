@@ -52,8 +52,7 @@ def match_units(
         is_fraction[members] = not (in_mw or always_mw or is_large[position])
         if kind == "technology" and not is_fraction[members[0]]:
             capacity = np.abs(units.capacity_mw[members])
-            is_known = 0 < capacity.sum() < np.inf
-            share[members] = capacity / capacity.sum() if is_known else 1 / len(members)
+            share[members] = capacity / capacity.sum() if capacity.any() else 1 / len(members)
     if by_size:
         findings.assumptions.append(
             f"{track.file}: values above {_LARGEST_FRACTION} mean MW, not fractions of capacity, "

@@ -58,7 +58,7 @@ def build_units(
     findings: Findings,
 ) -> Units:
     price = by_technology(generators.technology, settings.scale.cost, "scale.cost", findings)[kept]
-    capacity, minimum = profiles.capacity[kept], profiles.minimum[kept]
+    capacity, minimum = generators.capacity_mw[kept], generators.minimum_mw[kept]
     curves = [
         convex_curve(generators.cost[unit], low, high)
         for unit, low, high in zip(kept.tolist(), minimum.tolist(), capacity.tolist(), strict=True)
@@ -74,7 +74,7 @@ def build_units(
     curves = [curve.scaled(size, factor) for curve, size, factor in scales]
     return Units(
         capacity=capacity * copies,
-        minimum=minimum * copies,
+        minimum=np.minimum(minimum, capacity) * copies,
         is_fixed=profiles.is_fixed[kept],
         is_variable=profiles.is_variable[kept],
         constant_cost=np.array([curve.constant for curve in curves], np.float64),
@@ -90,7 +90,7 @@ def _check_missing_costs(
     generators: Generators, profiles: Profiles, kept: Ints, findings: Findings
 ) -> None:
     is_missing = np.array([cost is None for cost in generators.cost])
-    has_choice = ~profiles.is_fixed & (profiles.minimum < profiles.capacity)
+    has_choice = ~profiles.is_fixed & (generators.minimum_mw < generators.capacity_mw)
     if len(ids := generators.id[kept][(is_missing & has_choice & profiles.is_variable)[kept]]):
         findings.assumptions.append(
             f"With an availability series and no cost, {some(ids, 'unit')} can run for nothing."

@@ -15,11 +15,16 @@ from . import zones
 from .stamps import DAY, Stamp, day_number, parse_clock, parse_stamp, split_interval, unix_time
 
 _TIME = re.compile(
-    r"((utc|gmt|local|start|interval|period)_?)?"
+    r"((utc|gmt|local|start|interval|period|settlement)_?)?"
     r"(date_?time|time_?stamp|time|snapshot|mtu|start|from|date|day|datum|zeit)"
     r"(_?(utc|gmt|local|start|beginning))?(_?[(\[].*)?"
 )
-_END = re.compile(r"(end|to)(_?(date_?time|time|date))?(_?\(.*)?|(interval|period|time)_?end")
+_WITHIN_DAY = ("settlement period", "settlementperiod", "period", "hour ending", "hour", "sp", "he")
+# These only repeat what the times say.
+_SPARE = re.compile(
+    r"|unnamed:_0|index|year|month|hour|minute|(settlement_?)?period"
+    r"|(end|to)(_?(date_?time|time|date))?(_?\(.*)?|(interval|period|time)_?end"
+)
 _WRITE_A_TIME = "Write it as 2030-01-31 18:00, or remove a row of totals, units or notes."
 _COUNTER = re.compile(r"|period|hour|t|step|index|row|time_?step|unnamed:_0|#")
 
@@ -42,30 +47,22 @@ class TimeReader:
 
     def read(self) -> Times:
         table = self.table
-        within_day = table.find(
-            "settlement period", "settlementperiod", "sp", "period", "hour ending", "he", "hour"
-        )
-        year, month, day = (table.find(name) for name in ("year", "month", "day"))
-        if year and month and day:
-            dates = Times((year, month, day), self._calendar(year, month, day))
-            return self._within_days(dates, within_day) if within_day else dates
         named = [name for name in table.columns if _TIME.fullmatch(folded(name))]
-        if settlement := table.find("settlement date", "settlementdate"):
-            named.insert(0, settlement)
+        named.sort(key=lambda name: "utc" not in name.lower())
         candidates = [*named, *table.columns[:2]]
+        year, month, day = (table.find(name) for name in ("year", "month", "day"))
         column = next((name for name in candidates if self._has_dates(name, name in named)), None)
-        if column is None:
+        if column is not None:
+            times = self._stamps(column)
+        elif year and month and day:
+            times = Times((year, month, day), self._calendar(year, month, day))
+        else:
             return self._undated(named)
-        times = self._stamps(column)
-        clock = next((name for name in named if name != column and self._has_clocks(name)), None)
         if times.start is not None and times.zone is None and not (times.start % DAY).any():
-            if clock:
-                times = self._with_clocks(times, clock)
-            elif within_day:
+            clocks = (name for name in named if name != column and self._has_clocks(name))
+            if within_day := next(clocks, None) or table.find(*_WITHIN_DAY):
                 times = self._within_days(times, within_day)
-        spare = [
-            n for n in table.columns if _END.fullmatch(folded(n)) or _COUNTER.fullmatch(folded(n))
-        ]
+        spare = [name for name in table.columns if _SPARE.fullmatch(folded(name))]
         return replace(times, columns=(*times.columns, *named, *spare))
 
     def _fault(self, at: int, column: str, cause: str, remedy: str) -> InputError:
@@ -89,7 +86,7 @@ class TimeReader:
         values = self.table.numbers(column, Findings())
         bad = np.flatnonzero(~((values >= least) & (values <= most) & (values == np.floor(values))))
         if len(bad):
-            text = shortened(self.table.texts(column)[bad[0]])
+            text = shortened(self.table.strings(column)[bad[0]])
             remedy = f"Write a whole number from {least:,} to {most:,}."
             raise self._fault(bad[0], column, f"'{text}' is not a valid {column}", remedy)
         return values.astype(np.int64)
@@ -109,9 +106,11 @@ class TimeReader:
         times = Times((column,), local_zone=zones.zone_in_header(column))
         if (plain := self._plain_iso(column)) is not None:
             return replace(times, start=plain)
-        texts = self.table.texts(column).tolist()
+        texts = self.table.strings(column)
         intervals = {text: split_interval(text) for text in texts}
-        known = {text: parse_stamp(a) or unix_time(a) for text, (a, _) in intervals.items()}
+        known = {text: parse_stamp(start) for text, (start, _) in intervals.items()}
+        if None in known.values() and unix_time(texts[0]):  # ten digits may be 2030013118
+            known = {text: unix_time(text) for text in known}
         stamps: list[Stamp] = []
         for at, text in enumerate(texts):
             if (stamp := known[text]) is None:
@@ -177,7 +176,7 @@ class TimeReader:
         return valid[0]
 
     def _clocks(self, column: str) -> Ints:
-        texts = self.table.texts(column).tolist()
+        texts = self.table.strings(column)
         seconds = []
         for at, text in enumerate(texts):
             clock = parse_clock(text)
@@ -213,9 +212,6 @@ class TimeReader:
             return Times(columns, dates.start + 3600 * number, local_zone=dates.local_zone)
         number = number - min(number.min(), 1)
         is_settlement = any(re.match("settlement|sp$", folded(name)) for name in columns)
-        step = (
-            3600 if is_hour else 1800 if is_settlement else self._step(dates.start, number, column)
-        )
         zone = (
             self.time_zone or dates.local_zone or (zones.GREAT_BRITAIN if is_settlement else None)
         )
@@ -223,19 +219,27 @@ class TimeReader:
         if zone is not None:
             midnight = zones.to_utc(dates.start, zone)[0]
             length = zones.to_utc(dates.start + DAY, zone)[0] - midnight
+        step = 3600 if is_hour else 1800 if is_settlement else 0
+        step = step or self._step(dates.start, length, number, column)
         if len(late := np.flatnonzero(number * step >= length)):
             cause = f"That day has only {length[late[0]] // step} periods"
             remedy = "Correct it or, if the clocks change that day, set periods.time_zone."
             raise self._fault(late[0], column, cause, remedy)
         return Times(columns, midnight + number * step, zone, np.full(len(number), step / 3600))
 
-    def _step(self, day: Ints, number: Ints, column: str) -> int:
-        last = np.zeros(len(np.unique(day)), np.int64)
-        np.maximum.at(last, np.unique(day, return_inverse=True)[1], number + 1)
-        for count in (int(np.median(last)), int(last.max())):
-            if count in (24, 48, 96, 144, 288, 1440):
-                return DAY // count
-        cause = f"Days have {int(np.median(last))} periods, so the length of one is not clear"
+    def _step(self, day: Ints, length: Ints, number: Ints, column: str) -> int:
+        """Return the seconds in a period, from how many a day has."""
+        _, first, position = np.unique(day, return_index=True, return_inverse=True)
+        count = np.zeros(len(first), np.int64)
+        np.maximum.at(count, position, number + 1)
+        steps = length[first] / count
+        for step in (np.median(steps), steps.min()):
+            if step in (3600, 1800, 900, 600, 300, 60):
+                self.findings.assumptions.append(
+                    f"{self.table.file}: periods start at midnight and last {step / 60:g} minutes."
+                )
+                return int(step)
+        cause = f"Days have {np.median(count):g} periods, so the length of one is not clear"
         raise self._fault(0, column, cause, "Give whole days, or one column of times.")
 
     def _undated(self, named: list[str]) -> Times:

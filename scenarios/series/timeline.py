@@ -49,17 +49,19 @@ def align(
     for kind, track in tracks.items():
         with collecting(findings):
             ordered[kind] = clocks.in_order(track, settings.time_zone, shared, findings)
-    findings.raise_problems()
+    if next(iter(tracks)) not in ordered:
+        findings.raise_problems()
     dated = [track for track in ordered.values() if track.start is not None]
     lead = (dated or list(ordered.values()))[0]
     own = _own_periods(lead, settings, findings)
-    whole = _at_step(own, lead, settings)
-    timeline = _part(whole, settings)
     values = {}
-    for kind, track in ordered.items():
-        with collecting(findings):
-            rows = own if track is lead else _rows_of(track, lead, own, whole, findings)
-            values[kind] = _resampled(track, rows, timeline)
+    with collecting(findings):
+        whole = _at_step(own, lead, settings)
+        timeline = _part(whole, settings)
+        for kind, track in ordered.items():
+            with collecting(findings):
+                rows = own if track is lead else _rows_of(track, lead, own, whole, findings)
+                values[kind] = _resampled(track, rows, timeline)
     findings.raise_problems()
     return timeline, values
 

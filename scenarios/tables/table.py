@@ -58,7 +58,11 @@ class Table:
         )
 
     def texts(self, column: str) -> Texts:
-        return np.array([cleaned(cell or "") for cell in self.cells[column].to_pylist()], np.str_)
+        return np.array(self.strings(column), np.str_)
+
+    def strings(self, column: str) -> list[str]:
+        """As `texts`, without padding every cell to the longest."""
+        return [cleaned(cell or "") for cell in self.cells[column].to_pylist()]
 
     def numbers(self, column: str, findings: Findings) -> Floats:
         """Return a column's values: NaN where empty, and where a problem is reported."""
@@ -72,7 +76,7 @@ class Table:
         bad = np.flatnonzero(np.array([value is None for value in parsed], bool)[code])
         causes = [f"'{shortened(texts[code[at]])}' is not a number" for at in bad[:_SHOWN_ROWS]]
         self.report(bad, column, causes, "Write a number, with no unit.", findings)
-        return np.array(parsed, np.float64)[np.asarray(code)]
+        return np.array(np.array(parsed, np.float64)[code])
 
     def report(
         self, at: Ints, column: str | None, causes: list[str], remedy: str, findings: Findings

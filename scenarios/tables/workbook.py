@@ -18,7 +18,7 @@ from .table import Table, folded
 from .text import require_file
 
 MAX_UNPACKED_BYTES = 2**27
-_MAX_PACKING = 200  # real sheets pack about tenfold
+_MAX_PACKING = 50  # real sheets pack about tenfold
 _SHEET_ROWS = 2**20
 _ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _FORMULA_ALONE = re.compile(
