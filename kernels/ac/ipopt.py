@@ -27,7 +27,7 @@ _OPTIONS: dict[str, Any] = {
     "bound_relax_factor": 0.0,
     "tol": 1e-9,
     "constr_viol_tol": 1e-9,
-    "compl_inf_tol": 1e-10,
+    "compl_inf_tol": 1e-12,  # so that the barrier does not outweigh the tie term
     "acceptable_tol": 1e-6,
     "acceptable_constr_viol_tol": 1e-8,
     "acceptable_compl_inf_tol": 1e-8,

@@ -11,7 +11,7 @@ from ..grid import AcData, Units
 from .circuit import Circuit
 from .ipopt import Ipopt
 
-TIE_WEIGHT = 1e-4
+TIE_WEIGHT = 1e-5
 """Money per MWh on ``p^2 / available`` and its like, which picks one of equally cheap solutions."""
 
 _STIFF = 1e-5  # per unit; under this impedance, flows are too sensitive to derive from voltages
