@@ -110,11 +110,18 @@ class Runner:
         self, study: Study, command: str, summary: Mapping[str, Any], about: Mapping[str, Any]
     ) -> Results:
         """Finish the staged results, and let them replace the folder's."""
+        from .report import write_report
+
         staging = self.output.staging
         seconds = {**self._seconds, "total": time.perf_counter() - self._started}
         tasks = {name: self._tasks[name] for name in self._seconds}
         write_summary(staging, {**summary, "seconds": seconds, "tasks": tasks})
         write_manifest(staging, study, command, about)
+        model = study.model()
+        staged = Results(staging.url, staging.options)
+        write_report(staged, xlsx=model.settings.store.xlsx, model=model)
+        seconds["total"] = time.perf_counter() - self._started  # now with the report's
+        write_summary(staging, {**summary, "seconds": seconds, "tasks": tasks})
         self.output.swap_in()
         self._tidy()
         return Results(self.output.folder.url, self.output.folder.options)

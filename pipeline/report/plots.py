@@ -1,0 +1,133 @@
+"""The pieces that figures share. Plotly's own classes are too slow to import and to validate."""
+
+import html
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from ...kernels.arrays import Ints
+from ...scenarios.phrases import shortened
+from .elements import Json
+
+# Okabe and Ito's colours, and ColorBrewer's scales: all are safe for colour-blind readers.
+BLUE, ORANGE, RED, GREY, INK = "#0072b2", "#e69f00", "#d55e00", "#b4bcc4", "#1d2731"
+COLOURS = (BLUE, ORANGE, "#009e73", "#cc79a7", "#56b4e9", RED, INK, "#c9bb1e")
+HEAT = [[0, "#f6f7f9"], [0.001, "#fff3b8"], [0.3, "#fec44f"], [0.65, "#d95f0e"], [1, "#662506"]]
+SIGNED = [[0, "#2166ac"], [0.25, "#92c5de"], [0.5, "#f2f2f2"], [0.75, "#f4a582"], [1, "#b2182b"]]
+NUMBER = ",.5~r"
+
+
+def literal(text: object, length: int = 120) -> str:
+    """Return text that plotly shows as it is: it would read tags, and %{...} as a template."""
+    return html.escape(shortened(text, length), quote=False).replace("%{", "&#37;{")
+
+
+def literals(texts: Iterable[object], length: int = 120) -> list[str]:
+    return [literal(text, length) for text in texts]
+
+
+def largest(values: Any, count: int) -> Ints:
+    """Return the positions of up to `count` positive values, largest first."""
+    values = np.nan_to_num(np.asarray(values, float))
+    order = np.argsort(-values, kind="stable")[:count]
+    return order[values[order] > 0]
+
+
+def axis(title: str, **options: Any) -> Json:
+    return {"title": {"text": literal(title)}, **options}
+
+
+def named_axis(names: Sequence[object], title: str = "", *, down: bool = True) -> Json:
+    """Name the positions 0, 1, ...: as categories, ids could be merged or read as dates."""
+    ends = [-0.6, len(names) - 0.4]
+    return axis(
+        title,
+        tickvals=list(range(len(names))),
+        ticktext=literals(names, 32),
+        range=ends[::-1] if down else ends,
+        showgrid=False,
+        zeroline=False,
+    )
+
+
+def height_for(rows: int, each: int = 24) -> int:
+    return 130 + each * max(rows, 3)
+
+
+def hover(value: str, unit: str) -> str:
+    """Return a template that shows a point's `hovertext`, and then one of its values."""
+    return f"%{{hovertext}}<br>%{{{value}:{NUMBER}}} {literal(unit)}<extra></extra>"
+
+
+def bars(name: str, labels: Sequence[object], values: Any, unit: str, colour: str) -> Json:
+    """Return horizontal bars for a `named_axis`."""
+    return {
+        "type": "bar",
+        "orientation": "h",
+        "name": literal(name, 40),
+        "x": np.asarray(values, float),
+        "hovertext": [f"{label}: {literal(name)}" for label in literals(labels)],
+        "hovertemplate": hover("x", unit),
+        "marker": {"color": colour},
+    }
+
+
+def line(name: str, x: Any, y: Any, unit: str, colour: str, **style: Any) -> Json:
+    return {
+        "type": "scatter",
+        "mode": "lines",
+        "name": literal(name, 48),
+        "x": x,
+        "y": np.asarray(y, float),
+        "hovertext": literal(name),
+        "hovertemplate": hover("y", unit),
+        "line": {"color": colour, "width": 2, **style},
+    }
+
+
+def threshold(along: str, value: float, label: str) -> Json:
+    """Return a dashed rule across the plot, at a value of the axis "x" or "y"."""
+    across = "y" if along == "x" else "x"
+    return {
+        "type": "line",
+        f"{along}0": value,
+        f"{along}1": value,
+        f"{across}ref": "paper",
+        f"{across}0": 0,
+        f"{across}1": 1,
+        "line": {"color": INK, "width": 1.5, "dash": "dash"},
+        "name": literal(label),
+        "showlegend": bool(label),
+    }
+
+
+def panels(titles: Sequence[str], axes: Sequence[Json], gap: float = 0.03) -> Json:
+    """Lay out panels side by side on one y axis. A trace picks its own by `panel`."""
+    width = (1 + gap) / len(titles)
+    layout: Json = {"annotations": []}
+    for i, (title, x_axis) in enumerate(zip(titles, axes, strict=True)):
+        domain = [i * width, min((i + 1) * width - gap, 1)]
+        layout[f"xaxis{i + 1 if i else ''}"] = {**x_axis, "domain": domain, "anchor": "y"}
+        layout["annotations"].append(
+            {
+                "text": f"<b>{literal(title)}</b>",
+                "x": domain[0],
+                "y": 1,
+                "xref": "paper",
+                "yref": "paper",
+                "xanchor": "left",
+                "yanchor": "bottom",
+                "showarrow": False,
+            }
+        )
+    return layout
+
+
+def panel(index: int) -> Json:
+    return {"xaxis": f"x{index + 1 if index else ''}"}
+
+
+def colour_bar(title: str, **options: Any) -> Json:
+    heading = {"text": literal(title), "side": "right"}
+    return {"title": heading, "thickness": 12, "outlinewidth": 0, **options}

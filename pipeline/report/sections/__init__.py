@@ -1,0 +1,51 @@
+"""The report's sections. Each is a function that yields whatever the study has to show."""
+
+from collections.abc import Callable, Iterable
+
+from ....scenarios.phrases import counted
+from ..elements import Element, Headline
+from ..source import Source
+from . import answer, basis, charges, congestion, filtering, lric, network, reliability, sweep
+
+Builder = Callable[[Source], Iterable[Element]]
+
+
+def outline(source: Source) -> dict[str, Builder]:
+    """The answer comes first, and what qualifies it second."""
+    if source.is_sweep:
+        return {
+            "Summary": sweep.answer,
+            "Warnings and assumptions": basis.notes,
+            "Response curves": sweep.responses,
+            "Points": sweep.points,
+            "Settings": basis.provenance,
+        }
+    return {
+        "Summary": answer.section,
+        "Warnings and assumptions": basis.notes,
+        "Filtering": filtering.section,
+        "Charges": charges.section,
+        "Network": network.section,
+        "Congestion": congestion.section,
+        "Reliability": reliability.section,
+        "Long-run cost": lric.section,
+        "Settings": basis.provenance,
+    }
+
+
+def summary_headlines(source: Source) -> list[Headline]:
+    return sweep.headlines(source) if source.is_sweep else answer.headlines(source)
+
+
+def study_line(source: Source) -> str:
+    if source.is_sweep:
+        return f"A sweep of {', '.join(source.manifest['sweep'])}."
+    dispatch, summary = source.settings["dispatch"], source.summary
+    how = "least-cost dispatch" if dispatch["mode"] == "optimal" else "flows of given outputs"
+    secure = ", N-1 secure" if dispatch["security"] == "n-1" else ""
+    span = f"{counted(summary['periods'], 'period')} covering {summary['hours']:,g} hours"
+    if summary["periods"] == 1:
+        span = "One period, which stands for the whole year"
+    elif round(summary["hours"]) not in (8760, 8784):
+        span += ", scaled to a year"
+    return f"{span}; {dispatch['model'].upper()} {how}{secure}."

@@ -1,0 +1,116 @@
+"""The first screen: who pays what, what congestion costs, and what is reinforced first."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from ....scenarios.phrases import a_few, counted
+from .. import plots
+from ..elements import Chart, Element, Figure, Headline, Headlines, Notes, Paragraph, amount
+from ..source import Source
+from .charges import charges_table
+from .horizons import horizons_table, reinforcements
+
+
+def section(source: Source) -> Iterator[Element]:
+    yield Headlines(headlines(source))
+    if "recommendation" in source.summary:
+        yield Notes("Contingency filtering", [source.summary["recommendation"]["text"]])
+    if source.charges:
+        yield _who_pays(source)
+        yield charges_table(source)
+    else:
+        yield Paragraph("The study asks for no allocation method, so there are no charges.")
+    if source.has_rows("horizons"):
+        yield horizons_table(source)
+
+
+def headlines(source: Source) -> list[Headline]:
+    summary, currency = source.summary, source.currency
+    cost, congestion = summary["network_cost"], summary["congestion_cost"]
+    split = "a year"
+    if source.charges and cost > 0:
+        method, charges = next(iter(source.charges.items()))
+        share = charges["total"][source.tables["users"]["kind"] == "generator"].sum() / cost
+        split += f": generators pay {share:.0%} and demand {abs(1 - share):.0%} ({method} method)"
+    if congestion is None:
+        value, detail = "Not computed", "The outputs are given, so there are no prices."
+    else:
+        value = f"{currency} {amount(congestion)}"
+        detail = "a year: what branch limits add to the cost of dispatch"
+    return [
+        Headline("Network cost to recover", f"{currency} {amount(cost)}", split),
+        Headline("Annual congestion cost", value, detail),
+        Headline("Insecure hours", amount(summary["insecure_hours"]), _insecurity(source)),
+        *([_first_reinforcement(source)] if source.settings["lric"]["triggers"] else []),
+    ]
+
+
+def _insecurity(source: Source) -> str:
+    text = "a year in which one outage would overload a branch"
+    dispatch = source.settings["dispatch"]
+    is_exposed = dispatch["security"] == "none" and dispatch["mode"] == "optimal"
+    if is_exposed and source.summary["insecure_hours"]:
+        text += ". The congestion cost leaves out the cost of preventing that."
+    return text
+
+
+def _first_reinforcement(source: Source) -> Headline:
+    label = "First reinforcement"
+    dated = reinforcements(source) if source.has_rows("horizons") else pd.DataFrame()
+    if dated.empty:
+        return Headline(label, "None", "No branch reaches a trigger.")
+    details = []
+    for trigger in source.settings["lric"]["triggers"]:
+        own = dated[dated["trigger"] == trigger]
+        due = own["branch"][own["due_now"]].tolist()
+        if own.empty:
+            text = "none in sight"
+        elif due:
+            text = f"{a_few(due, 2)} due now"
+        else:
+            first = own.iloc[0]
+            text = f"{first['branch']} in {first['years_to_investment']:,.1f} years"
+            text += " (fragile)" if first["fragile"] else ""
+        details.append(f"{trigger.capitalize()} trigger: {text}.")
+    value = f"In {dated['years_to_investment'].iloc[0]:,.1f} years"
+    if due_now := dated["branch"][dated["due_now"]].nunique():
+        value = f"{counted(due_now, 'branch')} due now"
+    return Headline(label, value, " ".join(details))
+
+
+def _who_pays(source: Source) -> Chart:
+    methods = list(source.charges)
+    totals = pd.DataFrame({method: rows["total"] for method, rows in source.charges.items()})
+    groups = totals.groupby(source.tables["users"]["technology"]).sum()
+    groups = groups.iloc[plots.largest(groups.max(axis=1), len(groups))]
+    room = len(plots.COLOURS) - 1
+    parts = [
+        (name, row.to_numpy(), colour)
+        for (name, row), colour in zip(groups.iterrows(), plots.COLOURS[:room], strict=False)
+    ]
+    if len(groups) > room:
+        rest = groups.iloc[room:]
+        name = rest.index[0] if len(rest) == 1 else f"{len(rest)} others"
+        parts.append((name, rest.sum().to_numpy(), plots.GREY))
+    traces = []
+    for name, money, colour in parts:
+        shares = money / np.maximum(totals.sum().to_numpy(), 1e-9)
+        labels = {
+            "text": [f"{share:.0%}" if share >= 0.03 else "" for share in shares],
+            "textposition": "inside",
+            "insidetextanchor": "middle",
+            "textangle": 0,
+        }
+        traces.append(plots.bars(name, methods, money, source.per_year, colour) | labels)
+    layout = {
+        "barmode": "stack",
+        "showlegend": True,
+        "height": 90 + 32 * max(len(methods), 2),
+        "margin": {"t": 30},
+        "xaxis": plots.axis(f"Charge ({source.per_year})"),
+        "yaxis": plots.named_axis(methods, "Method"),
+    }
+    caption = "Each method recovers the whole cost of the network, and shares it out differently."
+    return Chart("Who pays", caption, {"": Figure(traces, layout)} if traces else {})

@@ -1,0 +1,62 @@
+"""What the results rest on: warnings, assumptions, settings and input files."""
+
+import json
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from ....scenarios.settings import Settings
+from ..elements import Column, Element, Notes, Paragraph, Table
+from ..source import Source
+
+
+def notes(source: Source) -> Iterator[Element]:
+    warnings, assumptions = source.summary["warnings"], source.summary["assumptions"]
+    if warnings:
+        yield Notes("Warnings", warnings, is_warning=True)
+    if assumptions:
+        yield Notes("Assumptions", assumptions)
+    if not warnings or not assumptions:
+        missing = [kind for kind in ("warnings", "assumptions") if not source.summary[kind]]
+        yield Paragraph(f"There are no {' and no '.join(missing)} to report.")
+
+
+def dotted(settings: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    flat = {}
+    for key, value in settings.items():
+        is_section = isinstance(value, dict)
+        flat |= dotted(value, f"{prefix}{key}.") if is_section else {prefix + key: value}
+    return flat
+
+
+def provenance(source: Source) -> Iterator[Element]:
+    manifest, defaults = source.manifest, dotted(Settings().model_dump(mode="json"))
+    settings = dotted(source.settings) | manifest.get("sweep", {})
+    keys = sorted(
+        (key for key, value in settings.items() if value is not None),
+        key=lambda key: settings[key] == defaults.get(key),
+    )
+    yield Table(
+        "Settings",
+        "As they were applied. Those that differ from their defaults come first.",
+        [
+            Column("Setting", keys),
+            Column("Value", [_text(settings[key]) for key in keys]),
+            Column("Default", [_text(defaults.get(key)) for key in keys]),
+        ],
+    )
+    hashes = manifest["input_hashes"]
+    yield Table(
+        "Input files",
+        "A file with the same hash is the file that was used.",
+        [Column("File", list(hashes)), Column("SHA-256", list(hashes.values()))],
+    )
+    yield Paragraph(
+        f"Computed by gridtoll {manifest['code_version']} on Python "
+        f"{manifest['versions']['python']}. The tables beside this file hold full precision."
+    )
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, list):
+        return ", ".join(map(_text, value)) or "none"
+    return "" if value is None else value if isinstance(value, str) else json.dumps(value)

@@ -1,0 +1,175 @@
+"""Congestion: when, where, for how long, and who is charged for it."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from ....kernels.arrays import Floats
+from .. import plots
+from ..elements import Chart, Column, Element, Figure, Paragraph, Table, amount
+from ..source import Source
+from .charges import user_names
+
+_DAY = 86_400
+_MOST_COLUMNS = 1100  # of the heat map: three years of days
+_MOST_FLOWS = 40_000_000  # values read for the duration curves
+_CURVE_POINTS = 300
+
+
+def section(source: Source) -> Iterator[Element]:
+    summary, has_series = source.summary, source.summary["periods"] > 1
+    is_congested = bool((source.tables["branches"]["congested_hours"] > 0).any())
+    if summary["congestion_cost"] is None:
+        yield Paragraph("The outputs are given, so there are no prices and no congestion cost.")
+    elif not is_congested:
+        yield Paragraph("No branch limit binds in any period, so there is no congestion.")
+    else:
+        dispatch, free = (amount(summary[name]) for name in ("dispatch_cost", "unconstrained_cost"))
+        yield Paragraph(
+            f"Dispatch costs {source.currency} {dispatch} a year, and would cost {source.currency} "
+            f"{free} without branch limits. The difference, {source.currency} "
+            f"{amount(summary['congestion_cost'])}, is the congestion cost."
+        )
+        if has_series:
+            yield _over_time(source)
+        yield _by_branch(source)
+    if has_series:
+        yield _durations(source, is_congested)
+    if is_congested:
+        yield _by_user(source)
+
+
+def _over_time(source: Source) -> Chart:
+    periods, cost = source.model.periods, source.congestion_per_hour
+    unit, has_times = f"{source.currency}/h", not np.isnat(periods.time).any()
+    start = np.rint(3600 * (np.cumsum(periods.hours) - periods.hours)).astype(np.int64)
+    if has_times:
+        start = periods.time.astype("datetime64[s]").astype(np.int64)
+    step = int(np.clip(round(3600 * periods.hours.min()), 1800, _DAY))
+    first = int(start.min() // _DAY)
+    days = math.ceil((start.max() // _DAY - first + 1) / _MOST_COLUMNS)
+    row, column = start % _DAY // step, (start // _DAY - first) // days
+    shape = math.ceil(_DAY / step), int(column.max()) + 1
+    cell = np.ravel_multi_index((row, column), shape)
+    count, total = (np.bincount(cell, weights, math.prod(shape)) for weights in (None, cost))
+    mean = np.where(count > 0, total / np.maximum(count, 1), np.nan).reshape(shape)
+    top = float(np.quantile(cost[cost > 0], 0.99, method="higher")) if (cost > 0).any() else 1.0
+
+    day = first + days * np.arange(shape[1])
+    clock = [f"{second // 3600:02}:{second // 60 % 60:02}" for second in range(0, _DAY, step)]
+    trace = {
+        "type": "heatmap",
+        "x": day.astype("datetime64[D]").astype(str) if has_times else day + 1,
+        "y": clock,
+        "z": mean,
+        "zmin": 0,
+        "zmax": top,
+        "colorscale": plots.HEAT,
+        "colorbar": plots.colour_bar(unit),
+        "hoverongaps": False,
+        "hovertemplate": plots.hover("z", unit).replace("%{hovertext}", "%{x}, %{y}"),
+    }
+    x_axis = plots.axis("Day", showgrid=False)
+    if shape[1] <= 14:  # else the ticks fall between days
+        x_axis["type"] = "category"
+    zone = f" ({periods.zone})" if periods.zone else ""
+    y_axis = plots.axis(f"Time of day{zone}", type="category", showgrid=False)
+    y_axis["dtick"] = max(shape[0] // 8, 1)
+    caption = "The congestion cost of each period. Grey is none."
+    if top < cost.max():
+        caption += f" The darkest colour covers the top 1%, up to {amount(cost.max())} {unit}."
+    if count.max() > 1:
+        caption += " Periods that share a cell are averaged."
+    if not has_times:
+        caption += " The study has no times, so the first period is put at midnight of day 1."
+    layout = {"xaxis": x_axis, "yaxis": y_axis, "margin": {"t": 16}}
+    return Chart("When congestion happens", caption, {"": Figure([trace], layout)})
+
+
+def _by_branch(source: Source) -> Chart:
+    branches = source.tables["branches"]
+    congested = branches[branches["congested_hours"] > 0]
+    top = congested.nlargest(15, "congestion_cost")
+    names = [f"{row.branch} ({row.from_bus} to {row.to_bus})" for row in top.itertuples()]
+    traces = [
+        plots.bars("cost", names, top["congestion_cost"], source.per_year, plots.RED),
+        plots.bars("congested", names, top["congested_hours"], "h/year", plots.BLUE)
+        | plots.panel(1),
+    ]
+    layout = plots.panels(
+        ["Congestion cost", "Time at a limit"], [plots.axis(source.per_year), plots.axis("h/year")]
+    )
+    layout |= {"yaxis": plots.named_axis(names), "height": plots.height_for(len(names))}
+    caption = "Every branch that is ever at a limit."
+    if len(top) < len(congested):
+        caption = f"The costliest {len(top)} of {len(congested):,}; tables/branches.csv has all."
+    figure = Figure(traces, layout | {"showlegend": False, "margin": {"t": 30}})
+    return Chart("Where congestion happens", caption, {"": figure})
+
+
+def duration_curve(values: Floats, weight: Floats) -> tuple[Floats, Floats]:
+    """Return hours, and the value that is reached or passed for that many hours."""
+    order = np.argsort(-values)
+    hours = np.cumsum(weight[order])
+    # Closer together at the peak, where the curve is steepest.
+    kept = np.unique(np.rint(np.linspace(0, 1, _CURVE_POINTS) ** 2 * (len(order) - 1)).astype(int))
+    kept = kept if len(order) > _CURVE_POINTS else np.arange(len(order))
+    return np.r_[0.0, hours[kept]], values[order][np.r_[0, kept]]
+
+
+def _durations(source: Source, is_congested: bool) -> Chart:
+    periods, branches = source.model.periods, source.tables["branches"]
+    caption = "For how many hours a year each level is reached or passed."
+
+    def figure(title: str, unit: str, curves: dict[str, Floats], weight: Floats) -> Figure:
+        traces = [
+            plots.line(name, *duration_curve(values, weight), unit, colour, shape="vh")
+            for (name, values), colour in zip(curves.items(), plots.COLOURS, strict=False)
+        ]
+        y_axis = plots.axis(f"{title} ({unit})", rangemode="tozero")
+        layout = {"xaxis": plots.axis("Duration (h/year)"), "yaxis": y_axis, "showlegend": True}
+        return Figure(traces, layout | {"margin": {"t": 36}})
+
+    views = {}
+    rating = branches["rating_mw"].to_numpy()
+    loading = np.nan_to_num(branches["peak_flow_mw"].to_numpy() / rating)
+    top = np.lexsort((-loading, -branches["congestion_cost"].fillna(0).to_numpy()))
+    top = top[loading[top] > 0][:6]
+    if len(top):
+        every = math.ceil(len(periods) * len(branches) / _MOST_FLOWS)
+        read = [(periods.weight[at], flow[:, top]) for at, flow in source.blocks("flow", every)]
+        weight, flow = (np.concatenate(pieces) for pieces in zip(*read, strict=True))
+        if len(weight) < len(periods):
+            caption += f" Loading is from {len(weight):,} periods, in evenly spaced blocks."
+        curves = dict(
+            zip(branches["branch"].iloc[top], (100 * abs(flow) / rating[top]).T, strict=True)
+        )
+        views[f"Loading of the most {'congested' if is_congested else 'loaded'} branches"] = figure(
+            "Flow", "% of rating", curves, weight * periods.weight.sum() / weight.sum()
+        )
+    if is_congested:
+        curves = {"congestion cost": source.congestion_per_hour}
+        views["Congestion cost"] = figure("Cost", f"{source.currency}/h", curves, periods.weight)
+    views["Demand"] = figure("Demand", "MW", {"demand": periods.total_demand()}, periods.weight)
+    return Chart("Duration curves", caption, views)
+
+
+def _by_user(source: Source) -> Table:
+    users = source.tables["users"]
+    size = np.maximum(users["congestion_charge"].abs(), users["redispatch_cost"].abs())
+    rows = users.iloc[plots.largest(size, len(users))]
+    return Table(
+        "Congestion by user",
+        "The congestion charge passes each branch's congestion cost to the demand that it carries. "
+        "The redispatch cost is how much branch limits change the user's own cost.",
+        [
+            Column("User", user_names(rows)),
+            Column("Technology", rows["technology"]),
+            Column("Congestion charge", rows["congestion_charge"], source.per_year),
+            Column("Redispatch cost", rows["redispatch_cost"], source.per_year),
+            Column("Load factor", 100 * rows["load_factor"], "%"),
+            Column("Without limits", 100 * rows["unconstrained_load_factor"], "%"),
+        ],
+        "users",
+    )

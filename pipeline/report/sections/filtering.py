@@ -1,0 +1,89 @@
+"""Contingency filtering: what each filter's speed costs in accuracy."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from .. import plots
+from ..elements import Chart, Column, Element, Figure, Json, Table
+from ..source import Source
+
+_FLOOR = 1e-3  # percent; a logarithmic axis has no zero
+_SYMBOLS = ("circle", "square", "diamond", "triangle-up", "cross", "x")
+_REMAINDERS = {
+    "drop": "drop: left out",
+    "base": "base: the intact state",
+    "linear": "linear: no redispatch",
+}
+
+
+def section(source: Source) -> Iterator[Element]:
+    if not source.has_rows("filter"):
+        return
+    yield _error_against_time(source)
+    rows = source.tables["filter"]
+    is_rough = ~(rows["rms_percent"] <= source.summary["recommendation"]["max_error_percent"])
+    rows = rows.iloc[np.lexsort((rows["seconds"], is_rough))]
+    yield Table(
+        "Filters",
+        "Those that are accurate enough come first, the quickest at the top.",
+        [
+            Column("Index", rows["index"]),
+            Column("Outages kept", rows["count"]),
+            Column("Remainder", rows["remainder"]),
+            Column("Time", rows["seconds"], "s"),
+            Column("RMS error", rows["rms_percent"], "%"),
+            Column("Largest error", rows["max_percent"], "%"),
+            Column("RMS error", rows["rms"], source.per_year),
+        ],
+        "filter",
+    )
+
+
+def _error_against_time(source: Source) -> Chart:
+    table, best = source.tables["filter"], source.summary["recommendation"]
+    full, target = source.summary["full_seconds"], max(best["max_error_percent"], _FLOOR)
+    remainders, indices = table["remainder"].unique().tolist(), table["index"].unique().tolist()
+    traces = []
+    for (index, remainder), rows in table.groupby(["index", "remainder"], sort=False):
+        i, r = indices.index(index), remainders.index(remainder)
+        error, colour = rows["rms_percent"].to_numpy(), plots.COLOURS[i % len(plots.COLOURS)]
+        trace = plots.line(index, rows["seconds"].to_numpy(), np.maximum(error, _FLOOR), "", colour)
+        trace |= {
+            "mode": "lines+markers",
+            "marker": {"symbol": _SYMBOLS[i % len(_SYMBOLS)], "size": 7},
+            "hovertext": [f"{index}, {count:,} outages kept" for count in rows["count"]],
+            "customdata": error,
+            "hovertemplate": "%{hovertext}<br>%{customdata:.3~r}% in %{x:.3~r} s<extra></extra>",
+            "legendgroup": index,
+            "showlegend": r == 0,
+        }
+        traces.append(trace | plots.panel(r))
+    if "remainder" in best:
+        ring: Json = {
+            "type": "scatter",
+            "mode": "markers",
+            "name": "recommended",
+            "x": [best["seconds"]],
+            "y": [max(best["rms_percent"], _FLOOR)],
+            "marker": {"symbol": "circle-open", "size": 18, "color": plots.INK},
+            "hoverinfo": "skip",
+        }
+        traces.append(ring | plots.panel(remainders.index(best["remainder"])))
+    x_axis = plots.axis("Time (s)", range=[0, 1.08 * max(table["seconds"].max(), full)])
+    titles = [f"Remainder {_REMAINDERS.get(name, name)}" for name in remainders]
+    layout = plots.panels(titles, [x_axis] * len(remainders))
+    rules = [plots.threshold("y", target, f"target, {best['max_error_percent']:g}%")]
+    for r in range(len(remainders)):
+        rule = plots.threshold("x", full, "" if r else "time of all outages")
+        rule["line"]["dash"] = "dot"
+        rules.append(rule | {"xref": plots.panel(r)["xaxis"]})
+    y_axis = plots.axis("RMS error (%, log scale)", type="log", dtick=1, tickformat=",~g")
+    return Chart(
+        "Error against time",
+        "Each line keeps more and more outages, ranked by one index; the panels differ in what "
+        "stands in for the others. The error is in the users' outage charges, against all "
+        f"{source.summary['outages']:,} outages, and is drawn at {_FLOOR}% if smaller. Time is "
+        "measured on one core, ranking included. A filter pays below and left of the two rules.",
+        {"": Figure(traces, layout | {"yaxis": y_axis, "shapes": rules, "height": 460})},
+    )

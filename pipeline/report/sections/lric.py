@@ -1,0 +1,153 @@
+"""Long-run incremental cost by bus and technology, and the tariffs that follow from it."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from ....kernels.arrays import Floats
+from ....scenarios.phrases import some
+from .. import plots
+from ..elements import Chart, Column, Element, Figure, Notes, Paragraph, Table
+from ..source import Source
+from .horizons import horizon_chart
+
+MARGINAL = "Marginal congestion"
+_BUSES = 30
+
+
+def section(source: Source) -> Iterator[Element]:
+    if not source.has_rows("lric"):
+        return
+    yield Paragraph(
+        "The long-run incremental cost (LRIC) is what one more MW at a bus costs a year by "
+        "bringing reinforcements forward. It is negative where that MW puts them off."
+    )
+    technologies, signals = signals_by_bus(source)
+    if "economic" in signals:
+        yield _cautions(source)
+        if source.has_rows("horizons"):
+            yield horizon_chart(source)
+    buses = source.model.labels.bus
+    caption = "Red pays and blue is paid."
+    if len(buses) > _BUSES:
+        caption += f" These are the {_BUSES} buses at the two ends of the range."
+    if "economic" in signals:
+        caption += " The economic LRIC and marginal congestion each have their own scale."
+    yield Chart(
+        "LRIC by bus and technology",
+        caption,
+        {
+            f"{trigger.capitalize()} trigger": _heat_maps(source, technologies, shown)
+            for trigger, shown in signals.items()
+        },
+    )
+    if source.has_rows("tariffs"):
+        yield from (_tariffs(source, trigger) for trigger in signals)
+
+
+def signals_by_bus(source: Source) -> tuple[list[str], dict[str, dict[str, Floats]]]:
+    """Return the technologies, and by trigger the (bus, technology) signals that go together."""
+    table, signals = source.tables["lric"], {}
+    technologies = table["technology"].unique().tolist()
+    for trigger, rows in table.groupby("trigger"):
+        columns = {f"{trigger.capitalize()} LRIC": "lric"}
+        columns |= {MARGINAL: "marginal_congestion"} if trigger == "economic" else {}
+        signals[trigger] = {
+            name: rows[column].to_numpy().reshape(-1, len(technologies))
+            for name, column in columns.items()
+        }
+    return technologies, signals
+
+
+def signed_limit(values: Floats) -> float:
+    """Return the end of a colour scale around zero that a few outliers do not wash out."""
+    sizes = np.abs(values[np.isfinite(values) & (values != 0)])
+    return max(float(np.quantile(sizes, 0.98, method="higher")), 1e-3) if len(sizes) else 1.0
+
+
+def _cautions(source: Source) -> Notes:
+    texts = [
+        "Marginal congestion is what one more MW adds to this year's congestion cost. Read the two "
+        "together: the economic LRIC sees only the reinforcements that still lie ahead."
+    ]
+    horizons = source.tables["horizons"]
+    own = horizons[horizons["trigger"] == "economic"]
+    due, fragile = (own["branch"][own[flag]].tolist() for flag in ("due_now", "fragile"))
+    if due:
+        texts.append(
+            f"Due now: {some(due, 'branch')}, with {source.summary['due_now_share']:.0%} of today's "
+            "congestion cost. One more MW cannot move a date that has come, so that congestion "
+            "adds nothing to the economic LRIC."
+        )
+    if fragile:
+        texts.append(
+            f"Fragile: {some(fragile, 'branch')}. The congestion cost barely reaches the annual "
+            "cost, falls back later, or rests on shed load. A small change in the inputs can "
+            "change that part of the LRIC greatly."
+        )
+    if not (np.isfinite(own["years_to_investment"]) & ~own["due_now"]).any():
+        texts.append(
+            f"No branch crosses the trigger within the {source.settings['lric']['horizon_years']} "
+            "years ahead, so the economic LRIC gives no signal."
+        )
+    return Notes("Reading the economic LRIC", texts, is_warning=bool(due or fragile))
+
+
+def _heat_maps(source: Source, technologies: list[str], signals: dict[str, Floats]) -> Figure:
+    demand = technologies.index("demand")
+    order = np.lexsort([-values[:, demand] for values in reversed(signals.values())])
+    if len(order) > _BUSES:
+        order = np.r_[order[: _BUSES // 2], order[-_BUSES // 2 :]]
+    buses = source.model.labels.bus[order].tolist()
+    x_axes = [plots.named_axis(technologies, "Technology", down=False)] * len(signals)
+    layout = plots.panels(list(signals), x_axes, gap=0.12)
+    cells = [
+        [f"Bus {bus}, {technology}" for technology in plots.literals(technologies)]
+        for bus in plots.literals(buses)
+    ]
+    traces = []
+    for i, values in enumerate(signals.values()):
+        limit, edge = signed_limit(values[order]), layout[f"xaxis{i + 1 if i else ''}"]["domain"][1]
+        heat_map = {
+            "type": "heatmap",
+            "z": values[order],
+            "zmin": -limit,
+            "zmax": limit,
+            "xgap": 1,
+            "ygap": 1,
+            "colorscale": plots.SIGNED,
+            "colorbar": plots.colour_bar(source.per_mw_year, x=edge),
+            "hovertext": cells,
+            "hovertemplate": plots.hover("z", source.per_mw_year),
+            "texttemplate": "%{z:,.0f}" if limit >= 100 else "%{z:.2f}",
+            "textfont": {"size": 10},
+        }
+        if len(technologies) * len(signals) > 16:  # no room for figures
+            del heat_map["texttemplate"]
+        traces.append(heat_map | plots.panel(i))
+    layout |= {"yaxis": plots.named_axis(buses, "Bus"), "margin": {"t": 30}}
+    return Figure(traces, layout | {"height": plots.height_for(len(buses), 18)})
+
+
+def _tariffs(source: Source, trigger: str) -> Table:
+    tariffs, unit = source.tables["tariffs"], source.per_mw_year
+    rows: pd.DataFrame = tariffs[tariffs["trigger"] == trigger]
+    rows = rows.sort_values("charge", ascending=False, kind="stable")
+    beside = [Column(MARGINAL, rows["marginal_congestion"], unit)] if trigger == "economic" else []
+    caption = {
+        "adder": "The tariff is the LRIC plus one amount per MW for generation and another for "
+        "demand, which together recover the network's cost.",
+        "multiplier": "The tariff is the LRIC, scaled for generation and for demand to recover "
+        "the network's cost.",
+        "none": "The tariff is the LRIC itself, and need not recover the network's cost.",
+    }[source.settings["lric"]["reconciliation"]]
+    columns = [
+        Column("User", rows["user"]),
+        Column("Capacity or peak", rows["basis_mw"], "MW"),
+        Column("LRIC", rows["lric"], unit),
+        *beside,
+        Column("Tariff", rows["tariff"], unit),
+        Column("Charge", rows["charge"], source.per_year),
+    ]
+    return Table(f"Tariffs by the {trigger} trigger", caption, columns, "tariffs")

@@ -1,0 +1,167 @@
+"""The network diagram, coloured by loading, congestion or LRIC, and the table of branches."""
+
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
+
+import numpy as np
+
+from ....kernels.arrays import Floats, Ints
+from ....scenarios.phrases import counted
+from .. import plots
+from ..elements import Chart, Column, Element, Figure, Json, Table, amount
+from ..positions import bus_positions
+from ..source import Source
+from .lric import signals_by_bus, signed_limit
+
+_LABELLED = 80  # buses
+_HOVERED = 400  # branches
+_SHADES = ("#9fb3c4", "#e6b422", "#e0700f", "#8c1010")  # darker and wider as it gets worse
+_GRID = 9999  # whole numbers keep the file small
+
+
+def section(source: Source) -> Iterator[Element]:
+    branches, diagram = source.tables["branches"], _Diagram(source)
+    intact, outage = (
+        (100 * branches[column] / branches["rating_mw"]).to_numpy()
+        for column in ("peak_flow_mw", "peak_outage_flow_mw")
+    )
+    views = {
+        "Peak loading": diagram.by_branch(intact, [50, 80, 99.9], "% of rating", "unrated"),
+        "Peak loading after an outage": diagram.by_branch(
+            outage, [80, 100.1, 125], "% of rating", "unrated"
+        ),
+    }
+    congestion = branches["congestion_cost"].to_numpy()
+    if (congestion > 0).any():
+        top = 10 ** np.floor(np.log10(congestion.max()))
+        cost = np.where(congestion > 0, congestion, np.nan)
+        views["Congestion cost"] = diagram.by_branch(
+            cost, [top / 100, top / 10, top], source.per_year, "not congested"
+        )
+    if source.has_rows("lric"):
+        technologies, signals = signals_by_bus(source)
+        demand = technologies.index("demand")
+        for trigger, shown in signals.items():
+            views[f"{trigger.capitalize()} LRIC of demand"] = diagram.by_bus(
+                {name: values[:, demand] for name, values in shown.items()}, source.per_mw_year
+            )
+    yield Chart("The network", diagram.caption, views, diagram.common)
+
+    order = np.argsort(-np.nan_to_num(outage), kind="stable")
+    rows = branches.iloc[order]
+    yield Table(
+        "Branches",
+        "The most heavily loaded after an outage come first.",
+        [
+            Column("Branch", rows["branch"]),
+            Column("From bus", rows["from_bus"]),
+            Column("To bus", rows["to_bus"]),
+            Column("Rating", rows["rating_mw"], "MW"),
+            Column("Peak flow", rows["peak_flow_mw"], "MW"),
+            Column("Peak with outages", rows["peak_outage_flow_mw"], "MW"),
+            Column("Worst outage", rows["worst_outage"]),
+            Column("Annual cost", rows["annual_cost"], source.per_year),
+        ],
+        "branches",
+    )
+
+
+class _Diagram:
+    def __init__(self, source: Source) -> None:
+        labels, grid = source.model.labels, source.model.grid
+        points, given = bus_positions(labels.bus_x, labels.bus_y, grid.from_bus, grid.to_bus)
+        self._x, self._y = np.rint(_GRID * points.real), np.rint(_GRID * points.imag)
+        self._labels, self._ends = labels, np.c_[grid.from_bus, grid.to_bus]
+        self._size = float(np.clip(110 / np.sqrt(grid.n_buses), 3, 15))
+        self._width = float(np.clip(25 / np.sqrt(grid.n_buses), 0.6, 1.6))
+        self._height = 260 if grid.n_buses < 4 else 520 if grid.n_buses <= _LABELLED else 680
+        self.caption = (
+            f"{counted(grid.n_buses, 'bus')} and {counted(grid.n_branches, 'branch')}. "
+            f"{_placement(given, grid.n_buses)} Drag to zoom, and double-click to go back."
+        )
+        is_labelled = grid.n_buses <= _LABELLED
+        self.common: dict[str, Json] = {
+            "branches": self._lines(np.arange(grid.n_branches), plots.GREY, self._width)
+            | {"showlegend": False},
+            "buses": {
+                "type": "scatter",
+                "mode": "markers+text" if is_labelled else "markers",
+                "x": self._x.astype(int),
+                "y": self._y.astype(int),
+                "text": plots.literals(labels.bus, 24),
+                "textposition": "top right",
+                "hovertemplate": "Bus %{text}<extra></extra>",
+                "marker": {"size": self._size / 2, "color": plots.INK},
+                "showlegend": False,
+            },
+        }
+
+    def by_branch(self, values: Floats, limits: Sequence[float], unit: str, blank: str) -> Figure:
+        """Colour branches by the class of their value; NaN is drawn as `blank`."""
+        marks = [amount(round(limit) if limit > 10 else limit) for limit in limits]
+        names = [f"under {marks[0]}", *(f"{a} to {b}" for a, b in pairwise(marks))]
+        names.append(f"{marks[-1]} or more")
+        level = np.where(np.isnan(values), -1, np.digitize(values, limits))
+        classes = [(blank, "#d3d8dd", 1.0), *zip(names, _SHADES, (1, 1.7, 2.4, 3.2), strict=True)]
+        traces = [
+            self._lines(np.flatnonzero(level == i), colour, self._width * width) | {"name": name}
+            for i, (name, colour, width) in enumerate(classes, -1)
+            if (level == i).any()
+        ]
+        top = plots.largest(values, _HOVERED)
+        middles = {
+            "type": "scatter",
+            "mode": "markers",
+            "x": self._x[self._ends[top]].mean(axis=1),
+            "y": self._y[self._ends[top]].mean(axis=1),
+            "marker": {"opacity": 0},
+            "customdata": values[top],
+            "hovertext": plots.literals(self._labels.branch[top]),
+            "hovertemplate": plots.hover("customdata", unit),
+            "showlegend": False,
+        }
+        # Thousands of dots would hide the branches, and are slow to draw.
+        buses = [{"extends": "buses"}] if len(self._x) <= 500 else []
+        legend = {"showlegend": True, "legend": {"title": {"text": plots.literal(unit) + " "}}}
+        return Figure([*traces, middles, *buses], self._frame([""]) | legend)
+
+    def by_bus(self, signals: dict[str, Floats], unit: str) -> Figure:
+        layout, traces = self._frame(list(signals)), list[Json]()
+        for i, values in enumerate(signals.values()):
+            limit, edge = signed_limit(values), layout[f"xaxis{i + 1 if i else ''}"]["domain"][1]
+            marker = {
+                "size": self._size,
+                "color": values,
+                "cmin": -limit,
+                "cmax": limit,
+                "colorscale": plots.SIGNED,
+                "colorbar": plots.colour_bar(unit, x=edge, len=0.8),
+                "line": {"width": self._size / 15, "color": "#55616d"},
+            }
+            template = plots.hover("marker.color", unit).replace("%{hovertext}", "Bus %{text}")
+            traces.append({"extends": "branches", **plots.panel(i)})
+            traces.append(
+                {"extends": "buses", "marker": marker, "hovertemplate": template, **plots.panel(i)}
+            )
+        return Figure(traces, layout)
+
+    def _lines(self, branches: Ints, colour: str, width: float) -> Json:
+        """Draw many branches as one trace, with a gap after each."""
+        x, y = (np.full((len(branches), 3), None) for _ in "xy")
+        x[:, :2], y[:, :2] = (at[self._ends[branches]].astype(int) for at in (self._x, self._y))
+        style = {"line": {"color": colour, "width": width}, "hoverinfo": "skip"}
+        return {"type": "scatter", "mode": "lines", "x": x.ravel(), "y": y.ravel(), **style}
+
+    def _frame(self, titles: Sequence[str]) -> Json:
+        hidden = {"visible": False}
+        x_axes = [hidden | {"scaleanchor": "y"}, *[hidden | {"matches": "x"}] * (len(titles) - 1)]
+        layout = plots.panels(titles, x_axes, gap=0.1)
+        return layout | {"yaxis": hidden, "height": self._height, "margin": {"t": 36}}
+
+
+def _placement(given: int, buses: int) -> str:
+    if not given:
+        return "The layout is schematic, not a map."
+    if given == buses:
+        return "Buses are at their given coordinates."
+    return f"Those without coordinates ({buses - given:,}) are drawn at a neighbour's."

@@ -1,0 +1,168 @@
+"""What spare capacity is held for: outages, forecast errors, and the users behind them."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from .. import plots
+from ..elements import Chart, Column, Element, Figure, Paragraph, Table
+from ..source import Source
+
+_BRANCHES, _OUTAGES = 20, 25
+
+
+def section(source: Source) -> Iterator[Element]:
+    if source.has_rows("outage_impacts"):
+        yield _impacts(source)
+    else:
+        yield Paragraph("No outage raises any branch's peak flow.")
+    if source.has_rows("distributions"):
+        yield _distributions(source)
+    if source.has_rows("reliability"):
+        yield _contributions(source)
+    if source.has_rows("outages"):
+        yield _ranked_outages(source)
+
+
+def _impacts(source: Source) -> Chart:
+    branches, impacts = source.tables["branches"], source.tables["outage_impacts"]
+    raised = branches[branches["worst_outage"].notna()]
+    raised = raised.assign(loading=raised["peak_outage_flow_mw"] / raised["rating_mw"])
+    top = raised.sort_values(["loading", "peak_outage_flow_mw"], ascending=False).head(_BRANCHES)
+    names = top["branch"].tolist()
+    impacts = impacts[impacts["branch"].isin(names)].sort_values("rise_mw", ascending=False)
+    outages = pd.Index([*top["worst_outage"], *impacts["outage"]]).unique()[:_OUTAGES]
+    rise = impacts.pivot(index="branch", columns="outage", values="rise_mw")
+    heat_map = {
+        "type": "heatmap",
+        "z": rise.reindex(index=names, columns=outages).to_numpy(float),
+        "zmin": 0,
+        "zmax": float(impacts["rise_mw"].to_numpy().max(initial=0)),
+        "xgap": 1,
+        "ygap": 1,
+        "colorscale": plots.HEAT,
+        "colorbar": plots.colour_bar("Rise in peak flow (MW)"),
+        "hoverongaps": False,
+        "hovertext": [
+            [
+                f"Losing {outage} raises the peak of {branch} by"
+                for outage in plots.literals(outages)
+            ]
+            for branch in plots.literals(names)
+        ],
+        "hovertemplate": plots.hover("z", "MW"),
+    }
+    intact, worst = top["peak_flow_mw"], top["peak_outage_flow_mw"]
+    traces = [
+        plots.bars("intact network", names, intact, "MW", plots.BLUE),
+        plots.bars("added by the worst outage", names, worst - intact, "MW", plots.ORANGE),
+    ]
+    for column, symbol in (("rating_mw", "line-ns-open"), ("emergency_rating_mw", "diamond-open")):
+        if column == "rating_mw" or not top[column].equals(top["rating_mw"]):
+            name = column.removesuffix("_mw").replace("_", " ")
+            marks = plots.line(name, top[column].to_numpy(), range(len(top)), "MW", plots.INK)
+            marker = {"symbol": symbol, "size": 10, "color": plots.INK, "line": {"width": 2}}
+            style = {"mode": "markers", "marker": marker, "hovertemplate": plots.hover("x", "MW")}
+            traces.append(marks | style)
+    layout = plots.panels(
+        ["Peak flow", "The outages that raise it"],
+        [plots.axis("MW"), plots.named_axis(list(outages), "Branch that is lost", down=False)],
+    )
+    layout |= {"yaxis": plots.named_axis(names, "Branch"), "barmode": "stack"}
+    figure = Figure(
+        [*traces, heat_map | plots.panel(1)],
+        layout | {"height": 30 + plots.height_for(len(names), 22)},
+    )
+    return Chart(
+        "Which outages drive which branches",
+        "The branches that an outage loads most heavily, before any redispatch. "
+        "tables/outage_impacts.csv lists up to ten outages for every branch.",
+        {"": figure} if names else {},
+    )
+
+
+def _distributions(source: Source) -> Chart | Paragraph:
+    table, branches = source.tables["distributions"], source.tables["branches"].set_index("branch")
+    flows = table.groupby("branch", sort=False)["flow_mw"]
+    spread = (flows.max() - flows.min()).reindex(branches.index)
+    uncertain = branches.assign(spread=spread / branches["rating_mw"])[spread > 1e-6]
+    if uncertain.empty:
+        return Paragraph("No forecast error moves any branch's flow at its peak.")
+    top = uncertain.sort_values(["overload_probability", "spread"], ascending=False).head(20)
+    points = table[table["branch"].isin(top.index)].groupby("branch")
+    views = {}
+    for name, branch in top.iterrows():
+        own = points.get_group(name)
+        flow, probability = own["flow_mw"].to_numpy(), own["probability"].to_numpy()
+        flow = flow if flow @ probability >= 0 else -flow
+        chance = branch["overload_probability"]
+        label = f"{name}: {100 * chance:.3g}% chance of overload" if chance > 0 else str(name)
+        views[label] = _distribution(flow, 100 * probability, branch["rating_mw"])
+    return Chart(
+        "Flow against rating, under forecast error",
+        "The flows that forecast errors could cause in the period of a branch's peak, before any "
+        "redispatch. The branches most likely to be overloaded come first.",
+        views,
+    )
+
+
+def _distribution(flow: pd.Series, percent: pd.Series, rating: float) -> Figure:
+    """Bin the flows so that the rating is an edge, and no bar is partly over it."""
+    width, edge = np.ptp(flow) / 40, rating + 1e-6 if np.isfinite(rating) else 0.0
+    bins, which = np.unique(np.floor((flow - edge) / width), return_inverse=True)
+    middle, is_over = edge + (bins + 0.5) * width, np.abs(flow) > rating + 1e-6
+    traces = []
+    for name, colour, part in (("within", plots.BLUE, ~is_over), ("over", plots.RED, is_over)):
+        if part.any():
+            traces.append(
+                {
+                    "type": "bar",
+                    "name": f"{name} the rating" if np.isfinite(rating) else "unrated",
+                    "x": middle.tolist(),
+                    "y": np.bincount(which, percent * part),
+                    "width": 0.9 * width,
+                    "marker": {"color": colour},
+                    "hovertemplate": "About %{x:,.1f} MW: %{y:.3~r}%<extra></extra>",
+                }
+            )
+    rules = [plots.threshold("x", rating, f"rating, {rating:,g} MW")] if np.isfinite(rating) else []
+    rules += [plots.threshold("x", -rating, "")] if flow.min() < -rating else []
+    axes = {"xaxis": plots.axis("Flow (MW)"), "yaxis": plots.axis("Probability (%)")}
+    style = {"barmode": "stack", "showlegend": True, "height": 320, "margin": {"t": 36}}
+    return Figure(traces, axes | style | {"shapes": rules})
+
+
+def _contributions(source: Source) -> Table:
+    table = source.tables["reliability"]
+    rows = table.iloc[plots.largest(table["total"], len(table))]
+    return Table(
+        "Reliability contributions",
+        "Each user's share of the call on spare capacity. Sources, which inject, add up to 100%, "
+        "and so do sinks, which withdraw.",
+        [
+            Column("User", rows["user"]),
+            Column("Side", rows["side"]),
+            Column("Outages", 100 * rows["outage"], "%"),
+            Column("Forecast errors", 100 * rows["uncertainty"], "%"),
+            Column("Total", 100 * rows["total"], "%"),
+        ],
+        "reliability",
+    )
+
+
+def _ranked_outages(source: Source) -> Table:
+    rows, index = source.tables["outages"].sort_values("rank"), source.settings["critical"]["index"]
+    return Table(
+        "Critical outages",
+        f"The critical method redispatches {rows['critical'].sum():,} of {len(rows):,} outages, "
+        f"ranked by the {index} index.",
+        [
+            Column("Rank", rows["rank"]),
+            Column("Outage", rows["outage"]),
+            Column("Critical", rows["critical"]),
+            Column("Severity", rows[index.replace("-", "_")], "%"),
+            Column("Mean load shed", rows["unserved_mw"], "MW"),
+        ],
+        "outages",
+    )

@@ -1,0 +1,119 @@
+"""A sweep's response curves: each figure against one setting, with the others held."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ....kernels.arrays import Flags, Floats
+from .. import plots
+from ..elements import Chart, Element, Figure, Json, Paragraph
+from ..source import Source
+from .basis import dotted
+
+HEADLINES = {
+    "congestion_cost": "Annual congestion cost",
+    "insecure_hours": "Insecure hours",
+    "network_cost": "Network cost",
+    "dispatch_cost": "Dispatch cost",
+    "unserved_mwh": "Load shed",
+}
+_LINES = 6
+
+
+@dataclass(frozen=True)
+class _Family:
+    """Curves that share a chart. Values have an axis for each setting, and one for the curves."""
+
+    title: str
+    unit: str
+    names: Sequence[str]
+    values: Floats
+    marginal_congestion: Floats | None = None
+
+
+def unit_of(source: Source, figure: str) -> str:
+    return {"insecure_hours": "h/year", "unserved_mwh": "MWh/year"}.get(figure, source.per_year)
+
+
+def varies(low: Any, high: Any) -> Flags:
+    """Tell a real difference from rounding."""
+    return np.asarray(high - low > 1e-6 + 1e-9 * np.abs(high))
+
+
+def held_at(source: Source) -> dict[str, int]:
+    """Return the base point of the `sensitivity` table, as a position among each one's values."""
+    settings, held = dotted(source.settings), {}
+    for key, values in source.manifest["sweep"].items():
+        own = settings.get(key, 1 if key.startswith("scale.") else None)
+        held[key] = values.index(own) if own in values else 0
+    return held
+
+
+def response_charts(source: Source) -> Iterator[Element]:
+    sweep, held, families = source.manifest["sweep"], held_at(source), list(_families(source))
+    for key, values in sweep.items():
+        along = tuple(slice(None) if other == key else i for other, i in held.items())
+        figures = {family.title: _figure(key, values, family, along) for family in families}
+        views = {title: figure for title, figure in figures.items() if figure.data}
+        others = ", ".join(
+            f"{other} = {sweep[other][i]}" for other, i in held.items() if other != key
+        )
+        at = f" with {others}" if others else ""
+        if not views:
+            yield Paragraph(f"No figure is seen to move as {key} varies{at}.")
+            continue
+        caption = f"The figures that move as it varies{at}. Of users and buses, the {_LINES} that move most are drawn."
+        yield Chart(f"Response to {key}", caption, views)
+
+
+def _families(source: Source) -> Iterator[_Family]:
+    points = source.tables["summary"]
+    shape = [len(values) for values in source.manifest["sweep"].values()]
+    for name, title in HEADLINES.items():
+        values = points[name].to_numpy().reshape(*shape, 1)
+        yield _Family(title, unit_of(source, name), [title], values)
+    if source.has_array("user_charge"):
+        charge, users = source.array("user_charge"), source.array("user").tolist()
+        for m, method in enumerate(source.array("method").tolist()):
+            yield _Family(f"Charges ({method})", source.per_year, users, charge[..., m, :])
+    if source.has_array("lric"):
+        demand = source.array("technology").tolist().index("demand")
+        lric, marginal = (
+            source.array(n)[..., demand].copy() for n in ("lric", "marginal_congestion")
+        )
+        buses = [f"bus {bus}" for bus in source.array("bus").tolist()]
+        for t, trigger in enumerate(source.array("trigger").tolist()):
+            beside = marginal[..., t, :] if trigger == "economic" else None
+            title = f"{trigger.capitalize()} LRIC of demand"
+            yield _Family(title, source.per_mw_year, buses, lric[..., t, :], beside)
+
+
+def _figure(key: str, labels: Sequence[Any], family: _Family, along: tuple[Any, ...]) -> Figure:
+    signals = {family.title: family.values[along]}
+    if family.marginal_congestion is not None:
+        signals["Marginal congestion"] = family.marginal_congestion[along]
+    for values in signals.values():  # the first signal that moves picks the curves
+        low, high = np.fmin.reduce(values), np.fmax.reduce(values)
+        if len(top := plots.largest((high - low) * varies(low, high), _LINES)):
+            break
+    is_numeric = not any(isinstance(label, str | bool) for label in labels)
+    order = np.argsort(labels) if is_numeric else np.arange(len(labels))
+    x = [labels[i] for i in order] if is_numeric else order
+    traces: list[Json] = []
+    for s, values in enumerate(signals.values()):
+        for curve, colour in zip(top, plots.COLOURS, strict=False):
+            trace = plots.line(family.names[curve], x, values[order, curve], family.unit, colour)
+            trace |= {"mode": "lines+markers", "legendgroup": str(curve), "showlegend": not s}
+            if not is_numeric:  # no line, as there is nothing between two choices
+                del trace["line"], trace["mode"]
+                trace |= {"type": "bar", "marker": {"color": colour}}
+            traces.append(trace | plots.panel(s) | {"yaxis": "y2" if s else "y"})
+    x_axis = plots.axis(key) if is_numeric else plots.named_axis(labels, key, down=False)
+    layout = plots.panels(list(signals), [x_axis] * len(signals), gap=0.09)
+    layout |= {"yaxis": plots.axis(family.unit), "showlegend": len(family.names) > 1}
+    if len(signals) > 1:
+        layout["yaxis2"] = plots.axis(family.unit, anchor="x2")
+        layout["xaxis2"]["anchor"] = "y2"
+    return Figure(traces, layout)
