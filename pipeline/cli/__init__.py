@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from ...cluster.process import own_process
 from ...scenarios.problems import InputError, Problem
 
 if TYPE_CHECKING:
@@ -119,11 +120,14 @@ def init(network: Path, out: Path) -> None:
 @gridtoll.command()
 @click.argument("study")
 @_set_option
-def check(study: str, overrides: tuple[str, ...]) -> None:
+@click.option(
+    "--out", default="results", show_default=True, metavar="DIR", help="Where a run would write."
+)
+def check(study: str, overrides: tuple[str, ...], out: str) -> None:
     """Report every problem, what is assumed, and the size of the job."""
     from .check import check_report
 
-    click.echo(check_report(_study(study, overrides)))
+    click.echo(check_report(_study(study, overrides), out))
 
 
 @gridtoll.command()
@@ -182,9 +186,43 @@ def filter_outages(counts: str, **options: Any) -> None:
     )
 
 
+@gridtoll.command()
+@click.argument("folder", metavar="DIR")
+@click.argument("name")
+@click.option(
+    "--top", type=click.IntRange(1), default=5, show_default=True, help="Rows in each table."
+)
+def explain(folder: str, name: str, top: int) -> None:
+    """Say why a user pays what it pays, or who pays for a branch.
+
+    DIR holds the results of a run. NAME is a user's or a branch's id, or a generator's name.
+    """
+    from ..results.results import Results
+
+    click.echo(Results(folder).explain(name).text(top))
+
+
+@gridtoll.command()
+@click.argument("folder", metavar="DIR")
+@click.option("--xlsx", is_flag=True, help="Also write results.xlsx, with a sheet for each table.")
+def report(folder: str, xlsx: bool) -> None:
+    """Rebuild the report from stored results."""
+    from ..report import write_report
+    from ..results.results import Results
+
+    results = Results(folder)
+    write_report(results, xlsx=xlsx)
+    for name in ("report.html", "results.xlsx") if xlsx else ("report.html",):
+        click.echo(f"Wrote {results.path}/{name}")
+
+
 def main() -> None:
     """Exit with 0 when done, 2 on bad input and 1 on anything else."""
+    from .stopping import Stopped, explained, stop_on_signals
+
+    stop_on_signals()
     try:
+        own_process()
         gridtoll()
     except InputError as error:
         for problem in error.problems[:_MOST_PROBLEMS]:
@@ -192,12 +230,8 @@ def main() -> None:
         if (more := len(error.problems) - _MOST_PROBLEMS) > 0:
             click.echo(f"... and {more:,} more.", err=True)
         sys.exit(2)
-    except Exception as error:
+    except (Exception, Stopped) as error:
         if os.environ.get("GRIDTOLL_TRACEBACK"):
             raise
-        click.echo(f"error: {type(error).__name__}: {error}", err=True)
-        click.echo(
-            "Finished blocks are kept, and the same command resumes. GRIDTOLL_TRACEBACK=1 shows more.",
-            err=True,
-        )
+        click.echo(explained(error), err=True)
         sys.exit(1)

@@ -17,6 +17,8 @@ if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
 
+    from ..explain.explanation import Explanation
+
 _RUN_AGAIN = "Run the command that made these results again: it redoes only what is missing."
 
 
@@ -62,6 +64,12 @@ class Results:
     def __repr__(self) -> str:
         return f"<Results of {self.manifest['settings']['name']!r} in {self.path}>"
 
+    def _repr_html_(self) -> str:
+        from ..report.page import render_notebook
+        from ..report.source import Source
+
+        return render_notebook(Source(self), self.path)
+
     @cached_property
     def summary(self) -> dict[str, Any]:
         try:
@@ -95,6 +103,12 @@ class Results:
         from .lazy import state_flows
 
         return state_flows(self._model, self.dataset)
+
+    def explain(self, name: str) -> "Explanation":
+        """Say why a user (by id or name) pays what it pays, or who pays for a branch."""
+        from ..explain.explanation import explain
+
+        return explain(self._model, self.dataset, self.tables, str(name))
 
     @cached_property
     def _model(self) -> Model:

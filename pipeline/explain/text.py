@@ -1,0 +1,142 @@
+"""An explanation, for reading."""
+
+import textwrap
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from ...kernels.pricing.ledger import COMPONENTS
+from ...scenarios.model import Model
+from ...scenarios.phrases import counted, shortened
+from ..results.terminal import figure, table_lines
+
+if TYPE_CHECKING:
+    from .explanation import Explanation
+
+_RESERVE = (
+    "{usage:.4g}% of a branch's cost follows the MW traced on it. The rest follows the calls on "
+    "its spare capacity: "
+)
+_RULES = {
+    "postage-stamp": "Every branch's cost follows energy, wherever the user is.",
+    "tracing": "A branch's cost follows the MW traced on it.",
+    "reserve": _RESERVE + "by outages, weighted by their rates, and by forecast errors.",
+    "reserve-outages": _RESERVE + "by outages, weighted by their rates.",
+    "reserve-unweighted": _RESERVE + "by outages, all counted alike.",
+    "margin": "A branch's peak loading, and a spare circuit if it has one, follow the MW traced on "
+    "it. The rest falls on the users of the branches whose loss raises its peak.",
+    "critical": "A branch's peak loading follows the MW traced on it. The rest follows the MW "
+    "traced on it after each critical outage, on a sample of periods that stand for the others.",
+}
+
+
+def narrative(explanation: "Explanation", model: Model, top: int) -> str:
+    settings, is_user = model.settings.allocation, explanation.kind == "user"
+    facts = (_user_facts if is_user else _branch_facts)(explanation.facts)
+    generation = 100 * settings.generation_share
+    sides = (
+        f"Money is in {shortened(model.settings.currency)} a year. Sources pay {generation:.4g}% "
+        f"of each branch's cost, and sinks {100 - generation:.4g}%."
+    )
+    lines = [*_wrapped(facts), *_wrapped(sides)]
+    lines += table_lines("Charges", _used_columns(explanation.charges))
+    for method in settings.methods:
+        rule = _RULES.get(method, "").format(usage=100 * settings.usage_share)
+        lines += _method(explanation, method, rule, model, top)
+    lines += (_user_extras if is_user else _branch_extras)(explanation)
+    return "\n".join(lines)
+
+
+def _user_facts(user: pd.Series) -> str:
+    name = f" ({shortened(user['name'])})" if pd.notna(user["name"]) else ""
+    kind = "load" if user["kind"] == "load" else f"generator ({shortened(user['technology'])})"
+    return (
+        f"{shortened(user['user'])}{name} is a {kind} at bus {shortened(user['bus'])}, with "
+        f"{figure(user['energy_mwh'])} MWh a year and a peak of {figure(user['peak_mw'])} MW."
+    )
+
+
+def _branch_facts(branch: pd.Series) -> str:
+    rating = branch["rating_mw"]
+    text = (
+        f"{shortened(branch['branch'])} joins buses {shortened(branch['from_bus'])} and "
+        f"{shortened(branch['to_bus'])}, and costs {figure(branch['annual_cost'])}. It is "
+        f"{f'rated {figure(rating)} MW' if pd.notna(rating) else 'unrated'}. Its flow peaks at "
+        f"{figure(branch['peak_flow_mw'])} MW"
+    )
+    if pd.isna(branch["worst_outage"]):
+        return f"{text}, and no outage raises that."
+    return (
+        f"{text}, and at {figure(branch['peak_outage_flow_mw'])} MW without "
+        f"{shortened(branch['worst_outage'])}."
+    )
+
+
+def _method(
+    explanation: "Explanation", method: str, rule: str, model: Model, top: int
+) -> list[str]:
+    shares, outages, periods = (
+        table[table["method"] == method].drop(columns="method")
+        for table in (explanation.shares, explanation.outages, explanation.periods)
+    )
+    is_user = explanation.kind == "user"
+    lines = ["", f"== {method}: {figure(shares['total'].sum())}", *_wrapped(rule)]
+    if shares.empty:
+        return lines
+    shares = _largest(_used_columns(shares), top)
+    shares["share_of_cost"] = shares["share_of_cost"].map("{:.1%}".format, na_action="ignore")
+    lines += table_lines("The branches that it pays for" if is_user else "Who pays", shares)
+    outages = outages if is_user else outages.drop(columns="main_branch")
+    lines += table_lines("The outages behind the outage component", _largest(outages, top))
+    if len(periods) > 1:
+        order = np.argsort(-periods["total"].to_numpy(), kind="stable")
+        periods = _used_columns(periods.iloc[order]).astype({"period": str})
+        running = periods["total"].cumsum().to_numpy()
+        half = order[: np.searchsorted(running, running[-1] * (0.5 - 1e-9)) + 1]
+        time = model.periods.weight[half].sum() / model.periods.weight.sum()
+        title = f"The periods that matter most (half of it arises in {time:.1%} of the time)"
+        lines += table_lines(title, _largest(periods, top))
+    return lines
+
+
+def _used_columns(table: pd.DataFrame) -> pd.DataFrame:
+    return table.drop(columns=[name for name in COMPONENTS if not table[name].any()])
+
+
+def _largest(table: pd.DataFrame, top: int) -> pd.DataFrame:
+    """Return the first rows, and one for the rest, so that the money still adds up."""
+    if len(table) <= top + 1:
+        return table.copy()
+    money = [name for name in (*COMPONENTS, "total", "charge") if name in table]
+    rest = {table.columns[0]: counted(len(table) - top, "other"), **table[money][top:].sum()}
+    return pd.concat([table[:top], pd.DataFrame([rest])], ignore_index=True)
+
+
+def _user_extras(explanation: "Explanation") -> list[str]:
+    user, lines = explanation.facts, []
+    if pd.notna(user["congestion_charge"]):
+        cost = "running cost" if user["kind"] == "generator" else "cost of shed load"
+        text = (
+            f"Its congestion charge is {figure(user['congestion_charge'])}: sinks pay for the "
+            f"congested branches that feed them. The network's limits change its {cost} by "
+            f"{figure(user['redispatch_cost'])}."
+        )
+        lines += ["", "== Congestion", *_wrapped(text)]
+    title = "== LRIC tariff (per MW and year; charge = tariff x basis_mw)"
+    return lines + table_lines(title, explanation.lric.dropna(axis=1, how="all"))
+
+
+def _branch_extras(explanation: "Explanation") -> list[str]:
+    branch, lines = explanation.facts, []
+    if pd.notna(branch["congestion_cost"]):
+        text = (
+            f"Its limit binds for {figure(branch['congested_hours'])} hours a year, and its part "
+            f"of the congestion cost is {figure(branch['congestion_cost'])}."
+        )
+        lines += ["", "== Congestion", *_wrapped(text)]
+    return lines + table_lines("== Reinforcement", explanation.lric)
+
+
+def _wrapped(text: str) -> list[str]:
+    return textwrap.wrap(text, 100)

@@ -1,0 +1,91 @@
+"""The stored year, read a block at a time, with the payers' MW on every branch."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+from scipy.sparse import csr_array, diags_array
+
+from ...kernels.arrays import ZERO_MW, Floats, Ints
+from ...scenarios.model import Model
+from ...scenarios.sampling import distinct_periods
+from ..graph.blocks import Blocks, cut
+from ..physics import physics_of
+from ..physics.interface import Snapshots
+from ..results.lazy import stored_snapshots
+from .payers import OneUserTracer, everyones_mw
+
+
+@dataclass(frozen=True)
+class Block:
+    """Some periods. Those that repeat one another share a row."""
+
+    periods: slice
+    row: Ints  # (period,)
+    weight: Floats  # (period,)
+    snapshots: Snapshots
+    own_mw: Floats  # (row, side, branch)
+
+    @property
+    def row_weight(self) -> Floats:
+        return np.bincount(self.row, self.weight).astype(float)
+
+    def by_period(self, hourly: Floats) -> csr_array:
+        """Turn (row, ...) amounts an hour into flat (period, ...) amounts a year."""
+        rows = csr_array(hourly.reshape(len(hourly), -1))
+        return csr_array(diags_array(self.weight) @ rows[self.row])
+
+
+class Year:
+    """The payers are one `user` or, if that is None, all of them."""
+
+    def __init__(self, model: Model, dataset: xr.Dataset, user: int | None) -> None:
+        self.model, self.dataset, self.user = model, dataset, user
+        self.physics = physics_of(model)
+        self._tracer = None if user is None else OneUserTracer(model.grid, user)
+        self._traced: dict[int, csr_array] = {}  # one user reaches few branches
+
+        shape, n_periods = (2, model.grid.n_branches), len(model.periods)
+        self.usage, self.all_usage = np.zeros(shape), np.zeros(shape)  # (side, branch) MWh
+        self.energy, self.all_energy = np.zeros((n_periods, 2)), np.zeros(2)  # by side
+        self.peak_mw = np.zeros(model.grid.n_branches)
+        for block in self:
+            flow, injection = block.snapshots.flow, block.snapshots.injection
+            everyone = block.own_mw
+            if user is not None:
+                everyone = everyones_mw(self.physics.traceable(block.snapshots)[0])
+            self.usage += np.einsum("t,tsb->sb", block.row_weight, block.own_mw)
+            self.all_usage += np.einsum("t,tsb->sb", block.row_weight, everyone)
+            self.peak_mw = np.maximum(self.peak_mw, np.abs(flow).max(axis=0))
+            for side, sign in enumerate((1, -1)):
+                mw = sign * injection * (sign * injection >= ZERO_MW)
+                own = mw.sum(axis=1) if user is None else mw[:, user]
+                self.energy[block.periods, side] = own[block.row] * block.weight
+                self.all_energy[side] += block.row_weight @ mw.sum(axis=1)
+
+    def __iter__(self) -> Iterator[Block]:
+        model = self.model
+        for periods in cut(len(model.periods), Blocks.of(model).periods):
+            distinct, row = distinct_periods(model, periods)
+            snapshots = stored_snapshots(model, self.physics, self.dataset, distinct)
+            if periods.start in self._traced:
+                mw = self._traced[periods.start].toarray().reshape(len(distinct), 2, -1)
+            else:
+                mw = self.own_mw(*self.physics.traceable(snapshots))
+                if self._tracer:
+                    self._traced[periods.start] = csr_array(mw.reshape(len(mw), -1))
+            yield Block(periods, row, model.periods.weight[periods], snapshots, mw)
+
+    def own_mw(self, flow: Floats, injection: Floats) -> Floats:
+        """Return the (period, side, branch) MW that are traced to the payers."""
+        return self._tracer.own_mw(flow, injection) if self._tracer else everyones_mw(flow)
+
+    def priced_usage(self, per_mwh: Floats) -> Floats:
+        """Return (..., period) money, for (..., side, branch) prices of a traced MWh."""
+        prices = per_mwh.reshape(-1, self.usage.size)
+        money = np.empty((len(prices), len(self.model.periods)))
+        for block in self:
+            hourly = prices @ block.own_mw.reshape(len(block.own_mw), -1).T
+            money[:, block.periods] = hourly[:, block.row] * block.weight
+        return money.reshape(*per_mwh.shape[:-2], -1)
