@@ -1,28 +1,120 @@
-"""The cluster that starts by itself on this machine."""
+"""The cluster that starts by itself: a scheduler in this process, and workers on loopback."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-from typing import Any
+import gc
+import os
+import pickle
+import signal
+import subprocess
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass
+from typing import IO, Any
+
+import psutil
+
+from . import nursery
+from .process import ONE_THREAD, may_fork
+from .progress import quiet_dask
+from .task import ClusterError
+
+_CONFIG = {
+    "distributed.scheduler.http.routes": [],
+    "distributed.worker.http.routes": [],
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.interval": "500ms",
+    "distributed.admin.system-monitor.interval": "10s",
+    "distributed.scheduler.work-stealing-interval": "100ms",
+    "distributed.scheduler.worker-ttl": None,  # a solver may hold the GIL for long
+}
 
 
-def default_workers() -> int:
-    from dask.system import cpu_count
+@dataclass(frozen=True)
+class LocalWorkers:
+    client: Any
+    nursery: Any  # its process
 
-    return int(cpu_count())
+    def watch(self) -> None:
+        if not self.nursery.is_running() or self.nursery.status() == psutil.STATUS_ZOMBIE:
+            raise ClusterError(
+                "The local workers could not start, or were killed. --workers 0 does without them."
+            )
+
+    def diagnose(self) -> None:
+        """They share this process's code and files."""
 
 
 @contextmanager
-def local_client(workers: int) -> Iterator[Any]:
-    from distributed import Client, LocalCluster
+def local_workers(count: int, prepare: Callable[[], None]) -> Iterator[LocalWorkers]:
+    """Start workers without waiting for them. `prepare` runs once, before the first starts."""
+    with ExitStack() as stack:
+        process, pipe = _fork_nursery() if may_fork() else _spawn_nursery()
+        stack.callback(_end_nursery, process, pipe)
+        _send(pipe, prepare)
 
-    with (
-        LocalCluster(
-            n_workers=workers,
-            threads_per_worker=1,
+        import dask.config
+        from distributed import Client, LocalCluster
+
+        stack.enter_context(dask.config.set(_CONFIG))
+        stack.enter_context(quiet_dask())
+        cluster = LocalCluster(
+            n_workers=0,
             host="127.0.0.1",
             dashboard_address=None,
             scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
-        ) as cluster,
-        Client(cluster, set_as_default=False) as client,
-    ):
-        yield client
+            silence_logs=False,
+        )
+        stack.enter_context(cluster)
+        _send(pipe, nursery.Orders(cluster.scheduler_address, count, dask.config.config))
+        client = stack.enter_context(Client(cluster, set_as_default=False))
+        stack.callback(_end_nursery, process, pipe)  # first, so that Dask waits for no worker
+        yield LocalWorkers(client, process)
+
+
+def _fork_nursery() -> tuple[Any, IO[bytes]]:
+    import distributed  # noqa: F401  (once for all)
+
+    reading, writing = os.pipe()
+    sys.stdout.flush()
+    sys.stderr.flush()
+    gc.freeze()  # or the collector would copy every shared page
+    if child := os.fork():
+        os.close(reading)
+        return psutil.Process(child), os.fdopen(writing, "wb")
+    try:
+        os.setsid()  # Ctrl-C is for the client
+        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+            signal.signal(number, signal.SIG_DFL)
+        os.close(writing)
+        nursery.serve(os.fdopen(reading, "rb"))
+    finally:
+        os._exit(1)
+
+
+def _spawn_nursery() -> tuple[Any, IO[bytes]]:
+    # Not by `multiprocessing`, which would run the user's script again.
+    code = f"import os; from {nursery.__name__} import serve; serve(open(os.dup(0), 'rb'))"
+    paths = os.pathsep.join(filter(None, sys.path))
+    process = psutil.Popen(
+        [sys.executable, "-P", "-c", code],
+        stdin=subprocess.PIPE,
+        env={**os.environ, **ONE_THREAD, "PYTHONPATH": paths},
+        start_new_session=True,
+    )
+    return process, process.stdin
+
+
+def _send(pipe: IO[bytes], message: object) -> None:
+    with suppress(BrokenPipeError):  # `watch` reports it
+        pipe.write(pickle.dumps(message))
+        pipe.flush()
+
+
+def _end_nursery(process: Any, pipe: IO[bytes]) -> None:
+    with suppress(BrokenPipeError):
+        pipe.close()
+    try:
+        process.wait(2)
+    except psutil.TimeoutExpired:
+        process.kill()  # the workers follow
+        process.wait()

@@ -7,13 +7,15 @@ from typing import Any
 from ..scenarios.problems import InputError, Problem
 from ..scenarios.study import Study
 from ..scenarios.sweep import sweep_points
-from .graph.job import Job, Request
+from .graph.job import Request
 from .graph.tasks import total_key
+from .placement import Resources
+from .planning import checked_job, sweep_jobs
 from .results.publish import stage_run
 from .results.recommendation import recommend_filter
 from .results.results import Results
 from .results.sweep_tables import stage_sweep
-from .runner import Resources, Runner
+from .runner import Runner
 from .stages.tables import Tables
 from .store.folder import Folder
 
@@ -60,26 +62,11 @@ def sweep(
         remedy = "Add a [sweep] or [[scenario]] table, or use gridtoll run."
         raise InputError(Problem("", "The study sweeps nothing", remedy, key="sweep"))
     runner = Runner(folder, Resources(client, scheduler, workers, progress))
-    jobs, problems = [], dict[str, Problem]()
-    for point in plan.points:
-        try:
-            model = study.with_settings(point.overrides).model()
-            jobs.append(Job(model, runner.output.work, Request(arrays=False)))
-        except InputError as error:
-            place = ", ".join(f"{key} = {value}" for key, value in point.coordinates.items())
-            for problem in error.problems:
-                placed = Problem(**{**vars(problem), "cause": f"{problem.cause} (at {place})"})
-                problems.setdefault(str(problem), placed)
-    if problems:
-        raise InputError(problems.values())
+    jobs = sweep_jobs(study, plan, runner.output.work)
     with runner:
         outcomes = runner.compute(jobs, keep_going=True)
-        failures = [outcomes.get(total_key(job.stage(Tables))) for job in jobs]
-        errors = {
-            i: f"{type(f.error).__name__}: {f.error}"
-            for i, f in enumerate(failures)
-            if f and f.error
-        }
+        ends = [outcomes.get(total_key(job.stage(Tables))) for job in jobs]
+        errors = {point: end.error for point, end in enumerate(ends) if end and end.error}
         summary, tables = stage_sweep(study.model(), plan, jobs, errors, runner.output.staging)
         return runner.publish(study, "sweep", summary, {"sweep": plan.values, "tables": tables})
 
@@ -127,6 +114,6 @@ def _loaded(study: Study | Place) -> Study:
 def _compute_one(
     runner: Runner, study: Study, request: Request
 ) -> tuple[dict[str, Any], dict[str, Any]]:
-    job = Job(study.model(), runner.output.work, request)
+    job = checked_job(study.model(), runner.output.work, request)
     runner.compute([job])
     return stage_run(job, list(runner.stages.values()), runner.output.staging)

@@ -1,17 +1,219 @@
-"""What a job will take, from its size alone."""
+"""What a job will take, from its size alone: tasks, time, memory and disk."""
 
-from collections.abc import Iterable
+import math
+from collections import Counter
+from collections.abc import Callable, Collection, Iterable
+from dataclasses import dataclass
 from typing import Any
 
+from ..cluster.progress import duration
+from ..cluster.task import Key
+from ..scenarios.phrases import counted
+from .graph.blocks import STATES_PER_BLOCK
+from .graph.job import Job
 from .graph.stage import Stage
+from .stages.flows.uncertainty import Uncertainty
 
 
-def cpu_seconds(stages: Iterable[Stage[Any]]) -> float:
-    """Return a rough time on one core."""
-    seconds = 0.0
-    for stage in stages:
-        model = stage.model
-        per_solve = 1e-4 + 2e-7 * model.grid.n_branches
-        if stage.name == "dispatch":
-            seconds += 6 * per_solve * len(model.periods)
+@dataclass(frozen=True)
+class Size:
+    """The counts that costs grow with."""
+
+    job: Job
+    periods: int
+    buses: int
+    branches: int
+    users: int
+    outages: int  # of branches, splitting no island
+    states: int
+    uncertain: int
+    technologies: int  # demand included
+
+    @classmethod
+    def of(cls, job: Job) -> "Size":
+        model, grid = job.model, job.model.grid
+        return cls(
+            job,
+            len(model.periods),
+            grid.n_buses,
+            grid.n_branches,
+            len(grid.user_bus),
+            len(job.physics.factors.outages),
+            len(job.stage(Uncertainty).states.probability),
+            len(model.errors.unit),
+            1 + len(set(model.labels.technology.tolist())),
+        )
+
+    @property
+    def width(self) -> int:
+        """The values stored for each period."""
+        return self.buses + self.branches + self.users
+
+    def sample(self, count: int | str) -> int:
+        return self.periods if isinstance(count, str) else min(count, self.periods)
+
+    @property
+    def years_ahead(self) -> int:
+        """The periods that the economic LRIC dispatches."""
+        lric = self.job.model.settings.lric
+        return (lric.horizon_years + 1) * self.sample(lric.periods)
+
+    @property
+    def increments(self) -> int:
+        lric = self.job.model.settings.lric
+        if lric.increment_mw is None or "economic" not in lric.triggers:
+            return 0
+        return self.technologies * (self.buses if lric.buses is None else len(lric.buses))
+
+    def least_tasks(self) -> int:
+        """Count the blocks of the stages that are cut two ways, without listing them."""
+        blocks, settings = self.job.blocks, self.job.model.settings
+        across = math.ceil(self.outages / blocks.outages) + math.ceil(
+            self.states / STATES_PER_BLOCK
+        )
+        count = math.ceil(self.periods / blocks.periods) * (2 + across) + self.increments
+        if "economic" in settings.lric.triggers:
+            count += self.years_ahead // blocks.periods
+        if "critical" in settings.allocation.methods and settings.store.block_outages:
+            count += self.sample(settings.critical.periods) // blocks.periods * across
+        return count
+
+
+# Seconds on one core, fitted on systems of 73 to 10,000 buses; good to a factor of about three.
+_SOLVE, _SOLVE_PER_VALUE, _SOLVE_PER_PAIR = 1e-4, 1e-7, 2e-11  # a dispatch of one period
+_SECURE_PER_PAIR = 2e-8  # on top, for each branch and outage of an n-1 dispatch
+_AC_SOLVE_PER_BUS, _AC_FLOW_PER_BUS = 1.5e-3, 2e-6
+_TRACE_PER_BRANCH, _OUTAGE_PER_PAIR, _STATE_PER_BRANCH = 3e-7, 5e-10, 1e-9
+_RELAXED_PER_BRANCH = 1 / 200  # limits that bind in a year ahead, each of which costs a solve
+_PER_BYTE, _PER_TASK = 5e-9, 0.01
+# Bytes.
+_PROGRAM = 350e6
+_COPIES_OF_A_BLOCK = 10  # arrays of a block's periods that a dispatch holds at once
+_PER_SUM, _STORED_PER_SUM = 16, 3  # for each branch and user
+
+
+def _solve(size: Size) -> float:
+    seconds = _SOLVE + _SOLVE_PER_VALUE * size.width + _SOLVE_PER_PAIR * size.width**2
+    if size.job.model.settings.dispatch.security == "n-1":
+        seconds += _SECURE_PER_PAIR * size.branches * size.outages
     return seconds
+
+
+def _is_ac(size: Size) -> bool:
+    return size.job.model.settings.dispatch.model == "ac"
+
+
+def _dispatch(size: Size) -> float:
+    return size.periods * 2 * (_AC_SOLVE_PER_BUS * size.buses if _is_ac(size) else _solve(size))
+
+
+def _tracing(size: Size) -> float:
+    return size.periods * _TRACE_PER_BRANCH * size.branches
+
+
+def _outages(size: Size) -> float:
+    each = _AC_FLOW_PER_BUS * size.buses if _is_ac(size) else _OUTAGE_PER_PAIR * size.branches
+    passes = math.ceil(size.outages / size.job.blocks.outages)
+    return size.periods * size.outages * each + (1 + passes) * _tracing(size)
+
+
+def _uncertainty(size: Size) -> float:
+    each = _SOLVE + _STATE_PER_BRANCH * size.states * size.branches
+    return size.periods * each * (size.uncertain > 0)
+
+
+def _growth(size: Size) -> float:
+    return size.years_ahead * _solve(size) * (4 + _RELAXED_PER_BRANCH * size.branches)
+
+
+def _redispatches(size: Size, periods: int | str) -> float:
+    cases = size.branches + len(size.job.model.grid.unit_bus)
+    return size.sample(periods) * cases * _solve(size)
+
+
+_SECONDS: dict[str, Callable[[Size], float]] = {
+    "dispatch": _dispatch,
+    "tracing": _tracing,
+    "outages": _outages,
+    "uncertainty": _uncertainty,
+    "growth": _growth,
+    "increments": lambda size: size.increments * _growth(size),
+    "ranking": lambda size: _redispatches(size, size.job.model.settings.critical.rank_periods),
+    "critical": lambda size: _redispatches(size, size.job.model.settings.critical.periods) / 3,
+    "filters": lambda size: _redispatches(size, size.job.model.settings.critical.periods) * 3,
+}
+
+
+def _stored_bytes(stage: Stage[Any], size: Size) -> float:
+    sums = _STORED_PER_SUM * size.branches * size.users
+    arrays = stage.arrays().values()
+    plain = sum(8 * math.prod(layout.shape) for layout in arrays if not layout.compressed)
+    if stage.name in ("tracing", "outages", "critical", "filters"):
+        return sums * sum(stage.widths)  # blocks stay until the run ends
+    if stage.name == "allocation" and arrays:
+        return sums * len(stage.settings.allocation.methods)
+    if stage.name == "growth":
+        return 8 * stage.widths[0] * size.technologies * size.buses * (1 + size.branches / 20)
+    return float(plain + 1000 * size.width)
+
+
+def _memory(size: Size) -> dict[str, float]:
+    job, periods = size.job, size.job.model.periods
+    profiles = (periods.load, periods.available, periods.scheduled)
+    is_secure = job.model.settings.dispatch.security == "n-1"
+    return {
+        "program": _PROGRAM + 2 * sum(profile.shapes.nbytes for profile in profiles),
+        "periods": 8 * _COPIES_OF_A_BLOCK * job.blocks.periods * size.width,
+        "outages": 16 * min(job.blocks.outages, size.outages) * size.branches,
+        "sums": _PER_SUM * size.branches * size.users,
+        "security": 9 * size.outages * size.branches * is_secure,
+    }
+
+
+@dataclass(frozen=True)
+class Estimate:
+    tasks: int
+    seconds: float  # on one core
+    memory: float  # bytes, for one worker
+    disk: float  # bytes
+    largest_use: str  # of memory
+    largest_stage: str  # on disk
+
+    @classmethod
+    def of(cls, stages: Iterable[Stage[Any]], to_do: Collection[Key] | None = None) -> "Estimate":
+        """Estimate some stages, or what is left of them if only some tasks are `to_do`."""
+        sizes: dict[Job, Size] = {}
+        tasks, seconds, disk = 0, 0.0, Counter[str]()
+        for stage in stages:
+            if stage.job not in sizes:
+                sizes[stage.job] = Size.of(stage.job)
+            size, blocks = sizes[stage.job], stage.widths[0]
+            left = sum(to_do is None or (stage.key, index) in to_do for index in range(blocks))
+            stored = _stored_bytes(stage, size)
+            own = _SECONDS[stage.name](size) if stage.name in _SECONDS else 0.0
+            tasks += sum(stage.widths)
+            seconds += (own + _PER_BYTE * stored) * left / blocks + _PER_TASK * left
+            disk[stage.name] += int(stored * left / blocks)
+        memory = max(map(_memory, sizes.values()), key=lambda uses: sum(uses.values()))
+        return cls(
+            tasks if to_do is None else len(to_do),
+            seconds,
+            sum(memory.values()),
+            disk.total(),
+            max(memory, key=memory.__getitem__),
+            disk.most_common(1)[0][0],
+        )
+
+    def text(self, cores: int) -> str:
+        shared = f" ({duration(self.seconds / cores)} on {cores:,} workers)" if cores > 1 else ""
+        return (
+            f"{counted(self.tasks, 'task')}, about {duration(self.seconds)} of CPU time{shared}, "
+            f"{in_bytes(self.memory)} of memory a worker and {in_bytes(self.disk)} of disk."
+        )
+
+
+def in_bytes(count: float) -> str:
+    for unit, size in (("TB", 1e12), ("GB", 1e9), ("MB", 1e6)):
+        if count >= size:
+            return f"{count / size:,.{int(count < 10 * size)}f} {unit}"
+    return f"{count / 1e3:.0f} kB"

@@ -1,51 +1,33 @@
 """Compute what some jobs still need, wherever the workers are, and publish the results."""
 
+import signal
+import threading
 import time
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass
+from contextlib import contextmanager, suppress
+from importlib import import_module
 from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from ..cluster.execute import Outcome, execute
-from ..cluster.local import default_workers, local_client
-from ..cluster.progress import progress_bars
-from ..kernels.warm_up import warm_up
+from ..cluster.execute import Execution
+from ..cluster.progress import progress, say
+from ..cluster.task import Key, Outcome, Task
 from ..scenarios.study import Study
-from .estimate import cpu_seconds
+from .estimate import Estimate
 from .graph.job import Job
 from .graph.stage import Stage
-from .graph.tasks import missing_tasks, with_upstream
+from .graph.tasks import missing_tasks
+from .limits import require_disk
+from .placement import Resources, place
+from .planning import final_stages, planned_stages
 from .results.publish import write_manifest, write_summary
 from .results.results import Results
-from .stages.flows.tensors import OutageFlows, StateFlows
-from .stages.tables import Tables
 from .store.folder import Folder
 from .store.output import Output
 
-_WORTH_A_CLUSTER = 5.0  # CPU seconds
-
-
-@dataclass(frozen=True)
-class Resources:
-    """Where to compute: on a client, else at a scheduler, else on this machine."""
-
-    client: Any = None
-    scheduler: str | None = None
-    workers: int | None = None
-    progress: bool = False
-
-
-def final_stages(job: Job) -> list[Stage[Any]]:
-    store = job.model.settings.store
-    tensors = [
-        kind
-        for kind, wanted in ((OutageFlows, store.outage_flows), (StateFlows, store.state_flows))
-        if wanted
-    ]
-    return [job.stage(Tables), *(job.stage(kind) for kind in tensors if job.request.arrays)]
+_TO_PUBLISH = ("zarr", "pandas", "jinja2")
 
 
 class Runner:
@@ -54,7 +36,6 @@ class Runner:
     def __init__(self, folder: Folder, resources: Resources) -> None:
         self.output, self.resources = Output(folder), resources
         self.stages: dict[str, Stage[Any]] = {}
-        self._jobs: Sequence[Job] = ()
         self._started = time.perf_counter()
         self._seconds: dict[str, float] = {}
         self._tasks: Counter[str] = Counter()
@@ -64,47 +45,38 @@ class Runner:
         return self
 
     def __exit__(self, *error: object) -> None:
-        pass
+        self.output.lock.release()
 
-    def compute(self, jobs: Sequence[Job], *, keep_going: bool = False) -> dict[str, Outcome]:
-        wanted = [stage for job in jobs for stage in final_stages(job)]
-        self._jobs, self.stages = jobs, with_upstream(wanted)
-        tasks, written = missing_tasks(wanted), set[str]()
-        outcomes: dict[str, Outcome] = {}
-        if tasks:
-            for job in jobs:
-                job.store_model(written)
-            with (
-                self._client() as client,
-                progress_bars(tasks.values(), shown=self.resources.progress) as on_done,
-            ):
-                outcomes = execute(tasks, client, on_done, keep_going=keep_going)
+    def compute(self, jobs: Sequence[Job], *, keep_going: bool = False) -> dict[Key, Outcome]:
+        self.stages = planned_stages(jobs)
+        tasks = missing_tasks(stage for job in jobs for stage in final_stages(job))
+        outcomes = self._execute(jobs, tasks, keep_going) if tasks else {}
         self._seconds = dict.fromkeys((stage.name for stage in self.stages.values()), 0.0)
         for key, outcome in outcomes.items():
             self._seconds[tasks[key].group] += outcome.seconds
-            self._tasks[tasks[key].group] += 1
-        self.output.work.remove("staging")
+            self._tasks[tasks[key].group] += not outcome.error
         return outcomes
 
-    @contextmanager
-    def _client(self) -> Iterator[Any]:
-        resources, workers = self.resources, self.resources.workers
-        if resources.client is not None:
-            yield resources.client
-        elif resources.scheduler:
-            from distributed import Client
-
-            with Client(resources.scheduler, set_as_default=False) as client:
-                yield client
-        elif workers == 0 or (
-            workers is None and cpu_seconds(self.stages.values()) < _WORTH_A_CLUSTER
-        ):
-            with threadpool_limits(1):
-                yield None
-        else:
-            warm_up()
-            with local_client(workers or default_workers()) as client:
-                yield client
+    def _execute(
+        self, jobs: Sequence[Job], tasks: Mapping[Key, Task], keep_going: bool
+    ) -> dict[Key, Outcome]:
+        estimate, shown = Estimate.of(self.stages.values(), tasks), self.resources.progress
+        require_disk(estimate, self.output.folder)
+        with place(self.resources, estimate, self.output.work) as placed:
+            if shown:
+                points = f"{len(jobs):,} points. " if len(jobs) > 1 else ""
+                say(f"{points}To do: {estimate.text(placed.cores)}")
+            written: set[str] = set()
+            for job in jobs:
+                job.store_model(written)
+            with progress(tasks.values(), shown=shown) as on_done:
+                execution = Execution(tasks, placed.prepare, on_done, keep_going)
+                if placed.workers is None:
+                    with threadpool_limits(1):
+                        execution.in_process()
+                else:
+                    execution.on(placed.workers, meanwhile=_import_publishers)
+        return execution.outcomes
 
     def publish(
         self, study: Study, command: str, summary: Mapping[str, Any], about: Mapping[str, Any]
@@ -122,7 +94,8 @@ class Runner:
         write_report(staged, xlsx=model.settings.store.xlsx, model=model)
         seconds["total"] = time.perf_counter() - self._started  # now with the report's
         write_summary(staging, {**summary, "seconds": seconds, "tasks": tasks})
-        self.output.swap_in()
+        with _stops_deferred():
+            self.output.swap_in()
         self._tidy()
         return Results(self.output.folder.url, self.output.folder.options)
 
@@ -135,3 +108,26 @@ class Runner:
                 for name in markers:
                     if name != total and (name.startswith("merged") or not stage.keeps_blocks):
                         stage.folder.remove(name)
+
+
+def _import_publishers() -> None:
+    """Later, the workers would stand idle for it."""
+    for name in _TO_PUBLISH:
+        with suppress(ImportError):
+            import_module(name)
+
+
+@contextmanager
+def _stops_deferred() -> Iterator[None]:
+    """Hold back Ctrl-C and SIGTERM until a short step is over."""
+    is_main = threading.current_thread() is threading.main_thread()
+    numbers = [n for n in (signal.SIGINT, signal.SIGTERM) if is_main and signal.getsignal(n)]
+    held: list[int] = []
+    handlers = {n: signal.signal(n, lambda number, _: held.append(number)) for n in numbers}
+    try:
+        yield
+    finally:
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
+        if held:
+            signal.raise_signal(held[0])

@@ -1,12 +1,24 @@
 """What `gridtoll check` says about a valid study."""
 
+from collections.abc import Sequence
+
 from ...scenarios.phrases import counted
+from ...scenarios.problems import Findings, InputError, collecting
 from ...scenarios.study import Study
+from ...scenarios.sweep import sweep_points
+from ..estimate import Estimate
+from ..graph.job import Job, Request
+from ..graph.tasks import missing_tasks
+from ..limits import require_disk
+from ..placement import local_count
+from ..planning import checked_job, final_stages, planned_stages, sweep_jobs
+from ..store.folder import Folder
+from ..store.output import WORK
 from .summary import notes
 
 
-def check_report(study: Study) -> str:
-    model = study.model()
+def check_report(study: Study, out: str) -> str:
+    model, folder, findings = study.model(), Folder.at(out), Findings()
     grid = model.grid
     sizes = {
         "bus": grid.n_buses,
@@ -19,6 +31,25 @@ def check_report(study: Study) -> str:
         f"{model.settings.name}: no problems.",
         ", ".join(counted(count, noun) for noun, count in sizes.items()),
     ]
+    with collecting(findings):
+        lines.append(f"A run: {_cost([checked_job(model, folder / WORK, Request())], folder)}")
+    with collecting(findings):
+        if (sweep := sweep_points(study)).keys:
+            cost = _cost(sweep_jobs(study, sweep, folder / WORK), folder)
+            lines.append(f"The sweep of {counted(len(sweep.points), 'point')}: {cost}")
+    if findings.problems:
+        raise InputError(dict.fromkeys(findings.problems))
     return "\n".join(
         [*lines, *notes("Assumed", model.assumptions), *notes("Warnings", model.warnings)]
     )
+
+
+def _cost(jobs: Sequence[Job], folder: Folder) -> str:
+    """Describe the whole job, and refuse it if what is left of it does not fit this machine."""
+    stages = planned_stages(jobs).values()
+    estimate = Estimate.of(stages)
+    workers = local_count(estimate)
+    if estimate.disk > (folder.free_bytes() or estimate.disk):
+        left = missing_tasks(stage for job in jobs for stage in final_stages(job))
+        require_disk(Estimate.of(stages, left), folder)
+    return estimate.text(workers)

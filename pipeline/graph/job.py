@@ -10,12 +10,11 @@ from ..physics import Physics, physics_of
 from ..store import parts
 from ..store.folder import Folder
 from ..store.models import PIECES, digest, flatten, restore
+from ..store.output import MODELS
 from .blocks import Blocks
 from .stage import Stage
 
 AnyStage = TypeVar("AnyStage", bound=Stage[Any])
-
-MODELS = "models"
 
 
 @dataclass(frozen=True)

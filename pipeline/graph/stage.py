@@ -97,9 +97,12 @@ class Stage(ABC, Generic[Block]):
         return self.node(len(self.widths) - 1, 0)
 
     def node(self, level: int, index: int) -> Part:
-        marker = self.marker(level, index)
-        stored = parts.decode(self.folder.read(marker), f"{self.key}/{marker}")
+        stored = self.stored(level, index)
         return self.make(level, index) if stored is None else stored
+
+    def stored(self, level: int, index: int) -> Part | None:
+        marker = self.marker(level, index)
+        return parts.decode(self.folder.read(marker), f"{self.key}/{marker}")
 
     def make(self, level: int, index: int) -> Part:
         """Compute a node and store it, marker last. Doing so twice does no harm."""

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from ...cluster.execute import Task
+from ...cluster.task import Key, Task
 from .job import Ticket, open_job
 from .stage import Stage
 
@@ -11,7 +11,7 @@ from .stage import Stage
 def make_node(ticket: Ticket, kind: type[Stage[Any]], level: int, index: int) -> None:
     """Run on a worker. Results go to the store, so that losing a worker loses none."""
     stage = open_job(ticket).stage(kind)
-    if stage.marker(level, index) not in stage.folder.names():  # Dask may run a task twice
+    if not stage.folder.exists(stage.marker(level, index)):  # Dask may run a task twice
         stage.make(level, index)
 
 
@@ -30,21 +30,30 @@ def with_upstream(stages: Iterable[Stage[Any]]) -> dict[str, Stage[Any]]:
     return found
 
 
-def total_key(stage: Stage[Any]) -> str:
+def total_key(stage: Stage[Any]) -> Key:
     return _task_key(stage, len(stage.widths) - 1, 0)
 
 
-def missing_tasks(wanted: Iterable[Stage[Any]]) -> dict[str, Task]:
-    """Return the tasks whose markers are not in the store, each after those that it waits for."""
-    tasks: dict[str, Task] = {}
-    markers: dict[str, set[str]] = {}
+def missing_tasks(wanted: Iterable[Stage[Any]]) -> dict[Key, Task]:
+    """Return the tasks whose markers are not in the store, each after those that it waits for.
 
-    def require(stage: Stage[Any], level: int, index: int) -> Iterator[str]:
-        if stage.key not in markers:
-            markers[stage.key] = set(stage.folder.names())
-        if stage.marker(level, index) in markers[stage.key]:
+    A damaged marker is removed here, so that its work is shared out and not done by its reader.
+    """
+    tasks: dict[Key, Task] = {}
+    markers: dict[str, set[str]] = {}
+    is_done: dict[Key, bool] = {}
+
+    def require(stage: Stage[Any], level: int, index: int) -> Iterator[Key]:
+        key, marker = _task_key(stage, level, index), stage.marker(level, index)
+        if key not in is_done:
+            if stage.key not in markers:
+                markers[stage.key] = set(stage.folder.names())
+            is_there = marker in markers[stage.key]
+            is_done[key] = is_there and stage.stored(level, index) is not None
+            if is_there and not is_done[key]:
+                stage.folder.remove(marker)
+        if is_done[key]:
             return
-        key = _task_key(stage, level, index)
         if key not in tasks:
             if level:
                 earlier = [(stage, level - 1, child) for child in stage.children(level, index)]
@@ -52,7 +61,7 @@ def missing_tasks(wanted: Iterable[Stage[Any]]) -> dict[str, Task]:
                 earlier = [(needed, len(needed.widths) - 1, 0) for needed in stage.needs()]
             after = tuple(key for node in earlier for key in require(*node))
             arguments = (stage.job.ticket, type(stage), level, index)
-            tasks[key] = Task(make_node, arguments, after, stage.name)
+            tasks[key] = Task(make_node, arguments, after, stage.name, _title(stage, level, index))
         yield key
 
     for stage in wanted:
@@ -60,5 +69,12 @@ def missing_tasks(wanted: Iterable[Stage[Any]]) -> dict[str, Task]:
     return tasks
 
 
-def _task_key(stage: Stage[Any], level: int, index: int) -> str:
-    return f"{stage.key}-{level}-{index}"
+def _task_key(stage: Stage[Any], level: int, index: int) -> Key:
+    # Dask learns how long tasks take by the first word, and a merge is far quicker than a block.
+    return f"merge-{stage.key}-{level}" if level else stage.key, index
+
+
+def _title(stage: Stage[Any], level: int, index: int) -> str:
+    if level:
+        return f"a merge of the {stage.name} stage's blocks"
+    return f"block {index + 1:,} of {stage.widths[0]:,} of the {stage.name} stage"

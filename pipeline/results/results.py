@@ -31,8 +31,8 @@ class Results:
     def __init__(
         self, out: str | os.PathLike[str], storage_options: Mapping[str, Any] | None = None
     ) -> None:
-        self._folder = Folder.at(out, storage_options)
-        self.path = self._folder.url
+        folder = Folder.at(out, storage_options)
+        self._folder, self.path = output.finished_results(folder), folder.url
         manifest = output.read_manifest(self._folder)
         if manifest is None:
             if output.WORK in self._folder.names():

@@ -1,13 +1,17 @@
 """The output folder: unfinished work in `work/`, and results that are replaced only when whole."""
 
+import errno
 import json
+import re
 from collections.abc import Iterable
+from contextlib import suppress
 from typing import Any
 
 from ...scenarios.problems import InputError, Problem
-from .folder import Folder
+from .folder import PARTIAL, Folder
+from .lock import Lock
 
-WORK, STAGING = "work", "staging"
+WORK, STAGING, MODELS, LOCKS, PROBES = "work", "staging", "models", "locks", "probes"
 MANIFEST, SUMMARY = "manifest.json", "summary.json"
 ZARR, MODEL, REPORT, WORKBOOK, TABLES = (
     "results.zarr",
@@ -21,55 +25,124 @@ _OWNER = "README.txt"
 _OWNER_TEXT = (
     b"gridtoll keeps finished blocks here, to resume and reuse. Results do not need them.\n"
 )
+_WHOLE = "whole"  # in staging, from the start of the swap
+_PUBLISHED = "published.json"  # the optional results that may be in the folder
+_OPTIONAL = re.compile(rf"{TABLES}/\w+\.csv|{re.escape(WORKBOOK)}")
+_STAGE = re.compile(r"[a-z_-]+-[0-9a-f]{20}")
 
 
 def read_manifest(folder: Folder) -> dict[str, Any] | None:
-    try:
-        manifest = json.loads(folder.read(MANIFEST) or b"")
-    except ValueError:
-        return None
-    return manifest if isinstance(manifest, dict) and "format_version" in manifest else None
+    manifest = _read_json(folder, MANIFEST)
+    is_ours = isinstance(manifest, dict) and {"format_version", "code_version"} <= manifest.keys()
+    return manifest if is_ours else None
+
+
+def finished_results(folder: Folder) -> Folder:
+    """Return where the results are whole: in staging, if a run was killed as it swapped them in."""
+    staging = folder / WORK / STAGING
+    return staging if not folder.exists(MANIFEST) and staging.exists(_WHOLE) else folder
+
+
+def _read_json(folder: Folder, name: str) -> Any:
+    with suppress(ValueError, IsADirectoryError):
+        return json.loads(folder.read(name) or b"")
+    return None
 
 
 class Output:
     def __init__(self, folder: Folder) -> None:
         self.folder, self.work = folder, folder / WORK
         self.staging = self.work / STAGING
+        self.lock = Lock(self.work / LOCKS, folder.url)
 
     def claim(self) -> None:
-        """Mark the folder as gridtoll's, unless it holds something else."""
+        """Lock the folder, unless it holds something else, and clear up after a killed run."""
         try:
-            is_ours = self.work.read(_OWNER) == _OWNER_TEXT or read_manifest(self.folder)
-            if not is_ours and [name for name in self.folder.names() if not name.startswith(".")]:
-                cause = "The output folder holds files that are not gridtoll's results"
-                raise InputError(
-                    Problem(self.folder.url, cause, "Choose a new or empty folder with --out.")
-                )
-            self.work.write(_OWNER, _OWNER_TEXT)
-        except (NotADirectoryError, FileExistsError, PermissionError) as error:
+            if cause := self._foreign():
+                remedy = "Choose a new or empty folder with --out."
+                raise InputError(Problem(self.folder.url, cause, remedy))
+            if self.work.read(_OWNER) != _OWNER_TEXT:
+                self.work.write(_OWNER, _OWNER_TEXT)
+            self.lock.acquire()
+        except OSError as error:
+            if error.errno in (errno.ENOSPC, errno.EDQUOT):
+                raise
             cause = f"It cannot be used as the output folder ({error.strerror or error})"
-            raise InputError(
-                Problem(self.folder.url, cause, "Choose another with --out.")
-            ) from None
+            remedy = "Choose another with --out."
+            if not self.folder.is_local:
+                remedy = "Check that the bucket exists, and the credentials and endpoint."
+            raise InputError(Problem(self.folder.url, cause, remedy)) from None
+        try:
+            if finished_results(self.folder) == self.staging:
+                self.swap_in()
+            self._clear_staging()
+            self._remove_partial_files()
+        except BaseException:
+            self.lock.release()
+            raise
+
+    def _foreign(self) -> str:
+        """Say what is in the way, if anything is."""
+        inside = [name for name in self.work.names() if not name.endswith(PARTIAL)]
+        mark = self.work.read(_OWNER)
+        has_work = any(map(_STAGE.fullmatch, inside)) or (
+            mark is not None and _OWNER_TEXT.startswith(mark)
+        )
+        if inside and not has_work:
+            return f"The output folder's {WORK}/ is not gridtoll's"
+        if read_manifest(self.folder):
+            return ""
+        if _read_json(self.folder, MANIFEST) is not None:
+            return f"The output folder's {MANIFEST} is not gridtoll's"
+        others = set(self.folder.names()) - {WORK, "lost+found"}
+        if not has_work and any(not name.startswith(".") for name in others):
+            return "The output folder holds files that are not gridtoll's results"
+        return ""
 
     def swap_in(self) -> None:
-        """Replace the results by the staged ones. The manifest goes first and comes back last."""
-        folder, staged, previous = self.folder, self.staging, read_manifest(self.folder) or {}
-        for name in (MANIFEST, SUMMARY, ZARR, MODEL, REPORT, WORKBOOK):
+        """Replace the results by the staged ones. The manifest goes first and comes back last.
+
+        The staged files stay until then, so after a kill they can be read, and this repeated.
+        """
+        self.lock.confirm()
+        folder, staged = self.folder, self.staging.sizes()
+        optional = list(filter(_OPTIONAL.fullmatch, staged))
+        replaced = sorted({*self._optional_results(), *optional})
+        self.work.write(_PUBLISHED, json.dumps(replaced).encode())
+        self.staging.write(_WHOLE, b"")
+        for name in (MANIFEST, SUMMARY, ZARR, MODEL, REPORT, *replaced):
             folder.remove(name)
-        for table in previous.get("tables", ()):
-            if table.isidentifier():
-                (folder / TABLES).remove(f"{table}.csv")
-        for name in (staged / TABLES).names():
-            (folder / TABLES).remove(name)
-            (staged / TABLES).move(name, folder / TABLES)
-        for name in sorted(
-            set(staged.names()) - {TABLES}, key=lambda name: (name == MANIFEST, name == SUMMARY)
-        ):
-            staged.move(name, folder)
+        self.staging.share_all(staged.keys() - {_WHOLE, SUMMARY, MANIFEST}, folder)
+        self.work.write(_PUBLISHED, json.dumps(optional).encode())
+        for name in (SUMMARY, MANIFEST):
+            self.staging.share(name, folder)
+        self._clear_staging()
+
+    def _optional_results(self) -> list[str]:
+        """List the tables and the workbook that earlier runs wrote. Any others are the user's."""
+        previous, noted = read_manifest(self.folder) or {}, _read_json(self.work, _PUBLISHED)
+        names = [f"{TABLES}/{table}.csv" for table in previous.get("tables", ())]
+        if previous.get("settings", {}).get("store", {}).get("xlsx"):
+            names.append(WORKBOOK)
+        names += map(str, noted if isinstance(noted, list) else ())
+        return list(filter(_OPTIONAL.fullmatch, names))
+
+    def _clear_staging(self) -> None:
+        self.staging.remove(_WHOLE)  # first, so that what is left never looks whole
         self.work.remove(STAGING)
 
-    def keep_only(self, names: Iterable[str]) -> None:
+    def _remove_partial_files(self) -> None:
+        if self.folder.is_local:  # an object store shows no half-written file
+            for name in self.work.sizes():
+                if name.endswith(PARTIAL) and _is_work(name.partition("/")[0]):
+                    self.work.remove(name)
+
+    def keep_only(self, stages: Iterable[str]) -> None:
         """Remove the work that the present results do not rest on."""
-        for name in set(self.work.names()) - {*names, _OWNER}:
+        for name in set(filter(_is_work, self.work.names())) - set(stages):
             self.work.remove(name)
+
+
+def _is_work(name: str) -> bool:
+    is_own_partial = name.startswith((_OWNER, _PUBLISHED)) and name.endswith(PARTIAL)
+    return name in (STAGING, MODELS, PROBES) or is_own_partial or bool(_STAGE.fullmatch(name))

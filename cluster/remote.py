@@ -1,0 +1,162 @@
+"""A cluster that someone else started: reach it, wait for workers, and check each one."""
+
+import json
+import math
+import os
+import pickle
+import time
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+from .progress import duration, quiet_dask, say
+from .task import ClusterError
+
+WAIT_VARIABLE, _WAIT_SECONDS = "GRIDTOLL_WAIT_SECONDS", 600.0
+_PAUSES_AT = 0.8  # of a worker's memory limit
+
+
+class AddressError(ValueError):
+    """What was given is neither an address nor a scheduler file."""
+
+
+@contextmanager
+def connected(scheduler: str) -> Iterator[Any]:
+    """Connect to an address or by a scheduler file. TLS comes from Dask's configuration."""
+    from distributed import Client
+
+    address = _address(scheduler)
+    with quiet_dask():
+        try:
+            client = Client(address, set_as_default=False)
+        except (OSError, RuntimeError, TypeError, AssertionError) as error:
+            raise ClusterError(
+                f"No connection to the scheduler at {address} ({str(error).rstrip('.')}). Check "
+                "that it runs there and, if it uses TLS, Dask's distributed.comm.tls settings."
+            ) from error
+        try:
+            yield client
+        finally:
+            with suppress(TimeoutError):
+                client.close(timeout=2)
+
+
+def _address(scheduler: str) -> str:
+    import dask.config
+    from dask.utils import parse_timedelta
+    from distributed.comm import get_address_host_port
+
+    file = Path(scheduler).expanduser()
+    if "://" not in scheduler and (":" not in file.name or file.exists()):
+        # A batch script starts the scheduler just before the run.
+        timeout = parse_timedelta(dask.config.get("distributed.comm.timeouts.connect"))
+        deadline = time.monotonic() + timeout
+        if not file.exists():
+            say(f"Waiting up to {duration(timeout)} for the scheduler file {file}.")
+        while not (file.exists() and file.stat().st_size) and time.monotonic() < deadline:
+            time.sleep(0.1)
+        try:
+            scheduler = str(json.loads(file.read_bytes())["address"])
+        except (OSError, ValueError, KeyError, TypeError):
+            raise AddressError(f"'{scheduler}' is not a readable scheduler file") from None
+    try:
+        host, port = get_address_host_port(scheduler)
+    except (ValueError, NotImplementedError):
+        host, port = "", 0
+    if not host or not 0 < port < 2**16:
+        raise AddressError(f"'{scheduler}' is not a scheduler's address")
+    return scheduler
+
+
+class RemoteWorkers:
+    """`inspect` runs on each worker as it is first seen, and raises if that worker is unfit."""
+
+    def __init__(self, client: Any, inspect: Callable[[], None]) -> None:
+        self.client, self._inspect = client, inspect
+        self._seen: set[str] = set()
+        self._empty_since: float | None = None
+        self._workers: dict[str, dict[str, Any]] = {}
+        try:
+            self._patience = float(os.environ.get(WAIT_VARIABLE) or _WAIT_SECONDS)
+        except ValueError:
+            raise ClusterError(f"{WAIT_VARIABLE} must be a number of seconds.") from None
+
+    def wait(self) -> None:
+        """Return once there is a worker, and all that there are have passed."""
+        self.watch()
+        while not self._workers:
+            time.sleep(0.2)
+            self.watch()
+
+    def threads(self) -> int:
+        return sum(worker["nthreads"] for worker in self._workers.values())
+
+    def least_memory(self) -> tuple[str, float]:
+        """Return the worker with the fewest usable bytes for each thread, and those bytes."""
+        usable = {
+            self._title(address): _PAUSES_AT * (w["memory_limit"] or math.inf) / w["nthreads"]
+            for address, w in self._workers.items()
+        }
+        return min(usable.items(), key=lambda item: item[1])
+
+    def watch(self) -> None:
+        self._refresh()
+        self._check(sorted(self._workers.keys() - self._seen))
+        if self._workers:
+            self._empty_since = None
+        elif self._empty_since is None:
+            self._empty_since = time.monotonic()
+            say(f"The scheduler has no workers. Waiting up to {duration(self._patience)} for one.")
+        elif time.monotonic() > self._empty_since + self._patience:
+            raise ClusterError(
+                f"No worker joined in {duration(self._patience)}. Start one with `dask worker`, "
+                f"or set {WAIT_VARIABLE} to wait longer."
+            )
+
+    def diagnose(self) -> None:
+        self._refresh()
+        self._check(sorted(self._workers))
+
+    def _refresh(self) -> None:
+        client = self.client
+        try:
+            if client.status != "running":
+                raise ConnectionError(client.status)
+            self._workers = client.sync(client.scheduler.identity)["workers"]
+        except (OSError, AttributeError) as error:
+            raise ClusterError("The connection to the scheduler was lost.") from error
+
+    def _title(self, address: str) -> str:
+        name = self._workers[address]["name"]
+        return address if name == address else f"{name} at {address}"
+
+    def _check(self, addresses: list[str]) -> None:
+        if not addresses:
+            return
+        self._seen.update(addresses)
+        replies = self.client.run(self._inspect, workers=addresses, on_error="return")
+        self._refresh()  # one that left meanwhile is no fault
+        unfit = defaultdict(list)
+        for address, reply in replies.items():
+            if address in self._workers and (fault := _fault(reply)):
+                unfit[fault].append(self._title(address))
+        if unfit:
+            raise ClusterError("\n".join(f"{_named(who)}: {why}" for why, who in unfit.items()))
+
+
+def _fault(reply: object) -> str:
+    if isinstance(reply, ClusterError):
+        return str(reply)
+    if isinstance(reply, ImportError | AttributeError | pickle.UnpicklingError):
+        return (
+            f"gridtoll is missing there, or is another version ({reply}). Install it from the "
+            "client's checkout with `pip install .`, and restart the worker."
+        )
+    return ""  # a lost connection is Dask's to handle, and each task checks its worker again
+
+
+def _named(workers: list[str], shown: int = 5) -> str:
+    more = f" and {len(workers) - shown:,} more" if len(workers) > shown else ""
+    return f"Worker{'s' * (len(workers) > 1)} {', '.join(workers[:shown])}{more}"

@@ -1,0 +1,47 @@
+"""A task, how it ends, and the error for a cluster that cannot do the work."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+Key = tuple[str, int]
+"""Dask hands out tasks with the same first item a few at a time, as workers come free."""
+
+
+class ClusterError(RuntimeError):
+    """The workers cannot do the work. The text gives the cause and the remedy."""
+
+
+@dataclass(frozen=True)
+class Task:
+    function: Callable[..., None]
+    arguments: tuple[Any, ...]
+    after: tuple[Key, ...]  # the tasks that must be done first
+    group: str  # for the progress bar
+    title: str  # for messages
+
+
+@dataclass(frozen=True)
+class Outcome:
+    seconds: float = 0.0
+    error: str = ""  # its own, or that of a task that it waited for
+
+
+def attempt(
+    function: Callable[[], None], prepare: Callable[[], None], keep_going: bool, *earlier: Outcome
+) -> Outcome:
+    """Run a task, unless an earlier one failed. With `keep_going`, a failure is an outcome."""
+    for outcome in earlier:
+        if outcome.error:
+            return Outcome(error=outcome.error)
+    prepare()
+    started = time.perf_counter()
+    try:
+        function()
+    except Exception as error:
+        # A full disk or a lost store would fail every other task too.
+        if not keep_going or isinstance(error, OSError):
+            raise
+        return Outcome(error=f"{type(error).__name__}: {error}")
+    return Outcome(time.perf_counter() - started)

@@ -1,0 +1,128 @@
+"""One run at a time in an output folder, on any store and from any machine.
+
+Each run writes a file of its own and then looks for others, so two can never both go ahead. A run
+on this machine is alive if its process is. One elsewhere is alive if it keeps rewriting its file.
+"""
+
+import json
+import os
+import random
+import socket
+import threading
+import time
+import uuid
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import psutil
+
+from ...cluster.progress import say
+from ...scenarios.problems import InputError, Problem
+from .folder import Folder
+
+BEAT_SECONDS, LEASE_SECONDS = 3.0, 30.0
+_CLOCK_ERROR_SECONDS = 600.0
+
+
+class Lock:
+    def __init__(self, folder: Folder, output: str) -> None:
+        self._folder, self._output = folder, output
+        self._name = f"{uuid.uuid4().hex}.json"
+        self._released = threading.Event()
+        self._heart = threading.Thread(target=self._beat, daemon=True)
+
+    def acquire(self) -> None:
+        try:
+            for _ in range(3):  # two that start together see each other
+                self._write()
+                if (holder := self._living_other()) is None:
+                    self._heart.start()
+                    return
+                self._folder.remove(self._name)
+                time.sleep(random.uniform(0.0, 0.2))
+                if self._folder.exists(holder["file"]):
+                    break
+        except BaseException:
+            self.release()
+            raise
+        who = f"process {holder.get('pid')} on {holder.get('host')}"
+        remedy = "Wait for it, stop it, or choose another folder with --out."
+        raise InputError(Problem(self._output, f"Another run is using this folder ({who})", remedy))
+
+    def confirm(self) -> None:
+        """Refuse to go on if another run took this one for dead, as after a long suspension."""
+        if not self._folder.exists(self._name):
+            cause = "This run's lock is gone: another run took the folder over, or it was removed"
+            raise InputError(Problem(self._output, cause, "Run the command again."))
+
+    def release(self) -> None:
+        self._released.set()
+        if self._heart.is_alive():
+            self._heart.join()
+        with suppress(OSError):  # a dead run's lock does not block
+            self._folder.remove(self._name)
+
+    def _write(self) -> None:
+        about = {
+            "host": socket.gethostname(),
+            "pid": os.getpid(),
+            "machine": _process_space(),
+            "started": psutil.Process().create_time(),
+            "written": time.time(),
+        }
+        self._folder.write(self._name, json.dumps(about).encode())
+
+    def _beat(self) -> None:
+        while not self._released.wait(BEAT_SECONDS):
+            with suppress(OSError):  # the tasks report a failing store
+                if not self._folder.exists(self._name):
+                    return
+                self._write()
+
+    def _living_other(self) -> dict[str, Any] | None:
+        for name in self._folder.names():
+            if name != self._name and name.endswith(".json"):
+                about = self._read(name)
+                if about and self._is_alive(name, about):
+                    return {**about, "file": name}
+                self._folder.remove(name)
+        return None
+
+    def _read(self, name: str) -> dict[str, Any] | None:
+        with suppress(ValueError, TypeError):
+            about = dict(json.loads(self._folder.read(name) or b""))
+            return about if {"pid", "machine", "started", "written"} <= about.keys() else None
+        return None
+
+    def _is_alive(self, name: str, about: dict[str, Any]) -> bool:
+        if about["machine"] == _process_space():
+            try:
+                process = psutil.Process(about["pid"])
+                if process.status() == psutil.STATUS_ZOMBIE:
+                    return False
+                if process.create_time() == about["started"]:
+                    return True  # else the number is another's by now, or the clock was set
+            except psutil.NoSuchProcess:
+                return False
+            except psutil.AccessDenied:
+                pass
+        if time.time() - about["written"] > _CLOCK_ERROR_SECONDS:
+            return False
+        say(
+            f"A run on {about.get('host')} has locked this folder. "
+            f"Waiting up to {LEASE_SECONDS:.0f} s to see if it is alive."
+        )
+        deadline = time.monotonic() + LEASE_SECONDS
+        while (now := self._read(name)) == about and time.monotonic() < deadline:
+            time.sleep(BEAT_SECONDS / 10)
+        return now not in (about, None)
+
+
+def _process_space() -> str:
+    """Name the processes whose numbers this one can look up. A container has its own."""
+    space = socket.gethostname()
+    with suppress(OSError):
+        space += Path("/proc/sys/kernel/random/boot_id").read_text().strip()
+        space += str(Path("/proc/self/ns/pid").readlink())
+    return space
