@@ -12,7 +12,7 @@ from string import Template
 import numpy as np
 
 from ..kernels.arrays import Texts
-from .building.side_tables import BRANCH_COLUMNS, GENERATOR_COLUMNS
+from .matching.side_tables import BRANCH_COLUMNS, GENERATOR_COLUMNS
 from .network import Network
 from .problems import Findings, InputError, Problem
 from .readers import read_network

@@ -6,13 +6,13 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from .building.sources import Sources, exists
 from .building.steps import Steps
 from .model import Model
 from .phrases import a_few
 from .problems import Findings, InputError, Problem
 from .readers import is_network
 from .settings import Settings
-from .sources import Sources, exists
 from .study_file import FILE_KEYS, flattened, parse_override, read_toml, validated, value_of
 from .sweep_plan import SweepPlan, is_sweep_key, read_plan
 from .tables.text import require_file

@@ -8,11 +8,11 @@ import numpy as np
 
 from ...kernels.arrays import ZERO_MW, Texts
 from ...kernels.grid import Units
+from ..matching.names import Names
 from ..model import Periods
 from ..phrases import shortened
 from ..problems import Findings, Problem
 from ..settings import Settings
-from .names import Names
 
 _DC = 'Leave it out, or set dispatch.model = "dc".'
 

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...kernels.arrays import ZERO_MW, Flags, Floats, Ints
+from ..matching.load_columns import CONSTANT, match_loads
+from ..matching.unit_columns import match_units
 from ..model import Profile
 from ..network import Generators, Loads, Network
 from ..phrases import some
@@ -13,8 +15,6 @@ from ..problems import Findings
 from ..series.reading import Track
 from ..series.timeline import Timeline, align
 from ..settings import PeriodSettings
-from .load_columns import CONSTANT, match_loads
-from .unit_columns import match_units
 
 _NOISE = 0.02  # of capacity: meters show a little below zero, or above the nameplate
 _LARGEST_PLAUSIBLE = 1.5

@@ -11,18 +11,18 @@ import numpy as np
 
 from ...kernels.arrays import Floats, Ints
 from ...kernels.grid import AcData, Grid, Units
+from ..matching.side_tables import with_branch_table, with_generator_table
 from ..model import ForecastErrors, Labels, Model, Periods, Profile
 from ..network import Network
 from ..problems import Findings, InputError, Problem, collecting
 from ..series import reading
 from ..series.reading import Track
 from ..settings import Settings
-from ..sources import Sources
 from . import choices, plausibility
 from .assets import build_assets
 from .forecast_errors import JointStates, build_errors, read_states
 from .profiles import Profiles, build_profiles, live_units
-from .side_tables import with_branch_table, with_generator_table
+from .sources import Sources
 from .topology import InService, build_ac_data, build_grid, in_service
 from .units import build_units, by_technology, with_technologies
 

@@ -6,13 +6,13 @@ import numpy as np
 
 from ...kernels.arrays import Flags, Floats, Ints
 from ...kernels.grid import AcData, Grid
+from ..matching.names import Names, first_match
+from ..matching.side_tables import with_ratings
 from ..network import Branches, Network
 from ..phrases import a_few, counted, shortened, some
 from ..problems import Findings, InputError, Problem
 from ..settings import Settings
-from .names import Names, first_match
 from .profiles import Profiles, live_units
-from .side_tables import with_ratings
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,13 +8,13 @@ import numpy as np
 
 from ...kernels.arrays import Floats, Ints, Texts
 from ...kernels.grid import Units
+from ..matching.names import Names
 from ..network import Generators
 from ..phrases import shortened, some
 from ..problems import Findings, Problem
 from ..settings import Settings
 from ..tables import folded
 from .costs import convex_curve
-from .names import Names
 from .profiles import Profiles
 
 

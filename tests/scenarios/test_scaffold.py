@@ -5,7 +5,8 @@ from dataclasses import astuple, replace
 import numpy as np
 import pytest
 
-from gridtoll.scenarios import scaffold, sources
+from gridtoll.scenarios import scaffold
+from gridtoll.scenarios.building import sources
 from gridtoll.scenarios.problems import Findings, InputError
 from gridtoll.scenarios.readers import read_network
 from gridtoll.scenarios.study import Study

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from pydantic import ValidationError
 
-from gridtoll.scenarios.building.side_tables import BRANCH_COLUMNS, GENERATOR_COLUMNS
+from gridtoll.scenarios.matching.side_tables import BRANCH_COLUMNS, GENERATOR_COLUMNS
 from gridtoll.scenarios.problems import InputError
 from gridtoll.scenarios.settings import Settings
 from gridtoll.scenarios.study import Study, parse_override

@@ -7,11 +7,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
-from .network import Network
-from .problems import Findings, collecting
-from .readers import read_network
-from .tables import Table, folded, is_workbook, read_table, sheet_names
-from .tables.text import require_file
+from ..network import Network
+from ..problems import Findings, collecting
+from ..readers import read_network
+from ..tables import Table, folded, is_workbook, read_table, sheet_names
+from ..tables.text import require_file
 
 Built = TypeVar("Built")
 
