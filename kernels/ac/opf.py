@@ -12,6 +12,7 @@ from .power_flow import end_derivatives
 from .program import Program
 
 _ON_BOUND_MW = 1e-4  # an interior point stops about this short of a bound
+_TRICKLE_MW = 0.01
 _STRAY_MULTIPLIER = 1e-6  # of a typical price: it leaves less than this on a limit that is slack
 
 
@@ -63,13 +64,33 @@ class OptimalPowerFlow:
         optimum = self._program.solver.solve(bounds, start, near.optimum if near else None)
         if optimum is None:
             return None
-        dispatch = self._dispatch(optimum, bounds, live)
+        dispatch = self._dispatch(self._with_idle_links_off(optimum, bounds), bounds, live)
         if dispatch.overload > 0:  # allowed only if no dispatch meets the limits, however dear
             strict = replace(bounds, upper=bounds.upper.copy())
             strict.upper[self._program.variables["excess"]] = 0.0
             if optimum := self._program.solver.solve(strict, start, None):
                 return self._dispatch(optimum, strict, live)
         return dispatch
+
+    def _with_idle_links_off(self, optimum: Optimum, bounds: Bounds) -> Optimum:
+        """Solve again without the trickle that the barrier leaves on a link that nothing needs.
+
+        However small, it would be traced, and so decide who pays for the link.
+        """
+        links = self._program.variables["link"]
+        mw = np.abs(optimum.values[links]) * self._circuit.grid.base_mva
+        idle = links.start + np.flatnonzero((mw > ZERO_MW / 10) & (mw < _TRICKLE_MW))
+        idle = idle[(bounds.lower[idle] <= 0) & (bounds.upper[idle] >= 0)]
+        idle = idle[np.abs(optimum.bound_multipliers[idle]) < _STRAY_MULTIPLIER]
+        if not len(idle):
+            return optimum
+        pinned = replace(bounds, lower=bounds.lower.copy(), upper=bounds.upper.copy())
+        pinned.lower[idle] = pinned.upper[idle] = 0.0
+        again = self._program.solver.solve(pinned, optimum.values, optimum)
+        if again is None:
+            return optimum
+        again.bound_multipliers[idle] = 0.0
+        return again
 
     def _live_buses(self, load: Floats, upper: Floats) -> Flags:
         """Return the buses that a source can reach, over links too."""

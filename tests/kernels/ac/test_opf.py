@@ -178,6 +178,13 @@ def test_a_link_feeds_an_island_without_units_and_a_dead_island_sheds(sketch):
     assert solve(model, constrained=False).shed == pytest.approx([0, 0, 7], abs=1e-12)
 
 
+def test_a_link_that_nothing_needs_carries_exactly_nothing(sketch):
+    lines = [(1, 2, 0, 0.1, 90), (2, 3, 0, 0.1, 60)]
+    dispatch = solve(sketch([0, 30, 50], [(1, 200, 20)], lines, [(1, 3, 100)]))
+    assert not dispatch.end_power[2].any()
+    assert -dispatch.end_power[1, 1].real == pytest.approx(50, abs=1e-7)
+
+
 def test_switches_are_the_limit_of_small_reactances(sketch):
     def flows(x):
         switches = [(2, 3, 0, x, 30), (3, 4, 0, x, 0), (2, 4, 0, x, 0)]
