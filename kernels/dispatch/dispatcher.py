@@ -10,7 +10,7 @@ from ..compiled import kernel
 from ..grid import Units
 from ..network.factors import Factors
 from .highs import settle_with_highs
-from .offers import Offers, make_offers, set_offers
+from .offers import TIE_PRICE, Offers, make_offers, set_offers
 from .rows import DIRECTION, GROUP, Limits, Rows, add_rows, drop_idle_rows, make_rows
 from .settle import NO_ROOM, SOLVED, settle, share_multipliers
 from .solution import OVERLOAD_PRICE, Conditions, Solution
@@ -25,7 +25,7 @@ class Dispatcher:
     `lodf`, for all of `factors.outages`, makes the dispatch secure against them.
     """
 
-    max_steps = 2000
+    max_steps = 500
 
     def __init__(
         self,
@@ -144,22 +144,24 @@ class Dispatcher:
         offers, limits, equations = self._offers, self.limits, self.factors.equations
         lost_load = self.value_of_lost_load
         penalty = (_HARD_PRICE if hard else OVERLOAD_PRICE) * lost_load
+        period = lower, upper, demand, limits.mw, self._link_size, lost_load, not hard
         flow = np.empty(len(limits.mw))
-        drop_idle_rows(self._rows, _PATIENCE)
-        stalls = 0
-        while stalls < 2:
-            set_offers(
-                offers, lower, upper, demand, limits.mw, self._link_size, lost_load, not hard
-            )
-            status = settle(offers, self._rows, equations, limits, penalty, self.max_steps, flow)
-            if status == SOLVED:
-                break
-            if status == NO_ROOM:
+
+        def search(tie_price: float) -> bool:
+            while True:
+                set_offers(offers, *period, tie_price)
+                status = settle(
+                    offers, self._rows, equations, limits, penalty, self.max_steps, flow
+                )
+                if status != NO_ROOM:
+                    return status == SOLVED
                 self._make_room()
-            else:  # try once more, from cold
-                stalls += 1
-                self._rows.dual[:] = 0.0
-        else:
+
+        drop_idle_rows(self._rows, _PATIENCE)
+        # A search that zigzags is led to the answer by way of smoother problems.
+        solved = search(TIE_PRICE) or [search(TIE_PRICE * 10.0**k) for k in range(6, -1, -1)][-1]
+        if not solved:
+            set_offers(offers, *period, TIE_PRICE)
             while not (
                 found := settle_with_highs(offers, self._rows, equations, limits, penalty, flow)
             ):
@@ -185,7 +187,7 @@ class Dispatcher:
             overload,
             spilled,
             honours_minimums,
-            stalls == 2,
+            not solved,
         )
 
 

@@ -6,10 +6,15 @@ Costs and prices are optimal, but equally cheap units are not made to share.
 import numpy as np
 from scipy.sparse import csc_array, eye_array, hstack
 
-from ..arrays import Floats
+from ..arrays import Floats, Ints
 from ..network.solves import Equations
 from .offers import Offers
 from .rows import DIRECTION, Limits, Rows, add_rows, dispatch_flows, missing_limits, set_bounds
+
+_STEPS = 0.5 ** np.arange(22.0)
+_KNOTS = np.r_[-_STEPS, 0.0, _STEPS[::-1]]
+_REFINEMENTS = 14
+_NO_LIMIT_MW = 1e6
 
 
 def settle_with_highs(
@@ -17,6 +22,8 @@ def settle_with_highs(
 ) -> bool | None:
     """Solve for the offers as set. Return false if `rows` is full, None if there is no optimum."""
     offers.lower[: offers.first[0]] = 0.0
+    np.maximum(offers.lower, -_NO_LIMIT_MW, out=offers.lower)
+    np.minimum(offers.upper, _NO_LIMIT_MW, out=offers.upper)
     while True:
         set_bounds(rows, limits.mw, offers.fixed_injection, 0.0, penalty)
         if not _solve_held_rows(offers, rows, penalty):
@@ -30,35 +37,52 @@ def settle_with_highs(
 
 
 def _solve_held_rows(offers: Offers, rows: Rows, penalty: float) -> bool:
+    # HiGHS's quadratic solver can hang on degenerate problems. So a quadratic cost becomes linear
+    # pieces, which are finest around the last answer.
+    bend = offers.curvature - offers.tie
+    curved, straight = np.flatnonzero(bend > 0), np.flatnonzero(bend <= 0)
+    lower, upper = offers.lower[curved, None], offers.upper[curved, None]
+    owner = np.r_[straight, np.repeat(curved, len(_KNOTS) - 1)]
+    for _ in range(_REFINEMENTS if len(curved) else 1):
+        around = np.clip(offers.mw[curved, None], lower, upper)
+        knots = np.clip(around + _KNOTS * (upper - lower), lower, upper)
+        slope = offers.price[curved, None] + bend[curved, None] * (knots[:, 1:] + knots[:, :-1]) / 2
+        price = np.r_[offers.price[straight], slope.ravel()]
+        width = np.r_[(offers.upper - offers.lower)[straight], np.diff(knots).ravel()]
+        above_lower = _linear_programme(offers, rows, penalty, owner, price, width)
+        if above_lower is None:
+            return False
+        mw = offers.lower + np.bincount(owner, above_lower, len(bend))
+        offers.mw[:] = np.clip(mw, offers.lower, offers.upper)
+    return True
+
+
+def _linear_programme(
+    offers: Offers, rows: Rows, penalty: float, owner: Ints, price: Floats, width: Floats
+) -> Floats | None:
+    """Return the MW taken of each piece of the offers, and set the rows' multipliers."""
     import highspy
 
-    m, n = int(rows.count[0]), len(offers.mw)
+    m = int(rows.count[0])
     is_limit = rows.key[:m, DIRECTION] != 0
-    matrix = csc_array(hstack([csc_array(rows.by_offer[:m]), -eye_array(m)]))
-    model = highspy.HighsModel()
-    problem = model.lp_
-    problem.num_row_, problem.num_col_ = m, n + m
-    problem.col_cost_ = np.r_[offers.price, np.full(m, penalty)]
-    problem.col_lower_ = np.r_[offers.lower, np.zeros(m)]
-    problem.col_upper_ = np.r_[offers.upper, np.where(is_limit, np.inf, 0.0)]
-    problem.row_lower_ = np.where(is_limit, -np.inf, rows.bound[:m])
-    problem.row_upper_ = rows.bound[:m]
+    matrix = csc_array(hstack([csc_array(rows.by_offer[:m])[:, owner], -eye_array(m)]))
+    bound = rows.bound[:m] - rows.by_offer[:m] @ offers.lower
+    problem = highspy.HighsLp()
+    problem.num_row_, problem.num_col_ = matrix.shape
+    problem.col_cost_ = np.r_[price, np.full(m, penalty)]
+    problem.col_lower_ = np.zeros(matrix.shape[1])
+    problem.col_upper_ = np.r_[width, np.where(is_limit, np.inf, 0.0)]
+    problem.row_lower_, problem.row_upper_ = np.where(is_limit, -np.inf, bound), bound
     problem.a_matrix_.start_, problem.a_matrix_.index_ = matrix.indptr, matrix.indices
     problem.a_matrix_.value_ = matrix.data
-    bend = np.r_[offers.curvature - offers.tie, np.zeros(m)]
-    if bend.any():
-        model.hessian_.dim_ = n + m
-        model.hessian_.start_ = np.r_[0, np.cumsum(bend > 0)]
-        model.hessian_.index_, model.hessian_.value_ = np.flatnonzero(bend > 0), bend[bend > 0]
 
     solver = highspy.Highs()
-    for option, value in (("output_flag", False), ("threads", 1), ("time_limit", 120.0)):
-        solver.setOptionValue(option, value)
-    solver.passModel(model)
+    solver.setOptionValue("output_flag", False)
+    solver.setOptionValue("solver", "simplex")
+    solver.passModel(problem)
     solver.run()
     if solver.getModelStatus() != highspy.HighsModelStatus.kOptimal:
-        return False
+        return None
     solution = solver.getSolution()
-    offers.mw[:] = np.clip(solution.col_value[:n], offers.lower, offers.upper)
     rows.dual[:m] = np.clip(-np.asarray(solution.row_dual), *rows.dual_range[:m].T)
-    return True
+    return np.asarray(solution.col_value[: len(owner)])

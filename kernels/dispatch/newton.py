@@ -34,11 +34,11 @@ def add_multiple(target: Floats, times: float, source: Floats, n: int) -> None:
 @kernel
 def solve_rows(
     matrix: Floats, rows: Ints, m: int, free: Ints, n_free: int, q: Floats, right: Floats
-) -> None:
+) -> float:
     """Overwrite `right` with the solution of ``(A Q^-1 A') d = right`` on the free variables.
 
     Where that matrix is singular, `d` is very long along its null space, as the dual is linear
-    there; the line search cuts it to length.
+    there; the line search cuts it to length. Returns the dual's slope along `d`.
     """
     scaled = np.empty((m, n_free))
     stiffest = 1.0
@@ -56,10 +56,14 @@ def solve_rows(
         floor = _PIVOT_FLOOR * (diagonal + 1e-4 * stiffest)
         cholesky[i, i] = np.sqrt(max(diagonal - dot(cholesky[i], cholesky[i], i), 0.0) + floor)
     for i in range(m):
-        right[i] = (right[i] - dot(cholesky[i], right, i)) / cholesky[i, i]
+        # What the earlier rows leave of this one. Rounding must not steer a step of that length.
+        left = right[i] - dot(cholesky[i], right, i)
+        right[i] = left / cholesky[i, i] if abs(left) > TOLERANCE_MW / 2 else 0.0
+    slope = dot(right, right, m)
     for i in range(m - 1, -1, -1):
         right[i] /= cholesky[i, i]
         add_multiple(right, -right[i], cholesky[i], i)
+    return slope
 
 
 @kernel
@@ -144,7 +148,7 @@ def maximise_dual(
         while True:  # leave out the multipliers that the step would push out of their range
             for r in range(moving):
                 step[r] = excess[rows[r]]
-            solve_rows(matrix, rows, moving, free, n_free, q, step)
+            slope = solve_rows(matrix, rows, moving, free, n_free, q, step)
             kept = 0
             for r in range(moving):
                 if dual[rows[r]] != dual_range[rows[r], 1 if step[r] > 0 else 0]:
@@ -154,12 +158,11 @@ def maximise_dual(
                 break
             moving = kept
 
-        slope, longest, largest, blocking = 0.0, np.inf, 0.0, -1
+        longest, largest, blocking = np.inf, 0.0, -1
         for j in range(n):
             pull[j] = 0.0
         for r in range(moving):
             i = rows[r]
-            slope += step[r] * excess[i]
             largest = max(largest, abs(step[r]))
             add_multiple(pull, -step[r], matrix[i], n)
             room = (dual_range[i, 1 if step[r] > 0 else 0] - dual[i]) / step[r]

@@ -86,6 +86,7 @@ def set_offers(
     link_size: Floats,
     value_of_lost_load: float,
     may_spill: bool,
+    tie_price: float,
 ) -> None:
     """Fill in one period's bounds and prices. `limits` is (branch, 3): least, most, emergency."""
     segments, links, loads, spills = (
@@ -124,5 +125,5 @@ def set_offers(
             low, high, size = min(undo, 0.0), max(undo, 0.0), abs(undo)
             offers.price[j] = SPILL_PRICE * value_of_lost_load * (1 if undo >= 0 else -1)
         offers.lower[j], offers.upper[j] = low, high
-        offers.tie[j] = TIE_PRICE / max(size, NUDGE_MW)
+        offers.tie[j] = tie_price / max(size, NUDGE_MW)
         offers.curvature[j] = offers.tie[j] + bend

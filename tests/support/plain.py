@@ -1,0 +1,149 @@
+"""The formulas as they are written, slowly: the twins that the kernels are tested against."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.optimize import linprog
+
+ZERO = 1e-6
+
+
+def ptdf(grid, lost=-1, switch_reactance=1e-8):
+    """Return dense (branch, bus) factors and the phase shifters' flows, by a pseudo-inverse."""
+    incidence = np.zeros((grid.n_branches, grid.n_buses))
+    incidence[np.arange(grid.n_branches), grid.from_bus] = 1
+    incidence[np.arange(grid.n_branches), grid.to_bus] = -1
+    reactance = np.where(grid.reactance == 0, switch_reactance, grid.reactance)
+    susceptance = np.where(grid.is_link, 0.0, 1 / (reactance * grid.tap))
+    if lost >= 0:
+        susceptance[lost] = 0.0
+    weighted = susceptance[:, None] * incidence
+    factors = weighted @ np.linalg.pinv(incidence.T @ weighted, rcond=1e-13, hermitian=True)
+    shifted = -susceptance * grid.shift_rad * grid.base_mva
+    return factors, shifted - factors @ incidence.T @ shifted
+
+
+def link_injection(grid, lost=-1):
+    """Return (bus, branch) MW injected per MW on each link."""
+    matrix = np.zeros((grid.n_buses, grid.n_branches))
+    for link in np.flatnonzero(grid.is_link):
+        if link != lost:
+            matrix[grid.from_bus[link], link], matrix[grid.to_bus[link], link] = -1, 1
+    return matrix
+
+
+def flows(grid, injection, link_flow, lost=-1):
+    """Solve the network afresh, without branch `lost`."""
+    factors, shifted = ptdf(grid, lost)
+    by_bus = np.bincount(grid.user_bus, injection, grid.n_buses)
+    flow = factors @ (by_bus + link_injection(grid, lost) @ link_flow) + shifted
+    holds = grid.is_link & (np.arange(grid.n_branches) != lost)
+    return np.where(holds, link_flow, flow)
+
+
+def trace(grid, flow, injection):
+    """Return (side, branch, user) MW, from Bialek's linear system."""
+    traced = np.zeros((2, grid.n_branches, len(injection)))
+    size = np.abs(flow) * (np.abs(flow) >= ZERO)
+    for side, sign in enumerate((1, -1)):
+        sender = np.where(sign * flow > 0, grid.from_bus, grid.to_bus)
+        receiver = grid.from_bus + grid.to_bus - sender
+        own = np.zeros((grid.n_buses, len(injection)))
+        own[grid.user_bus, np.arange(len(injection))] = injection * sign * (sign * injection >= ZERO)
+        inflow = np.zeros((grid.n_buses, grid.n_buses))
+        np.add.at(inflow, (receiver, sender), size)
+        mix = np.linalg.lstsq(np.diag(own.sum(1) + inflow.sum(1)) - inflow, own, rcond=None)[0]
+        traced[side] = size[:, None] * mix[sender]
+    return traced
+
+
+def reserve_index(after, before, rating):
+    excess = np.abs(after) - 1.05 * np.abs(before)
+    reserve = np.maximum(rating - 1.05 * np.abs(before), 0.05 * rating)
+    return excess * (excess >= ZERO) / np.where(np.isfinite(rating), reserve, 1.0)
+
+
+def without_branch(grid, lost):
+    """Return the grid with a branch really removed, its islands found again."""
+    from gridtoll.kernels.network.topology import components
+
+    kept = np.arange(grid.n_branches) != lost
+    by_bus = ("base_mva", "island", "reference", "unit_bus", "load_bus")
+    grid = replace(grid, **{k: v[kept] for k, v in vars(grid).items() if k not in by_bus})
+    island = components(grid.n_buses, grid.from_bus[~grid.is_link], grid.to_bus[~grid.is_link])
+    return replace(grid, island=island, reference=np.unique(island, return_index=True)[1])
+
+
+class Programme:
+    """One period's dispatch with every limit written out. Variables: units, shed, branch links."""
+
+    def __init__(self, grid, units, lower, upper, demand, secure_against=(), lost_load=1e4):
+        self.grid, self.units, self.demand, self.lost_load = grid, units, demand, lost_load
+        self.links = np.flatnonzero(grid.is_link)
+        at_bus = np.eye(grid.n_buses)
+        users, loads = at_bus[:, grid.user_bus], at_bus[:, grid.load_bus] @ demand
+        self.n_units = len(lower)
+        self.bounds = np.c_[
+            np.r_[lower, np.minimum(demand, 0), grid.min_flow[self.links]],
+            np.r_[upper, np.maximum(demand, 0), grid.max_flow[self.links]],
+        ]
+        self.size = np.r_[upper, np.abs(demand), grid.rating[self.links]]
+        member = np.eye(len(grid.reference))[grid.island].T
+        self.balance = member @ np.c_[users, link_injection(grid)[:, self.links]], member @ loads
+        rows, limits = [], []
+        for lost in (-1, *secure_against):
+            factors, shifted = ptdf(grid, lost)
+            row = factors @ np.c_[users, link_injection(grid, lost)[:, self.links]]
+            rating = grid.rating if lost < 0 else grid.emergency_rating
+            rated, fixed = np.isfinite(rating) & ~grid.is_link, shifted - factors @ loads
+            rows += [row[rated], -row[rated]]
+            limits += [(rating - fixed)[rated], (rating + fixed)[rated]]
+        self.limits = np.vstack(rows), np.concatenate(limits)
+
+    def variables(self, solution):
+        return np.r_[solution.output, solution.shed, solution.flow[self.links]]
+
+    def violation(self, x):
+        outside = np.r_[self.bounds[:, 0] - x, x - self.bounds[:, 1]]
+        imbalance = np.abs(self.balance[0] @ x - self.balance[1])
+        return np.r_[outside, imbalance, self.limits[0] @ x - self.limits[1]].max()
+
+    def cost(self, x):
+        shed = x[self.n_units : self.n_units + len(self.demand)]
+        running = self.units.running_cost(x[None, : self.n_units]).sum()
+        return running + self.lost_load * np.abs(shed).sum()
+
+    def minimise(self, around, ceiling=None):
+        """Solve the LP whose quadratic costs are their tangents at `around`; None if infeasible.
+
+        Its optimum bounds the true one from below, and meets it if `around` is optimal. With a
+        `ceiling` on the cost it minimises the tie term's tangent instead.
+        """
+        units, n, m = self.units, len(around), self.n_units
+        p = around[:m]
+        # Each unit's cost is a variable above all its segments' lines.
+        inside = np.clip(0.0, units.segment_start, units.segment_end)
+        at = np.zeros((len(inside), m))
+        at[np.arange(len(inside)), units.segment_unit] = inside
+        linear = replace(units, quadratic_cost=0 * units.quadratic_cost).running_cost(at).sum(axis=1)
+        member = np.eye(m)[units.segment_unit]
+        lines = np.c_[member * units.segment_slope[:, None], np.zeros((len(inside), n - m)), -member]
+        cost = np.r_[2 * units.quadratic_cost * p, self.lost_load * np.sign(self.demand)]
+        cost, constant = np.r_[cost, np.zeros(len(self.links)), np.ones(m)], -units.quadratic_cost @ p**2
+        rows = [np.pad(self.limits[0], ((0, 0), (0, m))), lines]
+        limits = [self.limits[1], units.segment_slope * inside - linear]
+        if ceiling is not None:
+            rows, limits = [*rows, cost[None]], [*limits, [ceiling - constant]]
+            cost, constant = np.r_[self.tie_gradient(around), np.zeros(m)], 0.0
+        found = linprog(
+            cost,
+            np.vstack(rows),
+            np.concatenate(limits),
+            np.pad(self.balance[0], ((0, 0), (0, m))),
+            self.balance[1],
+            np.vstack([self.bounds, np.tile([-np.inf, np.inf], (m, 1))]),
+        )
+        return found.fun + constant if found.success else None
+
+    def tie_gradient(self, x):
+        return 2 * x / np.maximum(self.size, 1e-9)
