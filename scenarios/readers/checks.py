@@ -55,13 +55,15 @@ class Rows:
     def __len__(self) -> int:
         return len(self["id"])
 
-    def faults(self, bad: Flags, cause: Callable[[int], str], remedy: str) -> Iterator[Problem]:
+    def faults(
+        self, bad: Flags, cause: Callable[[int], str], remedy: str, column: str | None = None
+    ) -> Iterator[Problem]:
         found = np.flatnonzero(bad)
         for i in found[:_SHOWN]:
             text = f"{_ONE[self.kind]} '{shortened(self['id'][i])}' {cause(i)}"
             if len(found) > _SHOWN and i == found[_SHOWN - 1]:
                 text += f"; {len(found) - _SHOWN:,} more {self.kind} have this fault"
-            yield Problem(self["file"][i], text, remedy, int(self["line"][i]) or None)
+            yield Problem(self["file"][i], text, remedy, int(self["line"][i]) or None, column)
 
     def wrong(self, name: str, bad: Flags, remedy: str) -> Iterator[Problem]:
         values = self[name]
@@ -69,6 +71,7 @@ class Rows:
             bad,
             lambda i: f"has no {name}" if np.isnan(values[i]) else f"has {name} {values[i]:g}",
             remedy,
+            name,
         )
 
 
@@ -112,9 +115,9 @@ def _unknown_buses(rows: Rows, end: str, buses: Rows) -> Iterator[Problem]:
         name = str(rows[end][i])
         near = nearest(name, buses["id"][:5000].tolist())
         hint = f" (the nearest is '{near}')" if near else ""
-        return f"is on bus '{name}', which is not among the buses{hint}"
+        return f"is on bus '{shortened(name)}', which is not among the buses{hint}"
 
-    return rows.faults(~np.isin(rows[end], buses["id"]), cause, "Correct it, or add the bus.")
+    return rows.faults(~np.isin(rows[end], buses["id"]), cause, "Correct it, or add the bus.", end)
 
 
 def _numbers(rows: Rows) -> Iterator[Problem]:

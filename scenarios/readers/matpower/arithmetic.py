@@ -143,6 +143,10 @@ def _filled(value: float) -> Callable[..., Matrix]:
     return fill
 
 
+def _size(x: Matrix, axis: Matrix | None = None) -> Matrix:
+    return pick(matrix(np.array(x.shape, float)), [axis]).T
+
+
 def _find(x: Matrix) -> Matrix:
     found = np.flatnonzero(x.ravel("F")) + 1.0
     return found[None] if len(x) == 1 else found[:, None]
@@ -158,7 +162,7 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
     "sum": _along(np.sum),
     "max": _extreme("max", np.fmax.reduce),
     "min": _extreme("min", np.fmin.reduce),
-    "size": lambda x, axis=None: pick(matrix(np.array(x.shape, float)), [axis]).T,
+    "size": _size,
     "length": lambda x: float(max(x.shape) if x.size else 0),
     "numel": lambda x: float(x.size),
     "zeros": _filled(0.0),

@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +14,7 @@ import numpy as np
 
 from ...problems import Findings, InputError, Problem
 from ..draft import Draft
-from ..files import check_count, read_text, refusal
+from ..files import MAX_BUSES, check_count, read_text, refusal
 from .arithmetic import Matrix, ScriptError, bounded, matrix, put
 from .case import Case, Cells, to_draft
 from .columns import COLUMN_NAMES
@@ -24,6 +25,7 @@ _ASSIGNMENT = re.compile(rf"({NAME})\s*+(\(.*?\))?\s*+=(?!=)\s*+(.*)", re.S)
 _COLUMN_NAMES = re.compile(r"\[([\w\s,~]*)\]\s*=\s*(idx_\w+)(?:\(\))?")
 _NO_EFFECT = re.compile(r"clc|(\w+)\s*=\s*(struct(\(\))?|toggle_dcline\(\1,\s*'on'\))")
 _PLAIN_ROW = re.compile(r"(?:[-+.\d\seE]++|Inf|NaN|,(?!\s*,))*+", re.A)
+_ROW_START = re.compile(r"[;\n][ \t]*+[0-9]")
 _BLOCKS = ("for", "parfor", "while", "switch", "try")
 _REMEDY = "Correct it, or let MATPOWER write plain tables: savecase('plain.m', loadcase('{}'))."
 _WORK = 400_000_000  # numbers computed: a few seconds, and far beyond any real case
@@ -31,9 +33,9 @@ _STEP = 1_000  # what reading one token or statement counts for
 
 
 def read(path: Path, findings: Findings) -> Draft:
-    script = _Script(path)
-    with np.errstate(all="ignore"):
-        script.run(read_text(path))
+    script, text = _Script(path), read_text(path)
+    _check_bus_count(path, text)
+    script.run(text)
     prefix = script.prefix
     fields = {
         name.removeprefix(prefix): value.astype(float) if isinstance(value, np.ndarray) else value
@@ -42,6 +44,13 @@ def read(path: Path, findings: Findings) -> Draft:
     }
     lines = {name.removeprefix(prefix): rows for name, rows in script.lines.items()}
     return to_draft(Case(path, fields, {n: lines[n] for n in lines.keys() & fields}), findings)
+
+
+def _check_bus_count(path: Path, text: str) -> None:
+    """Refuse the usual kind of oversized case before any of it is copied or parsed."""
+    if start := re.search(r"\.bus\s*=\s*\[", text):
+        rows = _ROW_START.finditer(text, start.end(), text.find("]", start.end()))
+        check_count(path, sum(1 for _ in islice(rows, MAX_BUSES + 1)), "buses")
 
 
 @dataclass

@@ -37,16 +37,18 @@ def read(path: Path, findings: Findings) -> Draft:
     draft.base_mva = float(next(iter(bases[~np.isnan(bases)]), 100))
     cause = "The base differs from row to row"
     buses.report(~np.isnan(bases) & (bases != draft.base_mva), "base_mva", cause, "Give one.")
-    kv = _add_buses(buses, sheets["generators"], draft)
-    _add_branches(sheets["branches"], draft, kv)
-    _add_generators(sheets["generators"], draft)
+    ids = buses.texts("id|bus|bus_id|bus_i|number|name")
+    kv = buses.numbers("base_kv|kv|basekv", np.nan)
+    _add_buses(buses, sheets["generators"], draft, ids, kv)
+    _add_branches(sheets["branches"], draft, ids, kv)
+    _add_generators(sheets["generators"], draft, ids)
     if (loads := sheets.get("loads")) is not None:
         loads.add_to(
             draft,
             "loads",
             loads.flags(_STATUS, True),
-            id=loads.texts("id|name", "D" + loads.texts("bus")),
-            bus=loads.texts("bus"),
+            id=loads.texts("id|name", "D" + loads.choices("bus", ids)),
+            bus=loads.choices("bus", ids),
             mw=loads.numbers("load_mw|mw|p_mw|demand_mw"),
             mvar=loads.numbers("load_mvar|mvar|q_mvar", 0),
         )
@@ -97,11 +99,7 @@ def _numbered(letter: str, sheet: Sheet) -> Texts:
     return np.array([f"{letter}{row + 1}" for row in range(len(sheet))], np.str_)
 
 
-def _add_buses(buses: Sheet, units: Sheet, draft: Draft) -> dict[str, float]:
-    ids, kv = (
-        buses.texts("id|bus|bus_id|bus_i|number|name"),
-        buses.numbers("base_kv|kv|basekv", np.nan),
-    )
+def _add_buses(buses: Sheet, units: Sheet, draft: Draft, ids: Texts, kv: Floats) -> None:
     kind = np.array(
         [_BUS_TYPES.get(k.lower(), k.lower()) for k in buses.texts("type|bus_type", "").tolist()],
         np.str_,
@@ -118,7 +116,7 @@ def _add_buses(buses: Sheet, units: Sheet, draft: Draft) -> dict[str, float]:
         is_reference=reference,
         holds_voltage=reference
         | (kind == "pv")
-        | ((kind == "") & np.isin(ids, units.texts("bus|bus_id"))),
+        | ((kind == "") & np.isin(ids, units.choices("bus|bus_id", ids))),
         area=buses.texts("area", "1"),
         shunt_mw=buses.numbers("shunt_mw|gs", 0),
         shunt_mvar=buses.numbers("shunt_mvar|bs", 0),
@@ -131,11 +129,14 @@ def _add_buses(buses: Sheet, units: Sheet, draft: Draft) -> dict[str, float]:
     mw = buses.numbers("load_mw|demand_mw|load|demand|pd", 0)
     mvar = buses.numbers("load_mvar|demand_mvar|qd", 0)
     buses.add_to(draft, "loads", (mw != 0) | (mvar != 0), id="D" + ids, bus=ids, mw=mw, mvar=mvar)
-    return dict(zip(ids.tolist(), kv.tolist(), strict=True))
 
 
-def _add_branches(branches: Sheet, draft: Draft, kv: dict[str, float]) -> None:
-    start, link = branches.texts("from_bus|from|fbus|bus0"), branches.flags("link|hvdc", False)
+def _add_branches(branches: Sheet, draft: Draft, buses: Texts, bus_kv: Floats) -> None:
+    kv = dict(zip(buses.tolist(), bus_kv.tolist(), strict=True))
+    start, link = (
+        branches.choices("from_bus|from|fbus|bus0", buses),
+        branches.flags("link|hvdc", False),
+    )
     base_ohm = np.array([kv.get(bus, np.nan) for bus in start.tolist()]) ** 2 / draft.base_mva
 
     def per_unit(name: str, letter: str) -> Floats:
@@ -155,7 +156,7 @@ def _add_branches(branches: Sheet, draft: Draft, kv: dict[str, float]) -> None:
         "branches",
         id=branches.texts("id|name|branch", _numbered("L", branches)),
         from_bus=start,
-        to_bus=branches.texts("to_bus|to|tbus|bus1"),
+        to_bus=branches.choices("to_bus|to|tbus|bus1", buses),
         in_service=branches.flags(_STATUS, True),
         is_link=link,
         resistance=np.nan_to_num(per_unit("resistance", "r")),
@@ -174,7 +175,7 @@ def _add_branches(branches: Sheet, draft: Draft, kv: dict[str, float]) -> None:
         draft.assume(f"impedances are per unit of {draft.base_mva:g} MVA")
 
 
-def _add_generators(units: Sheet, draft: Draft) -> None:
+def _add_generators(units: Sheet, draft: Draft, buses: Texts) -> None:
     names = ("constant_cost", "marginal_cost|cost|cost_per_mwh", "quadratic_cost")
     terms = np.column_stack([units.numbers(name, np.nan) for name in names])
     costs = [
@@ -186,7 +187,7 @@ def _add_generators(units: Sheet, draft: Draft) -> None:
         "generators",
         id=units.texts("id|generator|unit|name", _numbered("G", units)),
         name=name,
-        bus=units.texts("bus|bus_id"),
+        bus=units.choices("bus|bus_id", buses),
         in_service=units.flags(_STATUS, True),
         technology=units.texts("technology|fuel|carrier", ""),
         owner=units.texts("owner", ""),

@@ -1,6 +1,7 @@
 """One table of a network, read by column, which remembers the columns that were used."""
 
 import re
+from collections import Counter
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -36,6 +37,15 @@ class Sheet:
         if column and default is None:
             self.report(texts == "", names, "The cell is empty", "Fill it in.")
         return texts if default is None else np.where(texts == "", default, texts)
+
+    def choices(self, names: str, known: Texts) -> Texts:
+        """Return a column of ids, spelled as in `known` where they differ from it only in case."""
+        exact = set(known.tolist())
+        count = Counter(name.casefold() for name in exact)
+        spelling = {name.casefold(): name for name in exact if count[name.casefold()] == 1}
+        return np.array(
+            [spelling.get(t.casefold(), t) for t in self.texts(names).tolist()], np.str_
+        )
 
     def numbers(self, names: str, default: Any = None) -> Floats:
         column, before = self._column(names, default is None), len(self.findings.problems)

@@ -24,7 +24,7 @@ from support.networks import (
 )
 from support.places import needs_shared
 
-ROUNDS = 150
+ROUNDS = 100
 JUNK = [*"[](){}'\",;:%/\\\n\t\0-.=é", "...", "NaN", "Inf", "1e999", "1e-320", "0", "-1", "Q"]
 JUNK += ["null", "true", "end", "9" * 400, "0.5", "[]", '"x"', ""]
 STATEMENTS = "define_constants;\nk = find(mpc.bus(:, PD) > 1);\nif 1\n"

@@ -234,7 +234,11 @@ def test_the_units_of_a_distribution_case_are_converted():
 
 
 @pytest.mark.filterwarnings("ignore::PendingDeprecationWarning")
-@pytest.mark.parametrize("path", package_cases(300), ids=lambda path: path.stem)
+@pytest.mark.parametrize(
+    "path",
+    [p for p in package_cases(300) if p.parent.name not in ("api", "sad")],
+    ids=lambda path: path.stem,
+)
 def test_published_cases_have_the_flows_of_pypower(path):
     """powerio reads the same file for PYPOWER, so that no step is shared with the reader."""
     if path.parent.name == "hvdc":

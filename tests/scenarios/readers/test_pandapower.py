@@ -106,7 +106,11 @@ def test_a_tap_table_sets_ratio_angle_and_impedance(everything):
     steps = {"id_characteristic": 0, "step": [2, 3], "voltage_ratio": [1.01, 1.07]}
     steps |= {"angle_deg": [0.0, 2.0], "vk_percent": [15.0, 19.0], "vkr_percent": 0.3}
     net["trafo_characteristic_table"] = pd.DataFrame(steps)
-    assert_flows_of_pandapower(read(net)[0], net)
+    same = copy.deepcopy(everything)
+    same.trafo = same.trafo.assign(
+        tap_pos=0, vn_hv_kv=110 * 1.07, shift_degree=3.5, vk_percent=19.0, vkr_percent=0.3
+    )
+    assert_same_network(read(net)[0], read(same)[0])
 
 
 def test_a_file_equals_its_object(pp, everything, tmp_path):

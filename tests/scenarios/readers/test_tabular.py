@@ -2,7 +2,9 @@ import io
 
 import numpy as np
 import pandas as pd
+import pytest
 
+from gridtoll.pipeline import run
 from gridtoll.scenarios.network import Cost
 from gridtoll.scenarios.study import Study
 from support.networks import DATA, PLAIN, assert_same_network, read, refused, write_plain
@@ -31,7 +33,7 @@ def test_a_workbook_equals_the_files(tmp_path):
 def test_other_spellings_and_ohms(tmp_path):
     branches = "Branches\n\nName;From;To;X (ohm);Rating (MW);HVDC;Annual cost\n"
     branches += "DC;North;South;;30;TRUE;\nNM;North;Mid;160,0;100;;5000\n"
-    branches += "NS; North ;South;320;0;;\nMS;Mid;South;160;70;no;\n"
+    branches += "NS; NORTH ;south;320;0;;\nMS;Mid;South;160;70;no;\n"
     other = write_plain(tmp_path / "other", branches=branches)
     (other / "buses.csv").rename(other / "Buses.CSV")
     assert_same_network(read(other)[0], read(write_plain(tmp_path))[0])
@@ -60,7 +62,7 @@ def test_all_faults_come_with_file_row_and_column(tmp_path):
 def test_a_mistyped_bus_gets_the_nearest(tmp_path):
     write_plain(tmp_path, generators=PLAIN["generators"].replace("Gas,Mid", "Gas,Midd"))
     (problem,) = refused(tmp_path).problems
-    assert (problem.file, problem.row) == ("generators.csv", 3)
+    assert (problem.file, problem.row, problem.column) == ("generators.csv", 3, "bus")
     assert "nearest is 'Mid'" in problem.cause
 
 
@@ -91,3 +93,18 @@ def test_rts_gmlc_heat_rates_give_the_published_costs():
     assert len(thermal) == 73
     np.testing.assert_allclose(*zip(*thermal, strict=True), rtol=1e-6)
     assert "storage (313_STORAGE_1)" in said
+
+
+@needs_shared
+def test_the_rts_gmlc_source_folder_gives_the_results_of_the_derived_study(tmp_path):
+    """Tracing and congestion do not depend on the forecast errors that only the study has."""
+    day = {"periods.start": "2020-01-05", "periods.count": 48, "periods.minutes": 30}
+    day |= {"allocation.methods": ["tracing"], "lric.triggers": []}
+    source, derived = (
+        run(Study.load(DATA / name, day), tmp_path / name, workers=0)
+        for name in ("rts-gmlc", "rts-gmlc-study")
+    )
+    assert derived.summary["congestion_cost"] > 0
+    for name in ("dispatch_cost", "congestion_cost"):
+        assert source.summary[name] == pytest.approx(derived.summary[name], rel=1e-6)
+    np.testing.assert_allclose(source.dataset.flow, derived.dataset.flow, atol=1e-3)
