@@ -129,5 +129,11 @@ def panel(index: int) -> Json:
 
 
 def colour_bar(title: str, **options: Any) -> Json:
-    heading = {"text": literal(title), "side": "right"}
-    return {"title": heading, "thickness": 12, "outlinewidth": 0, **options}
+    heading = {"text": literal(title), "side": "right", "font": {"size": 12.5}}
+    return {
+        "title": heading,
+        "thickness": 12,
+        "outlinewidth": 0,
+        "separatethousands": True,
+        **options,
+    }

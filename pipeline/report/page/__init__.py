@@ -31,7 +31,8 @@ def render_report(source: Source) -> bytes:
         sections=sections,
         data=_script_json([_chart(e) if isinstance(e, Chart) else _table(e) for e in drawn]),
         style=_asset("report.css"),
-        script=_asset("tables.js") + _asset("charts.js"),
+        tables_script=_asset("tables.js"),
+        charts_script=_asset("charts.js"),
     )
     return page.encode(errors="replace").replace(_PLOTLY, b"<script>%b</script>" % _plotly_js())
 

@@ -5,6 +5,8 @@ const axisStyle = {
   gridcolor: "#e8ebee",
   zerolinecolor: "#9aa6b1",
   separatethousands: true,
+  ticks: "",
+  ticklabelstandoff: 4,
   title: { standoff: 8, font: { size: 12.5 } },
 };
 const template = {

@@ -34,6 +34,8 @@ def headlines(source: Source) -> list[Headline]:
         method, charges = next(iter(source.charges.items()))
         share = charges["total"][source.tables["users"]["kind"] == "generator"].sum() / cost
         split += f": generators pay {share:.0%} and demand {abs(1 - share):.0%} ({method} method)"
+    if assumed := np.count_nonzero(source.model.assets.cost_per_mw):
+        split += f". The cost of {counted(int(assumed), 'branch')} is assumed."
     if congestion is None:
         value, detail = "Not computed", "The outputs are given, so there are no prices."
     else:
@@ -52,12 +54,12 @@ def _insecurity(source: Source) -> str:
     dispatch = source.settings["dispatch"]
     is_exposed = dispatch["security"] == "none" and dispatch["mode"] == "optimal"
     if is_exposed and source.summary["insecure_hours"]:
-        text += ". The congestion cost leaves out the cost of preventing that."
+        text += "; preventing that would add to the congestion cost"
     return text
 
 
 def _first_reinforcement(source: Source) -> Headline:
-    label = "First reinforcement"
+    label = "First reinforcements"
     dated = reinforcements(source) if source.has_rows("horizons") else pd.DataFrame()
     if dated.empty:
         return Headline(label, "None", "No branch reaches a trigger.")
@@ -68,15 +70,15 @@ def _first_reinforcement(source: Source) -> Headline:
         if own.empty:
             text = "none in sight"
         elif due:
-            text = f"{a_few(due, 2)} due now"
+            text = f"{a_few(due, 2)} now"
         else:
             first = own.iloc[0]
             text = f"{first['branch']} in {first['years_to_investment']:,.1f} years"
             text += " (fragile)" if first["fragile"] else ""
-        details.append(f"{trigger.capitalize()} trigger: {text}.")
+        details.append(f"{trigger.capitalize()}: {text}.")
     value = f"In {dated['years_to_investment'].iloc[0]:,.1f} years"
     if due_now := dated["branch"][dated["due_now"]].nunique():
-        value = f"{counted(due_now, 'branch')} due now"
+        value = f"{due_now:,} due now"
     return Headline(label, value, " ".join(details))
 
 

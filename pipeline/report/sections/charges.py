@@ -46,9 +46,9 @@ def section(source: Source) -> Iterator[Element]:
             views[f"By {column}"] = _by_component(source, list(names), sums)
     yield Chart(
         "What the charges are for",
-        f"The largest payers, {_BARS} at most. Usage pays for flows in the intact network; internal "
-        "margin for a branch's own spare circuit; outage and uncertainty for capacity held against "
-        "outages and forecast errors; residual is spread by energy.",
+        f"The largest payers, {_BARS} at most. Usage pays for flows in the intact network; "
+        "internal margin for a branch's own spare circuit; outage and uncertainty for capacity "
+        "held against outages and forecast errors; residual is spread by energy.",
         {name: figure for name, figure in views.items() if figure.data},
     )
     order = np.argsort(-users["energy_mwh"].to_numpy(), kind="stable")

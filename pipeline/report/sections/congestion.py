@@ -104,6 +104,10 @@ def _by_branch(source: Source) -> Chart:
     caption = "Every branch that is ever at a limit."
     if len(top) < len(congested):
         caption = f"The costliest {len(top)} of {len(congested):,}; tables/branches.csv has all."
+    rule = source.settings["congestion"]["rule"]
+    caption += f" The cost is shared out by the {rule} rule"
+    is_unpaid = rule == "relief" and source.model.grid.is_link[top.index].any()
+    caption += ", which gives none to an HVDC link inside an island." if is_unpaid else "."
     figure = Figure(traces, layout | {"showlegend": False, "margin": {"t": 30}})
     return Chart("Where congestion happens", caption, {"": figure})
 
@@ -112,8 +116,9 @@ def duration_curve(values: Floats, weight: Floats) -> tuple[Floats, Floats]:
     """Return hours, and the value that is reached or passed for that many hours."""
     order = np.argsort(-values)
     hours = np.cumsum(weight[order])
-    # Closer together at the peak, where the curve is steepest.
-    kept = np.unique(np.rint(np.linspace(0, 1, _CURVE_POINTS) ** 2 * (len(order) - 1)).astype(int))
+    # Closer together at the two ends, where the curve is steepest.
+    along = np.sin(np.linspace(0, np.pi / 2, _CURVE_POINTS)) ** 2
+    kept = np.unique(np.rint(along * (len(order) - 1)).astype(int))
     kept = kept if len(order) > _CURVE_POINTS else np.arange(len(order))
     return np.r_[0.0, hours[kept]], values[order][np.r_[0, kept]]
 
@@ -123,8 +128,9 @@ def _durations(source: Source, is_congested: bool) -> Chart:
     caption = "For how many hours a year each level is reached or passed."
 
     def figure(title: str, unit: str, curves: dict[str, Floats], weight: Floats) -> Figure:
+        shape = "vh" if len(weight) <= _CURVE_POINTS else "linear"  # a step for each period
         traces = [
-            plots.line(name, *duration_curve(values, weight), unit, colour, shape="vh")
+            plots.line(name, *duration_curve(values, weight), unit, colour, shape=shape)
             for (name, values), colour in zip(curves.items(), plots.COLOURS, strict=False)
         ]
         y_axis = plots.axis(f"{title} ({unit})", rangemode="tozero")

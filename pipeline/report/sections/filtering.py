@@ -41,20 +41,40 @@ def section(source: Source) -> Iterator[Element]:
 
 
 def _error_against_time(source: Source) -> Chart:
+    return Chart(
+        "Error against time",
+        "Each line keeps more and more outages, ranked by one index; the panels differ in what "
+        "stands in for the others. The error is in the users' outage charges, against all "
+        f"{source.summary['outages']:,} outages, and is drawn at {_FLOOR}% if smaller. Time is "
+        "measured on one core, ranking included. A filter pays below and left of the two rules.",
+        {
+            "Against time": _errors(source, "seconds", "Time (s)", source.summary["full_seconds"]),
+            "Against outages kept": _errors(
+                source, "count", "Outages kept", source.summary["outages"]
+            ),
+        },
+    )
+
+
+def _errors(source: Source, cost: str, title: str, full: float) -> Figure:
+    """Draw the error against a column, whose value for the unfiltered run is `full`."""
     table, best = source.tables["filter"], source.summary["recommendation"]
-    full, target = source.summary["full_seconds"], max(best["max_error_percent"], _FLOOR)
+    target = max(best["max_error_percent"], _FLOOR)
     remainders, indices = table["remainder"].unique().tolist(), table["index"].unique().tolist()
     traces = []
     for (index, remainder), rows in table.groupby(["index", "remainder"], sort=False):
         i, r = indices.index(index), remainders.index(remainder)
         error, colour = rows["rms_percent"].to_numpy(), plots.COLOURS[i % len(plots.COLOURS)]
-        trace = plots.line(index, rows["seconds"].to_numpy(), np.maximum(error, _FLOOR), "", colour)
+        trace = plots.line(index, rows[cost].to_numpy(), np.maximum(error, _FLOOR), "", colour)
         trace |= {
             "mode": "lines+markers",
             "marker": {"symbol": _SYMBOLS[i % len(_SYMBOLS)], "size": 7},
-            "hovertext": [f"{index}, {count:,} outages kept" for count in rows["count"]],
+            "hovertext": [
+                f"{index}: {count:,} outages in {seconds:.3g} s"
+                for count, seconds in zip(rows["count"], rows["seconds"], strict=True)
+            ],
             "customdata": error,
-            "hovertemplate": "%{hovertext}<br>%{customdata:.3~r}% in %{x:.3~r} s<extra></extra>",
+            "hovertemplate": "%{hovertext}<br>%{customdata:.3~r}% error<extra></extra>",
             "legendgroup": index,
             "showlegend": r == 0,
         }
@@ -64,26 +84,19 @@ def _error_against_time(source: Source) -> Chart:
             "type": "scatter",
             "mode": "markers",
             "name": "recommended",
-            "x": [best["seconds"]],
+            "x": [best[cost]],
             "y": [max(best["rms_percent"], _FLOOR)],
             "marker": {"symbol": "circle-open", "size": 18, "color": plots.INK},
             "hoverinfo": "skip",
         }
         traces.append(ring | plots.panel(remainders.index(best["remainder"])))
-    x_axis = plots.axis("Time (s)", range=[0, 1.08 * max(table["seconds"].max(), full)])
+    x_axis = plots.axis(title, range=[0, 1.08 * float(max(table[cost].max(), full))])
     titles = [f"Remainder {_REMAINDERS.get(name, name)}" for name in remainders]
     layout = plots.panels(titles, [x_axis] * len(remainders))
     rules = [plots.threshold("y", target, f"target, {best['max_error_percent']:g}%")]
     for r in range(len(remainders)):
-        rule = plots.threshold("x", full, "" if r else "time of all outages")
+        rule = plots.threshold("x", full, "" if r else "all outages")
         rule["line"]["dash"] = "dot"
         rules.append(rule | {"xref": plots.panel(r)["xaxis"]})
     y_axis = plots.axis("RMS error (%, log scale)", type="log", dtick=1, tickformat=",~g")
-    return Chart(
-        "Error against time",
-        "Each line keeps more and more outages, ranked by one index; the panels differ in what "
-        "stands in for the others. The error is in the users' outage charges, against all "
-        f"{source.summary['outages']:,} outages, and is drawn at {_FLOOR}% if smaller. Time is "
-        "measured on one core, ranking included. A filter pays below and left of the two rules.",
-        {"": Figure(traces, layout | {"yaxis": y_axis, "shapes": rules, "height": 460})},
-    )
+    return Figure(traces, layout | {"yaxis": y_axis, "shapes": rules, "height": 460})

@@ -23,13 +23,15 @@ def reinforcements(source: Source) -> pd.DataFrame:
 
 def horizons_table(source: Source) -> Table:
     dated, lric = reinforcements(source), source.settings["lric"]
+    is_early = dated.groupby("trigger").cumcount() < 3  # so that neither trigger hides the other
+    dated = pd.concat([dated[is_early], dated[~is_early]])
     flow = "peak flow, outages included," if lric["security"] else "peak flow"
     meanings = {
         "thermal": f"The thermal trigger reinforces a branch when its {flow} reaches its rating.",
         "economic": "The economic trigger reinforces a branch when its congestion costs as much a "
         "year as the branch does.",
     }
-    caption = [f"Demand grows by {100 * lric['growth']:g}% a year."]
+    caption = [f"The first by each trigger, as demand grows by {100 * lric['growth']:g}% a year."]
     caption += [meanings[trigger] for trigger in lric["triggers"]]
     status = np.select(
         [dated["due_now"], dated["fragile"]],
@@ -45,7 +47,8 @@ def horizons_table(source: Source) -> Table:
         Column("Annual cost", dated["annual_cost"], source.per_year),
         Column("Note", status),
     ]
-    return Table("First reinforcements", " ".join(caption), columns, "horizons", shown=5)
+    shown = int(is_early.sum())
+    return Table("First reinforcements", " ".join(caption), columns, "horizons", shown=shown)
 
 
 def horizon_chart(source: Source) -> Chart:
@@ -98,6 +101,8 @@ def horizon_chart(source: Source) -> Chart:
     return Chart(
         "Congestion cost against annual cost, over the horizon",
         "The economic trigger reinforces a branch where its curve first reaches the dashed line. "
-        "The branches that get there first, or come closest, are shown.",
+        "The branches that get there first, or come closest, are shown. Here congestion cost is "
+        "shared out by what doubling each limit would save, on a sample of periods, so year 0 can "
+        "differ from the costs under Congestion.",
         views,
     )

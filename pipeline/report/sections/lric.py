@@ -29,9 +29,9 @@ def section(source: Source) -> Iterator[Element]:
         if source.has_rows("horizons"):
             yield horizon_chart(source)
     buses = source.model.labels.bus
-    caption = "Red pays and blue is paid."
+    caption = "Red pays and blue is paid; the darkest colours include the outliers."
     if len(buses) > _BUSES:
-        caption += f" These are the {_BUSES} buses at the two ends of the range."
+        caption += f" These are the {_BUSES} buses with the highest and lowest LRIC of demand."
     if "economic" in signals:
         caption += " The economic LRIC and marginal congestion each have their own scale."
     yield Chart(
@@ -76,9 +76,9 @@ def _cautions(source: Source) -> Notes:
     due, fragile = (own["branch"][own[flag]].tolist() for flag in ("due_now", "fragile"))
     if due:
         texts.append(
-            f"Due now: {some(due, 'branch')}, with {source.summary['due_now_share']:.0%} of today's "
-            "congestion cost. One more MW cannot move a date that has come, so that congestion "
-            "adds nothing to the economic LRIC."
+            f"Due now: {some(due, 'branch')}, with {source.summary['due_now_share']:.0%} of "
+            "today's congestion cost. One more MW cannot move a date that has come, so that "
+            "congestion adds nothing to the economic LRIC."
         )
     if fragile:
         texts.append(

@@ -45,7 +45,10 @@ def section(source: Source) -> Iterator[Element]:
             views[f"{trigger.capitalize()} LRIC of demand"] = diagram.by_bus(
                 {name: values[:, demand] for name, values in shown.items()}, source.per_mw_year
             )
-    yield Chart("The network", diagram.caption, views, diagram.common)
+    caption = diagram.caption
+    if source.settings["dispatch"]["model"] == "ac":
+        caption += " Loading is active power over the MVA rating, so a limit can bind below 100%."
+    yield Chart("The network", caption, views, diagram.common)
 
     order = np.argsort(-np.nan_to_num(outage), kind="stable")
     rows = branches.iloc[order]
@@ -79,6 +82,7 @@ class _Diagram:
             f"{counted(grid.n_buses, 'bus')} and {counted(grid.n_branches, 'branch')}. "
             f"{_placement(given, grid.n_buses)} Drag to zoom, and double-click to go back."
         )
+        self._is_map = given > 0
         is_labelled = grid.n_buses <= _LABELLED
         self.common: dict[str, Json] = {
             "branches": self._lines(np.arange(grid.n_branches), plots.GREY, self._width)
@@ -90,6 +94,7 @@ class _Diagram:
                 "y": self._y.astype(int),
                 "text": plots.literals(labels.bus, 24),
                 "textposition": "top right",
+                "textfont": {"size": 12 if grid.n_buses <= _LABELLED // 2 else 10},
                 "hovertemplate": "Bus %{text}<extra></extra>",
                 "marker": {"size": self._size / 2, "color": plots.INK},
                 "showlegend": False,
@@ -139,10 +144,11 @@ class _Diagram:
                 "line": {"width": self._size / 15, "color": "#55616d"},
             }
             template = plots.hover("marker.color", unit).replace("%{hovertext}", "Bus %{text}")
+            buses = {"extends": "buses", "marker": marker, "hovertemplate": template}
+            if len(values) * len(signals) > _LABELLED:
+                buses["mode"] = "markers"
             traces.append({"extends": "branches", **plots.panel(i)})
-            traces.append(
-                {"extends": "buses", "marker": marker, "hovertemplate": template, **plots.panel(i)}
-            )
+            traces.append(buses | plots.panel(i))
         return Figure(traces, layout)
 
     def _lines(self, branches: Ints, colour: str, width: float) -> Json:
@@ -154,7 +160,8 @@ class _Diagram:
 
     def _frame(self, titles: Sequence[str]) -> Json:
         hidden = {"visible": False}
-        x_axes = [hidden | {"scaleanchor": "y"}, *[hidden | {"matches": "x"}] * (len(titles) - 1)]
+        to_scale = {"scaleanchor": "y"} if self._is_map else {}  # a schematic may fill the width
+        x_axes = [hidden | to_scale, *[hidden | {"matches": "x"}] * (len(titles) - 1)]
         layout = plots.panels(titles, x_axes, gap=0.1)
         return layout | {"yaxis": hidden, "height": self._height, "margin": {"t": 36}}
 

@@ -5,6 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from ....kernels.arrays import Floats
+from ....kernels.flows.distribution import is_overload
 from .. import plots
 from ..elements import Chart, Column, Element, Figure, Paragraph, Table
 from ..source import Source
@@ -69,7 +71,7 @@ def _impacts(source: Source) -> Chart:
         ["Peak flow", "The outages that raise it"],
         [plots.axis("MW"), plots.named_axis(list(outages), "Branch that is lost", down=False)],
     )
-    layout |= {"yaxis": plots.named_axis(names, "Branch"), "barmode": "stack"}
+    layout |= {"yaxis": plots.named_axis(names, "Branch") | {"showgrid": True}, "barmode": "stack"}
     figure = Figure(
         [*traces, heat_map | plots.panel(1)],
         layout | {"height": 30 + plots.height_for(len(names), 22)},
@@ -107,11 +109,8 @@ def _distributions(source: Source) -> Chart | Paragraph:
     )
 
 
-def _distribution(flow: pd.Series, percent: pd.Series, rating: float) -> Figure:
-    """Bin the flows so that the rating is an edge, and no bar is partly over it."""
-    width, edge = np.ptp(flow) / 40, rating + 1e-6 if np.isfinite(rating) else 0.0
-    bins, which = np.unique(np.floor((flow - edge) / width), return_inverse=True)
-    middle, is_over = edge + (bins + 0.5) * width, np.abs(flow) > rating + 1e-6
+def _distribution(flow: Floats, percent: Floats, rating: float) -> Figure:
+    is_over = is_overload(flow, rating) != 0
     traces = []
     for name, colour, part in (("within", plots.BLUE, ~is_over), ("over", plots.RED, is_over)):
         if part.any():
@@ -119,17 +118,17 @@ def _distribution(flow: pd.Series, percent: pd.Series, rating: float) -> Figure:
                 {
                     "type": "bar",
                     "name": f"{name} the rating" if np.isfinite(rating) else "unrated",
-                    "x": middle.tolist(),
-                    "y": np.bincount(which, percent * part),
-                    "width": 0.9 * width,
+                    "x": flow[part].round(6).tolist(),
+                    "y": percent[part],
+                    "width": np.ptp(flow) / 100,
                     "marker": {"color": colour},
-                    "hovertemplate": "About %{x:,.1f} MW: %{y:.3~r}%<extra></extra>",
+                    "hovertemplate": "%{x:,.1f} MW: %{y:.3~r}%<extra></extra>",
                 }
             )
     rules = [plots.threshold("x", rating, f"rating, {rating:,g} MW")] if np.isfinite(rating) else []
     rules += [plots.threshold("x", -rating, "")] if flow.min() < -rating else []
     axes = {"xaxis": plots.axis("Flow (MW)"), "yaxis": plots.axis("Probability (%)")}
-    style = {"barmode": "stack", "showlegend": True, "height": 320, "margin": {"t": 36}}
+    style = {"barmode": "overlay", "showlegend": True, "height": 320, "margin": {"t": 36}}
     return Figure(traces, axes | style | {"shapes": rules})
 
 

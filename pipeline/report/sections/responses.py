@@ -60,11 +60,13 @@ def response_charts(source: Source) -> Iterator[Element]:
         others = ", ".join(
             f"{other} = {sweep[other][i]}" for other, i in held.items() if other != key
         )
-        at = f" with {others}" if others else ""
+        caption = f"The other settings are held: {others}. " if others else ""
         if not views:
-            yield Paragraph(f"No figure is seen to move as {key} varies{at}.")
+            yield Paragraph(f"No figure moves with {key} among the computed points. {caption}")
             continue
-        caption = f"The figures that move as it varies{at}. Of users and buses, the {_LINES} that move most are drawn."
+        caption += (
+            f"Only figures that move are offered, and the {_LINES} users or buses that move most."
+        )
         yield Chart(f"Response to {key}", caption, views)
 
 
@@ -74,7 +76,7 @@ def _families(source: Source) -> Iterator[_Family]:
     for name, title in HEADLINES.items():
         values = points[name].to_numpy().reshape(*shape, 1)
         yield _Family(title, unit_of(source, name), [title], values)
-    if source.has_array("user_charge"):
+    if source.has_array("method"):
         charge, users = source.array("user_charge"), source.array("user").tolist()
         for m, method in enumerate(source.array("method").tolist()):
             yield _Family(f"Charges ({method})", source.per_year, users, charge[..., m, :])

@@ -39,8 +39,11 @@ def answer(source: Source) -> Iterator[Element]:
     if len(failed) == len(points):
         yield Paragraph("Every point failed, so there is nothing to chart.")
         return
+    shape = [len(values) for values in source.manifest["sweep"].values()]
+    if points["status"].to_numpy().reshape(shape)[tuple(held_at(source).values())] == "failed":
+        yield Paragraph("The base point failed, so the ranges and curves around it have gaps.")
     yield _tornado(source)
-    if source.has_array("user_charge") and len(source.array("method")):
+    if source.has_array("method") and len(source.array("method")):
         yield _charge_ranges(source)
 
 
@@ -83,7 +86,7 @@ def _tornado(source: Source) -> Chart | Paragraph:
         rows = candidates[(candidates["method"] == method) & (candidates["user"] == user)]
         views[f"Charge of {user} ({method})"] = _bars(rows, "Charge", source.per_year)
     if not views:
-        return Paragraph("No setting by itself moves a headline figure or a user's charge.")
+        return Paragraph("No one setting moves a headline figure or a charge from the base point.")
     base = ", ".join(
         f"{key} = {source.manifest['sweep'][key][i]}" for key, i in held_at(source).items()
     )
