@@ -66,11 +66,11 @@ def _pypowers(factors: Floats) -> tuple[Floats, float]:
 
 
 def compare_opf() -> None:
-    factors = load_shape(systems.SEED)[:48:2]
+    factors = load_shape(systems.SEED)[:48:4]
     (ours, build, seconds), (theirs, their_seconds) = _ours(factors), _pypowers(factors)
     solved = np.isfinite(theirs)
     each, their_each = seconds / len(factors), their_seconds / solved.sum()
-    print(f"118 buses, {len(factors)} hours of one day; PYPOWER solves {solved.sum()}")
+    print(f"118 buses, {len(factors)} periods of one day; PYPOWER solves {solved.sum()}")
     print(f"  gridtoll {each * 1e3:.0f} ms a period, after {build:.2f} s to build the solver")
     print(f"  PYPOWER  {their_each * 1e3:.0f} ms a period: {their_each / each:.1f} times as long")
     print(f"  largest relative difference in cost {np.nanmax(np.abs(ours / theirs - 1)):.1e}")

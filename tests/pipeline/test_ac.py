@@ -76,7 +76,7 @@ def test_bhavsars_branch_costs(bhavsar, case):
     assert_within(results.summary["congestion_cost"] / YEAR, table.total_per_hour, within["total"])
     assert_within(cost[table.branch] / cost.sum(), table.factor, 0.001)
     assert_within(cost[table.branch], table.congestion_cost_per_hour, within["branch"])
-    assert results.tables["fallbacks"].outage.notna().all()
+    assert results.tables["fallbacks"].empty
 
 
 @pytest.mark.parametrize("case", PAPER)
@@ -153,6 +153,21 @@ def test_gross_net_tracing_recovers_the_same_cost_from_other_shares(bhavsar, run
     gross_net = run_of(EXAMPLES / "bhavsar-30bus", {"tracing.losses": "gross-net"})
     assert gross_net.charges.total.sum() == pytest.approx(gross_net.summary["network_cost"])
     assert 1e-4 < (gross_net.charges.total / average.charges.total - 1).abs().max() < 0.1
+
+
+def test_no_result_depends_on_the_reference_bus(run_of, tmp_path):
+    settings = {"allocation.methods": ["reserve", "margin"], "lric.triggers": ["thermal"]}
+    network = shutil.copytree(EXAMPLES / "bhavsar-14bus", tmp_path / "moved") / "network.m"
+    text = network.read_text()
+    network.write_text(
+        text.replace("\t1\t3\t0\t", "\t1\t2\t0\t").replace("\t6\t2\t11", "\t6\t3\t11")
+    )
+    first, moved = (
+        run_of(study, settings) for study in (EXAMPLES / "bhavsar-14bus", network.parent)
+    )
+    assert moved.dataset["angle"].sel(bus="6").item() == 0
+    np.testing.assert_allclose(moved.charges.total, first.charges.total, rtol=1e-6)
+    np.testing.assert_allclose(moved.lric.lric, first.lric.lric, rtol=1e-6, atol=1e-6)
 
 
 def flat_worked_example(folder, factor):
