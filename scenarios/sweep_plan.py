@@ -64,13 +64,13 @@ def _axis(name: str, choices: Any, file: str, findings: Findings) -> dict[Any, d
         for choice in choices:
             if (settings := _checked({key: choice}, file, _PREFIX, findings)) is None:
                 continue
-            if (label := _label(value_of(settings, key))) in axis:
+            if (label := cell_label(value_of(settings, key))) in axis:
                 refuse(f"{shortened(label)} comes twice", "Give each value once.")
             axis[label] = {key: choice}
     return axis
 
 
-def _label(value: Any) -> Any:
+def cell_label(value: Any) -> Any:
     """Return a value as one cell of a table, in a form that --set would take."""
     if isinstance(value, tuple):
         return ",".join(value) or "[]"

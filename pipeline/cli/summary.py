@@ -2,13 +2,10 @@
 
 import textwrap
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 from ...scenarios.phrases import counted, shortened
 from ..results.results import Results
-
-if TYPE_CHECKING:
-    import pandas as pd
+from ..results.terminal import table_lines
 
 _SHOWN = 5
 _SWEEP_ROWS = 20
@@ -61,11 +58,11 @@ def _run(results: Results) -> list[str]:
         _SHOWN, "congestion_cost"
     )
     columns = ["branch", "from_bus", "to_bus", "congested_hours", "congestion_cost"]
-    lines += _table(f"Most congested branches ({money})", congested[columns])
+    lines += table_lines(f"Most congested branches ({money})", congested[columns])
     methods = settings["allocation"]["methods"]
     if methods:
         charges = results.charges.pivot(index="user", columns="method", values="total")[methods]
-        lines += _table(
+        lines += table_lines(
             f"Largest charges ({money})", charges.nlargest(_SHOWN, methods[0]).reset_index()
         )
     return lines
@@ -75,32 +72,16 @@ def _sweep(results: Results) -> list[str]:
     points, keys = results.tables["summary"], list(results.manifest["sweep"])
     failed = points[points["status"] == "failed"]
     lines = [f"  {counted(len(points), 'point')}, {len(failed):,} failed"]
-    figures = [
-        name for name in ("congestion_cost", "insecure_hours", "network_cost") if name in points
-    ]
+    figures = ["dispatch_cost", "congestion_cost", "insecure_hours", "network_cost"]
     shown = points[[*keys, *figures]].head(_SWEEP_ROWS).astype(dict.fromkeys(keys, str))
-    lines += _table(
+    lines += table_lines(
         "Points" if len(points) <= _SWEEP_ROWS else f"The first {_SWEEP_ROWS} points", shown
     )
+    charges = results.sensitivity.query("figure == 'charge' and range > 1e-9 * abs(high) + 1e-6")
+    moved = charges.nlargest(_SHOWN, "range")[["setting", "method", "user", "low", "high"]]
+    lines += table_lines("The charges that one setting moves most", moved)
     causes = [
-        f"{', '.join(f'{key} = {row[key]}' for key in keys)}: {row['error']}"
+        f"{', '.join(f'{key} = {shortened(row[key])}' for key in keys)}: {row['error']}"
         for _, row in failed.head(_SWEEP_ROWS).iterrows()
     ]
     return lines + notes("Failed", causes)
-
-
-def _table(title: str, table: "pd.DataFrame") -> list[str]:
-    if table.empty:
-        return []
-    cells = table.map(
-        lambda value: (
-            f"{value:,.0f}".replace("nan", "-")
-            if isinstance(value, float)
-            else shortened(value, 24)
-        )
-    )
-    return [
-        "",
-        title,
-        textwrap.indent(cells.rename_axis(columns=None).to_string(index=False), "  "),
-    ]

@@ -2,13 +2,16 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from ...scenarios.model import Model
+from ...scenarios.settings import Settings
 from ...scenarios.study_file import value_of
 from ...scenarios.sweep import Sweep
+from ...scenarios.sweep_plan import cell_label
 from ..graph.job import Job
 from ..stages.tables.columns import Columns, stacked
 from ..store import output
@@ -72,15 +75,14 @@ def stage_sweep(
     ]
     by_point = {
         name: np.array([s.get(name, np.nan) for s in summaries], float)
-        for name in dict.fromkeys(figures)
+        for name in dict.fromkeys([*figures, *_HEADLINES])
     }
     variables = {key: Variable((key,), axis) for key, axis in axes.items()} | _arrays(
         picked, sweep.keys, shape
     )
     for name, units in _HEADLINES.items():
-        variables[name] = Variable(
-            sweep.keys, by_point.get(name, np.full(len(jobs), np.nan)).reshape(shape), units
-        )
+        variables[name] = Variable(sweep.keys, by_point[name].reshape(shape), units)
+    held = base_point(base, sweep)
     own = {
         "summary": {
             **{key: axes[key][[place[i] for place in places]] for i, key in enumerate(axes)},
@@ -91,11 +93,10 @@ def stage_sweep(
             "warnings": np.array([" ".join(summary.get("warnings", ())) for summary in summaries]),
             "error": np.array([errors.get(point, "") for point in range(len(jobs))]),
         },
-        "sensitivity": _sensitivity(variables, _centre(base, sweep)),
+        "sensitivity": _sensitivity(variables, held),
     }
     for name, columns in own.items():
-        if columns:
-            rows[name], kinds[name] = [to_csv(columns)], column_kinds(columns)
+        rows[name], kinds[name] = [to_csv(columns)], column_kinds(columns)
     for name, content in rows.items():
         (staging / output.TABLES).write(f"{name}.csv", b"".join(content))
     write_dataset(staging / output.ZARR, variables, {}, dataset_attributes(base))
@@ -103,7 +104,8 @@ def stage_sweep(
         kind: _merged_notes([s[kind] for s in summaries if s])
         for kind in ("warnings", "assumptions")
     }
-    return {"points": len(jobs), "failed": len(errors), **notes}, kinds
+    at = {key: sweep.values[key][i] for key, i in held.items()}
+    return {"points": len(jobs), "failed": len(errors), "base_point": at, **notes}, kinds
 
 
 def _axis(values: Sequence[Any]) -> Any:
@@ -141,7 +143,7 @@ def _arrays(
 ) -> dict[str, Variable]:
     """Lay columns out over the ids that any point has; a point without an id gets NaN there."""
     position: dict[str, dict[str, int]] = defaultdict(dict)
-    indexed = defaultdict(list)
+    indexed: dict[str, list[tuple[tuple[Any, ...], Any]]] = defaultdict(list)
     for name, by_place in picked.items():
         _, column, dims, _ = _ARRAYS[name]
         for place, table in by_place.items():
@@ -163,18 +165,27 @@ def _arrays(
     return variables
 
 
-def _centre(base: Model, sweep: Sweep) -> dict[str, int]:
-    """Return where each setting is held while another varies: the study's value, else the first."""
-    centre = {}
+def base_point(base: Model, sweep: Sweep) -> dict[str, int]:
+    """Return where each setting is held while another varies.
+
+    That is at the study's own value if it is swept, else at the default, else at the first.
+    """
+    unchanged = {
+        f"network.rating.{branch}": rating
+        for branch, rating in zip(base.labels.branch, base.grid.rating, strict=True)
+    }
+    point = {}
     for key, values in sweep.values.items():
-        try:
-            centre[key] = values.index(value_of(base.settings, key))
-        except (ValueError, AttributeError, KeyError):
-            centre[key] = values.index(1) if key.startswith("scale.") and 1 in values else 0
-    return centre
+        preferred = []
+        for settings in (base.settings, Settings()):
+            with suppress(AttributeError, KeyError):  # a scenario, or a name that is not set
+                preferred.append(cell_label(value_of(settings, key)))
+        preferred.append(1 if key.startswith("scale.") else unchanged.get(key))
+        point[key] = next((values.index(value) for value in preferred if value in values), 0)
+    return point
 
 
-def _sensitivity(variables: Mapping[str, Variable], centre: Mapping[str, int]) -> Columns:
+def _sensitivity(variables: Mapping[str, Variable], base: Mapping[str, int]) -> Columns:
     figures = [(name, variables[name].values[..., None], "", "") for name in _HEADLINES]
     if "user_charge" in variables:
         charge, users = variables["user_charge"].values, variables["user"].values
@@ -183,27 +194,19 @@ def _sensitivity(variables: Mapping[str, Variable], centre: Mapping[str, int]) -
             for m, method in enumerate(variables["method"].values)
         ]
     tables = []
-    for key, held in centre.items():
-        along, labels = (
-            tuple(slice(None) if other == key else i for other, i in centre.items()),
-            variables[key].values.astype(str),
-        )
+    for key, held in base.items():
+        along = tuple(slice(None) if other == key else i for other, i in base.items())
+        labels = variables[key].values.astype(str)
         for figure, values, method, user in figures:
             line = values[along]
             low, high = np.fmin.reduce(line), np.fmax.reduce(line)
-            table = {
-                "setting": key,
-                "figure": figure,
-                "method": method,
-                "user": user,
-                "base": line[held],
-            }
-            table |= {"low": low, "high": high, "range": high - low}
+            low_at, high_at = (
+                np.where(np.isnan(end), "", labels[(line == end).argmax(axis=0)])
+                for end in (low, high)
+            )
             tables.append(
-                table
-                | {
-                    "low_at": labels[(line == low).argmax(axis=0)],
-                    "high_at": labels[(line == high).argmax(axis=0)],
-                }
+                {"setting": key, "figure": figure, "method": method, "user": user}
+                | {"base": line[held], "low": low, "high": high, "range": high - low}
+                | {"low_at": low_at, "high_at": high_at}
             )
     return stacked(tables)

@@ -10,7 +10,6 @@ from ....kernels.arrays import Flags, Floats
 from .. import plots
 from ..elements import Chart, Element, Figure, Json, Paragraph
 from ..source import Source
-from .basis import dotted
 
 HEADLINES = {
     "congestion_cost": "Annual congestion cost",
@@ -44,11 +43,8 @@ def varies(low: Any, high: Any) -> Flags:
 
 def held_at(source: Source) -> dict[str, int]:
     """Return the base point of the `sensitivity` table, as a position among each one's values."""
-    settings, held = dotted(source.settings), {}
-    for key, values in source.manifest["sweep"].items():
-        own = settings.get(key, 1 if key.startswith("scale.") else None)
-        held[key] = values.index(own) if own in values else 0
-    return held
+    base = source.summary["base_point"]
+    return {key: values.index(base[key]) for key, values in source.manifest["sweep"].items()}
 
 
 def response_charts(source: Source) -> Iterator[Element]:
