@@ -26,7 +26,8 @@ def vector_kernel(function: Function) -> Function:
 def _compile(function: Function, fastmath: bool | set[str]) -> Function:
     # numba keys its cache on the kernel's own file, and would miss an edit to a callee in another.
     # The cache file is named after the function, so put the callees' sources in that name.
-    files = {inspect.getfile(function), str(Path(__file__).with_name("arrays.py"))}
+    shared = (Path(__file__).with_name(name) for name in ("arrays.py", "lanes.py"))
+    files = {inspect.getfile(function), *map(str, shared)}
     for value in function.__globals__.values():
         if isinstance(value, numba.core.dispatcher.Dispatcher):
             files |= _sources.get(value.py_func.__module__, frozenset())

@@ -7,17 +7,21 @@ an outage moves a flow by at most ``|LODF_lk| max_t |f_k|``.
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..arrays import ZERO_MW, Floats, Ints
 from ..compiled import kernel, vector_kernel
 from ..grid import Grid
+from ..lanes import LANES, bits_above, highest, larger, load, lowest_bit, spread, store
+from ..network.topology import depth_first_numbering
 from .reserve import reserve_terms
 from .tracing import Traced
 
-DAY = 48
-"""Periods a call. The length is fixed so that the loops over it unroll into vector code."""
+DAY = 3 * LANES
+"""Periods a call."""
 
 _FLOW, _THRESHOLD, _SCALE, _WORST = range(4)
+_TERMS = 4 * DAY
 
 
 class OutageSums(NamedTuple):
@@ -57,7 +61,9 @@ def scan_outages(
     to_peak = np.maximum(intact_peak - ZERO_MW - largest, 0.0)
     to_peak = np.minimum(to_peak, grid.emergency_rating + ZERO_MW - largest)
     room = np.stack([np.minimum(to_reserve, to_peak), to_reserve, to_peak, intact_peak - ZERO_MW])
-    _scan(day, largest, room, lost, lodf, rates, traced, sums)
+    # Neighbouring outages move the same branches, which are then still in the cache.
+    order = np.argsort(depth_first_numbering(grid)[grid.from_bus[lost]], kind="stable")
+    _scan(day, largest, room, lost, order, lodf, rates, traced, sums)
     return day[:, _WORST, : len(weight)].T
 
 
@@ -67,83 +73,108 @@ def _scan(
     largest: Floats,
     room: Floats,
     lost: Ints,
+    order: Ints,
     lodf: Floats,
     rates: Floats,
     traced: Traced,
     sums: OutageSums,
 ) -> None:
     n_branches, n_columns = len(day), sums.contribution.shape[2]
-    flags = np.zeros(n_branches + 8 - n_branches % 8, np.uint8)
-    words = flags.view(np.uint64)
-    displaced, index = np.empty(DAY), np.empty(DAY)
-    on_lost, columns = np.empty((n_columns, DAY)), np.empty(n_columns, np.int64)
+    width = n_columns + 2 * LANES
+    visit, index, by_user = np.empty(n_branches, np.int64), np.empty(DAY), np.empty(width)
+    on_lost, columns = np.empty(DAY * width), np.empty(n_columns, np.uint32)
     place = np.full(n_columns, -1)
-    for k in range(len(lost)):
-        factors, reach, least_room = lodf[k], largest[lost[k]], room[0]
-        for b in range(n_branches):
-            flags[b] = abs(factors[b]) * reach > least_room[b]
-        flags[lost[k]] = 0
-        for t in range(DAY):
-            displaced[t] = day[lost[k], _FLOW, t]
+    for k in order:
+        reach = largest[lost[k]]
         n_users = _gather(traced, lost[k], place, columns, on_lost) if len(rates) else 0
-
-        for word in range(len(words)):
-            if words[word] == 0:  # eight branches at a time
+        stride, displaced = _padded(n_users), lost[k] * _TERMS
+        for v in range(_screen(lodf[k], reach, room[0], visit)):
+            b = visit[v]
+            factor, own = lodf[k, b], b * _TERMS
+            if b == lost[k]:
                 continue
-            for b in range(8 * word, 8 * word + 8):
-                if not flags[b]:
-                    continue
-                factor, own = factors[b], day[b]
-                if abs(factor) * reach > room[2, b]:
-                    peak = _raise_worst(own[_FLOW], factor, displaced, own[_WORST])
-                    if peak >= room[3, b]:
-                        sums.peak[k, b] = max(sums.peak[k, b], peak)
-                if abs(factor) * reach > room[1, b] and _reserve_index(
-                    own, factor, displaced, index
-                ):
-                    for user in range(n_users):
-                        total = 0.0
-                        for t in range(DAY):
-                            total += index[t] * on_lost[user, t]
-                        for w in range(len(rates)):
-                            sums.contribution[w, b, columns[user]] += rates[w, k] * total
+            if abs(factor) * reach > room[2, b]:
+                peak = spread(0.0)
+                for t in range(0, DAY, LANES):
+                    after = abs(load(day, own + t) + factor * load(day, displaced + t))
+                    store(
+                        day,
+                        own + _WORST * DAY + t,
+                        larger(after, load(day, own + _WORST * DAY + t)),
+                    )
+                    peak = larger(peak, after)
+                if bits_above(peak, room[3, b]):
+                    sums.peak[k, b] = max(sums.peak[k, b], highest(peak))
+            if abs(factor) * reach <= room[1, b]:
+                continue
 
-
-@vector_kernel
-def _raise_worst(flow: Floats, factor: float, displaced: Floats, worst: Floats) -> float:
-    peak = 0.0
-    for t in range(DAY):
-        after = abs(flow[t] + factor * displaced[t])
-        worst[t] = after if after > worst[t] else worst[t]
-        peak = after if after > peak else peak
-    return peak
-
-
-@vector_kernel
-def _reserve_index(own: Floats, factor: float, displaced: Floats, index: Floats) -> bool:
-    total = 0.0
-    for t in range(DAY):
-        past = abs(own[_FLOW, t] + factor * displaced[t]) - own[_THRESHOLD, t]
-        index[t] = (past if past >= ZERO_MW else 0.0) * own[_SCALE, t]
-        total += index[t]
-    return total > 0
+            active = 0  # a bit for each period in which the index is not zero
+            for t in range(0, DAY, LANES):
+                after = abs(load(day, own + t) + factor * load(day, displaced + t))
+                past = after - load(day, own + _THRESHOLD * DAY + t)
+                store(index, t, past * load(day, own + _SCALE * DAY + t))
+                active |= bits_above(past, ZERO_MW) << t
+            if active == 0:
+                continue
+            for user in range(0, stride, 2 * LANES):
+                first, second, left = spread(0.0), spread(0.0), active
+                while left:
+                    t = lowest_bit(left)
+                    first = first + index[t] * load(on_lost, t * stride + user)
+                    second = second + index[t] * load(on_lost, t * stride + user + LANES)
+                    left &= left - 1
+                store(by_user, user, first)
+                store(by_user, user + LANES, second)
+            for w in range(len(rates)):
+                rate, row = rates[w, k], np.uint64(b)
+                for user in range(n_users):
+                    sums.contribution[w, row, columns[user]] += rate * by_user[user]
 
 
 @kernel
-def _gather(traced: Traced, branch: int, place: Ints, columns: Ints, mw: Floats) -> int:
-    """Lay a branch's traced MW out as dense (user, period) rows; return how many there are."""
+def _padded(n_users: int) -> int:
+    return -(-n_users // (2 * LANES)) * 2 * LANES
+
+
+@kernel
+def _screen(lodf: Floats, reach: float, room: Floats, visit: Ints) -> int:
+    """List the branches that an outage could move by more than their room; return how many."""
+    whole, count = len(lodf) - len(lodf) % LANES, 0
+    for start in range(0, whole, LANES):
+        left = bits_above(abs(load(lodf, start)) * reach, load(room, start))
+        while left:
+            visit[np.uint64(count)] = start + lowest_bit(left)
+            count += 1
+            left &= left - 1
+    for b in range(whole, len(lodf)):
+        if abs(lodf[b]) * reach > room[b]:
+            visit[count] = b
+            count += 1
+    return count
+
+
+@kernel
+def _gather(
+    traced: Traced, branch: int, place: Ints, columns: NDArray[np.uint32], mw: Floats
+) -> int:
+    """Lay a branch's traced MW out as dense (period, user) rows; return how many users it has."""
     column, fraction = traced.mixes
+    span, n_periods = traced.span, len(traced.span)
     n_users = 0
-    for t in range(len(traced.mw)):
+    for t in range(n_periods):
         for side in range(2):
-            span, size = traced.span[t, side, branch], traced.mw[t, side, branch]
-            for i in range(np.uint64(span[0]), np.uint64(span[1])):
+            for i in range(span[t, side, branch, 0], span[t, side, branch, 1]):
                 if place[column[i]] < 0:
                     place[column[i]], columns[n_users] = n_users, column[i]
-                    for other in range(DAY):
-                        mw[n_users, other] = 0.0
                     n_users += 1
-                mw[np.uint64(place[column[i]]), t] = size * fraction[i]
+    stride = _padded(n_users)
+    for i in range(0, DAY * stride, LANES):
+        store(mw, i, spread(0.0))
+    for t in range(n_periods):
+        for side in range(2):
+            size = traced.mw[t, side, branch]
+            for i in range(span[t, side, branch, 0], span[t, side, branch, 1]):
+                mw[np.uint64(t * stride + place[column[i]])] = size * fraction[i]
     for user in range(n_users):
         place[columns[user]] = -1
     return n_users

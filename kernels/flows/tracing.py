@@ -3,11 +3,14 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
 from ..arrays import ZERO_MW, Floats, Ints
 from ..compiled import kernel
 from ..grid import Grid
+from ..network.topology import depth_first_numbering
+from ..sparse import compress
 from .mixing import Junctions, Mixes, flow_order, sweep
 
 SOURCE, SINK = 0, 1
@@ -17,7 +20,7 @@ class Traced(NamedTuple):
     """``T[t, side, l, column] = mw[t, side, l] * fraction``, over that branch's span of `mixes`."""
 
     mw: Floats  # (period, side, branch) the size of the flow
-    span: Ints  # (period, side, branch, 2)
+    span: NDArray[np.uint32]  # (period, side, branch, 2) start and stop
     mixes: Mixes
 
 
@@ -31,8 +34,12 @@ class Tracer:
     def __init__(self, grid: Grid, least: Floats, most: Floats) -> None:
         self.grid = grid
         on_side = np.concatenate([most >= ZERO_MW, least <= -ZERO_MW])
-        self.columns = np.flatnonzero(on_side)
-        self._column_of = (np.cumsum(on_side) - 1).reshape(2, -1)
+        # A branch is traced to users near it. With their columns close, sums stay in the cache.
+        place = depth_first_numbering(grid)[grid.user_bus]
+        by_place = np.argsort(np.r_[place, place + grid.n_buses], kind="stable")
+        self.columns = by_place[on_side[by_place]]
+        self._column_of = np.zeros((2, len(place)), np.int64)
+        self._column_of.flat[self.columns] = np.arange(len(self.columns))
 
         branch, buses = np.arange(grid.n_branches), np.arange(grid.n_buses + 1)
         here = np.concatenate([grid.to_bus, grid.from_bus])
@@ -67,7 +74,7 @@ class Tracer:
         flow = np.where(np.abs(flow) < ZERO_MW, 0.0, flow)
         injection = np.where(np.abs(injection) < ZERO_MW, 0.0, injection)
         shape = (len(flow), 2, self.grid.n_branches)
-        mw, span = np.empty(shape), np.empty((*shape, 2), np.int64)
+        mw, span = np.empty(shape), np.empty((*shape, 2), np.uint32)
         while not _trace(
             self._junctions,
             np.c_[self.grid.from_bus, self.grid.to_bus],
@@ -86,11 +93,7 @@ class Tracer:
         return np.zeros((*(rows or (self.grid.n_branches,)), len(self.columns)))
 
     def expand(self, total: Floats) -> csr_array:
-        compact = csr_array(total)
-        return csr_array(
-            (compact.data, self.columns[compact.indices].astype(np.int32), compact.indptr),
-            shape=(len(total), self._column_of.size),
-        )
+        return compress(total, self.columns, self._column_of.size)
 
 
 @kernel
@@ -143,9 +146,9 @@ def add_shares(traced: Traced, amount: Floats, total: Floats) -> None:
         row = total[min(b, len(total) - 1)]
         for t in range(len(amount)):
             for side in range(2):
-                here, span = amount[t, side, b], traced.span[t, side, b]
+                here = amount[t, side, b]
                 if here != 0:
-                    for i in range(np.uint64(span[0]), np.uint64(span[1])):
+                    for i in range(traced.span[t, side, b, 0], traced.span[t, side, b, 1]):
                         row[column[i]] += here * fraction[i]
 
 

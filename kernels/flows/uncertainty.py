@@ -2,8 +2,11 @@
 
 import numpy as np
 
-from ..arrays import ZERO_MW, Floats
+from ..arrays import ZERO_MW, Floats, Ints
 from ..compiled import vector_kernel
+from ..lanes import LANES, larger, load, spread, store, zero_below
+
+_TILE = 128  # states at a time, so that their indices stay in the first-level cache
 
 
 @vector_kernel
@@ -15,76 +18,91 @@ def add_uncertainty(
     moves: Floats,
     probability: Floats,
     as_share: bool,
-    total: Floats,
+    sums: Floats,
 ) -> None:
-    """Add ``sum_s Pr_s TRI(f_ls) max(0, sign(f_ls) a_lu dp_us)`` to a (branch, unit) total.
+    """Add ``sum_s Pr_s TRI(f_ls) max(0, sign(f_ls) a_lu dp_us)`` to (branch, unit) `sums`.
 
     `threshold` and `scale` are the reserve index's, `sensitivity` is (branch, unit) and `moves`
     (unit, state). `as_share` divides the last factor by its sum over units.
     """
     n_units, n_states = moves.shape
+    branch, a, count = _within_reach(flow, threshold, sensitivity, moves)
+    # A unit pushes a flow either by its rises or by its falls: keep both sums, and pick at the end.
+    pushes = np.zeros((len(a), n_units, 2, LANES))
+    tile, index = np.zeros((_TILE, n_units)), np.empty((_TILE, LANES))
+    state, mw = np.empty((2 * n_units, _TILE + 1), np.int64), np.empty((2 * n_units, _TILE + 1))
+    length = np.empty(2 * n_units, np.int64)
+    for start in range(0, n_states, _TILE):
+        size = min(_TILE, n_states - start)
+        for row in range(2 * n_units):
+            n = 0
+            for s in range(size):
+                tile[s, row // 2] = move = moves[row // 2, start + s]
+                state[row, n], mw[row, n] = s * LANES, move * probability[start + s]
+                n += (1 - 2 * (row % 2)) * move > 0
+            state[row, n], mw[row, n], length[row] = 0, 0.0, n  # states are taken in pairs
+
+        for group in range(-(-count // LANES)):
+            own = group * (n_units + 1) * LANES
+            for s in range(0, size, 2):
+                first = second = load(a, own + n_units * LANES)
+                for u in range(n_units):
+                    first = first + load(a, own + u * LANES) * tile[s, u]
+                    second = second + load(a, own + u * LANES) * tile[s + 1, u]
+                store(index, s * LANES, zero_below(first, ZERO_MW))
+                store(index, (s + 1) * LANES, zero_below(second, ZERO_MW))
+            for s in range(size if as_share else 0):
+                pushed = spread(0.0)
+                for u in range(n_units):
+                    pushed = pushed + larger(load(a, own + u * LANES) * tile[s, u], 0.0)
+                store(index, s * LANES, load(index, s * LANES) / larger(pushed, ZERO_MW))
+            for row in range(2 * n_units):
+                at = (group * 2 * n_units + row) * LANES
+                first, second = load(pushes, at), spread(0.0)
+                for n in range(0, length[row], 2):
+                    i = np.uint64(n)
+                    first = first + load(index, state[row, i]) * mw[row, i]
+                    i = np.uint64(n + 1)
+                    second = second + load(index, state[row, i]) * mw[row, i]
+                store(pushes, at, first + second)
+
+    for i in range(count):
+        group, lane = divmod(i, LANES)
+        for u in range(n_units):
+            own_a = a[group, u, lane]
+            sums[branch[i], u] += scale[branch[i]] * own_a * pushes[group, u, int(own_a < 0), lane]
+
+
+@vector_kernel
+def _within_reach(
+    flow: Floats, threshold: Floats, sensitivity: Floats, moves: Floats
+) -> tuple[Ints, Floats, int]:
+    """List each branch once for each direction in which some state could pass its threshold.
+
+    They come in groups of `LANES`, as (group, unit + 1, lane): the sensitivities in that
+    direction, then how far past the threshold the flow is to begin with.
+    """
+    n_units = len(moves)
     up, down = np.empty(n_units), np.empty(n_units)
     for u in range(n_units):
-        up[u] = down[u] = moves[u, 0]
-        for s in range(n_states):
-            up[u], down[u] = max(up[u], moves[u, s]), min(down[u], moves[u, s])
-    index, pushed = np.empty(n_states), np.empty(n_states)
+        most = least = moves[u, 0]
+        for s in range(moves.shape[1]):
+            most, least = max(most, moves[u, s]), min(least, moves[u, s])
+        up[u], down[u] = most, least
+    branch, count = np.empty(2 * len(flow), np.int64), 0
+    a = np.zeros((2 * len(flow) // LANES + 1, n_units + 1, LANES))
     for b in range(len(flow)):
-        a = sensitivity[b]
-        highest = lowest = flow[b]
-        for u in range(n_units):
-            highest += max(a[u] * up[u], a[u] * down[u])
-            lowest += min(a[u] * up[u], a[u] * down[u])
-        if max(highest, -lowest) - threshold[b] < ZERO_MW:  # no state gets there
-            continue
-
-        _state_flows(flow[b], a, moves, index)
-        reached, start = 0.0, threshold[b]
-        for s in range(n_states):  # signed, to carry the flow's direction
-            past = abs(index[s]) - start
-            weighted = (past if past >= ZERO_MW else 0.0) * probability[s]
-            index[s] = weighted if index[s] > 0 else -weighted
-            reached += weighted
-        if reached == 0:
-            continue
-        if as_share:
-            for s in range(n_states):
-                pushed[s] = 0.0
+        for direction in range(2):
+            sign = 1.0 - 2 * direction
+            past = farthest = sign * flow[b] - threshold[b]
             for u in range(n_units):
-                for s in range(n_states):
-                    pushed[s] += max(0.0, (a[u] if index[s] > 0 else -a[u]) * moves[u, s])
-            for s in range(n_states):
-                index[s] = index[s] / pushed[s] if pushed[s] >= ZERO_MW else 0.0
-        _add_pushes(index, a, moves, scale[b], total[b])
-
-
-@vector_kernel
-def _state_flows(flow: float, a: Floats, moves: Floats, after: Floats) -> None:
-    n_units, n_states = moves.shape
-    for s in range(n_states):
-        after[s] = flow
-    for u in range(0, n_units - 3, 4):  # four at a time, to load and store `after` less often
-        a0, a1, a2, a3 = a[u], a[u + 1], a[u + 2], a[u + 3]
-        m0, m1, m2, m3 = moves[u], moves[u + 1], moves[u + 2], moves[u + 3]
-        for s in range(n_states):
-            after[s] += a0 * m0[s] + a1 * m1[s] + a2 * m2[s] + a3 * m3[s]
-    for u in range(n_units - n_units % 4, n_units):
-        a0, m0 = a[u], moves[u]
-        for s in range(n_states):
-            after[s] += a0 * m0[s]
-
-
-@vector_kernel
-def _add_pushes(index: Floats, a: Floats, moves: Floats, scale: float, total: Floats) -> None:
-    # max(0, a y) = (|a| |y| + a y) / 2 would cancel; picking the side of y by a's sign does not.
-    for u in range(len(a)):
-        own, pushes = moves[u], 0.0
-        if a[u] > 0:
-            for s in range(len(index)):
-                push = index[s] * own[s]
-                pushes += push if push > 0 else 0.0
-        elif a[u] < 0:
-            for s in range(len(index)):
-                push = index[s] * own[s]
-                pushes += push if push < 0 else 0.0
-        total[u] += scale * a[u] * pushes
+                farthest += max(
+                    sign * sensitivity[b, u] * up[u], sign * sensitivity[b, u] * down[u]
+                )
+            if farthest >= ZERO_MW:
+                group, lane = divmod(count, LANES)
+                for u in range(n_units):
+                    a[group, u, lane] = sign * sensitivity[b, u]
+                branch[count], a[group, n_units, lane] = b, past
+                count += 1
+    return branch, a[: count // LANES + 1], count

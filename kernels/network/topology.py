@@ -2,7 +2,7 @@
 
 import numpy as np
 from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
+from scipy.sparse.csgraph import connected_components, depth_first_order
 
 from ..arrays import Flags, Ints
 from ..grid import Grid
@@ -59,3 +59,11 @@ def parts_without(grid: Grid, lost: int, *, links_join: bool) -> Ints:
     if lost >= 0:
         kept[lost] = False
     return components(grid.n_buses, grid.from_bus[kept], grid.to_bus[kept])
+
+
+def depth_first_numbering(grid: Grid) -> Ints:
+    """Return a number for each bus, such that neighbours mostly have close numbers."""
+    root = np.full(len(grid.reference), grid.n_buses)
+    ends = np.r_[grid.from_bus, root], np.r_[grid.to_bus, grid.reference]
+    graph = coo_array((np.ones(len(ends[0])), ends), shape=(grid.n_buses + 1,) * 2)
+    return np.argsort(depth_first_order(graph, grid.n_buses, directed=False)[0][1:])

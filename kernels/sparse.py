@@ -1,0 +1,34 @@
+"""Dense sums to sparse arrays, without the temporaries that SciPy would make on the way."""
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import csr_array
+
+from .arrays import Floats, Ints
+from .compiled import kernel
+
+
+def compress(dense: Floats, columns: Ints, n_columns: int) -> csr_array:
+    """Return the non-zero entries, with column `j` moved to ``columns[j]``."""
+    count = np.count_nonzero(dense != 0) + 1  # `_fill` writes one entry ahead
+    data, indices = np.empty(count), np.empty(count, np.int32)
+    starts = np.zeros(len(dense) + 1, np.int32)
+    _fill(dense, np.argsort(columns), columns, data, indices, starts)
+    return csr_array((data[:-1], indices[:-1], starts), shape=(len(dense), n_columns))
+
+
+@kernel
+def _fill(
+    dense: Floats,
+    order: Ints,
+    columns: Ints,
+    data: Floats,
+    indices: NDArray[np.int32],
+    starts: NDArray[np.int32],
+) -> None:
+    count = 0
+    for row in range(len(dense)):
+        for j in order:
+            data[count], indices[count] = dense[row, j], columns[j]
+            count += dense[row, j] != 0
+        starts[row + 1] = count
