@@ -63,13 +63,16 @@ class Comparison:
         with threadpool_limits(1):
             own = Own(Study.load(study).model())
             result.ms = {work: 1e3 * own.seconds(work) for work in self.works}
+        _say(", ".join(f"{work} {ms:.4g} ms" for work, ms in result.ms.items()))
         result.periods, result.year_periods = own.periods, own.year_periods
         case_file = study.with_name("case.npz")
         own.case.save(case_file)
         for work in self.works:
             for peer in (peer for peer in self.peers if work in peer.works):
-                _say(f"{result.name}: {work} with {peer.title}")
-                result.peers.append(self._time_peer(peer, work, own, case_file, result.name))
+                found = self._time_peer(peer, work, own, case_file, result.name)
+                result.peers.append(found)
+                outcome = found.note if found.ms is None else f"{found.ms:.4g} ms, gap {found.gap}"
+                _say(f"{result.name}: {work} with {found.peer}: {outcome}")
 
     def _time_peer(
         self, peer: Peer, work: str, own: Own, case_file: Path, system: str

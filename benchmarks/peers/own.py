@@ -82,7 +82,8 @@ class Own:
         """Return each branch's peak. The time also covers pairs' peaks and the reserve sums."""
         grid, physics, solved = self.model.grid, self.physics, self._solved[rows]
         weight, intact_peak = np.ones(len(rows)), np.abs(solved.flow).max(axis=0)
-        tracer, peak = Tracer.for_injections(grid, solved.injection), intact_peak
+        tracer = Tracer.for_injections(grid, solved.injection)
+        peak: Floats = intact_peak
         for outages in cut(len(physics.factors.outages), self.sizes.outages):
             rates = self.model.assets.outage_rate[None, physics.factors.outages[outages]]
             with watch:

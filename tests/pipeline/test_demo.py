@@ -26,7 +26,7 @@ def results(study):
 def test_load_follows_the_day_the_week_and_the_seasons():
     shape = load_shape(1)
     days = shape.reshape(365, 48)
-    weekend = pd.date_range("2030-01-01", periods=365).dayofweek >= 5
+    weekend = pd.date_range("2030-01-01", periods=365).day_of_week >= 5
     assert shape.max() == 1 and shape.min() > 0.4
     assert len(np.unique(shape)) == 17_520
     assert days[:, 37].mean() > 1.25 * days[:, 7].mean()

@@ -24,7 +24,8 @@ def outages(case: Case, watch: Stopwatch) -> Floats:
                 after += flow
                 np.abs(after, out=after)
                 np.maximum(highest, after, out=highest)
-        return np.maximum(peak.max(axis=0), np.abs(flows).max(axis=0))
+        by_branch: Floats = np.maximum(peak.max(axis=0), np.abs(flows).max(axis=0))
+    return by_branch
 
 
 def _lodf(case: Case) -> Floats:
