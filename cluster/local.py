@@ -1,5 +1,6 @@
 """The cluster that starts by itself: a scheduler in this process, and workers on loopback."""
 
+import atexit
 import gc
 import os
 import pickle
@@ -19,6 +20,7 @@ from .progress import quiet_dask
 from .task import ClusterError
 
 _CONFIG = {
+    "distributed.comm.timeouts.connect": "10s",  # a call to a worker that just died waits this long
     "distributed.scheduler.http.routes": [],
     "distributed.worker.http.routes": [],
     "distributed.worker.profile.enabled": False,
@@ -27,6 +29,8 @@ _CONFIG = {
     "distributed.scheduler.work-stealing-interval": "100ms",
     "distributed.scheduler.worker-ttl": None,  # a solver may hold the GIL for long
 }
+
+_early: list[tuple[Any, IO[bytes]]] = []
 
 
 @dataclass(frozen=True)
@@ -44,13 +48,19 @@ class LocalWorkers:
         """They share this process's code and files."""
 
 
+def head_start(prepare: Callable[[], None]) -> None:
+    """Prepare for `local_workers` on another core, while this process reads its inputs."""
+    if may_fork():
+        _early.append(_start_nursery(prepare))
+        atexit.register(_end_nursery, *_early[-1])
+
+
 @contextmanager
 def local_workers(count: int, prepare: Callable[[], None]) -> Iterator[LocalWorkers]:
     """Start workers without waiting for them. `prepare` runs once, before the first starts."""
     with ExitStack() as stack:
-        process, pipe = _fork_nursery() if may_fork() else _spawn_nursery()
+        process, pipe = _early.pop() if _early else _start_nursery(prepare)
         stack.callback(_end_nursery, process, pipe)
-        _send(pipe, prepare)
 
         import dask.config
         from distributed import Client, LocalCluster
@@ -69,6 +79,12 @@ def local_workers(count: int, prepare: Callable[[], None]) -> Iterator[LocalWork
         client = stack.enter_context(Client(cluster, set_as_default=False))
         stack.callback(_end_nursery, process, pipe)  # first, so that Dask waits for no worker
         yield LocalWorkers(client, process)
+
+
+def _start_nursery(prepare: Callable[[], None]) -> tuple[Any, IO[bytes]]:
+    process, pipe = _fork_nursery() if may_fork() else _spawn_nursery()
+    _send(pipe, prepare)
+    return process, pipe
 
 
 def _fork_nursery() -> tuple[Any, IO[bytes]]:
@@ -111,6 +127,8 @@ def _send(pipe: IO[bytes], message: object) -> None:
 
 
 def _end_nursery(process: Any, pipe: IO[bytes]) -> None:
+    if pipe.closed:
+        return
     with suppress(BrokenPipeError):
         pipe.close()
     try:

@@ -3,7 +3,6 @@
 import json
 import math
 import os
-import pickle
 import time
 from collections import defaultdict
 from collections.abc import Callable, Iterator
@@ -15,6 +14,7 @@ from .progress import duration, quiet_dask, say
 from .task import ClusterError
 
 WAIT_VARIABLE, _WAIT_SECONDS = "GRIDTOLL_WAIT_SECONDS", 600.0
+_REPLY_SECONDS = 60.0
 _PAUSES_AT = 0.8  # of a worker's memory limit
 
 
@@ -124,7 +124,8 @@ class RemoteWorkers:
         try:
             if client.status != "running":
                 raise ConnectionError(client.status)
-            self._workers = client.sync(client.scheduler.identity)["workers"]
+            if client.nthreads().keys() != self._workers.keys():  # far the cheaper question
+                self._workers = client.sync(client.scheduler.identity)["workers"]
         except (OSError, AttributeError) as error:
             raise ClusterError("The connection to the scheduler was lost.") from error
 
@@ -136,7 +137,12 @@ class RemoteWorkers:
         if not addresses:
             return
         self._seen.update(addresses)
-        replies = self.client.run(self._inspect, workers=addresses, on_error="return")
+        try:
+            replies = self.client.run(
+                self._inspect, workers=addresses, on_error="return", callback_timeout=_REPLY_SECONDS
+            )
+        except TimeoutError:  # one is frozen, and Dask will drop it
+            return
         self._refresh()  # one that left meanwhile is no fault
         unfit = defaultdict(list)
         for address, reply in replies.items():
@@ -149,7 +155,7 @@ class RemoteWorkers:
 def _fault(reply: object) -> str:
     if isinstance(reply, ClusterError):
         return str(reply)
-    if isinstance(reply, ImportError | AttributeError | pickle.UnpicklingError):
+    if isinstance(reply, Exception) and not isinstance(reply, OSError):  # it could not unpickle
         return (
             f"gridtoll is missing there, or is another version ({reply}). Install it from the "
             "client's checkout with `pip install .`, and restart the worker."

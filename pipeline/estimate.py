@@ -49,6 +49,10 @@ class Size:
         """The values stored for each period."""
         return self.buses + self.branches + self.users
 
+    @property
+    def sums(self) -> int:
+        return self.branches * self.users
+
     def sample(self, count: int | str) -> int:
         return self.periods if isinstance(count, str) else min(count, self.periods)
 
@@ -79,21 +83,22 @@ class Size:
         return count
 
 
-# Seconds on one core, fitted on systems of 73 to 10,000 buses; good to a factor of about three.
-_SOLVE, _SOLVE_PER_VALUE, _SOLVE_PER_PAIR = 1e-4, 1e-7, 2e-11  # a dispatch of one period
+# Fitted to CPU times on systems of 73 to 10,000 buses. A "sum" is one branch and one user.
+_SOLVE, _SOLVE_PER_VALUE = 2.5e-4, 1e-7  # seconds, for a dispatch of one period
 _SECURE_PER_PAIR = 2e-8  # on top, for each branch and outage of an n-1 dispatch
 _AC_SOLVE_PER_BUS, _AC_FLOW_PER_BUS = 1.5e-3, 2e-6
-_TRACE_PER_BRANCH, _OUTAGE_PER_PAIR, _STATE_PER_BRANCH = 3e-7, 5e-10, 1e-9
-_RELAXED_PER_BRANCH = 1 / 200  # limits that bind in a year ahead, each of which costs a solve
-_PER_BYTE, _PER_TASK = 5e-9, 0.01
-# Bytes.
-_PROGRAM = 350e6
-_COPIES_OF_A_BLOCK = 10  # arrays of a block's periods that a dispatch holds at once
-_PER_SUM, _STORED_PER_SUM = 16, 3  # for each branch and user
+_TRACE_PER_BRANCH, _TRACE_PER_SUM = 4e-7, 8e-10
+_OUTAGE_PER_PAIR, _OUTAGE_PER_PAIR_AND_USER = 3e-9, 2.5e-12
+_STATES, _STATE_PER_BRANCH = 3e-4, 1.5e-9
+_SOLVES_AHEAD, _SOLVES_AHEAD_PER_BRANCH = 5, 4e-3  # each limit that binds costs another
+_ALLOCATE_PER_SUM, _THERMAL_PER_BRANCH_AND_BUS = 2e-7, 3e-7
+_PER_BYTE, _PER_TASK = 3e-9, 0.005
+_PROGRAM, _HELD_PER_VALUE, _HELD_PER_SUM = 350e6, 80, 32  # bytes of memory
+_STORED_PER_SUM = {"tracing": 1.5, "outages": 6, "critical": 2, "filters": 50, "allocation": 4}
 
 
 def _solve(size: Size) -> float:
-    seconds = _SOLVE + _SOLVE_PER_VALUE * size.width + _SOLVE_PER_PAIR * size.width**2
+    seconds = _SOLVE + _SOLVE_PER_VALUE * size.width
     if size.job.model.settings.dispatch.security == "n-1":
         seconds += _SECURE_PER_PAIR * size.branches * size.outages
     return seconds
@@ -108,22 +113,24 @@ def _dispatch(size: Size) -> float:
 
 
 def _tracing(size: Size) -> float:
-    return size.periods * _TRACE_PER_BRANCH * size.branches
+    return size.periods * (_TRACE_PER_BRANCH * size.branches + _TRACE_PER_SUM * size.sums)
 
 
 def _outages(size: Size) -> float:
-    each = _AC_FLOW_PER_BUS * size.buses if _is_ac(size) else _OUTAGE_PER_PAIR * size.branches
+    each = size.branches * (_OUTAGE_PER_PAIR + _OUTAGE_PER_PAIR_AND_USER * size.users)
+    each += _AC_FLOW_PER_BUS * size.buses * _is_ac(size)
     passes = math.ceil(size.outages / size.job.blocks.outages)
-    return size.periods * size.outages * each + (1 + passes) * _tracing(size)
+    return size.periods * size.outages * each + passes * _tracing(size)
 
 
 def _uncertainty(size: Size) -> float:
-    each = _SOLVE + _STATE_PER_BRANCH * size.states * size.branches
+    each = _STATES + _STATE_PER_BRANCH * size.states * size.branches
     return size.periods * each * (size.uncertain > 0)
 
 
 def _growth(size: Size) -> float:
-    return size.years_ahead * _solve(size) * (4 + _RELAXED_PER_BRANCH * size.branches)
+    solves = _SOLVES_AHEAD + _SOLVES_AHEAD_PER_BRANCH * size.branches
+    return size.years_ahead * solves * _solve(size)
 
 
 def _redispatches(size: Size, periods: int | str) -> float:
@@ -136,6 +143,10 @@ _SECONDS: dict[str, Callable[[Size], float]] = {
     "tracing": _tracing,
     "outages": _outages,
     "uncertainty": _uncertainty,
+    "allocation": lambda size: (
+        _ALLOCATE_PER_SUM * size.sums * len(size.job.model.settings.allocation.methods)
+    ),
+    "thermal": lambda size: _THERMAL_PER_BRANCH_AND_BUS * size.branches * size.buses,
     "growth": _growth,
     "increments": lambda size: size.increments * _growth(size),
     "ranking": lambda size: _redispatches(size, size.job.model.settings.critical.rank_periods),
@@ -145,7 +156,7 @@ _SECONDS: dict[str, Callable[[Size], float]] = {
 
 
 def _stored_bytes(stage: Stage[Any], size: Size) -> float:
-    sums = _STORED_PER_SUM * size.branches * size.users
+    sums = _STORED_PER_SUM.get(stage.name, 0) * size.sums
     arrays = stage.arrays().values()
     plain = sum(8 * math.prod(layout.shape) for layout in arrays if not layout.compressed)
     if stage.name in ("tracing", "outages", "critical", "filters"):
@@ -153,8 +164,8 @@ def _stored_bytes(stage: Stage[Any], size: Size) -> float:
     if stage.name == "allocation" and arrays:
         return sums * len(stage.settings.allocation.methods)
     if stage.name == "growth":
-        return 8 * stage.widths[0] * size.technologies * size.buses * (1 + size.branches / 20)
-    return float(plain + 1000 * size.width)
+        return 8 * stage.widths[0] * size.technologies * size.buses * (2 + size.branches / 200)
+    return float(plain + 100 * size.width * sum(stage.widths))
 
 
 def _memory(size: Size) -> dict[str, float]:
@@ -163,9 +174,9 @@ def _memory(size: Size) -> dict[str, float]:
     is_secure = job.model.settings.dispatch.security == "n-1"
     return {
         "program": _PROGRAM + 2 * sum(profile.shapes.nbytes for profile in profiles),
-        "periods": 8 * _COPIES_OF_A_BLOCK * job.blocks.periods * size.width,
+        "periods": _HELD_PER_VALUE * job.blocks.periods * size.width,
         "outages": 16 * min(job.blocks.outages, size.outages) * size.branches,
-        "sums": _PER_SUM * size.branches * size.users,
+        "sums": _HELD_PER_SUM * size.sums,
         "security": 9 * size.outages * size.branches * is_secure,
     }
 
@@ -200,12 +211,13 @@ class Estimate:
             seconds,
             sum(memory.values()),
             disk.total(),
-            max(memory, key=memory.__getitem__),
+            max(memory.keys() - {"program"}, key=memory.__getitem__),
             disk.most_common(1)[0][0],
         )
 
     def text(self, cores: int) -> str:
-        shared = f" ({duration(self.seconds / cores)} on {cores:,} workers)" if cores > 1 else ""
+        each = duration(self.seconds / min(cores or 1, self.tasks))
+        shared = f" ({each} on {cores:,} workers)" if cores > 1 else ""
         return (
             f"{counted(self.tasks, 'task')}, about {duration(self.seconds)} of CPU time{shared}, "
             f"{in_bytes(self.memory)} of memory a worker and {in_bytes(self.disk)} of disk."

@@ -9,25 +9,24 @@ MOST_TASKS = 1_000_000
 _LESS_MEMORY = {
     "security": (
         "dispatch.security",
-        "Most of it is the dense LODF of an n-1 dispatch",
+        "the dense LODF of an n-1 dispatch",
         'Set it to "none", or use workers with more memory.',
     ),
     "sums": (
         "network.file",
-        "Most of it is the sums by branch and user",
+        "the sums by branch and user",
         "Reduce the network, merge the users at each bus, or use workers with more memory.",
     ),
     "periods": (
         "store.block_periods",
-        "Much of it is one block of periods",
+        "one block of periods",
         "Lower it, or use workers with more memory.",
     ),
     "outages": (
         "store.block_outages",
-        "Much of it is one block of outages",
+        "one block of outages",
         "Lower it, or use workers with more memory.",
     ),
-    "program": (None, "Much of it is the program and its inputs", "Use workers with more memory."),
 }
 
 
@@ -45,7 +44,7 @@ def require_memory(estimate: Estimate, available: float, place: str, workers: in
     need = f"A worker needs about {in_bytes(estimate.memory)}"
     if estimate.memory > available:
         key, use, remedy = _LESS_MEMORY[estimate.largest_use]
-        cause = f"{need}, and {place} has {in_bytes(available)}. {use}"
+        cause = f"{need}, and {place} has {in_bytes(available)}. Its largest data is {use}"
         raise InputError(Problem("", cause, remedy, key=key))
     if workers * estimate.memory > available:
         cause = f"{need}, so {workers:,} do not fit in the {in_bytes(available)} of {place}"

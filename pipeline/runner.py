@@ -27,7 +27,7 @@ from .results.results import Results
 from .store.folder import Folder
 from .store.output import Output
 
-_TO_PUBLISH = ("zarr", "pandas", "jinja2")
+_TO_PUBLISH = ("zarr", "pandas", "jinja2", ".report")
 
 
 class Runner:
@@ -114,7 +114,7 @@ def _import_publishers() -> None:
     """Later, the workers would stand idle for it."""
     for name in _TO_PUBLISH:
         with suppress(ImportError):
-            import_module(name)
+            import_module(name, __package__)
 
 
 @contextmanager

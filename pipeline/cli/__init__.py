@@ -70,6 +70,11 @@ def _compute(
 ) -> None:
     from .summary import closing_summary
 
+    if options["workers"] and not options["scheduler"]:
+        from ...cluster.local import head_start
+        from ..preflight import load_kernels
+
+        head_start(load_kernels)
     results = function(_study(source, overrides), progress=not quiet, **options)
     click.echo(closing_summary(results))
     if results.summary.get("failed"):

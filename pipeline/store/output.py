@@ -1,8 +1,10 @@
 """The output folder: unfinished work in `work/`, and results that are replaced only when whole."""
 
 import errno
+import io
 import json
 import re
+import zipfile
 from collections.abc import Iterable
 from contextlib import suppress
 from typing import Any
@@ -122,7 +124,7 @@ class Output:
         """List the tables and the workbook that earlier runs wrote. Any others are the user's."""
         previous, noted = read_manifest(self.folder) or {}, _read_json(self.work, _PUBLISHED)
         names = [f"{TABLES}/{table}.csv" for table in previous.get("tables", ())]
-        if previous.get("settings", {}).get("store", {}).get("xlsx"):
+        if _is_our_workbook(self.folder.read(WORKBOOK)):  # `gridtoll report` may have added it
             names.append(WORKBOOK)
         names += map(str, noted if isinstance(noted, list) else ())
         return list(filter(_OPTIONAL.fullmatch, names))
@@ -141,6 +143,15 @@ class Output:
         """Remove the work that the present results do not rest on."""
         for name in set(filter(_is_work, self.work.names())) - set(stages):
             self.work.remove(name)
+
+
+def _is_our_workbook(content: bytes | None) -> bool:
+    with (
+        suppress(zipfile.BadZipFile, KeyError),
+        zipfile.ZipFile(io.BytesIO(content or b"")) as book,
+    ):
+        return b'<sheets><sheet name="about"' in book.read("xl/workbook.xml")
+    return False
 
 
 def _is_work(name: str) -> bool:
