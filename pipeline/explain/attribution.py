@@ -17,6 +17,7 @@ from .critical import critical_claims
 from .year import Year
 
 USAGE, INTERNAL_MARGIN, OUTAGE, UNCERTAINTY, RESIDUAL = range(len(COMPONENTS))
+_FOLLOWED_SHARE, _FOLLOWED_BRANCHES = 0.99, 128  # of an uncertainty charge, at least
 _WEIGHTING = {
     "reserve": "weighted",
     "reserve-outages": "weighted",
@@ -93,9 +94,13 @@ class Attribution:
         return per_mwh
 
     def _uncertainty(self, charge: Floats) -> Floats:
-        branches = np.flatnonzero(charge)
+        """On a large network, hundreds of branches with next to no money follow the others."""
+        largest = np.argsort(-charge, kind="stable")[: np.count_nonzero(charge)]
+        enough = np.searchsorted(charge[largest].cumsum(), _FOLLOWED_SHARE * charge.sum()) + 1
+        branches = largest[: max(int(enough), _FOLLOWED_BRANCHES)]
         claims = uncertainty_claims(self._year, branches)
-        return np.asarray(claims @ ratio(charge[branches], claims.sum(axis=0)))
+        money = charge[branches] * charge.sum() / charge[branches].sum()
+        return np.asarray(claims @ ratio(money, claims.sum(axis=0)))
 
     @cached_property
     def _stamp(self) -> Floats:

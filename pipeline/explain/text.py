@@ -91,7 +91,7 @@ def _method(
     lines += table_lines("The outages behind the outage component", _largest(outages, top))
     if len(periods) > 1:
         order = np.argsort(-periods["total"].to_numpy(), kind="stable")
-        periods = _used_columns(periods.iloc[order]).astype({"period": str})
+        periods = _used_columns(periods.iloc[order]).astype({"period": object})
         running = periods["total"].cumsum().to_numpy()
         half = order[: np.searchsorted(running, running[-1] * (0.5 - 1e-9)) + 1]
         time = model.periods.weight[half].sum() / model.periods.weight.sum()
@@ -108,7 +108,7 @@ def _largest(table: pd.DataFrame, top: int) -> pd.DataFrame:
     """Return the first rows, and one for the rest, so that the money still adds up."""
     if len(table) <= top + 1:
         return table.copy()
-    money = [name for name in (*COMPONENTS, "total", "charge") if name in table]
+    money = [name for name in (*COMPONENTS, "total", "charge") if name in table.columns[1:]]
     rest = {table.columns[0]: counted(len(table) - top, "other"), **table[money][top:].sum()}
     return pd.concat([table[:top], pd.DataFrame([rest])], ignore_index=True)
 
