@@ -31,7 +31,7 @@ def largest(values: Any, count: int) -> Ints:
     """Return the positions of up to `count` positive values, largest first."""
     values = np.nan_to_num(np.asarray(values, float))
     order = np.argsort(-values, kind="stable")[:count]
-    return order[values[order] > 0]
+    return order[: np.count_nonzero(values > 0)]
 
 
 def axis(title: str, **options: Any) -> Json:

@@ -16,7 +16,7 @@ Points = NDArray[np.complex128]
 
 _PAIRS = 60_000  # of a bus and a pivot; up to 244 buses, every bus is a pivot
 _FEWEST_PIVOTS = 30
-_SWEEPS = 60
+_SWEEPS = 40
 _ISLAND_GAP = 2.5  # in branches
 
 

@@ -34,7 +34,9 @@ def render_report(source: Source) -> bytes:
         tables_script=_asset("tables.js"),
         charts_script=_asset("charts.js"),
     )
-    return page.encode(errors="replace").replace(_PLOTLY, b"<script>%b</script>" % _plotly_js())
+    has_charts = any(isinstance(element, Chart) for element in drawn)
+    library = b"<script>%b</script>" % _plotly_js() if has_charts else b""
+    return page.encode(errors="replace").replace(_PLOTLY, library)
 
 
 def render_notebook(source: Source, path: str) -> str:

@@ -45,6 +45,8 @@ async function drawCharts(waiting) {
   for (const [figure, chart] of waiting) {
     figure.querySelector("select")?.addEventListener("change", () => draw(figure, chart));
   }
+  // Let the text be painted, and the page count as loaded, before any chart takes its turn.
+  await new Promise((resume) => addEventListener("load", () => setTimeout(resume)));
   while (waiting.length) {
     const [next] = waiting.splice(Math.max(waiting.findIndex(isInView), 0), 1);
     await draw(...next).catch(console.error);

@@ -1,21 +1,22 @@
 // Tables that sort and filter. Cells are set as text, never as markup.
 
-const collator = new Intl.Collator("en", { numeric: true });
+// Formats are slow to make, so each is made once.
+const withDecimals = [0, 1, 2, 3, 4, 5, 6].map(
+  (count) => new Intl.NumberFormat("en", { minimumFractionDigits: count, maximumFractionDigits: count }),
+);
+const twoDigits = new Intl.NumberFormat("en", { maximumSignificantDigits: 2 });
 
 // One number of decimals for a whole column, so that its digits line up.
 function numberFormat(values) {
   const top = values.reduce((most, value) => Math.max(most, Math.abs(value)), 0);
   const whole = values.every((value) => value === null || Number.isInteger(value));
   const decimals = whole || top >= 1000 ? 0 : Math.min(top >= 10 ? 1 : 2 - Math.floor(Math.log10(top)), 6);
-  const digits = { minimumFractionDigits: decimals, maximumFractionDigits: decimals };
-  const format = new Intl.NumberFormat("en", digits);
-  // What would round to zero but is not keeps two digits.
-  const small = new Intl.NumberFormat("en", { maximumSignificantDigits: 2 });
+  const format = withDecimals[decimals];
   return (value) => {
     if (value === null) return "–";
     const size = Math.abs(value);
     if (size < 1e-4) return format.format(0);
-    return (size < 10 ** -decimals ? small : format).format(value);
+    return (size < 10 ** -decimals ? twoDigits : format).format(value); // never a false zero
   };
 }
 
@@ -53,7 +54,7 @@ function fillTable(figure, { columns, shown }) {
     headings.forEach((other) => other.removeAttribute("aria-sort"));
     heading.setAttribute("aria-sort", sign > 0 ? "ascending" : "descending");
     const isEmpty = (row) => values[row] === null || values[row] === "";
-    const compare = numeric ? (a, b) => a - b : collator.compare;
+    const compare = numeric ? (a, b) => a - b : new Intl.Collator("en", { numeric: true }).compare;
     order.sort((a, b) => isEmpty(a) - isEmpty(b) || sign * compare(values[a], values[b]));
     show();
   }

@@ -87,6 +87,8 @@ def _who_pays(source: Source) -> Chart:
     totals = pd.DataFrame({method: rows["total"] for method, rows in source.charges.items()})
     groups = totals.groupby(source.tables["users"]["technology"]).sum()
     groups = groups.iloc[plots.largest(groups.max(axis=1), len(groups))]
+    groups = groups.iloc[np.argsort(groups.index != "demand", kind="stable")]
+    groups = groups.rename(index={"other": "other generation"})
     room = len(plots.COLOURS) - 1
     parts = [
         (name, row.to_numpy(), colour)
@@ -94,7 +96,7 @@ def _who_pays(source: Source) -> Chart:
     ]
     if len(groups) > room:
         rest = groups.iloc[room:]
-        name = rest.index[0] if len(rest) == 1 else f"{len(rest)} others"
+        name = rest.index[0] if len(rest) == 1 else f"{len(rest)} more technologies"
         parts.append((name, rest.sum().to_numpy(), plots.GREY))
     traces = []
     for name, money, colour in parts:

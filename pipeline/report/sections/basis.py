@@ -21,7 +21,7 @@ def notes(source: Source) -> Iterator[Element]:
 
 
 def dotted(settings: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
-    flat = {}
+    flat: dict[str, Any] = {}
     for key, value in settings.items():
         is_section = isinstance(value, dict)
         flat |= dotted(value, f"{prefix}{key}.") if is_section else {prefix + key: value}

@@ -101,7 +101,7 @@ def _by_component(source: Source, names: Sequence[str], money: Floats) -> Figure
     for c, component in enumerate(COMPONENTS):
         name = component.replace("_", " ")
         colour = plots.GREY if component == "residual" else plots.COLOURS[c]
-        for shown, m in enumerate(np.flatnonzero(money[:, :, c].any(axis=0))):
+        for shown, m in enumerate(np.flatnonzero(money[:, :, c].any(axis=0)).tolist()):
             trace = plots.bars(name, names, money[:, m, c], source.per_year, colour)
             traces.append(trace | plots.panel(m) | {"legendgroup": name, "showlegend": not shown})
     x_axis = plots.axis(source.per_year, range=[0, 1.05 * money.sum(axis=2).max(initial=0)])

@@ -11,9 +11,8 @@ from ..source import Source
 def reinforcements(source: Source) -> pd.DataFrame:
     """Return the horizons that have a date: soonest first, then the most congested and loaded."""
     horizons = source.tables["horizons"]
-    dated = horizons[np.isfinite(horizons["years_to_investment"])].merge(
-        source.tables["branches"], on="branch"
-    )
+    dated = horizons[np.isfinite(horizons["years_to_investment"])]
+    dated = dated.merge(source.tables["branches"], on="branch")
     dated["loading"] = dated["peak_outage_flow_mw"] / dated["rating_mw"]
     return dated.sort_values(
         ["years_to_investment", "trigger", "congestion_cost", "loading"],
@@ -59,7 +58,10 @@ def horizon_chart(source: Source) -> Chart:
     peak = congestion.max(axis=0)
     date = horizons["years_to_investment"].fillna(np.inf).to_numpy()
     order = np.lexsort((-peak / np.maximum(cost, 1e-9), date))
-    order = order[peak[order] > 0][:30]
+    order = order[peak[order] > 0]
+    # Only branches that are not yet due make up the LRIC, so the others must not crowd them out.
+    is_surplus = (date[order] == 0) & (np.arange(len(order)) >= 3)
+    order = np.r_[order[~is_surplus], order[is_surplus]][:30]
     notes = np.select([horizons["due_now"], horizons["fragile"]], [" (due now)", " (fragile)"], "")
     names = {b: branches["branch"].iloc[b] + str(notes[b]) for b in order}
     x_axis, views = plots.axis("Years from now"), {}
@@ -73,19 +75,17 @@ def horizon_chart(source: Source) -> Chart:
             traces.append(trace | {"mode": "lines+markers", "marker": {"size": 4}})
         highest = np.log10(max((peak[together] / cost[together]).max(), 1.0))
         title = "Congestion cost / annual cost (log scale)"
-        views[f"The first {len(together)} together" if len(together) > 1 else "As a ratio"] = (
-            Figure(
-                traces,
-                {
-                    "xaxis": x_axis,
-                    "yaxis": plots.axis(
-                        title, type="log", range=[-2, highest + 0.2], dtick=1, tickformat=",~g"
-                    ),
-                    "shapes": [plots.threshold("y", 1, "trigger")],
-                    "showlegend": True,
-                    "height": 420,
-                },
-            )
+        views["As ratios, together"] = Figure(
+            traces,
+            {
+                "xaxis": x_axis,
+                "yaxis": plots.axis(
+                    title, type="log", range=[-2, highest + 0.2], dtick=1, tickformat=",~g"
+                ),
+                "shapes": [plots.threshold("y", 1, "trigger")],
+                "showlegend": True,
+                "height": 420,
+            },
         )
     for b in order:
         traces = [
@@ -101,7 +101,7 @@ def horizon_chart(source: Source) -> Chart:
     return Chart(
         "Congestion cost against annual cost, over the horizon",
         "The economic trigger reinforces a branch where its curve first reaches the dashed line. "
-        "The branches that get there first, or come closest, are shown. Here congestion cost is "
+        "Shown are the first branches to get there, or the closest. Here congestion cost is "
         "shared out by what doubling each limit would save, on a sample of periods, so year 0 can "
         "differ from the costs under Congestion.",
         views,

@@ -75,7 +75,7 @@ class _Diagram:
         points, given = bus_positions(labels.bus_x, labels.bus_y, grid.from_bus, grid.to_bus)
         self._x, self._y = np.rint(_GRID * points.real), np.rint(_GRID * points.imag)
         self._labels, self._ends = labels, np.c_[grid.from_bus, grid.to_bus]
-        self._size = float(np.clip(110 / np.sqrt(grid.n_buses), 3, 15))
+        self._size = float(np.clip(110 / np.sqrt(grid.n_buses), 4.5, 15))
         self._width = float(np.clip(25 / np.sqrt(grid.n_buses), 0.6, 1.6))
         self._height = 260 if grid.n_buses < 4 else 520 if grid.n_buses <= _LABELLED else 680
         self.caption = (

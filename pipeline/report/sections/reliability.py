@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from ....kernels.arrays import Floats
+from ....kernels.arrays import ZERO_MW, Floats
 from ....kernels.flows.distribution import is_overload
 from .. import plots
 from ..elements import Chart, Column, Element, Figure, Paragraph, Table
@@ -86,21 +86,22 @@ def _impacts(source: Source) -> Chart:
 
 def _distributions(source: Source) -> Chart | Paragraph:
     table, branches = source.tables["distributions"], source.tables["branches"].set_index("branch")
-    flows = table.groupby("branch", sort=False)["flow_mw"]
-    spread = (flows.max() - flows.min()).reindex(branches.index)
-    uncertain = branches.assign(spread=spread / branches["rating_mw"])[spread > 1e-6]
-    if uncertain.empty:
+    owner = branches.index.get_indexer(table["branch"])
+    flows, probabilities = table["flow_mw"].to_numpy(), table["probability"].to_numpy()
+    low, high = np.full(len(branches), np.inf), np.full(len(branches), -np.inf)
+    np.minimum.at(low, owner, flows)
+    np.maximum.at(high, owner, flows)
+    uncertain = np.flatnonzero(high - low > ZERO_MW)
+    if not len(uncertain):
         return Paragraph("No forecast error moves any branch's flow at its peak.")
-    top = uncertain.sort_values(["overload_probability", "spread"], ascending=False).head(20)
-    points = table[table["branch"].isin(top.index)].groupby("branch")
+    chance, rating = branches["overload_probability"].to_numpy(), branches["rating_mw"].to_numpy()
+    spread = (high - low)[uncertain] / rating[uncertain]
     views = {}
-    for name, branch in top.iterrows():
-        own = points.get_group(name)
-        flow, probability = own["flow_mw"].to_numpy(), own["probability"].to_numpy()
+    for b in uncertain[np.lexsort((-spread, -chance[uncertain]))[:_BRANCHES]]:
+        flow, probability = flows[owner == b], probabilities[owner == b]
         flow = flow if flow @ probability >= 0 else -flow
-        chance = branch["overload_probability"]
-        label = f"{name}: {100 * chance:.3g}% chance of overload" if chance > 0 else str(name)
-        views[label] = _distribution(flow, 100 * probability, branch["rating_mw"])
+        label = f": {100 * chance[b]:.3g}% chance of overload" if chance[b] > 0 else ""
+        views[branches.index[b] + label] = _distribution(flow, 100 * probability, rating[b])
     return Chart(
         "Flow against rating, under forecast error",
         "The flows that forecast errors could cause in the period of a branch's peak, before any "
