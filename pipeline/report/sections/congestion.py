@@ -25,11 +25,11 @@ def section(source: Source) -> Iterator[Element]:
     elif not is_congested:
         yield Paragraph("No branch limit binds in any period, so there is no congestion.")
     else:
-        dispatch, free = (amount(summary[name]) for name in ("dispatch_cost", "unconstrained_cost"))
+        names = "dispatch_cost", "unconstrained_cost", "congestion_cost"
+        dispatch, free, extra = (f"{source.currency} {summary[name]:,.0f}" for name in names)
         yield Paragraph(
-            f"Dispatch costs {source.currency} {dispatch} a year, and would cost {source.currency} "
-            f"{free} without branch limits. The difference, {source.currency} "
-            f"{amount(summary['congestion_cost'])}, is the congestion cost."
+            f"Dispatch costs {dispatch} a year, and would cost {free} without branch limits. "
+            f"The difference, {extra}, is the congestion cost."
         )
         if has_series:
             yield _over_time(source)
@@ -165,6 +165,7 @@ def _by_user(source: Source) -> Table:
     users = source.tables["users"]
     size = np.maximum(users["congestion_charge"].abs(), users["redispatch_cost"].abs())
     rows = users.iloc[plots.largest(size, len(users))]
+    rows = rows.sort_values("congestion_charge", ascending=False, kind="stable")
     return Table(
         "Congestion by user",
         "The congestion charge passes each branch's congestion cost to the demand that it carries. "
@@ -175,7 +176,7 @@ def _by_user(source: Source) -> Table:
             Column("Congestion charge", rows["congestion_charge"], source.per_year),
             Column("Redispatch cost", rows["redispatch_cost"], source.per_year),
             Column("Load factor", 100 * rows["load_factor"], "%"),
-            Column("Without limits", 100 * rows["unconstrained_load_factor"], "%"),
+            Column("Load factor without limits", 100 * rows["unconstrained_load_factor"], "%"),
         ],
         "users",
     )
