@@ -18,7 +18,8 @@ _KILLED = (
 
 
 class Workers(Protocol):
-    client: Any
+    @property
+    def client(self) -> Any: ...
 
     def watch(self) -> None:
         """Raise a `ClusterError` if the work can no longer be done. Called every second."""

@@ -31,8 +31,8 @@ def cgroup_limits(root: Path = Path("/")) -> Iterator[int]:
     groups = {}
     with suppress(OSError):
         for line in (root / "proc/self/cgroup").read_text().splitlines():
-            _, controller, group = line.split(":", 2)
-            groups[controller] = Path(group.lstrip("/"))
+            _, controller, path = line.split(":", 2)
+            groups[controller] = Path(path.lstrip("/"))
     for controller, name in _LIMIT_FILES.items():
         group, file = groups.get(controller, Path()), root / "sys/fs/cgroup" / name
         for folder in (group, *group.parents):

@@ -85,8 +85,8 @@ class Size:
 
 # Fitted to CPU times on systems of 73 to 10,000 buses. A "sum" is one branch and one user.
 _SOLVE, _SOLVE_PER_VALUE = 2.5e-4, 1e-7  # seconds, for a dispatch of one period
-_SECURE_PER_PAIR = 2e-8  # on top, for each branch and outage of an n-1 dispatch
-_AC_SOLVE_PER_BUS, _AC_FLOW_PER_BUS = 1.5e-3, 2e-6
+_SECURE_PER_PAIR = 3e-9  # on top, for each branch and outage of an n-1 dispatch
+_AC_SOLVE_PER_BUS, _AC_FLOW_PER_BUS = 7e-4, 2e-6
 _TRACE_PER_BRANCH, _TRACE_PER_SUM = 4e-7, 8e-10
 _OUTAGE_PER_PAIR, _OUTAGE_PER_PAIR_AND_USER = 3e-9, 2.5e-12
 _STATES, _STATE_PER_BRANCH = 3e-4, 1.5e-9

@@ -7,10 +7,10 @@ host="${HOST:-127.0.0.1}"
 scheduler="tcp://$host:${PORT:-8786}"
 
 dask scheduler --host "$host" --port "${PORT:-8786}" --no-dashboard --dashboard-address "$host:0" &
-started=$!
+scheduler_pid=$!
 dask worker "$scheduler" --host "$host" --nworkers "${3:-2}" --nthreads 1 \
     --no-dashboard --dashboard-address "$host:0" &
-started="$! $started"
-trap 'kill $started; wait' EXIT
+workers_pid=$!
+trap 'kill $workers_pid; wait $workers_pid || true; kill $scheduler_pid; wait' EXIT
 
 gridtoll run "$1" --out "$2" --scheduler "$scheduler"

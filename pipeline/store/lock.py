@@ -34,21 +34,25 @@ class Lock:
 
     def acquire(self) -> None:
         try:
-            for _ in range(3):  # two that start together see each other
-                self._write()
-                if (holder := self._living_other()) is None:
-                    self._heart.start()
-                    return
-                self._folder.remove(self._name)
-                time.sleep(random.uniform(0.0, 0.2))
-                if self._folder.exists(holder["file"]):
-                    break
+            self._contend(tries=3)
         except BaseException:
             self.release()
             raise
-        who = f"process {holder.get('pid')} on {holder.get('host')}"
-        remedy = "Wait for it, stop it, or choose another folder with --out."
-        raise InputError(Problem(self._output, f"Another run is using this folder ({who})", remedy))
+        self._heart.start()
+
+    def _contend(self, tries: int) -> None:
+        self._write()
+        if (holder := self._living_other()) is None:
+            return
+        # Two that start together see each other, so both step back for a moment.
+        self._folder.remove(self._name)
+        time.sleep(random.uniform(0.0, 0.2))
+        if tries == 1 or self._folder.exists(holder["file"]):
+            who = f"process {holder['pid']} on {holder.get('host')}"
+            cause = f"Another run is using this folder ({who})"
+            remedy = "Wait for it, stop it, or choose another folder with --out."
+            raise InputError(Problem(self._output, cause, remedy))
+        self._contend(tries - 1)
 
     def confirm(self) -> None:
         """Refuse to go on if another run took this one for dead, as after a long suspension."""

@@ -13,7 +13,9 @@ import pytest
 from distributed import Client, Security
 
 import gridtoll.pipeline
-from gridtoll.cluster.task import ClusterError
+from gridtoll.cluster.execute import Execution
+from gridtoll.cluster.remote import RemoteWorkers, connected
+from gridtoll.cluster.task import ClusterError, Task
 from gridtoll.pipeline import InputError, Results, run
 from support.runs import (
     PATIENCE,
@@ -45,8 +47,8 @@ def scheduler(tmp_path_factory, no_gridtoll):
 
 @pytest.fixture(scope="module")
 def client(scheduler):
-    with Client(scheduler_file=str(scheduler), set_as_default=False) as connected:
-        yield connected
+    with Client(scheduler_file=str(scheduler), set_as_default=False) as joined:
+        yield joined
 
 
 @pytest.fixture
@@ -120,6 +122,14 @@ def test_the_wait_for_workers_ends(processes, client, tmp_path, monkeypatch):
     monkeypatch.setenv("GRIDTOLL_WAIT_SECONDS", "0.3")
     with pytest.raises(ClusterError, match=r"No worker joined .* GRIDTOLL_WAIT_SECONDS"):
         run(study(), tmp_path / "out", client)
+
+
+def test_losing_the_scheduler_is_an_error_and_no_hang(tmp_path):
+    with Processes(tmp_path) as processes, connected(str(processes.scheduler())) as doomed:
+        (scheduler,) = processes.alive()
+        tasks = {("waiting", 0): Task(int, (), (), "waiting", "")}
+        with pytest.raises(ClusterError, match="scheduler"):
+            Execution(tasks, int, print, True).on(RemoteWorkers(doomed, int), scheduler.kill)
 
 
 @pytest.mark.parametrize("wrong", ["nowhere.json", "ftp://127.0.0.1:21", "tcp://127.0.0.1:port"])
