@@ -1,5 +1,6 @@
 """One solver object for a grid, warm from each solve to the next."""
 
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -53,7 +54,7 @@ class Dispatcher:
         self._link_size = np.where(np.isfinite(grid.rating), grid.rating, total)
         self._offers = make_offers(grid, units, value_of_lost_load)
         self._rows = make_rows(grid, self._offers, 64)
-        self._n_islands = len(grid.reference)
+        self._n_islands, self._out = len(grid.reference), -1
 
     def solve(self, conditions: Conditions, t: int) -> Solution:
         """Dispatch period `t`, above the units' minimums if those are asked for and can be met."""
@@ -71,7 +72,7 @@ class Dispatcher:
         rows.dual[:held] = 0.0
         rows.dual[: self._n_islands] = solution.balance_dual
         branch = solution.limit[:, 0]
-        kept = ~self.factors.grid.is_link[branch] & (branch != self.limits.removed[0])
+        kept = ~self.factors.grid.is_link[branch] & (branch != self._out)
         self._hold(solution.limit[kept], solution.multiplier[kept])
 
     @contextmanager
@@ -90,13 +91,12 @@ class Dispatcher:
         A bridge keeps its place, with its flow held at zero: that balances each part by itself.
         """
         grid, limits, n = self.factors.grid, self.limits, self._n_islands
-        saved = limits.mw[branch].copy()
+        saved, self._out = limits.mw[branch].copy(), branch
         probes = self._offers.at[n : n + 2, 0]
         if grid.is_link[branch]:
             limits.mw[branch] = 0.0
         elif splits:
             probes[:] = grid.from_bus[branch], grid.to_bus[branch]
-            limits.mw[branch] = -np.inf, np.inf, np.inf
         else:
             limits.removed[0] = branch
             limits.removed_lodf[:] = self.factors.lodf(np.array([branch]))[0]
@@ -107,6 +107,7 @@ class Dispatcher:
             yield
         finally:
             limits.mw[branch], limits.removed[0], probes[:] = saved, -1, grid.n_buses
+            self._out = -1
             self._forget_limits()
 
     def _forget_limits(self) -> None:
@@ -154,7 +155,7 @@ class Dispatcher:
                     offers, self._rows, equations, limits, penalty, self.max_steps, flow
                 )
                 if status != NO_ROOM:
-                    return status == SOLVED
+                    return status == SOLVED and math.isfinite(offers.mw.sum())
                 self._make_room()
 
         drop_idle_rows(self._rows, _PATIENCE)

@@ -49,7 +49,9 @@ def trace(grid, flow, injection):
         sender = np.where(sign * flow > 0, grid.from_bus, grid.to_bus)
         receiver = grid.from_bus + grid.to_bus - sender
         own = np.zeros((grid.n_buses, len(injection)))
-        own[grid.user_bus, np.arange(len(injection))] = injection * sign * (sign * injection >= ZERO)
+        own[grid.user_bus, np.arange(len(injection))] = (
+            injection * sign * (sign * injection >= ZERO)
+        )
         inflow = np.zeros((grid.n_buses, grid.n_buses))
         np.add.at(inflow, (receiver, sender), size)
         mix = np.linalg.lstsq(np.diag(own.sum(1) + inflow.sum(1)) - inflow, own, rcond=None)[0]
@@ -125,11 +127,18 @@ class Programme:
         inside = np.clip(0.0, units.segment_start, units.segment_end)
         at = np.zeros((len(inside), m))
         at[np.arange(len(inside)), units.segment_unit] = inside
-        linear = replace(units, quadratic_cost=0 * units.quadratic_cost).running_cost(at).sum(axis=1)
+        linear = (
+            replace(units, quadratic_cost=0 * units.quadratic_cost).running_cost(at).sum(axis=1)
+        )
         member = np.eye(m)[units.segment_unit]
-        lines = np.c_[member * units.segment_slope[:, None], np.zeros((len(inside), n - m)), -member]
+        lines = np.c_[
+            member * units.segment_slope[:, None], np.zeros((len(inside), n - m)), -member
+        ]
         cost = np.r_[2 * units.quadratic_cost * p, self.lost_load * np.sign(self.demand)]
-        cost, constant = np.r_[cost, np.zeros(len(self.links)), np.ones(m)], -units.quadratic_cost @ p**2
+        cost, constant = (
+            np.r_[cost, np.zeros(len(self.links)), np.ones(m)],
+            -units.quadratic_cost @ p**2,
+        )
         rows = [np.pad(self.limits[0], ((0, 0), (0, m))), lines]
         limits = [self.limits[1], units.segment_slope * inside - linear]
         if ceiling is not None:

@@ -50,7 +50,9 @@ def check_against_programme(model, dispatcher, conditions):
         assert written_out.violation(x) < 1e-6
         assert written_out.cost(x) == pytest.approx(least, rel=1e-7, abs=1e-4)
         injection = np.r_[solution.output, solution.shed - conditions.demand[t]]
-        np.testing.assert_allclose(solution.flow, plain.flows(model.grid, injection, solution.flow), atol=1e-6)
+        np.testing.assert_allclose(
+            solution.flow, plain.flows(model.grid, injection, solution.flow), atol=1e-6
+        )
         if is_linear:  # no equally cheap solution has a smaller tie term
             tie = written_out.minimise(x, ceiling=max(least, written_out.cost(x)) + 1e-6)
             assert written_out.tie_gradient(x) @ x == pytest.approx(tie, abs=1e-2)
@@ -71,8 +73,12 @@ def test_price_is_the_cost_of_one_more_mw(tmp_path, seed):
     written_out = programme(model, conditions, 0, dispatcher.limits.lost)
     x = written_out.variables(solution)
     for load in np.flatnonzero(conditions.demand[0] > 0):
-        more = conditions._replace(demand=conditions.demand + step * (np.arange(len(solution.shed)) == load))
-        slope = (programme(model, more, 0, dispatcher.limits.lost).minimise(x) - written_out.minimise(x)) / step
+        more = conditions._replace(
+            demand=conditions.demand + step * (np.arange(len(solution.shed)) == load)
+        )
+        slope = (
+            programme(model, more, 0, dispatcher.limits.lost).minimise(x) - written_out.minimise(x)
+        ) / step
         assert min(solution.price[model.grid.load_bus[load]], 1e4) == pytest.approx(slope, abs=1e-3)
 
 
@@ -107,16 +113,22 @@ def test_a_loop_flow_that_nothing_can_stop_is_exceeded_and_reported(tmp_path):
     model = random_case(0).study(tmp_path).model()
     shifter = np.flatnonzero(model.grid.shift_rad)[0]
     grid = replace(model.grid, shift_rad=model.grid.shift_rad * 100)
-    solution = Dispatcher(Factors(grid), model.units, 1e4).solve(conditions_in(model, np.arange(1)), 0)
+    solution = Dispatcher(Factors(grid), model.units, 1e4).solve(
+        conditions_in(model, np.arange(1)), 0
+    )
     assert shifter in Factors(grid).outages
-    assert solution.overload_mw == pytest.approx(np.maximum(np.abs(solution.flow) - grid.rating, 0).sum())
+    assert solution.overload_mw == pytest.approx(
+        np.maximum(np.abs(solution.flow) - grid.rating, 0).sum()
+    )
     assert solution.overload_mw > 1
     assert solution.multiplier.max() == pytest.approx(2e4)
 
 
 def test_a_fixed_output_with_nowhere_to_go_is_spilled(tmp_path):
     _, dispatcher, conditions = prepared(tmp_path, 0, tightness=0.01)
-    fixed = conditions._replace(lower=conditions.upper, demand=np.abs(conditions.demand) / 10, minimum=None)
+    fixed = conditions._replace(
+        lower=conditions.upper, demand=np.abs(conditions.demand) / 10, minimum=None
+    )
     solution = dispatcher.solve(fixed, 0)
     assert solution.output.sum() == pytest.approx(fixed.demand[0].sum())
     assert solution.spilled_mw == pytest.approx(fixed.upper[0].sum() - fixed.demand[0].sum())

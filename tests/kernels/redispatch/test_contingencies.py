@@ -1,0 +1,55 @@
+"""Each redispatch against a fresh solve of the network with the element really removed."""
+
+import numpy as np
+import pytest
+
+from gridtoll.kernels.dispatch.dispatcher import Dispatcher
+from gridtoll.kernels.dispatch.solution import stack
+from gridtoll.kernels.network.factors import Factors
+from gridtoll.kernels.redispatch.contingencies import Contingencies
+from gridtoll.scenarios.sampling import conditions_in
+from support import plain
+from support.made_up import random_case
+
+KINDS = [{}, {"quadratic": True, "tightness": 0.5}, {"islands": 2, "n_buses": 16}, {"switches": 2}]
+
+
+def prepared(tmp_path, seed, kind):
+    model = random_case(seed, n_periods=3, **kind).study(tmp_path).model()
+    conditions = conditions_in(model, np.arange(3))
+    return model, Contingencies(Factors(model.grid), model.units, conditions, 1e4, drop=False)
+
+
+@pytest.mark.parametrize("kind", KINDS, ids=str)
+@pytest.mark.parametrize("seed", range(3))
+def test_a_redispatch_equals_a_fresh_solve(tmp_path, seed, kind):
+    model, system = prepared(tmp_path, seed, kind)
+    n_branches, n_units = model.grid.n_branches, len(model.grid.unit_bus)
+    for outage in range(n_branches + n_units):
+        runs = np.arange(n_units) != outage - n_branches
+        lower, upper, demand, minimum = system.conditions
+        conditions = type(system.conditions)(lower * runs, upper * runs, demand, minimum * runs)
+        fresh = Dispatcher(Factors(plain.without_branch(model.grid, outage)), model.units, 1e4)
+        expected = stack([fresh.solve(conditions, t) for t in range(3)], model.units, 1e4)
+        found = system.redispatched(outage)
+        kept = np.arange(n_branches) != outage
+        np.testing.assert_allclose(found.flow[:, kept], expected.flow, atol=1e-4)
+        np.testing.assert_allclose(found.flow[:, ~kept], 0, atol=1e-6)
+        injection = np.c_[expected.output, expected.shed - demand]
+        np.testing.assert_allclose(found.injection, injection, atol=1e-4)
+        cost = expected.cost + model.units.constant_cost @ runs
+        np.testing.assert_allclose(found.indices[:, 4], cost, rtol=1e-8)
+        rent = -(expected.price[:, model.grid.user_bus] * injection).sum(axis=1)
+        np.testing.assert_allclose(found.indices[:, :2], np.c_[rent, rent], rtol=1e-6, atol=0.1)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_rebalanced_state_is_a_power_flow_of_what_is_left(tmp_path, seed):
+    model, system = prepared(tmp_path, seed, {"tightness": 0.3})
+    grid = model.grid
+    for outage in range(grid.n_branches + len(grid.unit_bus)):
+        state, lost = system.rebalanced(outage), outage if outage < grid.n_branches else -1
+        if lost < 0:
+            assert not state.injection[:, outage - grid.n_branches].any()
+        for flow, injection in zip(state.flow, state.injection, strict=True):
+            np.testing.assert_allclose(flow, plain.flows(grid, injection, flow, lost), atol=1e-6)
