@@ -56,7 +56,9 @@ def _axis(name: str, choices: Any, file: str, findings: Findings) -> dict[Any, d
 
     key = name.removeprefix(_PREFIX)
     axis: dict[Any, dict[str, Any]] = {}
-    if not isinstance(choices, list | tuple | range) or not choices:
+    if key in ("name", "currency"):
+        refuse("This is a label, and changes no result", "Name the points with [[scenario]].")
+    elif not isinstance(choices, list | tuple | range) or not choices:
         refuse("A sweep needs a list of values", "Write them in brackets, as in [1.0, 1.5].")
     elif choices[MAX_POINTS:]:
         refuse(f"There are more than {MAX_POINTS:,} values", "Take fewer.")

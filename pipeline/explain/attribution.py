@@ -63,7 +63,7 @@ class Attribution:
     @cached_property
     def _scan(self) -> BranchOutages:
         weightings = {_WEIGHTING[method] for method in self._methods if method in _WEIGHTING}
-        return scan_branch_outages(self._year, self._branches, weightings)
+        return scan_branch_outages(self._year, self._branches, sorted(weightings))
 
     def _claimed(self, method: str, charge: Floats) -> Floats:
         """Record the outages behind a charge that follows claims; return it by period."""

@@ -16,13 +16,10 @@ from ...kernels.flows.uncertainty import add_uncertainty
 from ...scenarios.sampling import error_states
 from ..graph.blocks import cut
 from ..physics.interface import Snapshots
+from .pairs import Pairs, PairSums, add_pairs
 from .year import Year
 
 _OUTAGES_AT_A_TIME = 256
-_PAIRS_AT_A_TIME = 2048  # their flows over a day stay in the cache
-
-Pairs = tuple[Ints, Ints, Floats]
-"""Positions among the outages and the branches, and the (pair, period) size of the flow."""
 
 
 @dataclass(frozen=True)
@@ -41,49 +38,38 @@ class BranchOutages:
     peak_rise: Floats  # (outage, branch) ``q_k max(0, m_lk - m_l)``
 
 
-def scan_branch_outages(year: Year, branches: Ints, weightings: set[str]) -> BranchOutages:
+def scan_branch_outages(year: Year, branches: Ints, weightings: list[str]) -> BranchOutages:
     model, outages = year.model, year.physics.factors.outages
     lost = outages[year.usage[:, outages].any(axis=0)]
     rate, sides = model.assets.outage_rate[lost], np.flatnonzero(year.usage.any(axis=1))
-    rates = {name: rate if name == "weighted" else np.ones(len(lost)) for name in weightings}
-    after_outages = (_ac_pairs if model.settings.dispatch.model == "ac" else _dc_pairs)(
-        year, lost, branches
-    )
-    peak, by_outage = np.zeros((len(lost), len(branches))), np.zeros((len(lost), 2, len(branches)))
-    by_period: dict[str, list[csr_array]] = {name: [] for name in rates}
+    rates = np.where(np.array(weightings, str)[:, None] == "weighted", rate, 1.0)
+    find_pairs = _ac_pairs if model.settings.dispatch.model == "ac" else _dc_pairs
+    pairs_in = find_pairs(year, lost, branches)
+    peak, by_outage = np.zeros((len(branches), len(lost))), np.zeros((len(branches), len(lost), 2))
+    by_period: list[list[csr_array]] = [[] for _ in weightings]
     for block in year:
-        hourly = {name: np.zeros((len(block.own_mw), 2, len(branches))) for name in rates}
+        hourly = []
         for day in cut(len(block.own_mw), DAY):
             threshold, scale = reserve_terms(
-                block.snapshots.flow[day].T[branches],
+                block.snapshots.flow[day].T.take(branches, axis=0),
                 model.grid.rating[branches, None],
                 model.settings.allocation.reserve_threshold,
             )
-            on_lost = {side: block.own_mw[day, side].T[lost] for side in sides}
+            on_lost = block.own_mw[day].take(lost, axis=2).transpose(1, 2, 0).copy()
             hours = block.row_weight[day]
-            for k, b, after in after_outages(block.snapshots[day]):
-                peak[k, b] = np.maximum(peak[k, b], after.max(axis=1))
-                past = after - threshold[b]
-                index = past * (past >= ZERO_MW) * scale[b]
-                for side in sides if rates else ():
-                    claim = index * on_lost[side][k]
-                    by_outage[k, side, b] += claim @ hours
-                    for name, of_outage in rates.items():
-                        entries = of_outage[k], np.arange(len(k)), _starts(b, len(branches))
-                        hourly[name][day, side] += (csr_array(entries) @ claim).T
-        for name, values in hourly.items():
-            by_period[name].append(block.by_period(values))
+            hourly.append(np.zeros((len(rates), 2, *threshold.shape)))
+            sums = PairSums(peak, by_outage, hourly[-1])
+            for pairs in pairs_in(block.snapshots[day]):
+                add_pairs(pairs, threshold, scale, on_lost, sides, hours, rates, sums)
+        for blocks, values in zip(by_period, np.concatenate(hourly, axis=3), strict=True):
+            blocks.append(block.by_period(values.transpose(2, 0, 1)))
 
-    names, rise = model.labels.branch[lost], peak - year.peak_mw[branches]
+    names, rise = model.labels.branch[lost], peak.T - year.peak_mw[branches]
     reserve = {
-        name: Claims(names, by_outage * rates[name][:, None, None], vstack(blocks, "csr"))
-        for name, blocks in by_period.items()
+        name: Claims(names, by_outage.transpose(1, 2, 0) * own[:, None, None], vstack(parts, "csr"))
+        for name, own, parts in zip(weightings, rates, by_period, strict=True)
     }
     return BranchOutages(lost, reserve, rise * (rise >= ZERO_MW) * rate[:, None])
-
-
-def _starts(rising: Ints, count: int) -> Ints:
-    return np.searchsorted(rising, np.arange(count + 1))
 
 
 def _dc_pairs(year: Year, lost: Ints, branches: Ints) -> Callable[[Snapshots], Iterator[Pairs]]:
@@ -94,14 +80,13 @@ def _dc_pairs(year: Year, lost: Ints, branches: Ints) -> Callable[[Snapshots], I
     strength, margin = np.abs(lodf), year.model.settings.allocation.reserve_threshold - 1
 
     def pairs(day: Snapshots) -> Iterator[Pairs]:
-        own, displaced = day.flow.T[branches], day.flow.T[lost]
+        own, displaced = day.flow.T.take(branches, axis=0), day.flow.T.take(lost, axis=0)
         size = np.abs(own)
         room = np.minimum(margin * size.min(axis=1), year.peak_mw[branches] - size.max(axis=1))
         moved = strength * np.abs(displaced).max(axis=1)
-        all_b, all_k = np.nonzero(moved > room[:, None] + ZERO_MW / 2)
-        for start in range(0, len(all_k), _PAIRS_AT_A_TIME):
-            k, b = (index[start : start + _PAIRS_AT_A_TIME] for index in (all_k, all_b))
-            yield k, b, np.abs(own[b] + lodf[b, k, None] * displaced[k])
+        chosen = np.flatnonzero(moved > room[:, None] + ZERO_MW / 2)
+        b, k = np.divmod(chosen, max(len(lost), 1))
+        yield Pairs(k, b, k, lodf.take(chosen), own, displaced)
 
     return pairs
 
@@ -109,9 +94,12 @@ def _dc_pairs(year: Year, lost: Ints, branches: Ints) -> Callable[[Snapshots], I
 def _ac_pairs(year: Year, lost: Ints, branches: Ints) -> Callable[[Snapshots], Iterator[Pairs]]:
     def pairs(day: Snapshots) -> Iterator[Pairs]:
         for some in cut(len(lost), _OUTAGES_AT_A_TIME) if len(lost) else ():
-            after = np.abs(year.physics.outage_flows(day, lost[some])[:, :, branches]).T
+            after = year.physics.outage_flows(day, lost[some])[:, :, branches].T.copy()
             b, k = np.indices(after.shape[:2]).reshape(2, -1)
-            yield some.start + k, b, after.reshape(len(k), -1)
+            nothing, whole = np.zeros((len(branches), after.shape[2])), np.ones(len(k))
+            yield Pairs(
+                some.start + k, b, np.arange(len(k)), whole, nothing, after.reshape(len(k), -1)
+            )
 
     return pairs
 

@@ -262,6 +262,7 @@ def test_a_sweep_in_which_every_point_fails_still_says_why(tmp_path, monkeypatch
         ({"scale.lod": [1, 2]}, [], "scale.load"),
         ({"periods.count": [10, 49]}, [], "periods.count = 49"),
         ({}, [{"name": "a"}, {"name": "b", "network.out_of_service": "L99"}], "scenario = b"),
+        ({"name": ["a", "b"]}, [], "is a label"),
         ({}, [], "sweeps nothing"),
     ],
 )

@@ -1,0 +1,1 @@
+"""gridtoll against its own targets: ``python -m benchmarks.targets [NAME ...]``."""

@@ -1,0 +1,102 @@
+"""Run the real command, and watch its time and memory from outside."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+import time
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import psutil
+
+from gridtoll.kernels.warm_up import warm_up
+from gridtoll.pipeline import Results
+
+from .. import systems
+
+THERMAL = {"lric.triggers": ["thermal"]}
+
+
+@dataclass(frozen=True)
+class Measured:
+    seconds: float  # from the start of the process to its end
+    worker_gb: float  # the largest resident size of any worker
+    client_gb: float
+    out: Path
+
+    @property
+    def results(self) -> Results:
+        """Good until the next command, which reuses the folder."""
+        return Results(self.out)
+
+
+class Bench:
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self._done: dict[str, Measured] = {}
+        warm_up()
+
+    def system(self, name: str) -> Path:
+        folder = self.folder / name
+        return folder if folder.exists() else systems.study(name, folder).parent
+
+    def timed(self, name: str, settings: Mapping[str, Any], workers: int = 2) -> Measured:
+        """Run a system, unless an earlier benchmark has done just that."""
+        key = repr((name, settings, workers))
+        if key not in self._done:
+            self._done[key] = self.command(
+                "run", self.system(name), "--workers", workers, settings=settings
+            )
+        return self._done[key]
+
+    def command(
+        self,
+        *words: object,
+        settings: Mapping[str, Any] | None = None,
+        environment: Mapping[str, str] | None = None,
+        reuse: bool = False,
+    ) -> Measured:
+        out = self.folder / "out"
+        if not reuse:
+            shutil.rmtree(out, ignore_errors=True)
+        line = [str(Path(sys.executable).with_name("gridtoll")), *map(str, words)]
+        line += [] if "--help" in line else ["--quiet", "--out", str(out)]
+        line += [f"--set={key}={json.dumps(value)}" for key, value in (settings or {}).items()]
+        started, worker, client = time.perf_counter(), 0, 0
+        process = psutil.Popen(
+            line, stdout=subprocess.DEVNULL, env={**os.environ, **(environment or {})}
+        )
+        while True:
+            with suppress(psutil.TimeoutExpired):
+                status = process.wait(0.2)
+                break
+            with suppress(psutil.Error):
+                client = max(client, process.memory_info().rss)
+                sizes = [child.memory_info().rss for child in process.children(recursive=True)]
+                worker = max([worker, *sizes])
+        seconds = time.perf_counter() - started
+        if status:
+            raise SystemExit(f"{' '.join(line)} ended with status {status}")
+        return Measured(seconds, worker / 1e9, client / 1e9, out)
+
+
+def show(
+    what: str,
+    value: float,
+    unit: str = "",
+    *,
+    under: float | None = None,
+    over: float | None = None,
+) -> None:
+    verdict = ""
+    if under is not None:
+        verdict = f" (target: under {under:g}; {'met' if value < under else 'MISSED'})"
+    if over is not None:
+        verdict = f" (target: at least {over:g}; {'met' if value >= over else 'MISSED'})"
+    figure = f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
+    print(f"- {what}: {figure} {unit}".rstrip() + verdict, flush=True)

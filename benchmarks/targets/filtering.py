@@ -1,0 +1,113 @@
+"""Contingency filtering: the speed of a redispatch, and error against time."""
+
+import time
+
+import numpy as np
+from pypower.api import ppoption, rundcopf
+from threadpoolctl import threadpool_limits
+
+from gridtoll.kernels.network.factors import Factors
+from gridtoll.kernels.redispatch.contingencies import Contingencies
+from gridtoll.pipeline import Results, Study
+from gridtoll.scenarios.model import Model
+from gridtoll.scenarios.sampling import conditions_in
+
+from ..systems import RTS_GMLC
+from .bench import Bench, show
+
+GHAYENI = RTS_GMLC.parents[1] / "cases" / "ghayeni-118bus"
+
+
+def ghayeni(bench: Bench) -> None:
+    model = Study(GHAYENI).model()
+    outages = range(model.grid.n_branches + len(model.grid.unit_bus))
+    with threadpool_limits(1):
+        for _ in range(2):  # the first pass loads the kernels
+            started = time.process_time()
+            conditions = conditions_in(model, np.arange(1))
+            system = Contingencies(Factors(model.grid), model.units, conditions, 1e4, drop=True)
+            ours = [system.redispatched(outage) for outage in outages]
+            seconds = time.process_time() - started
+        show(f"all {len(outages)} redispatches", seconds, "s", under=0.25)
+
+        # PYPOWER can neither shed load nor solve a split network.
+        whole = [k for k in outages if k in system.factors.outages or k >= model.grid.n_branches]
+        solvable = [k for k in whole if not ours[k].shed_mw[0]]
+        started = time.process_time()
+        theirs = [_pypower_cost(model, outage) for outage in solvable]
+        per_outage = (time.process_time() - started) / len(solvable)
+    np.testing.assert_allclose([ours[k].indices[0, -1] for k in solvable], theirs, rtol=1e-5)
+    show(
+        f"against PYPOWER, which agrees on the {len(solvable)} it can solve",
+        per_outage * len(outages) / seconds,
+        "times faster",
+        over=100,
+    )
+
+    results = bench.command("filter", GHAYENI).results
+    show("ranking, redispatch and tracing of all, in a run", results.summary["full_seconds"], "s")
+    show(
+        "best RMS error with 20 kept",
+        results.filter.query("count == 20")["rms_percent"].min(),
+        "%",
+        under=1,
+    )
+    _print_curves(results)
+
+
+def _pypower_cost(model: Model, outage: int) -> float:
+    grid, units = model.grid, model.units
+    bus = np.tile([0, 1, 0, 0, 0, 0, 1, 1, 0, 138, 1, 1.1, 0.9], (grid.n_buses, 1))
+    bus[:, 0], bus[grid.reference, 1] = np.arange(grid.n_buses), 3
+    bus[grid.load_bus, 2] = model.periods.demand(slice(1))[0]
+    branch, gen = np.zeros((grid.n_branches, 13)), np.zeros((len(grid.unit_bus), 21))
+    branch[:, [0, 1, 3, 5, 8]] = np.c_[
+        grid.from_bus, grid.to_bus, grid.reactance, grid.rating, grid.tap
+    ]
+    gen[:, [0, 8, 9]] = np.c_[grid.unit_bus, units.capacity, units.minimum]
+    branch[:, 10] = np.arange(len(branch)) != outage
+    gen[:, 7] = np.arange(len(gen)) != outage - len(branch)
+    cost = np.c_[
+        np.tile([2, 0, 0, 3], (len(gen), 1)),
+        units.quadratic_cost,
+        units.segment_slope,
+        units.constant_cost,
+    ]
+    case = {
+        "version": "2",
+        "baseMVA": grid.base_mva,
+        "bus": bus,
+        "branch": branch,
+        "gen": gen,
+        "gencost": cost,
+    }
+    return float(rundcopf(case, ppoption(VERBOSE=0, OUT_ALL=0))["f"])
+
+
+def curves(bench: Bench) -> None:
+    runs = {
+        "rts-gmlc": ("20,60,120", {}),
+        "case1354": (
+            "20,120,500",
+            {"critical.periods": 16, "critical.rank_periods": 4, "periods.minutes": 1440},
+        ),
+    }
+    for name, (counts, settings) in runs.items():
+        print(f"\n{name} {settings}")
+        settings = {"lric.triggers": [], "allocation.methods": ["critical"], **settings}
+        _print_curves(
+            bench.command(
+                "filter", bench.system(name), "--counts", counts, settings=settings
+            ).results
+        )
+
+
+def _print_curves(results: Results) -> None:
+    table = results.filter
+    cells = table["rms_percent"].map("{:.2f}%".format) + table["seconds"].map(" in {:.3g} s".format)
+    print(
+        table.assign(cell=cells)
+        .pivot(index=["index", "count"], columns="remainder", values="cell")
+        .to_string()
+    )
+    print(results.summary["recommendation"]["text"], flush=True)
