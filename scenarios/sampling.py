@@ -16,7 +16,8 @@ def sample_periods(model: Model, count: int | Literal["all"]) -> tuple[Ints, Flo
     if count == "all" or count >= len(periods):
         distinct, stands_for = distinct_periods(model, slice(0, len(periods)))
         return distinct, np.bincount(stands_for, periods.weight).astype(float)
-    residual = periods.total_demand() - periods.available.total(model.units.is_variable * 1.0)
+    variable = periods.available.total(model.units.is_variable.astype(float))
+    residual = np.subtract(periods.total_demand(), variable)
     # Rounded, so that periods that are equal but for the order of a sum still tie.
     groups = np.array_split(np.argsort(residual.round(7), kind="stable"), count)
     chosen = np.array([group[len(group) // 2] for group in groups])

@@ -68,7 +68,7 @@ class Dispatcher:
 
     def start_from(self, solution: Solution) -> None:
         """Take the next solve's first guess from another solution of the same grid."""
-        rows, held = self._rows, self._rows.count[0]
+        rows, held = self._rows, self._rows.held[0]
         rows.dual[:held] = 0.0
         rows.dual[: self._n_islands] = solution.balance_dual
         branch = solution.limit[:, 0]
@@ -112,7 +112,7 @@ class Dispatcher:
 
     def _forget_limits(self) -> None:
         rows, n = self._rows, self._n_islands
-        rows.count[0] = n
+        rows.held[0] = n
         rows.by_offer[:n, n : n + 2] = rows.by_bus[:n, self._offers.at[n : n + 2, 0]]
 
     def _hold(self, limit: Ints, multiplier: Floats) -> None:
@@ -173,7 +173,7 @@ class Dispatcher:
         rows, grid = self._rows, self.factors.grid
         overload = share_multipliers(offers, rows, grid.island, self._n_islands)
         output, price = np.zeros(len(lower)), np.zeros(grid.n_buses)
-        room = rows.count[0] + offers.first[2] - offers.first[1]
+        room = rows.held[0] + offers.first[2] - offers.first[1]
         limit, multiplier = np.empty((room, 4), np.int64), np.empty(room)
         n_limits, spilled = _read_off(offers, rows, output, price, limit, multiplier)
         shed = offers.mw[offers.first[2] : offers.first[3]].copy()
@@ -203,7 +203,7 @@ def _read_off(
         offers.first[2],
         offers.first[3],
     )
-    mw, count = offers.mw, rows.count[0]
+    mw, count = offers.mw, rows.held[0]
     for j in range(segments, links):
         start, end = offers.segment[j - segments, 0], offers.segment[j - segments, 1]
         output[offers.at[j, 2]] += mw[j] - min(max(0.0, start), end)

@@ -29,7 +29,7 @@ def settle_with_highs(
         if not _solve_held_rows(offers, rows, penalty):
             return None
         dispatch_flows(offers, equations, limits, flow)
-        wanted = missing_limits(rows.key, rows.count[0], limits, equations.gain, flow)
+        wanted = missing_limits(rows.key, rows.held[0], limits, equations.gain, flow)
         if len(wanted) == 0:
             return True
         if not add_rows(rows, wanted, np.zeros(len(wanted)), equations, limits, offers.at):
@@ -63,7 +63,7 @@ def _linear_programme(
     """Return the MW taken of each piece of the offers, and set the rows' multipliers."""
     import highspy
 
-    m = int(rows.count[0])
+    m = int(rows.held[0])
     is_limit = rows.key[:m, DIRECTION] != 0
     matrix = csc_array(hstack([csc_array(rows.by_offer[:m])[:, owner], -eye_array(m)]))
     bound = rows.bound[:m] - rows.by_offer[:m] @ offers.lower

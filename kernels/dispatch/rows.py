@@ -21,7 +21,7 @@ class Rows(NamedTuple):
     Direction 0 is an equality: a balance, or the zero flow on a lost bridge.
     """
 
-    count: Ints  # one number, in an array so that kernels can change it
+    held: Ints  # how many, in an array so that kernels can change it
     key: Ints  # (row, 5) by the names above; OUTAGE is a position in `Limits.lost`, or -1
     by_bus: Floats  # (row, bus + 1)
     by_offer: Floats
@@ -76,12 +76,12 @@ def add_rows(
     """Hold the (branch, outage, direction) limits, with those duals; false if there is no room."""
     for w in range(len(wanted)):
         branch, outage, direction = wanted[w, 0], wanted[w, 1], wanted[w, 2]
-        i = find_row(rows.key, rows.count[0], branch, outage, direction)
+        i = find_row(rows.key, rows.held[0], branch, outage, direction)
         if i < 0:
-            i = rows.count[0]
+            i = rows.held[0]
             if i == len(rows.dual):
                 return False
-            rows.count[0] += 1
+            rows.held[0] += 1
             other, factor = branch, 0.0
             if outage >= 0:
                 other, factor = limits.lost[outage], limits.lodf[outage, branch]
@@ -107,10 +107,10 @@ def add_rows(
 @kernel
 def drop_idle_rows(rows: Rows, patience: int) -> None:
     """Let go of the limits that have been slack for more than `patience` solves."""
-    for i in range(rows.count[0] - 1, -1, -1):
+    for i in range(rows.held[0] - 1, -1, -1):
         if rows.key[i, DIRECTION] != 0 and rows.key[i, IDLE] > patience and rows.dual[i] == 0:
-            rows.count[0] -= 1
-            last = rows.count[0]
+            rows.held[0] -= 1
+            last = rows.held[0]
             for column in range(5):
                 rows.key[i, column] = rows.key[last, column]
             for bus in range(rows.by_bus.shape[1]):
@@ -125,7 +125,7 @@ def set_bounds(
     rows: Rows, limit_mw: Floats, fixed_injection: Floats, ease: float, penalty: float
 ) -> None:
     """Set each row's bound, and the price at which a limit may be broken."""
-    for i in range(rows.count[0]):
+    for i in range(rows.held[0]):
         branch, direction = rows.key[i, BRANCH], rows.key[i, DIRECTION]
         limit, least, most = 0.0, -100 * penalty, 100 * penalty
         if direction != 0:

@@ -1,5 +1,7 @@
 """One period's optimum: the Newton search, limits added as they break, and the tie rule."""
 
+from typing import Any
+
 import numpy as np
 
 from ..arrays import ZERO_MW, Floats, Ints
@@ -23,12 +25,12 @@ SOLVED, STALLED, NO_ROOM = range(3)
 
 
 @kernel
-def _place(offers: Offers, rows: Rows, start: np.int64, stop: int) -> bool:
+def _place(offers: Offers, rows: Rows, start: Any, stop: int) -> bool:
     """Put some variables where the multipliers want them; say whether any leaves zero."""
     z = offers.unclipped
     for j in range(start, stop):
         z[j] = -offers.price[j]
-    for i in range(rows.count[0]):
+    for i in range(rows.held[0]):
         if rows.dual[i] != 0:
             add_multiple(z[start:], -rows.dual[i], rows.by_offer[i, start:], stop - start)
     used = False
@@ -42,7 +44,7 @@ def _place(offers: Offers, rows: Rows, start: np.int64, stop: int) -> bool:
 @kernel
 def _largest_dual(rows: Rows) -> float:
     largest = 0.0
-    for i in range(rows.count[0]):
+    for i in range(rows.held[0]):
         largest = max(largest, abs(rows.dual[i]))
     return largest
 
@@ -62,8 +64,8 @@ def _centre_ties(offers: Offers, rows: Rows, n: int) -> None:
             move[j] = offers.tie[j] * x[j] / q[j]
         z[j] += offers.tie[j] * x[j] / q[j]
     # Shift the multipliers to match, or the search would have to find its way back.
-    held, step, m = np.empty(rows.count[0], np.int64), np.empty(rows.count[0]), 0
-    for i in range(rows.count[0]):
+    held, step, m = np.empty(rows.held[0], np.int64), np.empty(rows.held[0]), 0
+    for i in range(rows.held[0]):
         if rows.dual_range[i, 0] < rows.dual[i] < rows.dual_range[i, 1]:
             held[m], step[m] = i, dot(rows.by_offer[i], move, n)
             m += 1
@@ -107,7 +109,7 @@ def settle(
                 rows.bound,
                 rows.dual,
                 rows.dual_range,
-                rows.count[0],
+                rows.held[0],
                 offers.lower,
                 offers.upper,
                 offers.curvature,
@@ -136,7 +138,7 @@ def settle(
             if just_centred and moved < ZERO_MW / 4:  # every limit this near is already held
                 break
             just_centred = False
-            wanted = missing_limits(rows.key, rows.count[0], limits, equations.gain, flow)
+            wanted = missing_limits(rows.key, rows.held[0], limits, equations.gain, flow)
             if len(wanted) == 0:
                 break
             if not add_rows(rows, wanted, np.zeros(len(wanted)), equations, limits, offers.at):
@@ -170,7 +172,7 @@ def share_multipliers(offers: Offers, rows: Rows, island: Ints, n_islands: int) 
 
     Returns the MW by which rows are broken, summed.
     """
-    count, n = rows.count[0], len(offers.mw)
+    count, n = rows.held[0], len(offers.mw)
     reached, n_reached, broken = np.empty(count, np.int64), 0, 0.0
     for i in range(count):
         excess = dot(rows.by_offer[i], offers.mw, n) - rows.bound[i]

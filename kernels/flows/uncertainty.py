@@ -66,11 +66,12 @@ def add_uncertainty(
                     second = second + load(index, state[row, i]) * mw[row, i]
                 store(pushes, at, first + second)
 
-    for i in range(count):
-        group, lane = divmod(i, LANES)
+    for listed in range(count):
+        group, lane = divmod(listed, LANES)
+        b = branch[listed]
         for u in range(n_units):
             own_a = a[group, u, lane]
-            sums[branch[i], u] += scale[branch[i]] * own_a * pushes[group, u, int(own_a < 0), lane]
+            sums[b, u] += scale[b] * own_a * pushes[group, u, int(own_a < 0), lane]
 
 
 @vector_kernel

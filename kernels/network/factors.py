@@ -109,7 +109,8 @@ class Factors:
         flow = np.empty((len(injection), grid.n_branches))
         carried = np.broadcast_to(branch_schedule, flow.shape)[:, link]
         for t, mw in enumerate(np.hstack([injection, carried, -carried])):
-            branch_flows(self.equations, np.bincount(bus, mw, grid.n_buses), flow[t])
+            by_bus = np.asarray(np.bincount(bus, mw, grid.n_buses), float)
+            branch_flows(self.equations, by_bus, flow[t])
         flow[:, link] = carried
         return flow
 
@@ -121,7 +122,8 @@ class Factors:
         """
         lodf = np.empty((len(lost), self.grid.n_branches))
         for column, k in zip(lodf, lost.tolist(), strict=True):
-            transfer_flows(self.equations, *self._outage_slots[k].tolist(), column)
+            into, out_of = self._outage_slots[k].tolist()
+            transfer_flows(self.equations, into, out_of, column)
             column /= self._own_share[k] - column[k]
             column[np.abs(column) < NEGLIGIBLE_FACTOR] = 0.0
             column[k] = -1.0

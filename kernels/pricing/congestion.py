@@ -20,7 +20,8 @@ def limit_weights(solution: Solution, limits: Limits, unconstrained_flow: Floats
         bound[after] = limits.mw[monitored, 2]
         wanted[after] += limits.lodf[k, monitored] * unconstrained_flow[limits.lost[k]]
     relief = np.maximum(0.0, direction * wanted - bound)
-    return solution.multiplier * np.stack([relief, np.abs(bound), np.zeros_like(bound)])
+    weights: Floats = np.stack([relief, np.abs(bound), np.zeros_like(bound)])
+    return solution.multiplier * weights
 
 
 def limit_shares(weights: Floats, multiplier: Floats, binds: Flags) -> Floats:
@@ -32,4 +33,5 @@ def limit_shares(weights: Floats, multiplier: Floats, binds: Flags) -> Floats:
     counted = binds if binds.any() else multiplier > 0
     weights = weights * counted
     weights = np.where(weights.any(axis=1, keepdims=True), weights, multiplier * counted)
-    return weights / weights.sum(axis=1, keepdims=True)
+    shares: Floats = weights / weights.sum(axis=1, keepdims=True)
+    return shares

@@ -38,7 +38,8 @@ class Evidence:
 def ratio(top: Floats, bottom: Floats | float, otherwise: float = 0.0) -> Floats:
     """Divide, with `otherwise` where the divisor is zero."""
     result = np.full(np.broadcast(top, bottom).shape, otherwise)
-    return np.divide(top, bottom, out=result, where=np.asarray(bottom) != 0)
+    np.divide(top, bottom, out=result, where=np.asarray(bottom) != 0)
+    return result
 
 
 def _cell(claims: csr_array) -> np.ndarray:
@@ -102,7 +103,7 @@ class Ledger:
         """Return one component's (branch, user) charges."""
         n_users = self._energy_share.shape[1]
         if component == "residual":
-            return self._residual @ self._energy_share
+            return np.asarray(self._residual @ self._energy_share)
         if component not in self._booked:
             return np.zeros((len(self._cost), n_users))
         booked = self._booked[component]
@@ -110,7 +111,7 @@ class Ledger:
         return np.asarray(csr_array(folded, shape=(len(self._cost), n_users)).toarray())
 
     def _part(self, fraction: Floats | float) -> Floats:
-        return self._cost * np.reshape(fraction, (-1, 1))
+        return np.asarray(self._cost * np.reshape(fraction, (-1, 1)))
 
     def _book(self, money: Floats, claims: Mapping[str, csr_array]) -> Floats:
         """Book (branch, side) money, and return what nobody claims."""

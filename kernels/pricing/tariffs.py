@@ -6,7 +6,7 @@ from ..arrays import Floats
 
 
 def reconcile(lric: Floats, basis_mw: Floats, revenue: float, rule: str) -> tuple[Floats, str]:
-    """Return tariffs per MW, and the rule that gave them: a multiplier may give way to the adder."""
+    """Return tariffs per MW, and the rule used: a multiplier may give way to the adder."""
     if rule == "none" or not basis_mw.any():
         return lric, rule
     raised = float(lric @ basis_mw)

@@ -8,4 +8,5 @@ from .contingencies import Contingencies
 
 def flow_shift(system: Contingencies, outage: int) -> Floats:
     """Return each period's MW."""
-    return np.abs(system.rebalanced(outage).flow - system.base.flow).sum(axis=1)
+    moved: Floats = np.abs(system.rebalanced(outage).flow - system.base.flow).sum(axis=1)
+    return moved

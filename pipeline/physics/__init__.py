@@ -5,6 +5,8 @@ from .ac import AcPhysics
 from .dc import DcPhysics
 from .interface import Physics
 
+__all__ = ["Physics", "physics_of"]
+
 
 def physics_of(model: Model) -> Physics:
     return AcPhysics(model) if model.settings.dispatch.model == "ac" else DcPhysics(model)

@@ -38,7 +38,7 @@ class DcPhysics:
         return distributed_balancing(self.grid, self.model.units, self.model.errors.unit)
 
     def lodf(self, outages: slice) -> Floats:
-        """Return the factors of a slice of `factors.outages`. The last are kept for the next task."""
+        """Return the factors of a slice of `factors.outages`. The last are kept for reuse."""
         kept = self._last_lodf
         if kept is None or kept[0] != outages:
             self._last_lodf = kept = None  # free them before the next are formed
@@ -74,7 +74,7 @@ class DcPhysics:
                 weights = limit_weights(solution, limited.limits, unconstrained[-1].flow)
                 binds[t, branch[binding]] = True
                 shares = limit_shares(weights, solution.multiplier, binding)
-                np.add.at(share[:, t], (slice(None), branch), shares)
+                np.add.at(share[:, t].T, branch, shares.T)
 
         honour = conditions.minimum is not None
         events = {

@@ -24,7 +24,8 @@ def recommend_filter(
     best = good.nsmallest(1, "seconds").to_dict("records")[0]
     text = (
         f'The quickest filter within {max_error_percent:g}% RMS is index = "{best["index"]}", '
-        f'count = {best["count"]}, remainder = "{best["remainder"]}": {best["rms_percent"]:.2g}% in '
-        f"{best['seconds']:.3g} s, against {full:.3g} s for all {outages:,} outages."
+        f'count = {best["count"]}, remainder = "{best["remainder"]}": '
+        f"{best['rms_percent']:.2g}% in {best['seconds']:.3g} s, "
+        f"against {full:.3g} s for all {outages:,} outages."
     )
     return {"max_error_percent": max_error_percent, "text": text, **best}

@@ -155,7 +155,7 @@ class _Tables(Mapping[str, "pd.DataFrame"]):
         return name in self._kinds
 
     def __iter__(self) -> Iterator[str]:
-        return iter(self._kinds)
+        yield from self._kinds
 
     def __len__(self) -> int:
         return len(self._kinds)

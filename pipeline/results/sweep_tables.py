@@ -187,7 +187,7 @@ def base_point(base: Model, sweep: Sweep) -> dict[str, int]:
 
 def _sensitivity(variables: Mapping[str, Variable], base: Mapping[str, int]) -> Columns:
     figures = [(name, variables[name].values[..., None], "", "") for name in _HEADLINES]
-    if "user_charge" in variables:
+    if "method" in variables:
         charge, users = variables["user_charge"].values, variables["user"].values
         figures += [
             ("charge", charge[..., m, :], method, users)

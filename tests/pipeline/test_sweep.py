@@ -246,6 +246,13 @@ def test_a_point_that_fails_is_recorded_and_the_others_go_on(tmp_path, monkeypat
     assert Results(tmp_path / "out").summary["tasks"]["dispatch"] == 1
 
 
+def test_a_sweep_of_the_lric_alone_has_a_sensitivity_table(tmp_path):
+    alone = study({"lric.growth": [0.01, 0.02]}, **{"allocation.methods": []})
+    table = sweep(alone, tmp_path, workers=0).tables["sensitivity"]
+    assert "congestion_cost" in set(table["figure"])
+    assert "charge" not in set(table["figure"])
+
+
 def test_a_sweep_in_which_every_point_fails_still_says_why(tmp_path, monkeypatch):
     monkeypatch.setattr("gridtoll.pipeline.report.write_report", write_report)
     break_dispatch(monkeypatch, [0.9, 1.1])

@@ -70,7 +70,7 @@ class Outages(Stage[tuple[slice, slice]]):
             fallbacks.append(fell_back)
 
         insecure = np.zeros(len(self.model.periods), dtype=bool)
-        insecure[periods] = (worst > grid.emergency_rating + ZERO_MW).any(axis=1)[repeat]
+        insecure[periods] = (worst[repeat] > grid.emergency_rating + ZERO_MW).any(axis=1)
         peak = csr_array(sums.peak).T.tocsr()
         shape = (grid.n_branches, len(physics.factors.outages))
         return {

@@ -77,7 +77,8 @@ class Allocation(Stage[slice]):
 
     def compute(self, block: slice) -> Part:
         methods, n_users = self.settings.allocation.methods, len(self.model.grid.user_bus)
-        index, part = block.start // self.job.blocks.branches, {}
+        index = block.start // self.job.blocks.branches
+        part: Part = {}
         charges = np.zeros((len(methods), len(COMPONENTS), n_users))
         for m, method in enumerate(methods):
             ledger = self.ledger(method, block)

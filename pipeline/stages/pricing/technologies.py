@@ -35,4 +35,4 @@ class Technologies:
 
     def shapes(self, periods: Ints, unit_mw: Floats) -> Floats:
         """Return (period, technology) MW per MW of increment, given the units' MW then."""
-        return np.c_[self.load_shape[periods], unit_mw @ self.per_capacity]
+        return np.column_stack([self.load_shape[periods], unit_mw @ self.per_capacity])

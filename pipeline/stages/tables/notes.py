@@ -14,7 +14,7 @@ from ..pricing.economic import Economic
 from .lric import multiplier_warnings
 
 _EVENTS = {
-    "dropped_minimums": "In {periods} the units' minimums cannot all be met, so they count as zero.",
+    "dropped_minimums": "In {periods} the units' minimums cannot all be met, and count as zero.",
     "overload": "In {periods} a limit cannot be met. It is exceeded, by {mwh} MWh a year, at twice "
     "the value of lost load, which is part of the dispatch cost.",
     "spill": "In {periods} fixed outputs have nowhere to go, and are cut by {mwh} MWh a year.",
@@ -85,8 +85,8 @@ def run_notes(job: Job) -> tuple[list[str], list[str]]:
     splitting = np.delete(model.labels.branch, job.physics.factors.outages)
     if len(splitting):
         assumptions.append(
-            f"Losing any of {some(splitting, 'branch')} would split an island, so these outages are "
-            "left out of the post-outage flows (branches table, splits_island)."
+            f"The post-outage flows leave out the loss of {some(splitting, 'branch')}, "
+            "which would split an island (branches table, splits_island)."
         )
     if job.stage(Uncertainty).states.is_sampled:
         count = model.settings.uncertainty.max_states
@@ -121,18 +121,20 @@ def _economic_warnings(job: Job) -> list[str]:
     if ahead["due_now"].any():
         warnings.append(
             f"{figures['due_now_share']:.0%} of today's congestion cost lies on "
-            f"{some(names[ahead['due_now']], 'branch')}, already due for reinforcement. No increment "
-            "moves that date, so the economic LRIC leaves it out: see marginal_congestion."
+            f"{some(names[ahead['due_now']], 'branch')}, already due for reinforcement. "
+            "No increment moves that date, so the economic LRIC leaves it out: "
+            "see marginal_congestion."
         )
     if ahead["fragile"].any():
         warnings.append(
-            f"The economic LRIC may be noise: the crossing is fragile for "
-            f"{some(names[ahead['fragile']], 'branch')}. It is shallow, is undone later, or rests on shed load."
+            "The economic LRIC may be noise: the crossing is fragile for "
+            f"{some(names[ahead['fragile']], 'branch')}. "
+            "It is shallow, is undone later, or rests on shed load."
         )
     if not np.isnan(figures["first_shedding_year"]):
         warnings.append(
-            f"With growth, load is shed from year {figures['first_shedding_year']}. From then on the "
-            "congestion cost rests on the value of lost load."
+            f"With growth, load is shed from year {figures['first_shedding_year']}. "
+            "From then on the congestion cost rests on the value of lost load."
         )
     year, sample = figures["congestion_cost"], float(ahead["congestion_cost"][0])
     if abs(sample - year) > _MISSED_CONGESTION * year:
