@@ -1,13 +1,16 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
+# Without cached bytecode, every process that a test starts would compile pandas and Dask anew.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo test check bench
 
 demo: .venv/core
 	$(BIN)/gridtoll demo
 
 test: .venv/test
-	$(BIN)/python -c "from gridtoll.kernels.warm_up import warm_up; warm_up()"
+	$(BIN)/python -c "from gridtoll.pipeline.kernel_cache import load_kernels; load_kernels()"
 	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
 
 check: .venv/test

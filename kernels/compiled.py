@@ -7,9 +7,11 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+_VECTOR_MATH = {"reassoc", "contract", "nnan", "ninf", "nsz"}
 _sources: dict[str, frozenset[str]] = {}
 
 
@@ -20,19 +22,29 @@ def kernel(function: Function) -> Function:
 
 def vector_kernel(function: Function) -> Function:
     """Compile so that sums and maxima vectorise. Every number it meets must be finite."""
-    return _compile(function, fastmath={"reassoc", "contract", "nnan", "ninf", "nsz"})
+    return _compile(function, fastmath=_VECTOR_MATH)
+
+
+def subroutine(function: Function) -> Function:
+    """Compile only as part of the kernels that call it, which takes half the time."""
+    return _register(function, fastmath=False)
+
+
+def vector_subroutine(function: Function) -> Function:
+    return _register(function, fastmath=_VECTOR_MATH)
+
+
+def _register(function: Function, fastmath: bool | set[str]) -> Function:
+    _note_sources(function)
+    options = {"error_model": "numpy", "fastmath": fastmath, "no_cfunc_wrapper": True}
+    return cast(Function, register_jitable(**options)(function))
 
 
 def _compile(function: Function, fastmath: bool | set[str]) -> Function:
     # numba keys its cache on the kernel's own file, and would miss an edit to a callee in another.
     # The cache file is named after the function, so put the callees' sources in that name.
-    shared = (Path(__file__).with_name(name) for name in ("arrays.py", "lanes.py"))
-    files = {inspect.getfile(function), *map(str, shared)}
-    for value in function.__globals__.values():
-        if isinstance(value, numba.core.dispatcher.Dispatcher):
-            files |= _sources.get(value.py_func.__module__, frozenset())
-    _sources[function.__module__] = frozenset(files)
-    digest = hashlib.sha256(b"".join(Path(file).read_bytes() for file in sorted(files)))
+    files = sorted(_note_sources(function))
+    digest = hashlib.sha256(b"".join(Path(file).read_bytes() for file in files))
     function.__qualname__ += f"_{digest.hexdigest()[:8]}"
 
     options = {"nogil": True, "error_model": "numpy", "fastmath": fastmath}
@@ -41,3 +53,13 @@ def _compile(function: Function, fastmath: bool | set[str]) -> Function:
         return cast(Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # no folder for the cache is writable
         return cast(Function, numba.njit(**options)(function))
+
+
+def _note_sources(function: Callable[..., Any]) -> frozenset[str]:
+    """Return the function's file, and those of the compiled code that its module can call."""
+    shared = (Path(__file__).with_name(name) for name in ("arrays.py", "lanes.py", "compiled.py"))
+    files = {inspect.getfile(function), *map(str, shared)}
+    for value in function.__globals__.values():
+        files |= _sources.get(getattr(value, "__module__", ""), frozenset())
+    _sources[function.__module__] = frozenset(files)
+    return _sources[function.__module__]

@@ -10,42 +10,63 @@ from .flows.tracing import Tracer, add_traced_mw
 from .flows.uncertainty import add_uncertainty
 from .grid import Grid, Units
 from .network.factors import Factors
+from .network.solves import branch_flows
+from .redispatch.doublings import ByPivots
+
+_ONE, _TWO = np.ones(1), np.ones(2)
+_FIRST, _BOTH_FIRST = np.zeros(1, np.int64), np.zeros(2, np.int64)
+_PERIOD = Conditions(np.zeros((1, 1)), np.ones((1, 1)), np.ones((1, 1)), None)
+_INJECTION = np.array([[1.0, -1.0]])
+
+
+def is_cache_cold() -> bool:
+    """Say whether the smallest kernel has to be compiled."""
+    _two_buses().factors.flows(_INJECTION, 0 * _TWO)
+    return bool(branch_flows.stats.cache_misses)  # type: ignore[attr-defined]
+
+
+def warm_pivots() -> None:
+    """About half of the work of `warm_up`, which another process can take."""
+    ByPivots(_two_buses()).solve(_PERIOD, 0)
 
 
 def warm_up() -> None:
-    """Call every DC kernel on two buses joined by two lines."""
-    one, ones, zeros, first = np.ones(1), np.ones(2), np.zeros(2), np.zeros(1, np.int64)
-    ends = np.zeros(2, np.int64)
-    grid = Grid(
-        1.0,
-        ends,
-        first,
-        ends,
-        ends + 1,
-        zeros > 0,
-        ones,
-        ones,
-        zeros,
-        ones,
-        ones,
-        -ones,
-        ones,
-        zeros,
-        first,
-        first + 1,
-    )
-    units = Units(one, 0 * one, one < 0, one < 0, one, one, first, -np.inf * one, np.inf * one, one)
-    factors, mw = Factors(grid), np.ones((1, 1))
-    dispatcher = Dispatcher(factors, units, 100.0)
-    dispatcher.start_from(dispatcher.solve(Conditions(0 * mw, mw, mw, None), 0))
-    factors.ptdf(first, ones / 2)
-    injection = np.array([[1.0, -1.0]])
-    flow, lost = factors.flows(injection, zeros), factors.outages
-    tracer = Tracer.for_injections(grid, injection)
-    traced = tracer.trace(flow, injection)
-    add_traced_mw(traced, one, tracer.zeros())
+    """Call every DC kernel, those of `warm_pivots` aside."""
+    dispatcher = _two_buses()
+    factors, grid = dispatcher.factors, dispatcher.factors.grid
+    factors.ptdf(_FIRST, _TWO / 2)
+    flow, lost = factors.flows(_INJECTION, 0 * _TWO), factors.outages
+    tracer = Tracer.for_injections(grid, _INJECTION)
+    traced = tracer.trace(flow, _INJECTION)
+    add_traced_mw(traced, _ONE, tracer.zeros())
     sums = OutageSums(np.zeros((2, 2)), tracer.zeros(1, 2))
-    scan_outages(grid, flow, one, lost, factors.lodf(lost), ones[None], ones, 1.05, traced, sums)
-    states = States(one, np.zeros((0, 1)), np.zeros(0), 2, 0)
-    moves, by_unit = states.moves(0, one, one, one), np.ones((2, 1))
-    add_uncertainty(ones, ones, ones, by_unit, moves, states.probability, False, by_unit.copy())
+    scan_outages(grid, flow, _ONE, lost, factors.lodf(lost), _TWO[None], _TWO, 1.05, traced, sums)
+    states = States(_ONE, np.zeros((0, 1)), np.zeros(0), 2, 0)
+    moves, by_unit = states.moves(0, _ONE, _ONE, _ONE), np.ones((2, 1))
+    add_uncertainty(_TWO, _TWO, _TWO, by_unit, moves, states.probability, False, by_unit.copy())
+    dispatcher.start_from(dispatcher.solve(_PERIOD, 0))
+
+
+def _two_buses() -> Dispatcher:
+    """Return the dispatcher of one unit and one load, joined by two lines."""
+    grid = Grid(
+        base_mva=1.0,
+        island=_BOTH_FIRST,
+        reference=_FIRST,
+        from_bus=_BOTH_FIRST,
+        to_bus=_BOTH_FIRST + 1,
+        is_link=_TWO < 0,
+        reactance=_TWO,
+        tap=_TWO,
+        shift_rad=0 * _TWO,
+        rating=_TWO,
+        emergency_rating=_TWO,
+        min_flow=-_TWO,
+        max_flow=_TWO,
+        scheduled_flow=0 * _TWO,
+        unit_bus=_FIRST,
+        load_bus=_FIRST + 1,
+    )
+    zero, never, no_end = 0 * _ONE, _ONE < 0, np.inf * _ONE
+    units = Units(_ONE, zero, never, never, zero, zero, _FIRST, -no_end, no_end, _ONE)
+    return Dispatcher(Factors(grid), units, 100.0)

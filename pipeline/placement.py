@@ -12,8 +12,9 @@ from ..cluster.local import local_workers
 from ..cluster.remote import AddressError, RemoteWorkers, connected
 from ..scenarios.problems import InputError, Problem
 from .estimate import Estimate
+from .kernel_cache import load_kernels
 from .limits import require_memory
-from .preflight import Admission, load_kernels
+from .preflight import Admission
 from .store.folder import Folder
 from .store.output import PROBES
 from .version import code_version
@@ -55,7 +56,7 @@ def place(resources: Resources, estimate: Estimate, work: Folder) -> Iterator[Pl
     with ExitStack() as stack:
         if client is None and not resources.scheduler:
             if not (count := local_count(estimate, resources.workers)):
-                yield Placed(None, 1, lambda: None)
+                yield Placed(None, 1, load_kernels)
                 return
             admission = stack.enter_context(_admission(work))
             workers = stack.enter_context(local_workers(count, load_kernels))

@@ -2,13 +2,12 @@
 
 import errno
 import uuid
-from contextlib import suppress
 from dataclasses import dataclass
-from functools import cache, lru_cache
-from pathlib import Path
+from functools import lru_cache
 
 from ..cluster.task import ClusterError
 from ..scenarios.problems import InputError
+from .kernel_cache import load_kernels
 from .store.folder import Folder
 from .version import code_version
 
@@ -62,20 +61,3 @@ class Admission:
 @lru_cache(maxsize=16)
 def _inspect_once(admission: Admission) -> None:
     admission.inspect()
-
-
-@cache
-def load_kernels() -> None:
-    """Compile what the kernel cache lacks, unless another process is doing so: then wait for it."""
-    from ..kernels import warm_up
-
-    with Path(warm_up.__file__).open("rb") as turn:
-        with suppress(ImportError, OSError):  # no locks on this system
-            import fcntl
-
-            try:
-                fcntl.flock(turn, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except BlockingIOError:
-                fcntl.flock(turn, fcntl.LOCK_SH)
-                fcntl.flock(turn, fcntl.LOCK_UN)
-        warm_up.warm_up()

@@ -14,8 +14,8 @@ from typing import Any
 
 import psutil
 
-from gridtoll.kernels.warm_up import warm_up
 from gridtoll.pipeline import Results
+from gridtoll.pipeline.kernel_cache import load_kernels
 
 from .. import systems
 
@@ -39,7 +39,7 @@ class Bench:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         self._done: dict[str, Measured] = {}
-        warm_up()
+        load_kernels()
 
     def system(self, name: str) -> Path:
         folder = self.folder / name

@@ -8,15 +8,15 @@ import numpy as np
 
 from ..arrays import ZERO_MW, Floats, Ints
 from ..compiled import kernel
-from ..grid import Units
+from ..grid import Grid, Units
 from ..network.factors import Factors
 from .highs import settle_with_highs
 from .offers import TIE_PRICE, Offers, make_offers, set_offers
-from .rows import DIRECTION, GROUP, Limits, Rows, add_rows, drop_idle_rows, make_rows
+from .rows import DIRECTION, GROUP, Limits, Rows, add_rows, drop_idle_rows, enlarged, make_rows
 from .settle import NO_ROOM, SOLVED, settle, share_multipliers
 from .solution import OVERLOAD_PRICE, Conditions, Solution
 
-_HARD_PRICE = 1e3  # in values of lost load: a limit still broken at this price cannot be met
+HARD_PRICE = 1e3  # in values of lost load: a limit still broken at this price cannot be met
 _PATIENCE = 6
 
 
@@ -51,7 +51,7 @@ class Dispatcher:
         limit_mw[:, 1] = np.minimum(limit_mw[:, 1], unmoved)
         self.limits = Limits(limit_mw, lost, lodf, np.array([-1]), np.zeros(grid.n_branches))
         total = max(float(np.abs(units.capacity).sum()), 1.0)
-        self._link_size = np.where(np.isfinite(grid.rating), grid.rating, total)
+        self.link_size = np.where(np.isfinite(grid.rating), grid.rating, total)
         self._offers = make_offers(grid, units, value_of_lost_load)
         self._rows = make_rows(grid, self._offers, 64)
         self._n_islands, self._out = len(grid.reference), -1
@@ -118,11 +118,7 @@ class Dispatcher:
     def _hold(self, limit: Ints, multiplier: Floats) -> None:
         equations, at = self.factors.equations, self._offers.at
         while not add_rows(self._rows, limit, multiplier, equations, self.limits, at):
-            self._make_room()
-
-    def _make_room(self) -> None:
-        count, *arrays = self._rows
-        self._rows = Rows(count, *(np.concatenate([part, np.zeros_like(part)]) for part in arrays))
+            self._rows = enlarged(self._rows)
 
     def _best(
         self, lower: Floats, upper: Floats, demand: Floats, honours_minimums: bool
@@ -144,8 +140,8 @@ class Dispatcher:
     ) -> Solution | None:
         offers, limits, equations = self._offers, self.limits, self.factors.equations
         lost_load = self.value_of_lost_load
-        penalty = (_HARD_PRICE if hard else OVERLOAD_PRICE) * lost_load
-        period = lower, upper, demand, limits.mw, self._link_size, lost_load, not hard
+        penalty = (HARD_PRICE if hard else OVERLOAD_PRICE) * lost_load
+        period = lower, upper, demand, limits.mw, self.link_size, lost_load, not hard
         flow = np.empty(len(limits.mw))
 
         def search(tie_price: float) -> bool:
@@ -156,7 +152,7 @@ class Dispatcher:
                 )
                 if status != NO_ROOM:
                     return status == SOLVED and math.isfinite(offers.mw.sum())
-                self._make_room()
+                self._rows = enlarged(self._rows)
 
         drop_idle_rows(self._rows, _PATIENCE)
         # A search that zigzags is led to the answer by way of smoother problems.
@@ -168,28 +164,41 @@ class Dispatcher:
             ):
                 if found is None:
                     return None
-                self._make_room()
+                self._rows = enlarged(self._rows)
 
         rows, grid = self._rows, self.factors.grid
-        overload = share_multipliers(offers, rows, grid.island, self._n_islands)
-        output, price = np.zeros(len(lower)), np.zeros(grid.n_buses)
-        room = rows.held[0] + offers.first[2] - offers.first[1]
-        limit, multiplier = np.empty((room, 4), np.int64), np.empty(room)
-        n_limits, spilled = _read_off(offers, rows, output, price, limit, multiplier)
-        shed = offers.mw[offers.first[2] : offers.first[3]].copy()
-        return Solution(
-            output,
-            shed,
-            flow,
-            price,
-            limit[:n_limits],
-            multiplier[:n_limits],
-            rows.dual[: self._n_islands].copy(),
-            overload,
-            spilled,
-            honours_minimums,
-            not solved,
-        )
+        excess = rows.by_offer[: rows.held[0]] @ offers.mw - rows.bound[: rows.held[0]]
+        overload = share_multipliers(offers, rows, excess, grid.island, self._n_islands)
+        return read_solution(offers, rows, grid, flow, overload, honours_minimums, not solved)
+
+
+def read_solution(
+    offers: Offers,
+    rows: Rows,
+    grid: Grid,
+    flow: Floats,
+    overload_mw: float,
+    honours_minimums: bool,
+    used_fallback: bool,
+) -> Solution:
+    """Return what the offers' MW and the rows' multipliers stand for."""
+    output, price = np.zeros(len(grid.unit_bus)), np.zeros(grid.n_buses)
+    room = rows.held[0] + offers.first[2] - offers.first[1]
+    limit, multiplier = np.empty((room, 4), np.int64), np.empty(room)
+    n_limits, spilled = _read_off(offers, rows, output, price, limit, multiplier)
+    return Solution(
+        output,
+        offers.mw[offers.first[2] : offers.first[3]].copy(),
+        flow,
+        price,
+        limit[:n_limits],
+        multiplier[:n_limits],
+        rows.dual[: len(grid.reference)].copy(),
+        overload_mw,
+        spilled,
+        honours_minimums,
+        used_fallback,
+    )
 
 
 @kernel

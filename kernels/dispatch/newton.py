@@ -11,13 +11,13 @@ over `A`. The search ends when the rows are met, which proves the solution optim
 import numpy as np
 
 from ..arrays import Floats, Ints
-from ..compiled import kernel, vector_kernel
+from ..compiled import subroutine, vector_subroutine
 
 TOLERANCE_MW = 2e-9
 _PIVOT_FLOOR = 1e-13
 
 
-@vector_kernel
+@vector_subroutine
 def dot(a: Floats, b: Floats, n: int) -> float:
     total = 0.0
     for j in range(n):
@@ -25,13 +25,13 @@ def dot(a: Floats, b: Floats, n: int) -> float:
     return total
 
 
-@vector_kernel
+@vector_subroutine
 def add_multiple(target: Floats, times: float, source: Floats, n: int) -> None:
     for j in range(n):
         target[j] += times * source[j]
 
 
-@kernel
+@subroutine
 def solve_rows(
     matrix: Floats, rows: Ints, m: int, free: Ints, n_free: int, q: Floats, right: Floats
 ) -> float:
@@ -66,7 +66,7 @@ def solve_rows(
     return slope
 
 
-@kernel
+@subroutine
 def _step_length(ramps: Floats, count: int, slope: float, longest: float, flat: float) -> float:
     """Return where the dual stops rising, or `longest`.
 
@@ -102,7 +102,7 @@ def _step_length(ramps: Floats, count: int, slope: float, longest: float, flat: 
     return min(high, low + slope / curvature) if curvature > 0 else high
 
 
-@kernel
+@subroutine
 def maximise_dual(
     matrix: Floats,
     bound: Floats,

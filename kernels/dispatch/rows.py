@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import ZERO_MW, Floats, Ints
-from ..compiled import kernel, vector_kernel
+from ..compiled import kernel, subroutine, vector_subroutine
 from ..grid import Grid
 from ..network.solves import Equations, branch_flows, flow_sensitivity
 from .newton import dot
@@ -61,7 +61,20 @@ def make_rows(grid: Grid, offers: Offers, capacity: int) -> Rows:
     return rows
 
 
-@kernel
+def enlarged(rows: Rows) -> Rows:
+    """Return the same rows with room for twice as many."""
+    held, *arrays = rows
+    return Rows(held, *(np.concatenate([part, np.zeros_like(part)]) for part in arrays))
+
+
+@subroutine
+def limit_of(key: Ints, i: int, limit_mw: Floats, ease: float) -> float:
+    if key[i, DIRECTION] == 0:
+        return 0.0
+    return float(limit_mw[key[i, BRANCH], 2 if key[i, OUTAGE] >= 0 else 1] + ease)
+
+
+@subroutine
 def find_row(key: Ints, count: int, branch: int, outage: int, direction: int) -> int:
     for i in range(count):
         if key[i, BRANCH] == branch and key[i, OUTAGE] == outage and key[i, DIRECTION] == direction:
@@ -126,13 +139,11 @@ def set_bounds(
 ) -> None:
     """Set each row's bound, and the price at which a limit may be broken."""
     for i in range(rows.held[0]):
-        branch, direction = rows.key[i, BRANCH], rows.key[i, DIRECTION]
-        limit, least, most = 0.0, -100 * penalty, 100 * penalty
-        if direction != 0:
-            column = 2 if rows.key[i, OUTAGE] >= 0 else 1
-            limit, least, most = limit_mw[branch, column] + ease, 0.0, penalty
+        least, most = -100 * penalty, 100 * penalty
+        if rows.key[i, DIRECTION] != 0:
+            least, most = 0.0, penalty
         fixed = dot(rows.by_bus[i], fixed_injection, len(fixed_injection))
-        rows.bound[i] = limit - rows.constant[i] - fixed
+        rows.bound[i] = limit_of(rows.key, i, limit_mw, ease) - rows.constant[i] - fixed
         rows.dual_range[i, 0], rows.dual_range[i, 1] = least, most
         rows.dual[i] = min(max(rows.dual[i], least), most)
 
@@ -154,7 +165,7 @@ def dispatch_flows(offers: Offers, equations: Equations, limits: Limits, flow: F
             flow[b] += limits.removed_lodf[b] * displaced
 
 
-@vector_kernel
+@vector_subroutine
 def _count_past(flow: Floats, lodf: Floats, displaced: float, threshold: Floats) -> int:
     count = 0
     for b in range(len(flow)):

@@ -1,11 +1,9 @@
 """One period's optimum: the Newton search, limits added as they break, and the tie rule."""
 
-from typing import Any
-
 import numpy as np
 
 from ..arrays import ZERO_MW, Floats, Ints
-from ..compiled import kernel
+from ..compiled import kernel, subroutine
 from ..network.solves import Equations
 from .newton import add_multiple, dot, maximise_dual, solve_rows
 from .offers import NUDGE_MW, Offers
@@ -24,8 +22,8 @@ from .rows import (
 SOLVED, STALLED, NO_ROOM = range(3)
 
 
-@kernel
-def _place(offers: Offers, rows: Rows, start: Any, stop: int) -> bool:
+@subroutine
+def _place(offers: Offers, rows: Rows, start: int, stop: int) -> bool:
     """Put some variables where the multipliers want them; say whether any leaves zero."""
     z = offers.unclipped
     for j in range(start, stop):
@@ -41,7 +39,7 @@ def _place(offers: Offers, rows: Rows, start: Any, stop: int) -> bool:
     return used
 
 
-@kernel
+@subroutine
 def _largest_dual(rows: Rows) -> float:
     largest = 0.0
     for i in range(rows.held[0]):
@@ -49,7 +47,7 @@ def _largest_dual(rows: Rows) -> float:
     return largest
 
 
-@kernel
+@subroutine
 def _centre_ties(offers: Offers, rows: Rows, n: int) -> None:
     """Centre the tie term on the present solution, so that it no longer moves prices or costs."""
     z, x, q = offers.unclipped, offers.mw, offers.curvature
@@ -93,7 +91,7 @@ def settle(
     """Solve for the offers as set, from the rows' multipliers. Breaking a limit costs `penalty`."""
     everything, ordinary = len(offers.mw), offers.first[2]
     set_bounds(rows, limits.mw, offers.fixed_injection, NUDGE_MW, penalty)
-    _place(offers, rows, np.int64(0), ordinary)
+    _place(offers, rows, 0, ordinary)
     # Shedding and spill are many variables and seldom used: they join when prices call for them.
     n = everything if _place(offers, rows, ordinary, everything) else ordinary
     checked = np.empty(len(flow))
@@ -122,7 +120,7 @@ def settle(
             reached = _largest_dual(rows)
             if ease > 0 and farthest > 4 * reached + 100:
                 # The way back from high prices leaves its rounding in how ties are split.
-                _place(offers, rows, np.int64(0), n)
+                _place(offers, rows, 0, n)
                 farthest = reached
                 continue
             farthest = max(farthest, reached)
@@ -146,7 +144,7 @@ def settle(
     return SOLVED
 
 
-@kernel
+@subroutine
 def _coincide(
     a: Floats, b: Floats, offers_at: Ints, movable: Ints, island: Ints, gap: Floats
 ) -> bool:
@@ -167,15 +165,17 @@ def _coincide(
 
 
 @kernel
-def share_multipliers(offers: Offers, rows: Rows, island: Ints, n_islands: int) -> float:
+def share_multipliers(
+    offers: Offers, rows: Rows, excesses: Floats, island: Ints, n_islands: int
+) -> float:
     """Group the limits that are one constraint and even out their multipliers.
 
-    Returns the MW by which rows are broken, summed.
+    `excesses` are the MW by which the rows pass their bounds. Returns those that break one, summed.
     """
     count, n = rows.held[0], len(offers.mw)
     reached, n_reached, broken = np.empty(count, np.int64), 0, 0.0
     for i in range(count):
-        excess = dot(rows.by_offer[i], offers.mw, n) - rows.bound[i]
+        excess = excesses[i]
         is_limit = rows.key[i, DIRECTION] != 0
         rows.key[i, GROUP] = i
         rows.key[i, IDLE] = rows.key[i, IDLE] + 1 if excess < -ZERO_MW else 0

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..arrays import Flags, Floats, Ints
-from ..compiled import kernel
+from ..compiled import subroutine
 
 
 class Junctions(NamedTuple):
@@ -29,7 +29,7 @@ class Mixes(NamedTuple):
     fraction: Floats
 
 
-@kernel
+@subroutine
 def flow_order(junctions: Junctions, flow: Floats) -> Ints:
     """Return the buses so that, cycles aside, each comes after those that feed it."""
     first, ends = junctions.first_end, junctions.ends
@@ -58,7 +58,7 @@ def flow_order(junctions: Junctions, flow: Floats) -> Ints:
     return order
 
 
-@kernel
+@subroutine
 def sweep(
     junctions: Junctions,
     order: Ints,
@@ -134,7 +134,7 @@ def sweep(
     return used
 
 
-@kernel
+@subroutine
 def _resolve_cycles(
     cut: Ints, unresolved: Flags, n_columns: int, mixes: Mixes, used: int, span: Ints
 ) -> int:

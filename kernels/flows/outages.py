@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..arrays import ZERO_MW, Floats, Ints
-from ..compiled import kernel, vector_kernel
+from ..compiled import subroutine, vector_kernel
 from ..grid import Grid
 from ..lanes import LANES, bits_above, highest, larger, load, lowest_bit, spread, store
 from ..network.topology import depth_first_numbering
@@ -131,12 +131,12 @@ def _scan(
                     sums.contribution[w, row, columns[user]] += rate * by_user[user]
 
 
-@kernel
+@subroutine
 def _padded(n_users: int) -> int:
     return -(-n_users // (2 * LANES)) * 2 * LANES
 
 
-@kernel
+@subroutine
 def _screen(lodf: Floats, reach: float, room: Floats, visit: Ints) -> int:
     """List the branches that an outage could move by more than their room; return how many."""
     whole, count = len(lodf) - len(lodf) % LANES, 0
@@ -153,7 +153,7 @@ def _screen(lodf: Floats, reach: float, room: Floats, visit: Ints) -> int:
     return count
 
 
-@kernel
+@subroutine
 def _gather(
     traced: Traced, branch: int, place: Ints, columns: NDArray[np.uint32], mw: Floats
 ) -> int:

@@ -1,6 +1,6 @@
 """Bialek's tracing over a few periods: whose MW are on each branch, on either side."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -107,7 +107,7 @@ def _trace(
     traced: Traced,
 ) -> bool:
     by_bus = np.empty((len(junctions.first_end) - 1, 2), np.int64)
-    used: Any = np.int64(0)  # a literal 0 would have `sweep` compiled twice
+    used = 0
     for t in range(len(flow)):
         order = flow_order(junctions, flow[t, 0])
         for side in range(2):

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..arrays import ZERO_MW, Floats, Ints
-from ..compiled import vector_kernel
+from ..compiled import vector_kernel, vector_subroutine
 from ..lanes import LANES, larger, load, spread, store, zero_below
 
 _TILE = 128  # states at a time, so that their indices stay in the first-level cache
@@ -74,7 +74,7 @@ def add_uncertainty(
             sums[b, u] += scale[b] * own_a * pushes[group, u, int(own_a < 0), lane]
 
 
-@vector_kernel
+@vector_subroutine
 def _within_reach(
     flow: Floats, threshold: Floats, sensitivity: Floats, moves: Floats
 ) -> tuple[Ints, Floats, int]:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats, Ints
-from ..compiled import kernel
+from ..compiled import kernel, subroutine
 
 NEGLIGIBLE_FACTOR = 1e-11
 """A smaller distribution factor is rounding. Making it zero lets whole regions be skipped."""
@@ -29,7 +29,7 @@ class Equations(NamedTuple):
     offset: Floats
 
 
-@kernel
+@subroutine
 def _solve(equations: Equations, x: Floats) -> None:
     entries, values = equations.entries, equations.values
     for e in range(equations.n_lower):

@@ -4,9 +4,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..arrays import Floats
 from ..dispatch.dispatcher import Dispatcher
-from ..dispatch.solution import Conditions, Solution, stack
+from ..dispatch.solution import Conditions, stack
+from .doublings import ByPivots, by_search
 
 
 @dataclass
@@ -35,21 +36,20 @@ def doubling_savings(
     """
     lost_load = constrained.value_of_lost_load
     sums = Savings(np.zeros(constrained.factors.grid.n_branches))
+    pivots = ByPivots(constrained)
     for t, hours in enumerate(weight):
-        base = constrained.solve(conditions, t)
-        kept = conditions.as_settled(base)
-        solutions, groups = [base, unconstrained.solve(kept, t)], binding_groups(base)
-        for branches in groups:
-            with constrained.doubled(branches):
-                solutions.append(constrained.solve(kept, t))
-            constrained.start_from(base)
-
-        solved = stack(solutions, constrained.units, lost_load)
-        saved = solved.cost[0] - solved.cost[1:]
-        saved *= hours * (saved > 1e-11 * np.abs(solved.unit_cost[0]).sum() + 1e-6)  # not rounding
-        added = np.empty((len(solutions), 1 + len(marginal_cost), solved.price.shape[1]))
-        added[:, 0] = np.minimum(solved.price, lost_load)
-        added[:, 1:] = np.minimum(0.0, marginal_cost[:, None] - solved.price[:, None])
+        found = pivots.solve(conditions, t) or by_search(constrained, conditions, t)
+        base, groups = found.base, found.groups
+        if not len(base.limit) and not base.spilled_mw and not base.shed.any():
+            continue  # no limit has a price, so none costs anything
+        free = unconstrained.solve(conditions.as_settled(base), t)
+        ideal = stack([free], constrained.units, lost_load)
+        saved = found.cost[0] - np.concatenate([ideal.cost, found.cost[1:]])
+        saved *= hours * (saved > 1e-11 * np.abs(ideal.unit_cost).sum() + 1e-6)  # not rounding
+        price = np.concatenate([found.price[:1], ideal.price, found.price[1:]])
+        added = np.empty((len(price), 1 + len(marginal_cost), price.shape[1]))
+        np.minimum(price, lost_load, out=added[:, 0])
+        np.minimum(0.0, marginal_cost[:, None] - price[:, None], out=added[:, 1:])
         change = (added[0] - added[1:]) * (hours * shape[t])[:, None]
 
         sums.congestion_cost += saved[0]
@@ -60,15 +60,3 @@ def doubling_savings(
             for branch in branches.tolist():
                 sums.d_saving[branch] = sums.d_saving.get(branch, 0.0) + d_money / len(branches)
     return sums
-
-
-def binding_groups(solution: Solution) -> list[Ints]:
-    """Return the branches that bind, with those that share a constraint together."""
-    by_constraint: dict[int, set[int]] = {}
-    for branch, _, _, constraint in solution.limit[solution.binding()].tolist():
-        by_constraint.setdefault(constraint, set()).add(branch)
-    groups: list[set[int]] = []
-    for branches in by_constraint.values():
-        joined = branches.union(*(group for group in groups if group & branches))
-        groups = [*(group for group in groups if not group & branches), joined]
-    return [np.array(sorted(group)) for group in groups]

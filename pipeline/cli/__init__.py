@@ -72,7 +72,7 @@ def _compute(
 
     if options["workers"] and not options["scheduler"]:
         from ...cluster.local import head_start
-        from ..preflight import load_kernels
+        from ..kernel_cache import load_kernels
 
         head_start(load_kernels)
     results = function(_study(source, overrides), progress=not quiet, **options)

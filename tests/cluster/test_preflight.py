@@ -7,7 +7,8 @@ import pytest
 
 from gridtoll.cluster.task import ClusterError
 from gridtoll.kernels import warm_up
-from gridtoll.pipeline.preflight import Admission, load_kernels
+from gridtoll.pipeline.kernel_cache import load_kernels
+from gridtoll.pipeline.preflight import Admission
 from gridtoll.pipeline.store.folder import Folder
 from gridtoll.pipeline.version import code_version
 

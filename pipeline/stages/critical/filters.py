@@ -17,7 +17,7 @@ from ...graph.stage import Stage
 from ...store.parts import Part
 from ..pricing.allocation import Allocation
 from .ranking import FLOW_SHIFT, FlowShift, Ranking, Ranks, ranking_stages
-from .sampled import SampledOutages, add_state, start_clock, tracer_for
+from .sampled import SampledOutages, add_state, tracer_for
 
 
 class FilterClaims(SampledOutages):
@@ -47,7 +47,7 @@ class FilterClaims(SampledOutages):
 
     def compute(self, block: tuple[slice, slice]) -> Part:
         some, outages = block
-        started = start_clock()
+        started = time.thread_time()
         system, weight = self.contingencies(some)
         setup = time.thread_time() - started
         tracer = tracer_for(system)

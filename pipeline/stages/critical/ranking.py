@@ -14,7 +14,7 @@ from ....kernels.redispatch.ranking import ranked, severities
 from ...graph.job import Job
 from ...graph.stage import Merge
 from ...store.parts import Part
-from .sampled import SampledOutages, start_clock
+from .sampled import SampledOutages
 
 FLOW_SHIFT = "flow-shift"
 
@@ -28,7 +28,7 @@ class Ranking(SampledOutages):
 
     def compute(self, block: tuple[slice, slice]) -> Part:
         some, outages = block
-        started = start_clock()
+        started = time.thread_time()
         system, weight = self.contingencies(some)
         values, shed = np.zeros((self.n_outages, len(INDICES))), np.zeros(self.n_outages)
         sheds = np.zeros(self.n_outages, dtype=bool)
@@ -55,7 +55,7 @@ class FlowShift(SampledOutages):
 
     def compute(self, block: tuple[slice, slice]) -> Part:
         some, outages = block
-        started = start_clock()
+        started = time.thread_time()
         system, weight = self.contingencies(some)
         shift = np.zeros(self.n_outages)
         for outage in range(outages.start, outages.stop):

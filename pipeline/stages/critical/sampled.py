@@ -1,6 +1,5 @@
 """What the stages that visit every branch and unit outage on a sample of periods share."""
 
-import time
 from abc import abstractmethod
 from collections.abc import Sequence
 from functools import cached_property
@@ -15,7 +14,6 @@ from ....kernels.redispatch.contingencies import Contingencies, State
 from ....scenarios.sampling import conditions_in, sample_periods
 from ...graph.blocks import cut
 from ...graph.stage import Stage
-from ...preflight import load_kernels
 
 _WORK_PER_BLOCK = 8_000_000  # outages x periods x (branches + a constant): a few seconds
 
@@ -61,12 +59,6 @@ class SampledOutages(Stage[tuple[slice, slice]]):
             drop=self.settings.critical.islands == "drop",
         )
         return system, self.sample[1][some]
-
-
-def start_clock() -> float:
-    """Return the thread's CPU time, once the kernels are loaded: that is no filter's cost."""
-    load_kernels()
-    return time.thread_time()
 
 
 def tracer_for(system: Contingencies) -> Tracer:
