@@ -1,5 +1,7 @@
 """Whether this process is gridtoll's own, or a user's that must be left as it is."""
 
+import atexit
+import gc
 import os
 import sys
 import threading
@@ -14,6 +16,9 @@ def own_process() -> None:
     global _is_own
     _is_own = True
     os.environ.update(ONE_THREAD)
+    # Imports make a million objects and no garbage: spare the collector those, then and at exit.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
 
 
 def may_fork() -> bool:

@@ -5,7 +5,7 @@ import numpy as np
 from .dispatch.dispatcher import Dispatcher
 from .dispatch.solution import Conditions
 from .flows.outages import OutageSums, scan_outages
-from .flows.states import States
+from .flows.states import look_up_moves
 from .flows.tracing import Tracer, add_traced_mw
 from .flows.uncertainty import add_uncertainty
 from .grid import Grid, Units
@@ -41,9 +41,9 @@ def warm_up() -> None:
     add_traced_mw(traced, _ONE, tracer.zeros())
     sums = OutageSums(np.zeros((2, 2)), tracer.zeros(1, 2))
     scan_outages(grid, flow, _ONE, lost, factors.lodf(lost), _TWO[None], _TWO, 1.05, traced, sums)
-    states = States(_ONE, np.zeros((0, 1)), np.zeros(0), 2, 0)
-    moves, by_unit = states.moves(0, _ONE, _ONE, _ONE), np.ones((2, 1))
-    add_uncertainty(_TWO, _TWO, _TWO, by_unit, moves, states.probability, False, by_unit.copy())
+    moves, by_unit = np.empty((1, 2)), np.ones((2, 1))
+    look_up_moves(_BOTH_FIRST[None], _FIRST, np.arange(6), np.ones((1, 7)), moves)
+    add_uncertainty(_TWO, _TWO, _TWO, by_unit, moves, _TWO / 2, False, by_unit.copy())
     dispatcher.start_from(dispatcher.solve(_PERIOD, 0))
 
 

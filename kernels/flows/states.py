@@ -58,7 +58,7 @@ class States:
         shift = np.random.default_rng([self.seed, period]).integers(2**_BITS, size=len(output))
         by_level = clipped_moves(LEVELS * self.deviation_mw[:, None], output, capacity, available)
         moves = np.empty(self._net.shape)
-        _look_up(self._net, shift, _INTEGER_EDGES, by_level, moves)
+        look_up_moves(self._net, shift, _INTEGER_EDGES, by_level, moves)
         return moves
 
 
@@ -72,7 +72,7 @@ def clipped_moves(errors: Floats, output: Floats, capacity: Floats, available: F
 
 
 @kernel
-def _look_up(net: Ints, shift: Ints, edges: Ints, by_level: Floats, moves: Floats) -> None:
+def look_up_moves(net: Ints, shift: Ints, edges: Ints, by_level: Floats, moves: Floats) -> None:
     for unit in range(len(net)):
         for s in range(net.shape[1]):
             point, level = net[unit, s] ^ shift[unit], 0

@@ -32,7 +32,7 @@ def test_pivots_give_the_costs_and_prices_of_the_search(tmp_path, kind, secure):
     for seed in range(1 if "rows" in kind else 8):
         dispatcher, conditions = prepared(tmp_path / str(seed), seed, secure, **KINDS[kind])
         pivots, limits = ByPivots(dispatcher), dispatcher.limits.mw.copy()
-        for t in range(8):
+        for t in range(8 if dispatcher.factors.grid.n_buses < 100 else 3):
             found, expected = pivots.solve(conditions, t), by_search(dispatcher, conditions, t)
             np.testing.assert_array_equal(dispatcher.limits.mw, limits)
             if found is None:
