@@ -21,6 +21,7 @@ check: .venv/test
 
 bench: .venv/test
 	$(BIN)/python -m benchmarks.compare
+	$(BIN)/python -m benchmarks.plot
 	$(BIN)/python -m benchmarks.targets
 
 $(BIN)/python:

@@ -63,6 +63,7 @@ class Comparison:
         with threadpool_limits(1):
             own = Own(Study.load(study).model())
             result.ms = {work: 1e3 * own.seconds(work) for work in self.works}
+            result.peaks_ms = 1e3 * own.seconds("peaks") if "outages" in self.works else None
         _say(", ".join(f"{work} {ms:.4g} ms" for work, ms in result.ms.items()))
         result.periods, result.year_periods = own.periods, own.year_periods
         case_file = study.with_name("case.npz")

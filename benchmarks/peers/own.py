@@ -4,6 +4,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -62,7 +63,9 @@ class Own:
         """Return the CPU time per period."""
         if work == "dispatch":
             return self._dispatching.seconds / self.periods
-        compute, watch = {"outages": self._outages, "tracing": self._tracing}[work], Stopwatch()
+        works = {"outages": self._outages, "tracing": self._tracing}
+        works["peaks"] = partial(self._outages, with_reserve=False)
+        compute, watch = works[work], Stopwatch()
         compute(self._blocks[0][:DAY], Stopwatch())
         for rows in self._blocks:
             compute(rows, watch)
@@ -78,7 +81,7 @@ class Own:
         by_side = np.split(self._tracing(rows, Stopwatch()).toarray(), 2, axis=1)
         return np.stack([self._by_bus(by_user) for by_user in by_side])
 
-    def _outages(self, rows: Ints, watch: Stopwatch) -> Floats:
+    def _outages(self, rows: Ints, watch: Stopwatch, with_reserve: bool = True) -> Floats:
         """Return each branch's peak. The time also covers pairs' peaks and the reserve sums."""
         grid, physics, solved = self.model.grid, self.physics, self._solved[rows]
         weight, intact_peak = np.ones(len(rows)), np.abs(solved.flow).max(axis=0)
@@ -86,9 +89,10 @@ class Own:
         peak: Floats = intact_peak
         for outages in cut(len(physics.factors.outages), self.sizes.outages):
             rates = self.model.assets.outage_rate[None, physics.factors.outages[outages]]
+            rates = rates[: int(with_reserve)]
             with watch:
-                pairs = np.zeros((rates.size, grid.n_branches))
-                sums = OutageSums(pairs, tracer.zeros(1, grid.n_branches))
+                pairs = np.zeros((rates.shape[1], grid.n_branches))
+                sums = OutageSums(pairs, tracer.zeros(len(rates), grid.n_branches))
             for day in cut(len(rows), DAY):
                 traced = tracer.trace(solved.flow[day], solved.injection[day])
                 with watch:

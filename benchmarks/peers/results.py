@@ -50,6 +50,7 @@ class SystemResult:
     periods: int = 0  # that gridtoll's kernels were timed on
     year_periods: int = 0
     ms: dict[str, float] = field(default_factory=dict)  # gridtoll's, by work
+    peaks_ms: float | None = None  # its outages without the reserve sums, as the peers do them
     peers: list[PeerResult] = field(default_factory=list)
     year_seconds: float | None = None
     economic_year_seconds: float | None = None
@@ -107,6 +108,9 @@ def _speed_ups(system: SystemResult) -> Iterator[list[str]]:
         for packaged, target in ((True, SPEED_UPS[work]), (False, SPEED_UP_ON_NUMPY)):
             if best := system.fastest(work, packaged):
                 yield row(work, best[0], best[1] / own, target)
+                if work == "outages" and system.peaks_ms:
+                    alone = f"peaks alone, {_figure(system.peaks_ms)} ms"
+                    yield row(alone, best[0], best[1] / system.peaks_ms, target)
     if system.year_seconds is None:
         return
     work = f"year, {_figure(system.year_seconds)} s"

@@ -2,7 +2,7 @@ import argparse
 import tempfile
 from pathlib import Path
 
-from . import filtering, lric, scale, small
+from . import filtering, lric, overhead, roofline, scale, small
 from .bench import Bench
 
 BENCHMARKS = {
@@ -14,6 +14,8 @@ BENCHMARKS = {
     "ghayeni": filtering.ghayeni,
     "filters": filtering.curves,
     "year": scale.year,
+    "overhead": overhead.overhead,
+    "roofline": roofline.roofline,
     "large": scale.large,
     "huge": scale.huge,
 }

@@ -2,7 +2,6 @@
 
 import json
 import os
-import shutil
 import subprocess
 import sys
 import time
@@ -30,8 +29,12 @@ class Measured:
     out: Path
 
     @property
+    def stored_gb(self) -> float:
+        sizes = {path.stat().st_ino: path.stat().st_size for path in self.out.rglob("*")}
+        return sum(sizes.values()) / 1e9  # results are hard links to blocks
+
+    @property
     def results(self) -> Results:
-        """Good until the next command, which reuses the folder."""
         return Results(self.out)
 
 
@@ -39,6 +42,7 @@ class Bench:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         self._done: dict[str, Measured] = {}
+        self._commands = 0
         load_kernels()
 
     def system(self, name: str) -> Path:
@@ -61,9 +65,9 @@ class Bench:
         environment: Mapping[str, str] | None = None,
         reuse: bool = False,
     ) -> Measured:
-        out = self.folder / "out"
-        if not reuse:
-            shutil.rmtree(out, ignore_errors=True)
+        """`reuse` keeps the last command's output folder, and so its finished stages."""
+        self._commands += not reuse
+        out = self.folder / f"out-{self._commands}"
         line = [str(Path(sys.executable).with_name("gridtoll")), *map(str, words)]
         line += [] if "--help" in line else ["--quiet", "--out", str(out)]
         line += [f"--set={key}={json.dumps(value)}" for key, value in (settings or {}).items()]

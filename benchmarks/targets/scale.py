@@ -7,16 +7,6 @@ def year(bench: Bench) -> None:
     two = bench.timed("case1354", THERMAL)
     show("the 1,354-bus year on two workers", two.seconds, "s", under=60)
     show("its largest worker", two.worker_gb, "GB", under=2)
-    seconds = two.results.summary["seconds"]
-    in_tasks = sum(value for stage, value in seconds.items() if stage != "total")
-    print("- task seconds:", {stage: round(value, 1) for stage, value in seconds.items()})
-    show(
-        "core time outside the tasks, against that in them",
-        100 * (2 * two.seconds / in_tasks - 1),
-        "%",
-        under=15,
-    )
-
     one = bench.timed("case1354", THERMAL, workers=1)
     show("two workers against one", one.seconds / two.seconds, "times faster", over=1.8)
     for periods in (1752, 8760):
