@@ -75,7 +75,8 @@ class _Day:
     def outages(self) -> Work:
         """The factors are read once; a pair past its threshold is multiplied by each user."""
         physics, flow, lost = self.physics, self.day.flow, self.physics.factors.outages
-        every, peak = slice(0, len(lost)), np.abs(flow).max(axis=0)
+        sample = physics.dispatch(np.arange(0, len(self.model.periods), 50)).constrained.flow
+        every, peak = slice(0, len(lost)), np.abs(np.vstack([flow, sample])).max(axis=0)
         lodf, rates = physics.lodf(every), np.ones((1, len(lost)))
         sums = OutageSums(np.zeros_like(lodf), self.tracer.zeros(1, flow.shape[1]))
 

@@ -131,6 +131,12 @@ def _economic_warnings(job: Job) -> list[str]:
             f"{some(names[ahead['fragile']], 'branch')}. "
             "It is shallow, is undone later, or rests on shed load."
         )
+    last = job.model.settings.lric.horizon_years
+    if (at_edge := np.isin(ahead["year_after"], [1, last]) & (ahead["year_after"] > 0)).any():
+        warnings.append(
+            f"The crossing lies in the first or last year for {some(names[at_edge], 'branch')}. "
+            "A little earlier or later, it would drop out of the economic LRIC altogether."
+        )
     if not np.isnan(figures["first_shedding_year"]):
         warnings.append(
             f"With growth, load is shed from year {figures['first_shedding_year']}. "
