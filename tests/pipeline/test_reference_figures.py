@@ -73,3 +73,11 @@ def test_costs_flows_and_prices_agree_with_pypower(tmp_path, file):
     assert ours.summary["dispatch_cost"] / 8760 == pytest.approx(theirs["f"], rel=1e-7)
     np.testing.assert_allclose(ours.dataset["flow"][0], theirs["branch"][:, 13], atol=1e-3)
     np.testing.assert_allclose(ours.dataset["price"][0], theirs["bus"][:, 13], atol=1e-3)
+
+
+@needs_shared
+def test_a_crossing_in_the_first_year_is_warned_of(tmp_path):
+    settings = {"lric.triggers": ["economic"], "lric.horizon_years": 2, "uncertainty.max_states": 8}
+    results = run(Study(DATA / "rts-gmlc-study", settings), tmp_path, workers=0)
+    assert 0 < results.horizons.set_index("branch")["years_to_investment"]["L109"] < 1
+    assert any("first or last year for 1 branch (L109)" in w for w in results.summary["warnings"])

@@ -1,0 +1,63 @@
+"""Results that a released version stored open whole. The fixtures are never written again."""
+
+import json
+import shutil
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from gridtoll.pipeline import InputError, Results
+from support.in_process import gridtoll
+from support.places import ROOT
+
+NETWORK_COST = 14_127_111.594269583
+
+
+@pytest.fixture
+def stored(tmp_path):
+    return shutil.copytree(ROOT / "tests" / "fixtures" / "format-1", tmp_path / "format-1")
+
+
+@pytest.mark.parametrize("command", ["run", "sweep"])
+def test_every_table_and_variable_opens_and_a_report_is_written(stored, command):
+    folder = stored / command
+    results = Results(folder)
+    assert results.manifest["format_version"] == 1
+    for file in (folder / "tables").iterdir():
+        plain, table = pd.read_csv(file), results.tables[file.stem]
+        assert len(table) == len(plain)
+        assert set(plain) <= set(table)
+        for column in plain.select_dtypes(float).dropna(axis=1, how="all"):
+            np.testing.assert_allclose(table[column], plain[column], rtol=1e-12)
+    arrays = {path.name for path in (folder / "results.zarr").iterdir() if path.is_dir()}
+    assert arrays <= set(results.dataset.load().variables)
+
+    assert gridtoll("report", folder, "--xlsx").status == 0
+    assert (folder / "report.html").exists()
+    assert (folder / "results.xlsx").exists()
+
+
+def test_a_run_keeps_its_figures_its_flows_and_its_explanations(stored):
+    results = Results(stored / "run")
+    assert results.summary["congestion_cost"] == 2_904_784.9556785226
+    by_method = results.dataset["charge"].sum(["component", "branch", "user"])
+    np.testing.assert_allclose(by_method, [NETWORK_COST] * 3)
+    worst = abs(results.outage_flows()).sel(branch="L5").max().item()
+    assert worst == pytest.approx(results.branches.set_index("branch")["peak_outage_flow_mw"]["L5"])
+    assert np.isfinite(results.state_flows().isel(period=0)).all()
+    why = results.explain("D4")
+    assert why.periods["total"].sum() == pytest.approx(why.charges["total"].sum())
+
+
+def test_a_sweep_keeps_its_points(stored):
+    charges = Results(stored / "sweep").dataset["user_charge"].sum("user")
+    assert list(charges["allocation.generation_share"]) == [0, 0.5]
+    np.testing.assert_allclose(charges, NETWORK_COST)
+
+
+def test_a_later_format_is_refused(stored):
+    file = stored / "run" / "manifest.json"
+    file.write_text(json.dumps(json.loads(file.read_text()) | {"format_version": 10**6}))
+    with pytest.raises(InputError, match="Install a later gridtoll"):
+        Results(stored / "run")
