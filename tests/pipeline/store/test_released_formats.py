@@ -25,11 +25,11 @@ def test_every_table_and_variable_opens_and_a_report_is_written(stored, command)
     results = Results(folder)
     assert results.manifest["format_version"] == 1
     for file in (folder / "tables").iterdir():
-        plain, table = pd.read_csv(file), results.tables[file.stem]
+        plain, table = pd.read_csv(file, float_precision="round_trip"), results.tables[file.stem]
         assert len(table) == len(plain)
         assert set(plain) <= set(table)
         for column in plain.select_dtypes(float).dropna(axis=1, how="all"):
-            np.testing.assert_allclose(table[column], plain[column], rtol=1e-12)
+            np.testing.assert_array_equal(table[column].astype(float), plain[column])
     arrays = {path.name for path in (folder / "results.zarr").iterdir() if path.is_dir()}
     assert arrays <= set(results.dataset.load().variables)
 
