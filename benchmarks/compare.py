@@ -85,7 +85,8 @@ class Comparison:
         if own.case.n_buses > buses:
             return replace(result, note=f"not run: too slow on the smaller {where}")
         try:
-            timed = time_peer(peer, work, case_file, self.options.seconds, self.options.limit)
+            seconds, limit = self.options.seconds, self.options.limit
+            timed = time_peer(peer, work, case_file, peer.patience * seconds, peer.patience * limit)
         except PeerError as error:
             if isinstance(error, TooSlowError):
                 self._too_slow[peer, work] = own.case.n_buses, system

@@ -24,8 +24,8 @@ for work, axes in zip(WORKS, figure.subplots(1, len(WORKS), sharey=True), strict
     colours = "#000000", "#0072B2", "#E69F00", "#009E73"
     for (tool, points), colour, marker in zip(lines.items(), colours, "os^D", strict=False):
         axes.loglog(*zip(*points, strict=True), color=colour, marker=marker, label=tool)
-    axes.set(title=work, xlabel="buses")
+    axes.set(title=work, xlabel="buses", ylim=(1e-2, 1e6))
     axes.grid(alpha=0.3)
-    axes.legend(frameon=False)
+    axes.legend(frameon=False, loc="upper left")
 figure.axes[0].set_ylabel("CPU ms per period")
 figure.savefig(sys.argv[1] if sys.argv[1:] else HOME / "scaling.png", dpi=90)

@@ -11,7 +11,7 @@ from .flows.uncertainty import add_uncertainty
 from .grid import Grid, Units
 from .network.factors import Factors
 from .network.solves import branch_flows
-from .redispatch.doublings import ByPivots
+from .redispatch.pivots import ByPivots
 
 _ONE, _TWO = np.ones(1), np.ones(2)
 _FIRST, _BOTH_FIRST = np.zeros(1, np.int64), np.zeros(2, np.int64)

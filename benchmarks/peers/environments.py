@@ -23,6 +23,7 @@ class Peer:
     adapter: str
     is_packaged: bool = True  # a tool that one can install and call, not code written here
     approximates_quadratic_costs: bool = False
+    patience: float = 1  # times the usual seconds, for one that gains from large batches
 
     @property
     def python(self) -> Path:
@@ -57,7 +58,7 @@ class Peer:
 
 
 PEERS = (
-    Peer("pypsa", "PyPSA", "pypsa", ("dispatch",), "pypsa"),
+    Peer("pypsa", "PyPSA", "pypsa", ("dispatch",), "pypsa", patience=8),
     Peer("pandapower", "pandapower", "pandapower", ("dispatch",), "pandapower"),
     Peer(
         "veragrid",

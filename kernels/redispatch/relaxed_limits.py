@@ -7,7 +7,8 @@ import numpy as np
 from ..arrays import Floats
 from ..dispatch.dispatcher import Dispatcher
 from ..dispatch.solution import Conditions, stack
-from .doublings import ByPivots, by_search
+from .doublings import by_search
+from .pivots import ByPivots
 
 
 @dataclass

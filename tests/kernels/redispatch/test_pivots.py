@@ -5,7 +5,8 @@ import pytest
 
 from gridtoll.kernels.dispatch.dispatcher import Dispatcher
 from gridtoll.kernels.network.factors import Factors
-from gridtoll.kernels.redispatch.doublings import ByPivots, by_search
+from gridtoll.kernels.redispatch.doublings import by_search
+from gridtoll.kernels.redispatch.pivots import ByPivots
 from gridtoll.scenarios.sampling import conditions_in
 from support.made_up import random_case
 

@@ -1,0 +1,226 @@
+"""A period's `Doublings` by the simplex method: each is a few pivots from the period's own vertex.
+
+Costs and prices do not depend on how ties are split, so any optimal vertex will do.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from ..compiled import kernel, subroutine
+from ..dispatch.dispatcher import HARD_PRICE, Dispatcher, read_solution
+from ..dispatch.newton import add_multiple, dot
+from ..dispatch.offers import NUDGE_MW, TIE_PRICE, Offers, make_offers, set_offers
+from ..dispatch.rows import (
+    BRANCH,
+    Limits,
+    Rows,
+    add_rows,
+    dispatch_flows,
+    enlarged,
+    limit_of,
+    make_rows,
+    missing_limits,
+)
+from ..dispatch.settle import NO_ROOM, SOLVED, STALLED, share_multipliers
+from ..dispatch.simplex import (
+    KNOWN,
+    TIGHT,
+    Program,
+    Vertex,
+    copy_vertex,
+    empty_vertex,
+    move,
+    optimise,
+    restart,
+)
+from ..dispatch.solution import Conditions
+from ..network.solves import Equations
+from .doublings import Doublings, binding_groups
+
+_NO_BRANCHES = np.zeros(0, np.int64)
+
+
+class ByPivots:
+    """Solves a dispatcher's problem where costs are linear and every limit can be met."""
+
+    max_pivots = 2000
+
+    def __init__(self, dispatcher: Dispatcher) -> None:
+        self._dispatcher, grid = dispatcher, dispatcher.factors.grid
+        self._offers = make_offers(grid, dispatcher.units, dispatcher.value_of_lost_load)
+        is_bounded = np.isfinite(dispatcher.limits.mw[grid.is_link, :2]).all()
+        self._applies = is_bounded and not dispatcher.units.quadratic_cost.any()
+        self._hold(make_rows(grid, self._offers, 64))
+
+    def _hold(self, rows: Rows) -> None:
+        offers, self._rows = self._offers, rows
+        n, n_islands = offers.first[3], len(self._dispatcher.factors.grid.reference)
+        by_variable = np.ascontiguousarray(rows.by_offer[:, :n].T)
+        bounds = offers.lower[:n], offers.upper[:n]
+        self._program = Program(rows.by_offer, by_variable, *bounds, n_islands)
+        self._base, self._trial = (empty_vertex(len(rows.dual), n) for _ in range(2))
+
+    def solve(self, conditions: Conditions, t: int) -> Doublings | None:
+        if not self._applies:
+            return None
+        dispatcher, honour = self._dispatcher, conditions.minimum is not None
+        lower = (conditions.lower if conditions.minimum is None else conditions.minimum)[t]
+        period = lower, conditions.upper[t], conditions.demand[t], dispatcher.limits.mw
+        lost_load = dispatcher.value_of_lost_load
+        set_offers(self._offers, *period, dispatcher.link_size, lost_load, False, TIE_PRICE)
+        while (found := self._attempt(honour)) == NO_ROOM:
+            self._hold(enlarged(self._rows))
+        if isinstance(found, Doublings):
+            return found
+        self._base.counts[TIGHT] = 0
+        return None
+
+    def _attempt(self, honour: bool) -> Doublings | int:
+        dispatcher, offers, rows = self._dispatcher, self._offers, self._rows
+        grid, limits, program = dispatcher.factors.grid, dispatcher.limits, self._program
+        problem = _Problem(
+            offers,
+            rows,
+            dispatcher.factors.equations,
+            limits,
+            grid.island,
+            HARD_PRICE * dispatcher.value_of_lost_load,
+            self.max_pivots,
+        )
+        flow = np.empty(grid.n_branches)
+        restart(self._base, program, offers.price[: len(program.lower)])
+
+        def double_each(trial: Vertex, groups: list[Ints]) -> tuple[int, Floats, Floats]:
+            cost, price = np.empty(len(groups)), np.zeros((len(groups), grid.n_buses))
+            members = np.concatenate([_NO_BRANCHES, *groups]), np.cumsum([0, *map(len, groups)])
+            status = _double_each(self._base, trial, program, problem, *members, flow, cost, price)
+            return status, cost, price
+
+        status, base_cost, base_price = double_each(self._base, [_NO_BRANCHES])
+        if status != SOLVED:
+            return status
+        base = read_solution(offers, rows, grid, flow.copy(), 0.0, honour, False)
+        groups = binding_groups(base)
+        status, cost, price = double_each(self._trial, groups)
+        if status != SOLVED:
+            return status
+        return Doublings(base, groups, np.append(base_cost, cost), np.vstack([base_price, price]))
+
+
+class _Problem(NamedTuple):
+    offers: Offers
+    rows: Rows
+    equations: Equations
+    limits: Limits
+    island: Ints
+    highest_multiplier: float
+    max_pivots: int
+
+
+@subroutine
+def _catch_up(vertex: Vertex, offers: Offers, rows: Rows, limit_mw: Floats) -> None:
+    """Work out the excess of the rows that the vertex does not know yet."""
+    fixed = offers.fixed_injection
+    for i in range(vertex.counts[KNOWN], rows.held[0]):
+        flow = rows.constant[i] + dot(rows.by_bus[i], fixed, len(fixed))
+        flow += dot(rows.by_offer[i], vertex.x, len(vertex.x))
+        vertex.excess[i] = flow - limit_of(rows.key, i, limit_mw, NUDGE_MW)
+    vertex.counts[KNOWN] = rows.held[0]
+
+
+@subroutine
+def _solve(vertex: Vertex, program: Program, problem: _Problem, flow: Floats) -> tuple[int, float]:
+    """Leave the optimum in `offers.mw` and `rows.dual`; return the status and the cost."""
+    offers, rows, equations, limits, island, highest_multiplier, max_pivots = problem
+    n = len(vertex.x)
+    while True:
+        _catch_up(vertex, offers, rows, limits.mw)
+        if not optimise(vertex, program, max_pivots):
+            return STALLED, 0.0
+        for j in range(n):
+            offers.mw[j] = vertex.x[j]
+        dispatch_flows(offers, equations, limits, flow)
+        wanted = missing_limits(rows.key, rows.held[0], limits, equations.gain, flow)
+        if len(wanted) == 0:
+            break
+        if not add_rows(rows, wanted, np.zeros(len(wanted)), equations, limits, offers.at):
+            return NO_ROOM, 0.0
+        for i in range(vertex.counts[KNOWN], rows.held[0]):
+            for j in range(n):
+                program.by_variable[j, i] = rows.by_offer[i, j]
+
+    # The nudges picked the prices. At those prices, take them out of the cost again.
+    cost = dot(offers.price, vertex.x, n)
+    for j in range(offers.first[0]):
+        cost -= vertex.reduced_cost[j] * vertex.x[j]
+    for s in range(len(offers.segment)):
+        at_zero = min(max(0.0, offers.segment[s, 0]), offers.segment[s, 1])
+        cost -= offers.price[offers.first[0] + s] * at_zero
+    for i in range(rows.held[0]):
+        rows.dual[i] = 0.0
+    for r in range(vertex.counts[TIGHT]):
+        i, dual = vertex.row[r], vertex.dual[r]
+        if abs(dual) > highest_multiplier:
+            return STALLED, 0.0
+        if i >= program.n_equalities:
+            dual = max(dual, 0.0)
+            cost += NUDGE_MW * dual
+        rows.dual[i] = dual
+    share_multipliers(offers, rows, vertex.excess, island, program.n_equalities)
+    return SOLVED, cost
+
+
+@kernel
+def _double_each(
+    base: Vertex,
+    trial: Vertex,
+    program: Program,
+    problem: _Problem,
+    branches: Ints,
+    ends: Ints,
+    flow: Floats,
+    cost: Floats,
+    price: Floats,
+) -> int:
+    """Solve `trial` from `base` with each group of `branches` doubled; both may be one vertex."""
+    offers, rows, limit_mw = problem.offers, problem.rows, problem.limits.mw
+    for g in range(len(cost)):
+        group = branches[ends[g] : ends[g + 1]]
+        _catch_up(base, offers, rows, limit_mw)
+        copy_vertex(base, trial)
+        _scale(trial, program, offers, rows.key, limit_mw, group, 2.0)
+        status, cost[g] = _solve(trial, program, problem, flow)
+        _scale(trial, program, offers, rows.key, limit_mw, group, 0.5)
+        if status != SOLVED:
+            return status
+        for i in range(rows.held[0]):
+            if rows.dual[i] != 0:
+                add_multiple(price[g], -rows.dual[i], rows.by_bus[i], price.shape[1])
+    return SOLVED
+
+
+@subroutine
+def _scale(
+    vertex: Vertex,
+    program: Program,
+    offers: Offers,
+    key: Ints,
+    limit_mw: Floats,
+    branches: Ints,
+    times: float,
+) -> None:
+    """Multiply some branches' limits: in their rows or, for a link, in its variable's bounds."""
+    known = vertex.counts[KNOWN]
+    for branch in branches:
+        for i in range(known):
+            if key[i, BRANCH] == branch:
+                vertex.excess[i] -= (times - 1) * limit_of(key, i, limit_mw, 0.0)
+        for column in range(3):
+            limit_mw[branch, column] *= times
+        for j in range(offers.first[1], offers.first[2]):
+            if offers.at[j, 2] == branch:
+                program.lower[j], program.upper[j] = limit_mw[branch, 0], limit_mw[branch, 1]
+                to = times * vertex.x[j]
+                move(vertex.x, vertex.excess, program.by_variable, known, j, to)
