@@ -130,7 +130,8 @@ def _uncertainty(size: Size) -> float:
 
 def _growth(size: Size) -> float:
     solves = _SOLVES_AHEAD + _SOLVES_AHEAD_PER_BRANCH * size.branches
-    return size.years_ahead * solves * _solve(size)
+    is_linear = not size.job.model.units.quadratic_cost.any()  # then each is a few pivots
+    return size.years_ahead * solves * _solve(size) * (0.5 if is_linear else 1.0)
 
 
 def _redispatches(size: Size, periods: int | str) -> float:

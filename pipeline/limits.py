@@ -66,4 +66,7 @@ def require_disk(estimate: Estimate, out: Folder) -> None:
             f"Set it to false: results.{stage}() computes any slice when it is asked for. "
             "Or run fewer periods, or choose another --out."
         )
+    elif stage in ("outages", "tracing"):
+        key = "store.block_periods"
+        remedy = f"Raise it, as each block stores its own sums. Or {remedy[0].lower()}{remedy[1:]}"
     raise InputError(Problem(out.url, cause, remedy, key=key))

@@ -24,7 +24,9 @@ class Blocks:
         grid, chosen = model.grid, model.settings.store
         n_branches, n_users = max(grid.n_branches, 1), len(grid.user_bus)
         width = n_branches + grid.n_buses + n_users
-        periods = DAY * min(max(_VALUES_PER_PERIOD_BLOCK // (width * DAY), 1), 31)
+        # Every block stores its sums by branch and user. Where those are large, have fewer blocks.
+        values = max(_VALUES_PER_PERIOD_BLOCK, n_branches * n_users // 8)
+        periods = DAY * min(max(values // (width * DAY), 1), 31)
         if model.settings.dispatch.model == "ac":
             periods = min(max(8000 // width, 1), DAY)
         return cls(
