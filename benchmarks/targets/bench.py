@@ -104,3 +104,10 @@ def show(
         verdict = f" (target: at least {over:g}; {'met' if value >= over else 'MISSED'})"
     figure = f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
     print(f"- {what}: {figure} {unit}".rstrip() + verdict, flush=True)
+
+
+def show_stages(run: Measured) -> None:
+    summary = run.results.summary
+    for stage, count in summary["tasks"].items():
+        show(f"{stage}, {count} tasks", summary["seconds"][stage], "s")
+    show("stored", run.stored_gb, "GB")

@@ -15,7 +15,7 @@ from gridtoll.pipeline.store import parts
 from gridtoll.pipeline.store.chunks import ArrayLayout
 from gridtoll.pipeline.store.folder import Folder
 
-from .bench import THERMAL, Bench, show
+from .bench import THERMAL, Bench, show, show_stages
 
 EMPTY_TASKS = 2000
 _STORAGE = {
@@ -29,9 +29,7 @@ _STORAGE = {
 def overhead(bench: Bench) -> None:
     year = bench.timed("case1354", THERMAL)
     seconds, tasks = (year.results.summary[key] for key in ("seconds", "tasks"))
-    for stage, count in tasks.items():
-        show(f"{stage}, {count} tasks", seconds[stage], "s")
-    show("stored", year.stored_gb, "GB")
+    show_stages(year)
     in_tasks = sum(seconds[stage] for stage in tasks)
     storage, scheduling = in_tasks * _storage_share(bench), _scheduler_seconds_per_task()
     show("scheduler and client CPU for each task", 1e3 * scheduling, "ms")

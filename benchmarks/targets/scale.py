@@ -1,6 +1,6 @@
 """Large systems: time and memory against workers, periods and buses."""
 
-from .bench import THERMAL, Bench, show
+from .bench import THERMAL, Bench, show, show_stages
 
 
 def year(bench: Bench) -> None:
@@ -41,3 +41,4 @@ def huge(bench: Bench) -> None:
     show("a week of 9,241 buses", week.seconds, "s")
     show("its largest worker", week.worker_gb, "GB", under=6)
     show("its client", week.client_gb, "GB")
+    show_stages(week)
