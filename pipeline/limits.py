@@ -68,5 +68,8 @@ def require_disk(estimate: Estimate, out: Folder) -> None:
         )
     elif stage in ("outages", "tracing"):
         key = "store.block_periods"
-        remedy = f"Raise it, as each block stores its own sums. Or {remedy[0].lower()}{remedy[1:]}"
+        remedy = (
+            "Raise it, as each block stores its own sums. "
+            "Or free some space, choose another --out, or run fewer periods or points."
+        )
     raise InputError(Problem(out.url, cause, remedy, key=key))

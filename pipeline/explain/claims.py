@@ -11,12 +11,12 @@ from scipy.sparse import csr_array, vstack
 
 from ...kernels.arrays import ZERO_MW, Floats, Ints, Texts
 from ...kernels.flows.outages import DAY
+from ...kernels.flows.pairs import Pairs, PairSums, add_pairs
 from ...kernels.flows.reserve import reserve_terms
 from ...kernels.flows.uncertainty import add_uncertainty
 from ...scenarios.sampling import error_states
 from ..graph.blocks import cut
 from ..physics.interface import Snapshots
-from .pairs import Pairs, PairSums, add_pairs
 from .year import Year
 
 _OUTAGES_AT_A_TIME = 256

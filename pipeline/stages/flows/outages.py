@@ -70,7 +70,8 @@ class Outages(Stage[tuple[slice, slice]]):
             fallbacks.append(fell_back)
 
         insecure = np.zeros(len(self.model.periods), dtype=bool)
-        insecure[periods] = (worst[repeat] > grid.emergency_rating + ZERO_MW).any(axis=1)
+        overloads = np.asarray((worst > grid.emergency_rating + ZERO_MW).any(axis=1))
+        insecure[periods] = overloads[repeat]
         peak = csr_array(sums.peak).T.tocsr()
         shape = (grid.n_branches, len(physics.factors.outages))
         return {

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...kernels.arrays import ZERO_MW, Floats, Ints
-from ...kernels.compiled import vector_kernel
+from ..arrays import ZERO_MW, Floats, Ints
+from ..compiled import vector_kernel
 
 
 class Pairs(NamedTuple):
