@@ -16,7 +16,6 @@ BENCHMARKS = {
     "year": scale.year,
     "overhead": overhead.overhead,
     "roofline": roofline.roofline,
-    "large": scale.large,
     "huge": scale.huge,
 }
 

@@ -45,7 +45,7 @@ def ghayeni(bench: Bench) -> None:
     )
 
     results = bench.command("filter", GHAYENI).results
-    show("ranking, redispatch and tracing of all, in a run", results.summary["full_seconds"], "s")
+    show("redispatch and tracing of all, in a run", results.summary["full_seconds"], "s")
     show(
         "best RMS error with 20 kept",
         results.filter.query("count == 20")["rms_percent"].min(),

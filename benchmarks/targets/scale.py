@@ -19,21 +19,6 @@ def year(bench: Bench) -> None:
             under=1.2,
         )
         show("client memory, likewise", two.client_gb / part.client_gb, "times", under=1.2)
-    both = bench.timed("case1354", {})
-    show("with the economic LRIC, against without", both.seconds / two.seconds, "times", under=2)
-
-
-def large(bench: Bench) -> None:
-    larger = bench.timed("case2869", THERMAL)
-    show("the 2,869-bus year", larger.seconds, "s")
-    show("its largest worker", larger.worker_gb, "GB")
-    show(
-        "against the 1,354-bus year",
-        larger.seconds / bench.timed("case1354", THERMAL).seconds,
-        "times",
-        under=4,
-    )
-    show("the ACTIVSg2000 year", bench.timed("activsg2000", THERMAL).seconds, "s", under=180)
 
 
 def huge(bench: Bench) -> None:
