@@ -5,7 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from gridtoll.kernels.dispatch.dispatcher import Dispatcher
+from gridtoll.kernels.network.factors import Factors
 from gridtoll.pipeline import Study
+from gridtoll.scenarios.sampling import conditions_in
 
 
 @dataclass
@@ -103,3 +106,12 @@ def random_case(
     link = [[number[1], number[-1], 1, 0, 0, 0, 0, 1, 1, -20, 30, 0, 0, 0, 0, 0, 0]]
     load, wind = rng.uniform(0.45, 1.15, n_periods), rng.uniform(-0.1, 1.1, (n_periods, farms))
     return Case(bus, gen, branch, cost, np.array(link, float), load, wind.clip(0, 1))
+
+
+def prepared(tmp_path, seed, secure=False, **kind):
+    """Return a random case's model, its dispatcher, and the conditions of all its periods."""
+    model = random_case(seed, **kind).study(tmp_path).model()
+    factors = Factors(model.grid)
+    lodf = factors.lodf(factors.outages) if secure else None
+    dispatcher = Dispatcher(factors, model.units, 1e4, lodf=lodf)
+    return model, dispatcher, conditions_in(model, np.arange(len(model.periods)))

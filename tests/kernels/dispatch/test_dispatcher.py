@@ -9,7 +9,7 @@ from gridtoll.kernels.dispatch.dispatcher import Dispatcher
 from gridtoll.kernels.network.factors import Factors
 from gridtoll.scenarios.sampling import conditions_in
 from support import plain
-from support.made_up import random_case
+from support.made_up import prepared, random_case
 
 KINDS = {
     "linear": {},
@@ -18,14 +18,6 @@ KINDS = {
     "shedding": {"tightness": 2.5},
     "larger": {"n_buses": 40, "quadratic": True},
 }
-
-
-def prepared(tmp_path, seed, secure=False, **kind):
-    model = random_case(seed, **kind).study(tmp_path).model()
-    factors = Factors(model.grid)
-    lodf = factors.lodf(factors.outages) if secure else None
-    dispatcher = Dispatcher(factors, model.units, 1e4, lodf=lodf)
-    return model, dispatcher, conditions_in(model, np.arange(len(model.periods)))
 
 
 def programme(model, conditions, t, lost=()):

@@ -3,12 +3,9 @@
 import numpy as np
 import pytest
 
-from gridtoll.kernels.dispatch.dispatcher import Dispatcher
-from gridtoll.kernels.network.factors import Factors
 from gridtoll.kernels.redispatch.doublings import by_search
 from gridtoll.kernels.redispatch.pivots import ByPivots
-from gridtoll.scenarios.sampling import conditions_in
-from support.made_up import random_case
+from support.made_up import prepared
 
 KINDS = {
     "plain": {"tightness": 1.3},
@@ -18,22 +15,16 @@ KINDS = {
 }
 
 
-def prepared(folder, seed, secure=False, **kind):
-    model = random_case(seed, n_periods=8, **kind).study(folder).model()
-    factors = Factors(model.grid)
-    lodf = factors.lodf(factors.outages) if secure else None
-    dispatcher = Dispatcher(factors, model.units, 1e4, lodf=lodf)
-    return dispatcher, conditions_in(model, np.arange(8))
-
-
 @pytest.mark.parametrize("secure", [False, True], ids=["intact", "n-1"])
 @pytest.mark.parametrize("kind", KINDS)
 def test_pivots_give_the_costs_and_prices_of_the_search(tmp_path, kind, secure):
     compared = 0
     for seed in range(1 if "rows" in kind else 8):
-        dispatcher, conditions = prepared(tmp_path / str(seed), seed, secure, **KINDS[kind])
+        _, dispatcher, conditions = prepared(
+            tmp_path / str(seed), seed, secure, n_periods=8, **KINDS[kind]
+        )
         pivots, limits = ByPivots(dispatcher), dispatcher.limits.mw.copy()
-        for t in range(8 if dispatcher.factors.grid.n_buses < 100 else 3):
+        for t in range(8):
             found, expected = pivots.solve(conditions, t), by_search(dispatcher, conditions, t)
             np.testing.assert_array_equal(dispatcher.limits.mw, limits)
             if found is None:
@@ -55,10 +46,10 @@ def test_pivots_give_the_costs_and_prices_of_the_search(tmp_path, kind, secure):
 
 
 def test_quadratic_costs_and_running_out_of_pivots_are_left_to_the_search(tmp_path):
-    dispatcher, conditions = prepared(tmp_path / "quadratic", 0, quadratic=True)
+    _, dispatcher, conditions = prepared(tmp_path / "quadratic", 0, n_periods=8, quadratic=True)
     assert ByPivots(dispatcher).solve(conditions, 0) is None
 
-    dispatcher, conditions = prepared(tmp_path / "linear", 0)
+    _, dispatcher, conditions = prepared(tmp_path / "linear", 0, n_periods=8)
     pivots = ByPivots(dispatcher)
     pivots.max_pivots = 1
     assert pivots.solve(conditions, 0) is None
