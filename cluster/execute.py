@@ -54,7 +54,7 @@ class Execution:
             # Dask blames a death on every task that the worker had been given, so try each alone.
             for suspect in self._submit(workers, left, meanwhile):
                 if suspect in self._still_needed() and self._submit(workers, [suspect]):
-                    self._convict(suspect)
+                    self._mark_as_failed(suspect)
 
     def _call(self, task: Task) -> Callable[..., Outcome]:
         return partial(
@@ -78,7 +78,7 @@ class Execution:
                 needed.update(self.tasks[key].after)
         return [key for key in self.tasks if key in needed and key not in self.outcomes]
 
-    def _convict(self, key: Key) -> None:
+    def _mark_as_failed(self, key: Key) -> None:
         cause = _KILLED.format(title=self.tasks[key].title)
         if not self.keep_going:
             raise ClusterError(cause)

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .arrays import Flags, Floats, Ints
+from .arrays import Flags, Floats, Ints, empty_by_default
 
 
 @dataclass(frozen=True)
@@ -30,6 +30,7 @@ class Grid:
     scheduled_flow: Floats  # what a link carries in `given` mode; 0 for AC branches
     unit_bus: Ints  # (unit,)
     load_bus: Ints  # (load,)
+    has_impedances: bool = True  # if not, the flows are given and the reactances mean nothing
 
     @property
     def n_buses(self) -> int:
@@ -89,6 +90,30 @@ class Units:
         top = self.capacity[self.segment_unit]
         last = (self.segment_start < top) & (top <= self.segment_end)
         return self.segment_slope[last] + 2 * self.quadratic_cost * self.capacity
+
+
+@dataclass(frozen=True)
+class Storage:
+    """The stores whose output the schedule finds. Each is also a unit, with a negative minimum."""
+
+    unit: Ints = empty_by_default(np.int64)  # (store,) position in `Units`
+    energy_mwh: Floats = empty_by_default()
+    charge_mw: Floats = empty_by_default()
+    charge_efficiency: Floats = empty_by_default()
+    discharge_efficiency: Floats = empty_by_default()
+    standing_loss: Floats = empty_by_default()  # per hour
+    initial_charge: Floats = empty_by_default()  # a fraction of `energy_mwh`
+
+
+@dataclass(frozen=True)
+class Commitment:
+    """The units that the schedule switches on and off."""
+
+    unit: Ints = empty_by_default(np.int64)  # (committed unit,) position in `Units`
+    start_cost: Floats = empty_by_default()
+    stop_cost: Floats = empty_by_default()
+    min_up_hours: Floats = empty_by_default()
+    min_down_hours: Floats = empty_by_default()
 
 
 @dataclass(frozen=True)

@@ -1,12 +1,12 @@
 """A study, validated and reduced to arrays: all that the pipeline needs, and no file."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..kernels.arrays import Floats, Ints, Texts
-from ..kernels.grid import AcData, Grid, Units
+from ..kernels.arrays import Flags, Floats, Ints, Texts, empty_by_default
+from ..kernels.grid import AcData, Commitment, Grid, Storage, Units
 from .settings import Settings
 
 
@@ -31,6 +31,24 @@ class Profile:
 
 
 @dataclass(frozen=True)
+class ByPeriod:
+    """A series for each of some branches or units. The others keep their constant value."""
+
+    element: Ints = empty_by_default(np.int64)  # position in `Grid` or `Units`
+    values: Floats = empty_by_default(dimensions=2)  # (period, element); no rows if no element
+
+
+@dataclass(frozen=True)
+class PlannedOutages:
+    """Stretches of periods in which a branch is absent, or a unit has nothing available."""
+
+    is_unit: Flags = empty_by_default(bool)  # (planned outage,)
+    element: Ints = empty_by_default(np.int64)
+    start: Ints = empty_by_default(np.int64)  # the first period out
+    stop: Ints = empty_by_default(np.int64)  # the first period back
+
+
+@dataclass(frozen=True)
 class Periods:
     time: NDArray[np.datetime64]  # (period,) datetime64[s]; NaT if the study has no times
     zone: str  # "UTC" if the inputs had a zone, else ""
@@ -40,6 +58,15 @@ class Periods:
     shunt_mw: Floats  # (load,) the part of each load that nothing scales
     available: Profile  # by unit; its capacity where there is no series
     scheduled: Profile  # by unit: its output series, else the case's dispatch
+    rating: ByPeriod = field(default_factory=ByPeriod)  # MW; never 0, which is a planned outage
+    link_flow: ByPeriod = field(default_factory=ByPeriod)  # MW that a link is held at
+    marginal_cost: ByPeriod = field(default_factory=ByPeriod)  # in place of the unit's curve
+    cost_factor: ByPeriod = field(default_factory=ByPeriod)  # on its whole curve
+    minimum: ByPeriod = field(default_factory=ByPeriod)  # MW, in place of the unit's minimum
+    inflow: ByPeriod = field(default_factory=ByPeriod)  # MW into a store, by unit
+    given_flow: ByPeriod = field(default_factory=ByPeriod)  # MW; of every branch, or of none
+    given_loss: ByPeriod = field(default_factory=ByPeriod)  # MW by branch
+    planned: PlannedOutages = field(default_factory=PlannedOutages)
 
     def __len__(self) -> int:
         return len(self.weight)
@@ -62,6 +89,17 @@ class Assets:
     cost_per_mw: Floats
     outage_rate: Floats
     circuits: Floats
+    transport_km: Floats = empty_by_default()  # length times expansion factor
+
+
+@dataclass(frozen=True)
+class ListedContingencies:
+    """Outages of several branches at once, from the user's list."""
+
+    id: Texts = empty_by_default(np.str_)  # (contingency,)
+    outage_rate: Floats = empty_by_default()
+    contingency: Ints = empty_by_default(np.int64)  # (member,) rising
+    branch: Ints = empty_by_default(np.int64)  # (member,)
 
 
 @dataclass(frozen=True)
@@ -88,6 +126,8 @@ class Labels:
     unit_owner: Texts
     technology: Texts  # (unit,)
     load: Texts
+    bus_zone: Texts = empty_by_default(np.str_)  # "" for a bus without one
+    bus_demand_zone: Texts = empty_by_default(np.str_)  # no entries unless the table has it
 
     @property
     def user(self) -> Texts:
@@ -112,3 +152,6 @@ class Model:
     labels: Labels
     warnings: tuple[str, ...]
     assumptions: tuple[str, ...]
+    storage: Storage = field(default_factory=Storage)
+    commitment: Commitment = field(default_factory=Commitment)
+    contingencies: ListedContingencies = field(default_factory=ListedContingencies)

@@ -31,6 +31,8 @@ class Buses:
     max_voltage: Floats
     x: Floats  # longitude or drawing coordinate
     y: Floats
+    zone: Texts  # the file's country or zone, else its area; empty if it has neither
+    demand_zone: Texts
 
 
 @dataclass(frozen=True)
@@ -62,6 +64,8 @@ class Branches:
     repair_hours: Floats
     circuits: Floats
     owner: Texts
+    monitored: Flags
+    expansion_factor: Floats
 
 
 @dataclass(frozen=True)
@@ -90,6 +94,17 @@ class Generators:
     max_mvar: Floats
     voltage: Floats
     forecast_error: Floats
+    storage_mwh: Floats  # given for storage alone
+    charge_mw: Floats
+    charge_efficiency: Floats
+    discharge_efficiency: Floats
+    standing_loss: Floats  # per hour
+    initial_charge: Floats  # a fraction of `storage_mwh`
+    start_cost: Floats
+    stop_cost: Floats
+    min_up_hours: Floats
+    min_down_hours: Floats
+    must_run: Flags  # the file says that it is never switched off
     cost: tuple[Cost | None, ...]  # None where the file gives no cost
 
 
@@ -113,6 +128,7 @@ class Series:
     time: NDArray[np.datetime64] | None  # (row,) start of each period; UTC if `zone` is set
     zone: str | None = None
     hours: Floats | None = None  # (row,) where the file states each period's length
+    weight: Floats | None = None  # (row,) hours that a representative period stands for
 
 
 @dataclass(frozen=True)
@@ -124,7 +140,12 @@ class Network:
     generators: Generators
     loads: Loads
     # Series that come with the network, by the name of the setting that would replace them:
-    # "load", "availability" or "output".
+    # "load", "availability", "output", "rating", "cost", "inflow", "flows" or "losses". Two more
+    # have no setting: "minimum" (MW by unit), and "solution" (the solved outputs of units and
+    # flows of links, which take the place of "output" in `given` mode).
     series: Mapping[str, Series] = field(default_factory=dict)
     # Every file that was read, for the manifest's hashes.
     paths: tuple[Any, ...] = ()
+    has_impedances: bool = True
+    # Settings that the files state, by dotted key. The study's own win.
+    settings: Mapping[str, Any] = field(default_factory=dict)

@@ -114,6 +114,7 @@ class PeriodSettings(Section):
     load_peak_mw: Positive | None = None
     date_order: Annotated[Literal["auto", "day-first", "month-first"], _Word] = "auto"
     time_zone: Annotated[Text, AfterValidator(_known_zone)] | None = None
+    stamps: Annotated[Literal["auto", "start", "end"], _Word] = "auto"
 
 
 class DispatchSettings(Section):

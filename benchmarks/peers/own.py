@@ -11,7 +11,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from gridtoll.kernels.arrays import Floats, Ints
-from gridtoll.kernels.flows.outages import DAY, OutageSums
+from gridtoll.kernels.flows.outages import BATCH_PERIODS, OutageSums
 from gridtoll.kernels.flows.tracing import Tracer, add_traced_mw
 from gridtoll.pipeline.graph.blocks import Blocks, cut
 from gridtoll.pipeline.physics import physics_of
@@ -41,7 +41,7 @@ class Own:
         self.periods = len(period)
         self._blocks = np.split(np.arange(len(period)), np.cumsum([len(b) for b in blocks])[:-1])
 
-        self.physics.dispatch(period[:DAY])  # loads or compiles the kernels
+        self.physics.dispatch(period[:BATCH_PERIODS])  # loads or compiles the kernels
         self._dispatching, parts = Stopwatch(), []
         for block in blocks:
             with self._dispatching:
@@ -66,7 +66,7 @@ class Own:
         works = {"outages": self._outages, "tracing": self._tracing}
         works["peaks"] = partial(self._outages, with_reserve=False)
         compute, watch = works[work], Stopwatch()
-        compute(self._blocks[0][:DAY], Stopwatch())
+        compute(self._blocks[0][:BATCH_PERIODS], Stopwatch())
         for rows in self._blocks:
             compute(rows, watch)
         return watch.seconds / self.periods
@@ -93,7 +93,7 @@ class Own:
             with watch:
                 pairs = np.zeros((rates.shape[1], grid.n_branches))
                 sums = OutageSums(pairs, tracer.zeros(len(rates), grid.n_branches))
-            for day in cut(len(rows), DAY):
+            for day in cut(len(rows), BATCH_PERIODS):
                 traced = tracer.trace(solved.flow[day], solved.injection[day])
                 with watch:
                     physics.scan_outages(
@@ -107,7 +107,7 @@ class Own:
         with watch:
             tracer = Tracer.for_injections(self.model.grid, solved.injection)
             usage = tracer.zeros()
-            for day in cut(len(rows), DAY):
+            for day in cut(len(rows), BATCH_PERIODS):
                 traced = tracer.trace(solved.flow[day], solved.injection[day])
                 add_traced_mw(traced, weight[day], usage)
             return tracer.expand(usage)

@@ -10,7 +10,7 @@ from collections.abc import Callable
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from gridtoll.kernels.flows.outages import DAY, OutageSums
+from gridtoll.kernels.flows.outages import BATCH_PERIODS, OutageSums
 from gridtoll.kernels.flows.reserve import reserve_terms
 from gridtoll.kernels.flows.tracing import Tracer, add_traced_mw
 from gridtoll.kernels.flows.uncertainty import add_uncertainty
@@ -38,7 +38,9 @@ def roofline(bench: Bench) -> None:
             run, operations, moved = work()
             floors = {"arithmetic": operations / flops, "memory": moved / bandwidth}
             (cause, floor), took = max(floors.items(), key=lambda item: item[1]), _seconds(run)
-            cells = f"{1e3 * took / DAY:.2f} | {1e3 * floor / DAY:.2f} | {cause}"
+            cells = (
+                f"{1e3 * took / BATCH_PERIODS:.2f} | {1e3 * floor / BATCH_PERIODS:.2f} | {cause}"
+            )
             print(f"| {work.__name__} | {cells} | {took / floor:.1f} |")
 
 
@@ -53,8 +55,8 @@ def _seconds(run: Callable[[], object]) -> float:
 
 class _Day:
     def __init__(self, physics: DcPhysics) -> None:
-        self.physics, self.model, self.weight = physics, physics.model, np.ones(DAY)
-        period = 180 * DAY + np.arange(DAY)
+        self.physics, self.model, self.weight = physics, physics.model, np.ones(BATCH_PERIODS)
+        period = 180 * BATCH_PERIODS + np.arange(BATCH_PERIODS)
         solved = vars(physics.dispatch(period).constrained)
         series = {name: solved[name] for name in ("flow", "output", "shed")}
         self.day = Snapshots.of(self.model, period, series)
@@ -85,7 +87,7 @@ class _Day:
 
         run()
         operations = 2.0 * lodf.size
-        for t in range(DAY):
+        for t in range(BATCH_PERIODS):
             past = (np.abs(flow[t] + lodf * flow[t, lost, None]) > self.threshold[t]).sum(axis=1)
             operations += past @ (4 + 2 * self.entries[t, lost])
         moved = lodf.nbytes + _ENTRY_BYTES * self.entries[:, lost].sum()
@@ -98,7 +100,7 @@ class _Day:
         available = model.periods.available.at(self.day.period)[:, unit]
         moves = [
             states.moves(t, self.day.injection[t, unit], model.units.capacity[unit], available[t])
-            for t in range(DAY)
+            for t in range(BATCH_PERIODS)
         ]
         sums, within_reach = np.zeros_like(a), 0
         for t, move in enumerate(moves):
@@ -111,4 +113,4 @@ class _Day:
                 terms = flow[t], self.threshold[t], self.scale[t]
                 add_uncertainty(*terms, a, move, states.probability, False, sums)
 
-        return run, 4.0 * within_reach * moves[0].size, DAY * (a.nbytes + moves[0].nbytes)
+        return run, 4.0 * within_reach * moves[0].size, BATCH_PERIODS * (a.nbytes + moves[0].nbytes)

@@ -29,7 +29,7 @@ def settle_with_highs(
         if not _solve_held_rows(offers, rows, penalty):
             return None
         dispatch_flows(offers, equations, limits, flow)
-        wanted = missing_limits(rows.key, rows.held[0], limits, equations.gain, flow)
+        wanted = missing_limits(rows.key, rows.held[0], limits, equations.susceptance, flow)
         if len(wanted) == 0:
             return True
         if not add_rows(rows, wanted, np.zeros(len(wanted)), equations, limits, offers.at):

@@ -174,7 +174,9 @@ def _count_past(flow: Floats, lodf: Floats, displaced: float, threshold: Floats)
 
 
 @kernel
-def missing_limits(key: Ints, count: int, limits: Limits, gain: Floats, flow: Floats) -> Ints:
+def missing_limits(
+    key: Ints, count: int, limits: Limits, susceptance: Floats, flow: Floats
+) -> Ints:
     """Return the worst limits that are reached and not yet held, at most one a branch.
 
     Limits that are merely reached count too: they may coincide with one that binds.
@@ -184,7 +186,7 @@ def missing_limits(key: Ints, count: int, limits: Limits, gain: Floats, flow: Fl
     threshold = np.empty(n)
     for b in range(n):
         threshold[b] = min(limits.mw[b, 2], 1e300) - ZERO_MW
-        if abs(flow[b]) > limits.mw[b, 1] - ZERO_MW and gain[b] != 0:
+        if abs(flow[b]) > limits.mw[b, 1] - ZERO_MW and susceptance[b] != 0:
             outage[b], direction[b] = -1, 1 if flow[b] > 0 else -1
             if find_row(key, count, b, outage[b], direction[b]) < 0:
                 loading[b] = abs(flow[b]) / limits.mw[b, 1]

@@ -136,7 +136,7 @@ def settle(
             if just_centred and moved < ZERO_MW / 4:  # every limit this near is already held
                 break
             just_centred = False
-            wanted = missing_limits(rows.key, rows.held[0], limits, equations.gain, flow)
+            wanted = missing_limits(rows.key, rows.held[0], limits, equations.susceptance, flow)
             if len(wanted) == 0:
                 break
             if not add_rows(rows, wanted, np.zeros(len(wanted)), equations, limits, offers.at):

@@ -17,11 +17,11 @@ from ..network.topology import depth_first_numbering
 from .reserve import reserve_terms
 from .tracing import Traced
 
-DAY = 3 * LANES
+BATCH_PERIODS = 3 * LANES
 """Periods a call."""
 
 _FLOW, _THRESHOLD, _SCALE, _WORST = range(4)
-_TERMS = 4 * DAY
+_TERMS = 4 * BATCH_PERIODS
 
 
 class OutageSums(NamedTuple):
@@ -43,16 +43,16 @@ def scan_outages(
     traced: Traced,
     sums: OutageSums,
 ) -> Floats:
-    """Add up to `DAY` periods to `sums`; return the (period, branch) worst post-outage flow.
+    """Add one batch of periods to `sums`; return the (period, branch) worst post-outage flow.
 
     `rates` is (weighting, outage), and may have no rows. The worst flow is exact where it ties
     with or passes the year's `intact_peak` or the emergency rating, and no higher elsewhere.
     """
-    padded = np.minimum(np.arange(DAY), len(flow) - 1)
+    padded = np.minimum(np.arange(BATCH_PERIODS), len(flow) - 1)
     flow, size = flow[padded], np.abs(flow)
     threshold, scale = reserve_terms(flow, grid.rating, reserve_threshold)
-    scale *= np.where(np.arange(DAY) < len(weight), weight[padded], 0.0)[:, None]
-    day = np.zeros((grid.n_branches, 4, DAY))
+    scale *= np.where(np.arange(BATCH_PERIODS) < len(weight), weight[padded], 0.0)[:, None]
+    day = np.zeros((grid.n_branches, 4, BATCH_PERIODS))
     day[:, _FLOW], day[:, _THRESHOLD], day[:, _SCALE] = flow.T, threshold.T, scale.T
 
     largest = size.max(axis=0)
@@ -81,8 +81,8 @@ def _scan(
 ) -> None:
     n_branches, n_columns = len(day), sums.contribution.shape[2]
     width = n_columns + 2 * LANES
-    visit, index, by_user = np.empty(n_branches, np.int64), np.empty(DAY), np.empty(width)
-    on_lost, columns = np.empty(DAY * width), np.empty(n_columns, np.uint32)
+    visit, index, by_user = np.empty(n_branches, np.int64), np.empty(BATCH_PERIODS), np.empty(width)
+    on_lost, columns = np.empty(BATCH_PERIODS * width), np.empty(n_columns, np.uint32)
     place = np.full(n_columns, -1)
     for k in order:
         reach = largest[lost[k]]
@@ -95,12 +95,12 @@ def _scan(
                 continue
             if abs(factor) * reach > room[2, b]:
                 peak = spread(0.0)
-                for t in range(0, DAY, LANES):
+                for t in range(0, BATCH_PERIODS, LANES):
                     after = abs(load(day, own + t) + factor * load(day, displaced + t))
                     store(
                         day,
-                        own + _WORST * DAY + t,
-                        larger(after, load(day, own + _WORST * DAY + t)),
+                        own + _WORST * BATCH_PERIODS + t,
+                        larger(after, load(day, own + _WORST * BATCH_PERIODS + t)),
                     )
                     peak = larger(peak, after)
                 if bits_above(peak, room[3, b]):
@@ -109,10 +109,10 @@ def _scan(
                 continue
 
             active = 0  # a bit for each period in which the index is not zero
-            for t in range(0, DAY, LANES):
+            for t in range(0, BATCH_PERIODS, LANES):
                 after = abs(load(day, own + t) + factor * load(day, displaced + t))
-                past = after - load(day, own + _THRESHOLD * DAY + t)
-                store(index, t, past * load(day, own + _SCALE * DAY + t))
+                past = after - load(day, own + _THRESHOLD * BATCH_PERIODS + t)
+                store(index, t, past * load(day, own + _SCALE * BATCH_PERIODS + t))
                 active |= bits_above(past, ZERO_MW) << t
             if active == 0:
                 continue
@@ -168,7 +168,7 @@ def _gather(
                     place[column[i]], columns[n_users] = n_users, column[i]
                     n_users += 1
     stride = _padded(n_users)
-    for i in range(0, DAY * stride, LANES):
+    for i in range(0, BATCH_PERIODS * stride, LANES):
         store(mw, i, spread(0.0))
     for t in range(n_periods):
         for side in range(2):

@@ -34,11 +34,11 @@ class Factors:
         size = n + len(switch)
         unknown = n + np.arange(len(switch))
 
-        gain = np.zeros(grid.n_branches)
-        gain[line] = 1 / (grid.reactance[line] * grid.tap[line])
+        susceptance = np.zeros(grid.n_branches)
+        susceptance[line] = 1 / (grid.reactance[line] * grid.tap[line])
         shift = grid.shift_rad * grid.base_mva  # angles are scaled so that flows are in MW
-        offset = -gain * shift
-        y, i, j = gain[line], a[line], b[line]
+        offset = -susceptance * shift
+        y, i, j = susceptance[line], a[line], b[line]
         own = switch_equations(n, a[switch], b[switch], grid.tap[switch], shift[switch])
         rows = np.concatenate([i, j, i, j, a[switch], b[switch], own.row])
         columns = np.concatenate([i, j, j, i, unknown, unknown, own.column])
@@ -69,7 +69,7 @@ class Factors:
             factor_values, n_lower = np.concatenate([lower.data, upper.data[::-1]]), lower.nnz
 
         ends = np.c_[place[a], place[b]]
-        ends[switch, 0], ends[switch, 1], gain[switch] = place[unknown], dummy, 1.0
+        ends[switch, 0], ends[switch, 1], susceptance[switch] = place[unknown], dummy, 1.0
         shifter_injection = np.zeros(dummy + 1)
         shifter_injection[slot[kept]] = injection[kept]
         self.equations = Equations(
@@ -80,7 +80,7 @@ class Factors:
             slot[:n].copy(),
             shifter_injection,
             ends,
-            gain,
+            susceptance,
             offset,
         )
 

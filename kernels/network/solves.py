@@ -15,7 +15,7 @@ class Equations(NamedTuple):
     """The DC network equations, factorised as ``L D U`` and already permuted.
 
     The last slot of a vector is a dummy: reference buses put their injection there and read
-    their zero angle from it. A branch's flow is ``gain * (x[ends[0]] - x[ends[1]]) + offset``.
+    their zero angle from it. A flow is ``susceptance * (x[ends[0]] - x[ends[1]]) + offset``.
     """
 
     entries: Ints  # (entry, 2) row and column; L by rising column, then U by falling column
@@ -25,7 +25,7 @@ class Equations(NamedTuple):
     slot: Ints  # (bus,) where its injection goes
     shifter_injection: Floats  # (slot,)
     ends: Ints  # (branch, 2)
-    gain: Floats  # (branch,) zero for a link
+    susceptance: Floats  # (branch,) zero for a link
     offset: Floats
 
 
@@ -49,7 +49,7 @@ def branch_flows(equations: Equations, injection: Floats, flow: Floats) -> None:
     _solve(equations, x)
     ends = equations.ends
     for b in range(len(flow)):
-        flow[b] = equations.gain[b] * (x[ends[b, 0]] - x[ends[b, 1]]) + equations.offset[b]
+        flow[b] = equations.susceptance[b] * (x[ends[b, 0]] - x[ends[b, 1]]) + equations.offset[b]
 
 
 @kernel
@@ -61,7 +61,7 @@ def transfer_flows(equations: Equations, into: int, out_of: int, flow: Floats) -
     _solve(equations, x)
     ends = equations.ends
     for b in range(len(flow)):
-        flow[b] = equations.gain[b] * (x[ends[b, 0]] - x[ends[b, 1]])
+        flow[b] = equations.susceptance[b] * (x[ends[b, 0]] - x[ends[b, 1]])
 
 
 @kernel
@@ -73,8 +73,8 @@ def flow_sensitivity(
     x = np.zeros(len(equations.shifter_injection))
     constant = 0.0
     for b, times in ((branch, 1.0), (other, factor)):
-        x[ends[b, 0]] += times * equations.gain[b]
-        x[ends[b, 1]] -= times * equations.gain[b]
+        x[ends[b, 0]] += times * equations.susceptance[b]
+        x[ends[b, 1]] -= times * equations.susceptance[b]
         constant += times * equations.offset[b]
     # The transposed solve: the same steps backwards, with rows and columns exchanged.
     for e in range(len(values) - 1, equations.n_lower - 1, -1):

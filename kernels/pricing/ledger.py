@@ -15,7 +15,7 @@ COMPONENTS = ("usage", "internal_margin", "outage", "uncertainty", "residual")
 
 
 @dataclass(frozen=True)
-class Evidence:
+class AllocationInputs:
     """All that the methods decide on, for a block of branches."""
 
     pricing_capacity: Floats  # (branch,)

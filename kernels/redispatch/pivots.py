@@ -142,7 +142,7 @@ def _solve(vertex: Vertex, program: Program, problem: _Problem, flow: Floats) ->
         for j in range(n):
             offers.mw[j] = vertex.x[j]
         dispatch_flows(offers, equations, limits, flow)
-        wanted = missing_limits(rows.key, rows.held[0], limits, equations.gain, flow)
+        wanted = missing_limits(rows.key, rows.held[0], limits, equations.susceptance, flow)
         if len(wanted) == 0:
             break
         if not add_rows(rows, wanted, np.zeros(len(wanted)), equations, limits, offers.at):

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.sparse import csr_array, vstack
 
 from ...kernels.arrays import ZERO_MW, Floats, Ints, Texts
-from ...kernels.flows.outages import DAY
+from ...kernels.flows.outages import BATCH_PERIODS
 from ...kernels.flows.pairs import Pairs, PairSums, add_pairs
 from ...kernels.flows.reserve import reserve_terms
 from ...kernels.flows.uncertainty import add_uncertainty
@@ -49,7 +49,7 @@ def scan_branch_outages(year: Year, branches: Ints, weightings: list[str]) -> Br
     by_period: list[list[csr_array]] = [[] for _ in weightings]
     for block in year:
         hourly = []
-        for day in cut(len(block.own_mw), DAY):
+        for day in cut(len(block.own_mw), BATCH_PERIODS):
             threshold, scale = reserve_terms(
                 block.snapshots.flow[day].T.take(branches, axis=0),
                 model.grid.rating[branches, None],

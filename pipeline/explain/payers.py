@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from ...kernels.arrays import ZERO_MW, Floats
-from ...kernels.flows.outages import DAY
+from ...kernels.flows.outages import BATCH_PERIODS
 from ...kernels.flows.tracing import Tracer
 from ...kernels.grid import Grid
 from ..graph.blocks import cut
@@ -42,7 +42,7 @@ class OneUserTracer(Tracer):
         sources, sinks = (rows * (sign * rows >= ZERO_MW) @ self._at_bus for sign in (1, -1))
         pooled = np.c_[rows[:, self._user], sources, sinks].reshape(*injection.shape[:-1], -1)
         mw = np.zeros((len(flow), 2, flow.shape[-1]))
-        for day in cut(len(flow), DAY):
+        for day in cut(len(flow), BATCH_PERIODS):
             if not pooled[day, ..., 0].any():
                 continue
             size, span, mixes = self.trace(flow[day], pooled[day])

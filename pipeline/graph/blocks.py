@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from ...kernels.flows.outages import DAY
+from ...kernels.flows.outages import BATCH_PERIODS
 from ...scenarios.model import Model
 
 _VALUES_PER_PERIOD_BLOCK = 3_000_000
@@ -26,9 +26,9 @@ class Blocks:
         width = n_branches + grid.n_buses + n_users
         # Every block stores its sums by branch and user. Where those are large, have fewer blocks.
         values = max(_VALUES_PER_PERIOD_BLOCK, n_branches * n_users // 8)
-        periods = DAY * min(max(values // (width * DAY), 1), 31)
+        periods = BATCH_PERIODS * min(max(values // (width * BATCH_PERIODS), 1), 31)
         if model.settings.dispatch.model == "ac":
-            periods = min(max(8000 // width, 1), DAY)
+            periods = min(max(8000 // width, 1), BATCH_PERIODS)
         return cls(
             min(chosen.block_periods or periods, len(model.periods)),
             chosen.block_outages or max(_VALUES_PER_FACTOR_BLOCK // n_branches, 1),

@@ -54,9 +54,10 @@ def restore(kind: Any, arrays: Part, path: str) -> Any:
     """Undo `flatten`, for a value of type `kind`."""
     if dataclasses.is_dataclass(kind) and isinstance(kind, type):
         kinds = typing.get_type_hints(kind)
-        return kind(
-            **{name: restore(inner, arrays, f"{path}.{name}") for name, inner in kinds.items()}
-        )
+        stored = [
+            name for name in kinds if any(f"{a}.".startswith(f"{path}.{name}.") for a in arrays)
+        ]
+        return kind(**{name: restore(kinds[name], arrays, f"{path}.{name}") for name in stored})
     array = arrays[path]
     if typing.get_origin(kind) is tuple:
         return tuple(array.tolist())

@@ -30,7 +30,7 @@ Built = TypeVar("Built")
 
 _SERIES = ("load", "availability", "output")
 _NETWORK = ("network.file", "network.branches", "network.generators")
-_READING = ("periods.date_order", "periods.time_zone", "periods.load_column")
+_READING = ("periods.date_order", "periods.time_zone", "periods.load_column", "periods.stamps")
 _PROFILES = (*_NETWORK, "periods")
 _SYSTEM = (
     *_PROFILES,

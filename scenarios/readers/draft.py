@@ -26,7 +26,8 @@ class _Shunts:
 
 
 _TEXTS = {"id", "name", "area", "owner", "technology", "bus", "from_bus", "to_bus"}
-_FLAGS = {"in_service", "is_reference", "holds_voltage", "is_link"}
+_TEXTS |= {"zone", "demand_zone"}
+_FLAGS = {"in_service", "is_reference", "holds_voltage", "is_link", "monitored", "must_run"}
 _BUS_COLUMNS = ("bus", "from_bus", "to_bus")
 _KINDS = {
     "buses": Buses,
@@ -58,6 +59,7 @@ _DEFAULTS: dict[str, dict[str, object]] = {
         "min_angle_deg": -np.inf,
         "max_angle_deg": np.inf,
         "rating_mw": np.inf,
+        "monitored": True,
     },
     "generators": {
         "in_service": True,

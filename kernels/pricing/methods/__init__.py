@@ -2,10 +2,10 @@
 
 from collections.abc import Callable
 
-from ..ledger import Evidence, Ledger
+from ..ledger import AllocationInputs, Ledger
 from . import critical, margin, pro_rata, reserve
 
-METHODS: dict[str, Callable[[Evidence, Ledger], None]] = {
+METHODS: dict[str, Callable[[AllocationInputs, Ledger], None]] = {
     "postage-stamp": pro_rata.postage_stamp,
     "tracing": pro_rata.tracing,
     "reserve": reserve.with_uncertainty,

@@ -1,9 +1,9 @@
 """Ghayeni: used capacity by usage, the rest by the flows after the critical outages."""
 
-from ..ledger import Evidence, Ledger
+from ..ledger import AllocationInputs, Ledger
 
 
-def allocate(evidence: Evidence, ledger: Ledger) -> None:
-    used = evidence.loading()
+def allocate(inputs: AllocationInputs, ledger: Ledger) -> None:
+    used = inputs.loading()
     ledger.by_usage(used)
-    ledger.by_claims(1 - used, {"outage": evidence.critical})
+    ledger.by_claims(1 - used, {"outage": inputs.critical})

@@ -2,21 +2,21 @@
 
 from scipy.sparse import csr_array
 
-from ..ledger import Evidence, Ledger
+from ..ledger import AllocationInputs, Ledger
 
 
-def with_uncertainty(evidence: Evidence, ledger: Ledger) -> None:
-    _allocate(evidence, ledger, outage=evidence.outage, uncertainty=evidence.uncertainty)
+def with_uncertainty(inputs: AllocationInputs, ledger: Ledger) -> None:
+    _allocate(inputs, ledger, outage=inputs.outage, uncertainty=inputs.uncertainty)
 
 
-def outages_alone(evidence: Evidence, ledger: Ledger) -> None:
-    _allocate(evidence, ledger, outage=evidence.outage)
+def outages_alone(inputs: AllocationInputs, ledger: Ledger) -> None:
+    _allocate(inputs, ledger, outage=inputs.outage)
 
 
-def unweighted(evidence: Evidence, ledger: Ledger) -> None:
-    _allocate(evidence, ledger, outage=evidence.unweighted_outage)
+def unweighted(inputs: AllocationInputs, ledger: Ledger) -> None:
+    _allocate(inputs, ledger, outage=inputs.unweighted_outage)
 
 
-def _allocate(evidence: Evidence, ledger: Ledger, **contributions: csr_array) -> None:
-    ledger.by_usage(evidence.usage_share)
-    ledger.by_claims(1 - evidence.usage_share, contributions)
+def _allocate(inputs: AllocationInputs, ledger: Ledger, **contributions: csr_array) -> None:
+    ledger.by_usage(inputs.usage_share)
+    ledger.by_claims(1 - inputs.usage_share, contributions)

@@ -8,7 +8,7 @@ from typing import Any, Literal
 import numpy as np
 
 from ....kernels.arrays import Floats, Ints
-from ....kernels.flows.outages import DAY
+from ....kernels.flows.outages import BATCH_PERIODS
 from ....kernels.flows.tracing import Tracer, add_traced_mw
 from ....kernels.redispatch.contingencies import Contingencies, State
 from ....scenarios.sampling import conditions_in, sample_periods
@@ -71,5 +71,5 @@ def tracer_for(system: Contingencies) -> Tracer:
 
 def add_state(tracer: Tracer, state: State, weight: Floats, total: Floats) -> None:
     """Add a state's traced MW, weighted and summed over its periods."""
-    for day in cut(len(weight), DAY):
+    for day in cut(len(weight), BATCH_PERIODS):
         add_traced_mw(tracer.trace(state.flow[day], state.injection[day]), weight[day], total)

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from ....kernels.arrays import ZERO_MW
-from ....kernels.flows.outages import DAY, OutageSums
+from ....kernels.flows.outages import BATCH_PERIODS, OutageSums
 from ....kernels.flows.peaks import Peaks
 from ....kernels.flows.tracing import Tracer
 from ...graph.blocks import cut
@@ -62,7 +62,7 @@ class Outages(Stage[tuple[slice, slice]]):
             np.zeros((len(lost), grid.n_branches)), tracer.zeros(len(rates), grid.n_branches)
         )
         worst, fallbacks = np.empty_like(snapshots.flow), []
-        for day in cut(len(weight), DAY):
+        for day in cut(len(weight), BATCH_PERIODS):
             traced = tracer.trace(flow[day], injection[day])
             worst[day], fell_back = physics.scan_outages(
                 snapshots[day], weight[day], outages, rates, intact_peak, traced, sums

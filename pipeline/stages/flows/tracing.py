@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ....kernels.flows.outages import DAY
+from ....kernels.flows.outages import BATCH_PERIODS
 from ....kernels.flows.tracing import SINK, Tracer, add_shares, add_traced_mw
 from ....kernels.pricing.congestion import RULES
 from ....kernels.pricing.ledger import ratio
@@ -35,7 +35,7 @@ class Tracing(Stage[slice]):
         tracer = Tracer.for_injections(self.model.grid, injection)
         usage, charged = tracer.zeros(), tracer.zeros(len(RULES))
         untraced = np.zeros((len(RULES), len(weight)))
-        for day in cut(len(weight), DAY):
+        for day in cut(len(weight), BATCH_PERIODS):
             traced = tracer.trace(flow[day], injection[day])
             add_traced_mw(traced, weight[day], usage)
             has_sinks = traced.span[:, SINK, :, 1] > traced.span[:, SINK, :, 0]

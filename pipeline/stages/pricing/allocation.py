@@ -10,7 +10,7 @@ from scipy.sparse import csr_array
 from ....kernels.arrays import ZERO_MW, Floats
 from ....kernels.pricing.ledger import (
     COMPONENTS,
-    Evidence,
+    AllocationInputs,
     Ledger,
     ratio,
     scale_sides,
@@ -107,7 +107,7 @@ class Allocation(Stage[slice]):
         if critical is None and self._has_critical:
             critical = job.stage(CriticalClaims).total["claims"]
         peak = job.stage(Dispatch).peaks.highest()[block]
-        evidence = Evidence(
+        inputs = AllocationInputs(
             pricing_capacity=pricing_capacity(job)[block],
             peak_mw=peak * (peak >= ZERO_MW),
             circuits=self.model.assets.circuits[block],
@@ -123,10 +123,10 @@ class Allocation(Stage[slice]):
         ledger = Ledger(
             annual_cost(job)[block],
             self.settings.allocation.generation_share,
-            evidence.usage,
+            inputs.usage,
             self._energy,
         )
-        METHODS[method](evidence, ledger)
+        METHODS[method](inputs, ledger)
         return ledger
 
     def weighted_rise(self, block: slice) -> csr_array:
