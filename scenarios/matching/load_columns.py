@@ -158,7 +158,8 @@ def _multiplier(
         return settings.load_multiplier
     driven = column != CONSTANT
     weight = np.bincount(column[driven], scale[driven], len(track.columns))
-    peak = float(np.nan_to_num(track.values, posinf=0, neginf=0).dot(weight).max())
+    total = np.nan_to_num(track.values, posinf=0, neginf=0).dot(weight)
+    peak = float(total.max(initial=0, where=True if track.weight is None else track.weight > 0))
     if peak > 0:
         return settings.load_peak_mw / peak
     if driven.any():

@@ -26,8 +26,15 @@ def shown(instant: int | np.integer, zone: str | None) -> str:
     return f"{clock_time(instant + ahead)} {zones.fixed_zone(ahead)}"
 
 
-def in_order(track: Track, time_zone: str | None, shared: str | None, findings: Findings) -> Track:
-    """Return the track sorted, with the length of every row if it has more than one."""
+def in_order(
+    track: Track, time_zone: str | None, shared: str | None, may_skip: bool, findings: Findings
+) -> Track:
+    """Return the track sorted, with the length of every row if the rows show it.
+
+    Rows `may_skip` times if the study's periods are representative.
+    """
+    if track.out_of_turn is not None and not may_skip:
+        raise InputError(track.out_of_turn)
     if track.start is None:
         return track
     if track.start[0] > track.start[-1]:
@@ -42,7 +49,10 @@ def in_order(track: Track, time_zone: str | None, shared: str | None, findings: 
     assert track.start is not None
     if (np.diff(track.start) < 0).any():
         track = track.take(np.argsort(track.start, kind="stable"))
-    return _regular(track)
+    assert track.start is not None
+    steps = np.diff(track.start)
+    is_sparse = track.weight is not None or (may_skip and len(np.unique(steps)) > 1)
+    return _regular(track, is_sparse)
 
 
 def _localised(track: Track, zone: str, findings: Findings) -> Track:
@@ -69,7 +79,7 @@ def _localised(track: Track, zone: str, findings: Findings) -> Track:
     return track.take(~skipped) if skipped.any() else track
 
 
-def _regular(track: Track) -> Track:
+def _regular(track: Track, is_sparse: bool) -> Track:
     assert track.start is not None
     start, steps = track.start, np.diff(track.start)
     if not len(steps):
@@ -79,10 +89,10 @@ def _regular(track: Track) -> Track:
     if len(twice := np.flatnonzero(steps == 0)):
         cause = f"{shown(start[twice[0]], track.zone)} comes twice{_and_more(twice)}"
         problems.append(track.problem(twice[0] + 1, cause, "Keep one row for each time." + hint))
-    if track.hours is None and steps.any():
+    if track.hours is None and steps.any() and not is_sparse:
         lengths, counts = np.unique(steps[steps > 0], return_counts=True)
         track = replace(track, hours=np.full(len(track), lengths[counts.argmax()] / 3600))
-    if track.hours is not None and not track.is_weighted:
+    if track.hours is not None and not is_sparse:
         length = np.rint(track.hours[:-1] * 3600).astype(np.int64)
         if len(gaps := np.flatnonzero(steps > length)):
             missing = shown(start[gaps[0]] + length[gaps[0]], track.zone)

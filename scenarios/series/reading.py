@@ -14,6 +14,7 @@ from ..tables import Table, folded
 from .time_columns import TimeReader
 
 _MOST_PROBLEMS = 30
+_LARGEST_WEIGHT = 1e9
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +30,9 @@ class Track:
     zone: str | None
     local_zone: str | None  # the clock that a header names
     hours: Floats | None
-    is_weighted: bool = False  # `hours` are weights, so rows need not follow one another
+    weight: Floats | None = None  # hours that each row stands for; rows need not then follow on
+    date_order: str | None = None  # if the dates show one
+    out_of_turn: Problem | None = None  # a fault, unless the periods are representative
     # Columns without a single number, and what is wrong if one of them turns out to be needed.
     remarks: Mapping[str, Problem] = field(default_factory=dict)
 
@@ -43,6 +46,7 @@ class Track:
             rows=self.rows[rows],
             start=None if self.start is None else self.start[rows],
             hours=None if self.hours is None else self.hours[rows],
+            weight=None if self.weight is None else self.weight[rows],
         )
 
     def problem(
@@ -56,19 +60,19 @@ class Track:
 
 def from_network(series: Series) -> Track:
     start = None if series.time is None else series.time.astype("datetime64[s]").astype(np.int64)
-    rows = np.zeros(len(series.values), np.int64)
-    track = Track(
-        series.file,
-        series.columns,
-        series.values,
-        rows,
-        None,
-        start,
-        series.zone,
-        None,
-        series.hours,
+    weight = series.hours if series.weight is None else series.weight
+    return Track(
+        file=series.file,
+        columns=series.columns,
+        values=series.values,
+        rows=np.zeros(len(series.values), np.int64),
+        header_row=None,
+        start=start,
+        zone=series.zone,
+        local_zone=None,
+        hours=series.hours,
+        weight=weight,
     )
-    return replace(track, is_weighted=series.hours is not None)
 
 
 def from_table(
@@ -78,7 +82,8 @@ def from_table(
     if not len(table):
         raise InputError(Problem(table.file, "The table has no rows", "Give one for each period."))
     times = TimeReader(table, settings.date_order, settings.time_zone, findings).read()
-    columns = [name for name in table.columns if name not in times.columns]
+    weights = table.find("weight", "weights", "weight (h)", "weight (hours)", "weight_hours")
+    columns = [name for name in table.columns if name not in (*times.columns, weights)]
     if not columns:
         remedy = "Add a column of values beside the times."
         raise InputError(Problem(table.file, "There are only times", remedy, table.header_row))
@@ -110,8 +115,25 @@ def from_table(
         zone=times.zone,
         local_zone=times.local_zone,
         hours=times.hours,
+        weight=None if weights is None else _weights(table, weights, findings),
+        date_order=times.date_order,
+        out_of_turn=times.out_of_turn,
         remarks=remarks,
     )
+
+
+def _weights(table: Table, column: str, findings: Findings) -> Floats:
+    found = Findings(warnings=findings.warnings)
+    weight = table.numbers(column, found)
+    found.raise_problems()
+    bad = np.flatnonzero(~((weight >= 0) & (weight < _LARGEST_WEIGHT)))
+    causes = [
+        "There is no weight" if np.isnan(value) else f"{value:g} is not a number of hours"
+        for value in weight[bad[:5]]
+    ]
+    table.report(bad, column, causes, "Give the hours that the row stands for, or 0.", found)
+    found.raise_problems()
+    return weight
 
 
 def check_remarks(track: Track, is_needed: Callable[[str], bool], findings: Findings) -> None:

@@ -50,6 +50,9 @@ class Stamp:
     month_first: int | None
     offset: int | None = None  # seconds east of UTC, if stated
 
+    def read(self, date_order: str) -> int | None:
+        return self.month_first if date_order == "month-first" else self.day_first
+
 
 def split_interval(text: str) -> tuple[str, str]:
     """Return the start and the end of "a - b", or the text itself and nothing."""

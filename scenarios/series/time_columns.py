@@ -36,6 +36,9 @@ class Times:
     zone: str | None = None
     hours: Floats | None = None  # where the table states them
     local_zone: str | None = None  # the clock that a header names
+    date_order: str | None = None  # if the dates show one
+    # Rows with labels, or numbers that skip, are a fault unless the periods are representative.
+    out_of_turn: Problem | None = None
 
 
 @dataclass(frozen=True)
@@ -61,7 +64,7 @@ class TimeReader:
         if times.start is not None and times.zone is None and not (times.start % DAY).any():
             clocks = (name for name in named if name != column and self._has_clocks(name))
             if within_day := next(clocks, None) or table.find(*_WITHIN_DAY):
-                times = self._within_days(times, within_day)
+                times = replace(self._within_days(times, within_day), date_order=times.date_order)
         spare = [name for name in table.columns if _SPARE.fullmatch(folded(name))]
         return replace(times, columns=(*times.columns, *named, *spare))
 
@@ -126,6 +129,8 @@ class TimeReader:
         }
         order = self._order(column, texts, readings)
         start = np.array(readings[order], np.int64)
+        if readings["day-first"] != readings["month-first"]:
+            times = replace(times, date_order=order)
         ends = [parse_stamp(intervals[text][1]) for text in texts]
         end = [stamp and getattr(stamp, order.replace("-", "_")) for stamp in ends]
         if None not in end:
@@ -256,10 +261,13 @@ class TimeReader:
             step = 3600 if folded(column) == "hour" else 0
         else:
             cause = f"'{shortened(first)}' is not a time" if first else "The time is missing"
-            raise self._fault(0, column, cause, _WRITE_A_TIME)
+            return Times(
+                columns, out_of_turn=self._fault(0, column, cause, _WRITE_A_TIME).problems[0]
+            )
         if len(odd := np.flatnonzero(steps != (step or 3600))):
             cause = "This row does not follow on from the one before"
-            raise self._fault(odd[0] + 1, column, cause, "Give every period once, in order.")
+            fault = self._fault(odd[0] + 1, column, cause, "Give every period once, in order.")
+            return Times(columns, out_of_turn=fault.problems[0])
         return Times(columns, hours=np.full(len(self.table), step / 3600) if step else None)
 
 

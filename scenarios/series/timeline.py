@@ -6,8 +6,8 @@ from datetime import UTC
 
 import numpy as np
 
-from ...kernels.arrays import Floats, Ints
-from ..phrases import counted, shortened
+from ...kernels.arrays import Flags, Floats, Ints
+from ..phrases import counted, shortened, some
 from ..problems import Findings, InputError, Problem, collecting
 from ..settings import PeriodSettings
 from . import clocks, zones
@@ -26,15 +26,26 @@ class Timeline:
     seconds: Floats
     is_dated: bool = False
     zone: str | None = None
+    stands_for: Floats | None = None  # hours, where the input weights its periods
+    is_representative: bool = False  # the periods are samples, and do not follow one another
+    date_order: str | None = None  # if the leading table's dates show one
 
     def __len__(self) -> int:
         return len(self.start)
 
     @property
     def weight(self) -> Floats:
-        hours = self.seconds / 3600
+        hours = self.seconds / 3600 if self.stands_for is None else self.stands_for
         is_year = min(abs(hours.sum() - year) for year in (8760, 8784)) < 1e-6
         return hours if is_year else hours * (HOURS_A_YEAR / hours.sum())
+
+    def take(self, periods: slice | Flags) -> "Timeline":
+        return replace(
+            self,
+            start=self.start[periods],
+            seconds=self.seconds[periods],
+            stands_for=None if self.stands_for is None else self.stands_for[periods],
+        )
 
 
 def align(
@@ -45,10 +56,12 @@ def align(
         whole_year = Timeline(np.zeros(1, np.int64), np.full(1, HOURS_A_YEAR * 3600.0))
         return _part(whole_year, settings), {}
     shared = clocks.shared_zone(list(tracks.values()), settings.time_zone)
+    tracks = _sharing_times(tracks)
+    may_skip = next(iter(tracks.values())).weight is not None
     ordered = {}
     for kind, track in tracks.items():
         with collecting(findings):
-            ordered[kind] = clocks.in_order(track, settings.time_zone, shared, findings)
+            ordered[kind] = clocks.in_order(track, settings.time_zone, shared, may_skip, findings)
     if next(iter(tracks)) not in ordered:
         findings.raise_problems()
     dated = [track for track in ordered.values() if track.start is not None]
@@ -56,12 +69,14 @@ def align(
     own = _own_periods(lead, settings, findings)
     values = {}
     with collecting(findings):
-        whole = _at_step(own, lead, settings)
+        whole = _at_step(_without_weightless(own, lead, findings), lead, settings)
         timeline = _part(whole, settings)
         for kind, track in ordered.items():
             with collecting(findings):
                 rows = own if track is lead else _rows_of(track, lead, own, whole, findings)
                 values[kind] = _resampled(track, rows, timeline)
+                if kind == "rating":
+                    values[kind] = _keeping_outages(values[kind], track, rows, timeline, findings)
     findings.raise_problems()
     return timeline, values
 
@@ -70,9 +85,25 @@ def _refuse(key: str, cause: str, remedy: str) -> InputError:
     return InputError(Problem("", cause, remedy, key=f"periods.{key}"))
 
 
+def _sharing_times(tracks: Mapping[str, Track]) -> Mapping[str, Track]:
+    """Join undated rows to a weighted table as they are written, before any is sorted by time."""
+    first = next(iter(tracks.values()))
+    alike = [track for track in tracks.values() if len(track) == len(first)]
+    dated = next((track for track in alike if track.start is not None), None)
+    if first.weight is None or dated is None:
+        return tracks
+    return {
+        kind: replace(track, start=dated.start, zone=dated.zone, local_zone=dated.local_zone)
+        if track.start is None and len(track) == len(first)
+        else track
+        for kind, track in tracks.items()
+    }
+
+
 def _own_periods(track: Track, settings: PeriodSettings, findings: Findings) -> Timeline:
-    if track.hours is not None:
-        seconds = np.round(track.hours * 3600, 6)
+    hours = track.weight if track.hours is None else track.hours
+    if hours is not None:
+        seconds = np.round(hours * 3600, 6)
     else:
         minutes = settings.minutes or _USUAL_MINUTES
         seconds = np.full(len(track), 60.0 * minutes)
@@ -80,15 +111,45 @@ def _own_periods(track: Track, settings: PeriodSettings, findings: Findings) -> 
             f"{track.file} does not show its step: each row lasts {minutes} minutes "
             "(periods.minutes)."
         )
-    if track.start is None:
-        return Timeline(np.rint(np.cumsum(seconds) - seconds).astype(np.int64), seconds)
-    return Timeline(track.start, seconds, True, track.zone)
+    start = track.start
+    if start is None:
+        apart = np.maximum(seconds, 1)  # a row of no weight still has a place of its own
+        start = np.rint(np.cumsum(apart) - apart).astype(np.int64)
+    own = Timeline(start, seconds, track.start is not None, track.zone, date_order=track.date_order)
+    if track.weight is None:
+        return own
+    # A network's snapshots have weights even if they make up an ordinary year.
+    is_table, has_zero = track.header_row is not None, not track.weight.all()
+    is_uneven = track.hours is None and not own.is_dated and np.ptp(track.weight) > 0
+    is_representative = is_table or has_zero or is_uneven or not _follow_on(own)
+    return replace(own, stands_for=track.weight, is_representative=bool(is_representative))
+
+
+def _follow_on(periods: Timeline) -> bool:
+    return bool((np.abs(np.diff(periods.start) - periods.seconds[:-1]) <= 1).all())
+
+
+def _without_weightless(own: Timeline, lead: Track, findings: Findings) -> Timeline:
+    if own.stands_for is None or not own.is_representative:
+        return own
+    kept = own.stands_for > 0
+    if not kept.any():
+        remedy = "Give the hours that each row stands for."
+        raise InputError(Problem(lead.file, "Every weight is 0", remedy, lead.header_row))
+    skipped = "" if kept.all() else f"; {counted(int((~kept).sum()), 'row')} of weight 0 skipped"
+    findings.assumptions.append(
+        f"{lead.file}: the periods are representative, and stand for "
+        f"{own.stands_for.sum():,.6g} hours, which are taken as a year{skipped}."
+    )
+    return own.take(kept)
 
 
 def _at_step(own: Timeline, lead: Track, settings: PeriodSettings) -> Timeline:
     if settings.minutes is None or (own.seconds == 60 * settings.minutes).all():
         return own
-    if (np.abs(np.diff(own.start) - own.seconds[:-1]) > 1).any():
+    if own.is_representative:
+        if lead.start is None or 60 * settings.minutes in np.sort(np.diff(lead.start))[:1]:
+            return own
         cause = f"The periods of {lead.file} are weighted samples, which cannot be resampled"
         raise _refuse("minutes", cause, "Leave the setting out.")
     step, end = 60 * settings.minutes, round(own.start[-1] + own.seconds[-1])
@@ -96,7 +157,12 @@ def _at_step(own: Timeline, lead: Track, settings: PeriodSettings) -> Timeline:
         cause = f"This gives {count:,} periods, and the limit is {MAX_PERIODS:,}"
         raise _refuse("minutes", cause, "Take a longer step.")
     start = np.arange(own.start[0], end, step)
-    return replace(own, start=start, seconds=np.minimum(step, end - start).astype(np.float64))
+    stands_for = None
+    if own.stands_for is not None:
+        so_far = np.append(0, np.cumsum(own.stands_for))
+        stands_for = np.diff(np.interp(np.append(start, end), np.append(own.start, end), so_far))
+    seconds = np.minimum(step, end - start).astype(np.float64)
+    return replace(own, start=start, seconds=seconds, stands_for=stands_for)
 
 
 def _part(whole: Timeline, settings: PeriodSettings) -> Timeline:
@@ -108,8 +174,7 @@ def _part(whole: Timeline, settings: PeriodSettings) -> Timeline:
             end = round(whole.start[-1] + whole.seconds[-1])
             cause += f": the series do not cover {clocks.shown(end, whole.zone)}"
         raise _refuse("count", cause, "Ask for fewer, or give longer series.")
-    chosen = slice(first, first + count)
-    return replace(whole, start=whole.start[chosen], seconds=whole.seconds[chosen])
+    return whole.take(slice(first, first + count))
 
 
 def _position_of_start(whole: Timeline, settings: PeriodSettings) -> int:
@@ -136,10 +201,16 @@ def _rows_of(
     track: Track, lead: Track, own: Timeline, whole: Timeline, findings: Findings
 ) -> Timeline:
     """Return the periods of a track's rows, beside the lead's `own` and the study's `whole`."""
+    if track.weight is not None and track.header_row is not None and own.stands_for is None:
+        findings.warnings.append(f"{track.file}: weights are not used, as {lead.file} has none.")
     if track.start is not None:
-        seconds = own.seconds[:1] if track.hours is None else np.round(track.hours * 3600, 6)
+        hours = track.hours if track.hours is not None or track.header_row else track.weight
+        if hours is not None:
+            seconds = np.round(hours * 3600, 6)
+        else:  # a row of unknown length holds for the period that starts with it
+            seconds = np.full(len(track), 1.0 if own.is_representative else own.seconds[0])
         return Timeline(track.start, seconds, True, track.zone)
-    if track.hours is not None and not track.is_weighted:
+    if track.hours is not None and track.weight is None and not own.is_representative:
         seconds = track.hours * 3600
         start = own.start[0] + np.rint(np.cumsum(seconds) - seconds).astype(np.int64)
         rows: Timeline | None = replace(own, start=start, seconds=seconds)
@@ -169,18 +240,14 @@ def _resampled(track: Track, rows: Timeline, periods: Timeline) -> Floats:
     ):
         _require_values(track, rows, same)
         return track.values[same]
+    if periods.is_representative:
+        return _at_same_times(track, rows, periods)
     end = periods.start + np.rint(periods.seconds).astype(np.int64)
     covered = round(rows.start[-1] + rows.seconds[-1])
     if periods.start[0] < rows.start[0] or end.max() > covered:
         missing = periods.start[0] if periods.start[0] < rows.start[0] else covered
-        when = clocks.shown(max(missing, periods.start[0]), periods.zone)
-        cause = f"The series does not cover {when if periods.is_dated else 'the whole study'}"
-        remedy = "Extend it, or run a part with periods.start and periods.count."
-        raise InputError(Problem(track.file, cause, remedy))
-    if (
-        not np.array_equal(periods.start[1:], end[:-1])
-        or (np.abs(np.diff(rows.start) - rows.seconds[:-1]) > 1).any()
-    ):
+        raise _not_covered(track, max(missing, periods.start[0]), periods)
+    if not _follow_on(rows):
         return _at_same_times(track, rows, periods)
     inside = rows.start[(rows.start > periods.start[0]) & (rows.start < end[-1])]
     piece = np.union1d(periods.start, inside)
@@ -196,8 +263,37 @@ def _resampled(track: Track, rows: Timeline, periods: Timeline) -> Floats:
 def _at_same_times(track: Track, rows: Timeline, periods: Timeline) -> Floats:
     """Weighted samples have no extent in time, so each takes the row that is current then."""
     row = np.searchsorted(rows.start, periods.start, "right") - 1
+    late = periods.start - rows.start[row] >= np.maximum(rows.seconds[row], 1)
+    if track.header_row is None:  # a network's snapshot holds until its next
+        late &= row == len(rows) - 1
+    if len(missing := periods.start[(row < 0) | late]):
+        raise _not_covered(track, missing[0], periods)
     _require_values(track, rows, row)
     return track.values[row]
+
+
+def _not_covered(track: Track, instant: int, periods: Timeline) -> InputError:
+    when = clocks.shown(instant, periods.zone) if periods.is_dated else "the whole study"
+    remedy = "Extend it, or run a part with periods.start and periods.count."
+    return InputError(Problem(track.file, f"The series does not cover {when}", remedy))
+
+
+def _keeping_outages(
+    mean: Floats, track: Track, rows: Timeline, periods: Timeline, findings: Findings
+) -> Floats:
+    """A rating of 0 takes a branch out, so it must not be averaged into a small rating."""
+    if not (is_out := track.values == 0).any():
+        return mean
+    share_out = _resampled(replace(track, values=is_out.astype(np.float64)), rows, periods)
+    if not (is_partly := (share_out > 0) & (mean != 0)).any():
+        return mean
+    branches = [track.columns[at] for at in np.flatnonzero(is_partly.any(axis=0))]
+    findings.warnings.append(
+        f"{track.file}: in {counted(int(is_partly.any(axis=1).sum()), 'period')} the rating is 0 "
+        f"for only a part of the time, for {some(branches, 'branch')}. Each is taken out for the "
+        "whole of such a period; a shorter periods.minutes avoids this."
+    )
+    return np.where(is_partly, 0.0, mean)
 
 
 def _require_values(track: Track, rows: Timeline, used: slice | Ints) -> None:
