@@ -25,12 +25,13 @@ class Grid:
     shift_rad: Floats
     rating: Floats  # inf if unrated; for a link the larger magnitude of its two limits
     emergency_rating: Floats  # inf if unrated
-    min_flow: Floats  # -rating, except for a link with unequal limits
+    min_flow: Floats  # -rating, unless a link's own limits or an angle limit say otherwise
     max_flow: Floats
     scheduled_flow: Floats  # what a link carries in `given` mode; 0 for AC branches
     unit_bus: Ints  # (unit,)
     load_bus: Ints  # (load,)
     has_impedances: bool = True  # if not, the flows are given and the reactances mean nothing
+    absent: Ints = empty_by_default(np.int64)  # branches that keep their number and carry nothing
 
     @property
     def n_buses(self) -> int:
@@ -39,6 +40,12 @@ class Grid:
     @property
     def n_branches(self) -> int:
         return len(self.from_bus)
+
+    @property
+    def is_present(self) -> Flags:
+        is_present = np.ones(self.n_branches, dtype=bool)
+        is_present[self.absent] = False
+        return is_present
 
     @property
     def user_bus(self) -> Ints:

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.sparse import csc_array, eye_array, hstack
 
 from ..arrays import Floats, Ints
-from ..network.solves import Equations
+from ..network.equations import Equations
 from .offers import Offers
 from .rows import DIRECTION, Limits, Rows, add_rows, dispatch_flows, missing_limits, set_bounds
 

@@ -7,7 +7,8 @@ import numpy as np
 from ..arrays import ZERO_MW, Floats, Ints
 from ..compiled import kernel, subroutine, vector_subroutine
 from ..grid import Grid
-from ..network.solves import Equations, branch_flows, flow_sensitivity
+from ..network.equations import Equations
+from ..network.solves import branch_flows, flow_sensitivity
 from .newton import dot
 from .offers import Offers
 
@@ -102,7 +103,9 @@ def add_rows(
                 other, factor = limits.removed[0], limits.removed_lodf[branch]
             sign = -1.0 if direction < 0 else 1.0
             by_bus = rows.by_bus[i]
-            rows.constant[i] = sign * flow_sensitivity(equations, branch, other, factor, by_bus)
+            rows.constant[i] = sign * flow_sensitivity(
+                equations, np.array([branch, other]), np.array([1.0, factor]), by_bus
+            )
             nowhere = len(by_bus) - 1
             for bus in range(nowhere):
                 by_bus[bus] *= sign

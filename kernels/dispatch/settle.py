@@ -4,7 +4,7 @@ import numpy as np
 
 from ..arrays import ZERO_MW, Floats, Ints
 from ..compiled import kernel, subroutine
-from ..network.solves import Equations
+from ..network.equations import Equations
 from .newton import add_multiple, dot, maximise_dual, solve_rows
 from .offers import NUDGE_MW, Offers
 from .rows import (

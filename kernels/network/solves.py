@@ -1,32 +1,15 @@
 """Flows, PTDF rows and LODF columns, each by one solve with the sparse factors."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from ..arrays import Floats, Ints
 from ..compiled import kernel, subroutine
+from .equations import Equations
 
 NEGLIGIBLE_FACTOR = 1e-11
 """A smaller distribution factor is rounding. Making it zero lets whole regions be skipped."""
 
-
-class Equations(NamedTuple):
-    """The DC network equations, factorised as ``L D U`` and already permuted.
-
-    The last slot of a vector is a dummy: reference buses put their injection there and read
-    their zero angle from it. A flow is ``susceptance * (x[ends[0]] - x[ends[1]]) + offset``.
-    """
-
-    entries: Ints  # (entry, 2) row and column; L by rising column, then U by falling column
-    values: Floats
-    n_lower: int
-    inverse_diagonal: Floats
-    slot: Ints  # (bus,) where its injection goes
-    shifter_injection: Floats  # (slot,)
-    ends: Ints  # (branch, 2)
-    susceptance: Floats  # (branch,) zero for a link
-    offset: Floats
+_SOLVED_TOGETHER = 16
 
 
 @subroutine
@@ -52,27 +35,54 @@ def branch_flows(equations: Equations, injection: Floats, flow: Floats) -> None:
         flow[b] = equations.susceptance[b] * (x[ends[b, 0]] - x[ends[b, 1]]) + equations.offset[b]
 
 
-@kernel
-def transfer_flows(equations: Equations, into: int, out_of: int, flow: Floats) -> None:
-    """Write the flows that one MW makes on its way from one slot to another."""
-    x = np.zeros(len(equations.shifter_injection))
-    x[into] += 1.0
-    x[out_of] -= 1.0
-    _solve(equations, x)
-    ends = equations.ends
-    for b in range(len(flow)):
-        flow[b] = equations.susceptance[b] * (x[ends[b, 0]] - x[ends[b, 1]])
+@subroutine
+def _eliminate(equations: Equations, start: int, stop: int, x: Floats) -> None:
+    """Apply some entries of the factors to (slot, right-hand side) `x`."""
+    entries, values = equations.entries, equations.values
+    for e in range(start, stop):
+        row, column, value = np.uint64(entries[e, 0]), np.uint64(entries[e, 1]), values[e]
+        for r in range(x.shape[1]):
+            x[row, r] -= value * x[column, r]
 
 
 @kernel
-def flow_sensitivity(
-    equations: Equations, branch: int, other: int, factor: float, by_bus: Floats
-) -> float:
-    """Write the PTDF row of ``f_branch + factor * f_other``; return it at zero injection."""
+def outage_columns(equations: Equations, lost: Ints, rows: Ints, lodf: Floats) -> None:
+    """Write ``LODF_lk = H_lk / (1 - H_kk)`` for each branch `k` of `lost` into its row of `lodf`.
+
+    ``H_lk`` is the flow on `l` per MW sent from one end of `k` to the other.
+    """
+    ends, susceptance = equations.ends, equations.susceptance
+    for start in range(0, len(lost), _SOLVED_TOGETHER):
+        width = min(_SOLVED_TOGETHER, len(lost) - start)
+        x = np.zeros((len(equations.inverse_diagonal), width))
+        for r in range(width):
+            x[equations.outage_slots[lost[start + r], 0], r] += 1.0
+            x[equations.outage_slots[lost[start + r], 1], r] -= 1.0
+        _eliminate(equations, 0, equations.n_lower, x)
+        for i in range(len(x)):
+            for r in range(width):
+                x[i, r] *= equations.inverse_diagonal[i]
+        _eliminate(equations, equations.n_lower, len(equations.values), x)
+        for r in range(width):
+            k, column = lost[start + r], lodf[rows[start + r]]
+            own = susceptance[k] * (x[ends[k, 0], r] - x[ends[k, 1], r])
+            scale = 1 / (equations.own_share[k] - own)
+            for b in range(len(column)):
+                angle = x[np.uint64(ends[b, 0]), r] - x[np.uint64(ends[b, 1]), r]
+                column[b] = susceptance[b] * angle * scale
+            for b in range(len(column)):
+                column[b] = 0.0 if abs(column[b]) < NEGLIGIBLE_FACTOR else column[b]
+            column[k] = -1.0
+
+
+@kernel
+def flow_sensitivity(equations: Equations, branches: Ints, weight: Floats, by_bus: Floats) -> float:
+    """Write the PTDF row of ``sum_i weight_i f[branches_i]``; return it at zero injection."""
     entries, values, ends = equations.entries, equations.values, equations.ends
     x = np.zeros(len(equations.shifter_injection))
     constant = 0.0
-    for b, times in ((branch, 1.0), (other, factor)):
+    for i in range(len(branches)):
+        b, times = branches[i], weight[i]
         x[ends[b, 0]] += times * equations.susceptance[b]
         x[ends[b, 1]] -= times * equations.susceptance[b]
         constant += times * equations.offset[b]

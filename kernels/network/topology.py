@@ -1,10 +1,12 @@
 """What the graph alone says: bridges, and the parts that an outage leaves."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components, depth_first_order
 
-from ..arrays import Flags, Ints
+from ..arrays import Flags, Floats, Ints
 from ..grid import Grid
 
 
@@ -47,18 +49,42 @@ def bridges(n_buses: int, from_bus: Ints, to_bus: Ints) -> Flags:
 
 def splitting_branches(grid: Grid) -> Flags:
     """Flag the outages that need a redispatch: AC bridges, and links between islands."""
-    ac = ~grid.is_link
-    splits: Flags = grid.island[grid.from_bus] != grid.island[grid.to_bus]
+    ac = ~grid.is_link & grid.is_present
+    splits: Flags = (grid.island[grid.from_bus] != grid.island[grid.to_bus]) & grid.is_present
     splits[ac] = bridges(grid.n_buses, grid.from_bus[ac], grid.to_bus[ac])
     return splits
 
 
-def parts_without(grid: Grid, lost: int, *, links_join: bool) -> Ints:
-    """Return each bus's part once branch `lost` is gone (-1: none is)."""
-    kept = ~grid.is_link | links_join
-    if lost >= 0:
-        kept[lost] = False
+def parts_without(grid: Grid, lost: Ints, *, links_join: bool) -> Ints:
+    """Return each bus's part once the branches `lost` are gone."""
+    kept = (~grid.is_link | links_join) & grid.is_present
+    kept[lost] = False
     return components(grid.n_buses, grid.from_bus[kept], grid.to_bus[kept])
+
+
+def grid_without(grid: Grid, absent: Ints, unit_capacity: Floats | None = None) -> Grid:
+    """Return the grid with some branches absent, and the islands that this leaves.
+
+    A part that holds a reference bus keeps its island's number. The others follow, each with its
+    reference at the bus with the most `unit_capacity` (by default, the most units).
+    """
+    part = parts_without(grid, absent, links_join=False)
+    reference = grid.reference
+    if part.max() >= len(reference):
+        order = np.lexsort((-np.bincount(grid.unit_bus, unit_capacity, grid.n_buses), part))
+        largest = order[np.unique(part[order], return_index=True)[1]]
+        reference = np.r_[reference, np.delete(largest, part[reference])]
+    is_idle_link = np.zeros(grid.n_branches, dtype=bool)
+    is_idle_link[absent] = grid.is_link[absent]
+    return replace(
+        grid,
+        island=np.argsort(part[reference])[part],
+        reference=reference,
+        min_flow=np.where(is_idle_link, 0.0, grid.min_flow),
+        max_flow=np.where(is_idle_link, 0.0, grid.max_flow),
+        scheduled_flow=np.where(is_idle_link, 0.0, grid.scheduled_flow),
+        absent=np.union1d(grid.absent, absent).astype(np.int64),
+    )
 
 
 def depth_first_numbering(grid: Grid) -> Ints:

@@ -50,7 +50,7 @@ class Contingencies:
         self.conditions, self.drop = conditions, drop
         self._dispatcher = Dispatcher(factors, units, value_of_lost_load)
         self._splits = splitting_branches(self.grid)
-        self._parts = parts_without(self.grid, -1, links_join=True)
+        self._parts = parts_without(self.grid, self.grid.absent, links_join=True)
         self._base = [self._dispatcher.solve(conditions, t) for t in range(len(conditions.demand))]
 
     @cached_property
@@ -96,7 +96,8 @@ class Contingencies:
         if is_branch and not self._splits[outage]:
             return State(self._displaced(outage), base.injection)
         in_service, kept, _ = self._survivors(outage)
-        part = parts_without(grid, outage, links_join=False) if is_branch else grid.island
+        lost = np.array([outage])
+        part = parts_without(grid, lost, links_join=False) if is_branch else grid.island
         holds = grid.is_link & kept[grid.from_bus] & (np.arange(grid.n_branches) != outage)
         member = np.eye(part.max() + 1)[part]
         link_flow = base.flow * holds
@@ -159,7 +160,7 @@ class Contingencies:
         if outage >= grid.n_branches:
             in_service[outage - grid.n_branches] = False
         elif outage >= 0 and self._splits[outage]:
-            part = parts_without(grid, outage, links_join=True)
+            part = parts_without(grid, np.array([outage]), links_join=True)
             if self.drop:
                 kept = np.isin(part, part[grid.reference])
         in_service &= kept[grid.unit_bus]

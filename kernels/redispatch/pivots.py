@@ -36,7 +36,7 @@ from ..dispatch.simplex import (
     restart,
 )
 from ..dispatch.solution import Conditions
-from ..network.solves import Equations
+from ..network.equations import Equations
 from .doublings import Doublings, binding_groups
 
 _NO_BRANCHES = np.zeros(0, np.int64)

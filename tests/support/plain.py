@@ -8,6 +8,11 @@ from scipy.optimize import linprog
 ZERO = 1e-6
 
 
+def is_lost(grid, lost):
+    """Flag one branch or several (-1 is none), and those that are absent."""
+    return np.isin(np.arange(grid.n_branches), np.append(lost, grid.absent))
+
+
 def ptdf(grid, lost=-1, switch_reactance=1e-8):
     """Return dense (branch, bus) factors and the phase shifters' flows, by a pseudo-inverse."""
     incidence = np.zeros((grid.n_branches, grid.n_buses))
@@ -15,8 +20,7 @@ def ptdf(grid, lost=-1, switch_reactance=1e-8):
     incidence[np.arange(grid.n_branches), grid.to_bus] = -1
     reactance = np.where(grid.reactance == 0, switch_reactance, grid.reactance)
     susceptance = np.where(grid.is_link, 0.0, 1 / (reactance * grid.tap))
-    if lost >= 0:
-        susceptance[lost] = 0.0
+    susceptance[is_lost(grid, lost)] = 0.0
     weighted = susceptance[:, None] * incidence
     factors = weighted @ np.linalg.pinv(incidence.T @ weighted, rcond=1e-13, hermitian=True)
     shifted = -susceptance * grid.shift_rad * grid.base_mva
@@ -27,7 +31,7 @@ def link_injection(grid, lost=-1):
     """Return (bus, branch) MW injected per MW on each link."""
     matrix = np.zeros((grid.n_buses, grid.n_branches))
     for link in np.flatnonzero(grid.is_link):
-        if link != lost:
+        if not is_lost(grid, lost)[link]:
             matrix[grid.from_bus[link], link], matrix[grid.to_bus[link], link] = -1, 1
     return matrix
 
@@ -37,7 +41,7 @@ def flows(grid, injection, link_flow, lost=-1):
     factors, shifted = ptdf(grid, lost)
     by_bus = np.bincount(grid.user_bus, injection, grid.n_buses)
     flow = factors @ (by_bus + link_injection(grid, lost) @ link_flow) + shifted
-    holds = grid.is_link & (np.arange(grid.n_branches) != lost)
+    holds = grid.is_link & ~is_lost(grid, lost)
     return np.where(holds, link_flow, flow)
 
 
@@ -69,11 +73,12 @@ def without_branch(grid, lost):
     """Return the grid with a branch really removed, its islands found again."""
     from gridtoll.kernels.network.topology import components
 
-    kept = np.arange(grid.n_branches) != lost
-    by_bus = ("base_mva", "island", "reference", "unit_bus", "load_bus")
+    kept = ~is_lost(grid, lost)
+    by_bus = ("base_mva", "island", "reference", "unit_bus", "load_bus", "has_impedances", "absent")
     grid = replace(grid, **{k: v[kept] for k, v in vars(grid).items() if k not in by_bus})
     island = components(grid.n_buses, grid.from_bus[~grid.is_link], grid.to_bus[~grid.is_link])
-    return replace(grid, island=island, reference=np.unique(island, return_index=True)[1])
+    reference = np.unique(island, return_index=True)[1]
+    return replace(grid, island=island, reference=reference, absent=grid.absent[:0])
 
 
 class Programme:
@@ -96,10 +101,13 @@ class Programme:
         for lost in (-1, *secure_against):
             factors, shifted = ptdf(grid, lost)
             row = factors @ np.c_[users, link_injection(grid, lost)[:, self.links]]
-            rating = grid.rating if lost < 0 else grid.emergency_rating
-            rated, fixed = np.isfinite(rating) & ~grid.is_link, shifted - factors @ loads
-            rows += [row[rated], -row[rated]]
-            limits += [(rating - fixed)[rated], (rating + fixed)[rated]]
+            rating = grid.emergency_rating
+            least, most = (grid.min_flow, grid.max_flow) if np.min(lost) < 0 else (-rating, rating)
+            fixed, carries = shifted - factors @ loads, ~grid.is_link & ~is_lost(grid, lost)
+            for sign, limit in (1, most), (-1, least):
+                rated = np.isfinite(limit) & carries
+                rows.append(sign * row[rated])
+                limits.append(sign * (limit - fixed)[rated])
         self.limits = np.vstack(rows), np.concatenate(limits)
 
     def variables(self, solution):
