@@ -1,81 +1,27 @@
 """Every setting of a study, with its default and its range. See docs/settings.md."""
 
-from datetime import date, datetime
-from typing import Annotated, Any, Literal
-from zoneinfo import ZoneInfo
+from typing import Annotated, Literal
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field
 
+from .setting_types import (
+    Amount,
+    Count,
+    Distinct,
+    Growth,
+    Ids,
+    Listed,
+    Numeric,
+    Positive,
+    Sample,
+    Share,
+    Text,
+    Time,
+    TimeZone,
+    Whole,
+    Word,
+)
 
-def _not_a_switch(value: Any) -> Any:
-    if isinstance(value, bool):
-        raise ValueError("it must be a number")
-    return value
-
-
-def _as_word(value: Any) -> Any:
-    return value.strip().lower().replace("_", "-") if isinstance(value, str) else value
-
-
-def _as_text(value: Any) -> Any:
-    """Ids and names may be typed without quotes: bus 14, the year 2030."""
-    if isinstance(value, int | float | date) and not isinstance(value, bool):
-        return str(value)
-    return value.strip() if isinstance(value, str) else value
-
-
-def _as_list(value: Any) -> Any:
-    """On the command line `a` and `a,b` stand for lists."""
-    if isinstance(value, str):
-        return [part for part in value.strip().strip("[]").split(",") if part.strip()]
-    return [value] if isinstance(value, int) else value
-
-
-def _without_repeats(values: tuple[str, ...]) -> tuple[str, ...]:
-    return tuple(dict.fromkeys(values))
-
-
-def _count_or_all(value: Any) -> Any:
-    word = _as_word(value)
-    if isinstance(word, str) and word.isdecimal():
-        word = int(word)
-    if word == "all" or (type(word) in (int, float) and word >= 1 and word % 1 == 0):
-        return word
-    raise ValueError('it must be a whole number from 1, or "all"')
-
-
-def _as_time(value: Any) -> Any:
-    if isinstance(value, date):
-        value = value.isoformat()
-    try:
-        return datetime.fromisoformat(value.strip())
-    except (AttributeError, ValueError):
-        raise ValueError("it must be a date or a time such as 2030-01-31 18:00") from None
-
-
-def _known_zone(name: str) -> str:
-    try:
-        ZoneInfo(name)
-    except (KeyError, ValueError, OSError):
-        raise ValueError('it must be a time zone such as "Europe/London" or "UTC"') from None
-    return name
-
-
-_LARGEST = 1e15
-_Word = BeforeValidator(_as_word)
-_List = BeforeValidator(_as_list)
-_Distinct = AfterValidator(_without_repeats)
-_Numeric = BeforeValidator(_not_a_switch)
-
-Text = Annotated[str, BeforeValidator(_as_text)]
-Ids = Annotated[tuple[Text, ...], _List, _Distinct]
-Amount = Annotated[float, Field(ge=0, le=_LARGEST), _Numeric]
-Positive = Annotated[float, Field(gt=0, le=_LARGEST), _Numeric]
-Share = Annotated[float, Field(ge=0, le=1), _Numeric]
-Growth = Annotated[float, Field(gt=-1, le=100), _Numeric]
-Count = Annotated[int, Field(ge=1, le=10**9), _Numeric]
-Whole = Annotated[int, Field(ge=0, lt=2**63), _Numeric]
-Sample = Annotated[int | Literal["all"], BeforeValidator(_count_or_all)]
 Method = Literal[
     "reserve",
     "margin",
@@ -84,9 +30,14 @@ Method = Literal[
     "reserve-outages",
     "reserve-unweighted",
     "critical",
+    "marginal-participation",
+    "mw-mile",
+    "used-capacity",
 ]
 Trigger = Literal["thermal", "economic"]
-Index = Literal["rent", "congestion", "price-spread", "price-norm", "cost", "flow-shift"]
+Index = Literal[
+    "rent", "congestion", "price-spread", "price-norm", "cost", "flow-shift", "dispatch-shift"
+]
 
 
 class Section(BaseModel):
@@ -95,49 +46,69 @@ class Section(BaseModel):
 
 class NetworkSettings(Section):
     file: Text = ""  # empty for a network that is handed over as an object
+    buses: Text | None = None
     branches: Text | None = None
     generators: Text | None = None
-    balancing: Annotated[Literal["distributed", "reference"], _Word] = "distributed"
+    balancing: Annotated[Literal["distributed", "reference"], Word] = "distributed"
     out_of_service: Ids = ()
     rating: dict[Text, Amount] = {}
+    split_circuits: bool = False
 
 
 class PeriodSettings(Section):
     load: Text | None = None
     availability: Text | None = None
     output: Text | None = None
-    minutes: Annotated[int, Field(ge=1, le=8784 * 60), _Numeric] | None = None
-    start: Annotated[datetime, BeforeValidator(_as_time)] | None = None
+    rating: Text | None = None
+    cost: Text | None = None
+    inflow: Text | None = None
+    flows: Text | None = None
+    losses: Text | None = None
+    minutes: Annotated[int, Field(ge=1, le=8784 * 60), Numeric] | None = None
+    start: Time | None = None
     count: Count | None = None
     load_column: Text | None = None
     load_multiplier: Positive = 1.0
     load_peak_mw: Positive | None = None
-    date_order: Annotated[Literal["auto", "day-first", "month-first"], _Word] = "auto"
-    time_zone: Annotated[Text, AfterValidator(_known_zone)] | None = None
-    stamps: Annotated[Literal["auto", "start", "end"], _Word] = "auto"
+    date_order: Annotated[Literal["auto", "day-first", "month-first"], Word] = "auto"
+    time_zone: TimeZone | None = None
+    stamps: Annotated[Literal["auto", "start", "end"], Word] = "auto"
 
 
 class DispatchSettings(Section):
-    model: Annotated[Literal["dc", "ac"], _Word] = "dc"
-    mode: Annotated[Literal["optimal", "given"], _Word] = "optimal"
-    security: Annotated[Literal["none", "n-1"], _Word] = "none"
+    model: Annotated[Literal["dc", "ac"], Word] = "dc"
+    mode: Annotated[Literal["optimal", "given"], Word] = "optimal"
+    security: Annotated[Literal["none", "n-1"], Word] = "none"
     value_of_lost_load: Positive = 10_000.0
-    minimum_output: Annotated[Literal["auto", "honour", "ignore"], _Word] = "auto"
+    minimum_output: Annotated[Literal["auto", "honour", "ignore"], Word] = "auto"
+
+
+class ScheduleSettings(Section):
+    commitment: bool = False
+    window_hours: Annotated[int, Field(ge=1, le=10**6), Numeric] = 168
+    gap: Share = 0.005
+    reserve: Share = 0.0
+
+
+class OutageSettings(Section):
+    file: Text | None = None
+    singles: bool = True
+    planned: Text | None = None
 
 
 class TracingSettings(Section):
-    losses: Annotated[Literal["average", "gross-net"], _Word] = "average"
+    losses: Annotated[Literal["average", "gross-net"], Word] = "average"
 
 
 class UncertaintySettings(Section):
     states: Text | None = None
-    max_states: Annotated[int, Field(ge=1, le=2**20), _Numeric] = 512
-    contribution: Annotated[Literal["mw", "share"], _Word] = "mw"
+    max_states: Annotated[int, Field(ge=1, le=2**20), Numeric] = 512
+    contribution: Annotated[Literal["mw", "share"], Word] = "mw"
     seed: Whole = 0
 
 
 class AllocationSettings(Section):
-    methods: Annotated[tuple[Annotated[Method, _Word], ...], _List, _Distinct] = (
+    methods: Annotated[tuple[Annotated[Method, Word], ...], Listed, Distinct] = (
         "reserve",
         "margin",
         "tracing",
@@ -145,41 +116,56 @@ class AllocationSettings(Section):
     )
     generation_share: Share = 0.5
     usage_share: Share = 0.8
-    reserve_threshold: Annotated[float, Field(ge=1, le=1000), _Numeric] = 1.05
+    reserve_threshold: Annotated[float, Field(ge=1, le=1000), Numeric] = 1.05
+    counterflow: Annotated[Literal["zero", "absolute", "credit"], Word] = "zero"
+    peak_periods: Count | None = None
 
 
 class CriticalSettings(Section):
-    index: Annotated[Index, _Word] = "rent"
+    index: Annotated[Index, Word] = "rent"
     alpha: Amount = 0.01
     count: Whole | None = None
     rank_periods: Count = 48
     periods: Sample = 336
-    remainder: Annotated[Literal["base", "linear", "drop"], _Word] = "base"
-    islands: Annotated[Literal["balance", "drop"], _Word] = "balance"
+    remainder: Annotated[Literal["base", "linear", "drop"], Word] = "base"
+    islands: Annotated[Literal["balance", "drop"], Word] = "balance"
 
 
 class CongestionSettings(Section):
-    rule: Annotated[Literal["relief", "rent", "slack"], _Word] = "relief"
+    rule: Annotated[Literal["relief", "rent", "slack"], Word] = "relief"
 
 
 class FinanceSettings(Section):
-    discount_rate: Annotated[float, Field(ge=0, le=100), _Numeric] = 0.056
+    discount_rate: Annotated[float, Field(ge=0, le=100), Numeric] = 0.056
     asset_life_years: Positive = 40.0
+    revenue: Positive | None = None
 
 
 class LricSettings(Section):
-    triggers: Annotated[tuple[Annotated[Trigger, _Word], ...], _List, _Distinct] = (
+    triggers: Annotated[tuple[Annotated[Trigger, Word], ...], Listed, Distinct] = (
         "thermal",
         "economic",
     )
     growth: Growth = 0.016
     generation_growth: Growth | None = None
-    horizon_years: Annotated[int, Field(ge=1, le=200), _Numeric] = 30
+    horizon_years: Annotated[int, Field(ge=1, le=200), Numeric] = 30
     periods: Sample = 336
     security: bool = True
-    reconciliation: Annotated[Literal["adder", "multiplier", "none"], _Word] = "adder"
+    reconciliation: Annotated[Literal["adder", "multiplier", "none"], Word] = "adder"
     increment_mw: Positive | None = None
     buses: Ids | None = None
+    form: Annotated[Literal["paper", "stable"], Word] = "paper"
+    peak_band: Annotated[float, Field(gt=0, le=1), Numeric] = 0.1
+    cap: bool = True
+    cost_uncertainty: Annotated[float, Field(gt=0, le=10), Numeric] = 0.5
+    backstop_price: Positive | None = None
+
+
+class IcrpSettings(Section):
+    expansion_constant: Amount | None = None
+    security_factor: Positive = 1.0
+    least_variable: Share = 0.1
+    backgrounds: dict[Text, dict[Text, Share]] = {}  # by name, then by technology
 
 
 class DefaultSettings(Section):
@@ -202,6 +188,7 @@ class StoreSettings(Section):
     state_flows: bool = False
     block_periods: Count | None = None
     block_outages: Count | None = None
+    block_states: Count | None = None
     xlsx: bool = False
 
 
@@ -213,6 +200,8 @@ class Settings(Section):
     network: NetworkSettings = NetworkSettings()
     periods: PeriodSettings = PeriodSettings()
     dispatch: DispatchSettings = DispatchSettings()
+    schedule: ScheduleSettings = ScheduleSettings()
+    outages: OutageSettings = OutageSettings()
     tracing: TracingSettings = TracingSettings()
     uncertainty: UncertaintySettings = UncertaintySettings()
     allocation: AllocationSettings = AllocationSettings()
@@ -220,6 +209,7 @@ class Settings(Section):
     congestion: CongestionSettings = CongestionSettings()
     finance: FinanceSettings = FinanceSettings()
     lric: LricSettings = LricSettings()
+    icrp: IcrpSettings = IcrpSettings()
     defaults: DefaultSettings = DefaultSettings()
     scale: ScaleSettings = ScaleSettings()
     store: StoreSettings = StoreSettings()

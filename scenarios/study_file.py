@@ -29,9 +29,12 @@ def _fields(section: type[Section], prefix: str = "") -> Iterator[tuple[str, Any
 KEYS = tuple(key for key, _ in _fields(Settings))
 BY_NAME = tuple(key for key, kind in _fields(Settings) if get_origin(kind) is dict)
 """Settings that take one more part, an id or a technology, as in scale.capacity.wind."""
+_BACKGROUNDS = "icrp.backgrounds"  # takes two more parts: a name, then a technology
 FILE_KEYS = (
-    *("network.file", "network.branches", "network.generators"),
-    *("periods.load", "periods.availability", "periods.output", "uncertainty.states"),
+    *("network.file", "network.buses", "network.branches", "network.generators"),
+    *("periods.load", "periods.availability", "periods.output", "periods.rating", "periods.cost"),
+    *("periods.inflow", "periods.flows", "periods.losses"),
+    *("outages.file", "outages.planned", "uncertainty.states"),
 )
 _SECTIONS = tuple(dict.fromkeys(key.split(".")[0] for key in KEYS if "." in key))
 
@@ -115,7 +118,8 @@ def _path_of(key: str) -> tuple[str, ...] | None:
         return tuple(key.split("."))
     for group in BY_NAME:
         if key.startswith(f"{group}."):
-            return (*group.split("."), key[len(group) + 1 :])
+            rest = key[len(group) + 1 :]
+            return (*group.split("."), *(rest.split(".", 1) if group == _BACKGROUNDS else [rest]))
     return None
 
 
@@ -127,6 +131,8 @@ def value_of(settings: Settings, key: str) -> Any:
 
 
 def _unknown(key: str) -> tuple[str, str]:
+    if key == _BACKGROUNDS:
+        return "This needs two more parts", f"Write {key}.<name>.<technology> = <fraction>."
     if key in BY_NAME:
         return "This needs one more part", f"Write {key}.<name> = <number>."
     if key in (*_SECTIONS, "sweep"):
@@ -139,6 +145,8 @@ def _unknown(key: str) -> tuple[str, str]:
             "There is no such setting",
             f"Did you mean '{nearest(key, same_name) or same_name[0]}'?",
         )
+    if key.count(".") > 2 and nearest(key.rsplit(".", 2)[0], [_BACKGROUNDS], cutoff=0.8):
+        return "There is no such setting", f"Did you mean '{_BACKGROUNDS}.{key.split('.', 2)[2]}'?"
     known = [f"{other}.{name}" if other in BY_NAME and "." in section else other for other in KEYS]
     if nearest(key, known) is None:
         return "There is no such setting", "See docs/settings.md for the list."
@@ -149,17 +157,24 @@ def validated(flat: Mapping[str, Any], origin: Mapping[str, str], findings: Find
     """Return the settings. A bad one is reported, under its `origin`, and left at its default."""
     paths = {}
     for key in flat:
-        if (path := _path_of(key)) is not None:
-            paths[path] = key
+        path = _path_of(key)
+        if path is None:
+            fault = _unknown(key)
+        elif ".".join(path[:-1]) == _BACKGROUNDS and flat[key] != {}:
+            fault = "This needs one more part", f"Write {key}.<technology> = <fraction>."
         else:
-            findings.problems.append(Problem(origin[key], *_unknown(key), key=shortened(key, 100)))
+            paths[path] = key
+            continue
+        findings.problems.append(Problem(origin[key], *fault, key=shortened(key, 100)))
     while True:
         nested: dict[str, Any] = {}
         for path, key in paths.items():
             table = nested
             for part in path[:-1]:
                 table = table.setdefault(part, {})
-            table[path[-1]] = flat[key]
+            # A background that names no technology is an empty table, which others may fill.
+            is_table = ".".join(path[:-1]) == _BACKGROUNDS
+            table.setdefault(path[-1], {} if is_table else flat[key])
         try:
             return Settings.model_validate(nested)
         except ValidationError as error:

@@ -58,6 +58,8 @@ def _axis(name: str, choices: Any, file: str, findings: Findings) -> dict[Any, d
     axis: dict[Any, dict[str, Any]] = {}
     if key in ("name", "currency"):
         refuse("This is a label, and changes no result", "Name the points with [[scenario]].")
+    elif isinstance(choices, list | tuple) and any(isinstance(c, Mapping) for c in choices):
+        refuse("A sweep takes values, not tables", "Sweep one key of it, or use [[scenario]].")
     elif not isinstance(choices, list | tuple | range) or not choices:
         refuse("A sweep needs a list of values", "Write them in brackets, as in [1.0, 1.5].")
     elif choices[MAX_POINTS:]:

@@ -11,8 +11,9 @@ from gridtoll.scenarios.problems import InputError
 from gridtoll.scenarios.settings import Settings
 from gridtoll.scenarios.study import Study, parse_override
 from gridtoll.scenarios.study_file import BY_NAME, KEYS, value_of
+from gridtoll.scenarios.sweep import sweep_points
 from support.places import ROOT
-from support.study_folder import problems_of, said, write_study
+from support.study_folder import TECHNOLOGIES, problems_of, said, write_study
 
 
 def test_settings_are_frozen_and_survive_json():
@@ -32,7 +33,7 @@ def test_settings_are_frozen_and_survive_json():
 def test_every_setting_is_documented_with_its_default():
     page = (ROOT / "docs" / "settings.md").read_text(encoding="utf-8")
     documented = dict(
-        re.findall(r"^\| `([a-z_.]+?)(?:\.<\w+>)?` \| *(.*?) *\|", page, re.MULTILINE)
+        re.findall(r"^\| `([a-z_.]+?)(?:\.<\w+>)*` \| *(.*?) *\|", page, re.MULTILINE)
     )
     assert set(documented) == set(KEYS)
     for key in set(KEYS) - {*BY_NAME, "network.file"}:
@@ -58,6 +59,10 @@ def test_every_column_is_documented():
         ("scale.capacty.wind", 2, "Did you mean 'scale.capacity.wind'"),
         ("scale.capacity", 2, "scale.capacity.<name>"),
         ("lric", False, "a section"),
+        ("icrp.backgrounds", 1, "<name>.<technology>"),
+        ("icrp.backgrounds.peak", 1, "peak.<technology>"),
+        ("icrp.background.peak.wind", 1, "'icrp.backgrounds.peak.wind'"),
+        ("icrp.backgrounds.peak.other", 70, "not a percentage"),
         ("allocation.methods", ["tracing", "margn"], "Did you mean 'margin'"),
         ("allocation.usage_share", 80, "not a percentage"),
         ("scale.load", float("nan"), "finite"),
@@ -130,3 +135,17 @@ def test_overrides_may_be_nested_numpy_or_none(tmp_path):
     study = Study(write_study(tmp_path, toml="scale.rating = 3"), {"scale": {"load": np.int64(2)}})
     assert (study.settings.scale.load, study.settings.scale.rating) == (2, 3)
     assert study.with_settings({"scale.rating": None}).settings.scale.rating == 1
+
+
+def test_backgrounds_keep_their_order_and_take_overrides(tmp_path):
+    toml = '[icrp.backgrounds.peak]\n[icrp.backgrounds.all-year]\nwind = 0.7\n"coal" = 0.2'
+    study = Study(write_study(tmp_path, toml=toml, generators=TECHNOLOGIES))
+    assert list(study.settings.icrp.backgrounds.items()) == [
+        ("peak", {}),
+        ("all-year", {"wind": 0.7, "coal": 0.2}),
+    ]
+    variant = study.with_settings(dict([parse_override("icrp.backgrounds.peak.wind=0")]))
+    assert variant.settings.icrp.backgrounds["peak"] == {"wind": 0}
+    assert study.with_settings({}).settings.icrp.backgrounds["peak"] == {}
+    swept = study.with_settings({"sweep.icrp.backgrounds.peak.wind": [0, 0.5]})
+    assert sweep_points(swept).values == {"icrp.backgrounds.peak.wind": [0, 0.5]}
