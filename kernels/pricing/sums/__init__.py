@@ -1,0 +1,1 @@
+"""The sums over the year that allocation methods decide on."""
