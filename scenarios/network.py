@@ -31,7 +31,7 @@ class Buses:
     max_voltage: Floats
     x: Floats  # longitude or drawing coordinate
     y: Floats
-    zone: Texts  # the file's country or zone, else its area; empty if it has neither
+    zone: Texts  # the file's country, else its area; empty if it has neither
     demand_zone: Texts
 
 
@@ -56,6 +56,7 @@ class Branches:
     min_flow_mw: Floats  # links only
     max_flow_mw: Floats
     scheduled_flow_mw: Floats
+    is_held: Flags  # a link that the dispatch leaves at its scheduled flow
     length_km: Floats
     annual_cost: Floats
     capital_cost: Floats
@@ -89,6 +90,7 @@ class Generators:
     capacity_mw: Floats
     minimum_mw: Floats
     output_mw: Floats  # the case's own dispatch
+    is_held: Flags  # the dispatch leaves it at that output
     output_mvar: Floats
     min_mvar: Floats
     max_mvar: Floats

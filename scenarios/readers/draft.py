@@ -28,6 +28,7 @@ class _Shunts:
 _TEXTS = {"id", "name", "area", "owner", "technology", "bus", "from_bus", "to_bus"}
 _TEXTS |= {"zone", "demand_zone"}
 _FLAGS = {"in_service", "is_reference", "holds_voltage", "is_link", "monitored", "must_run"}
+_FLAGS |= {"is_held"}
 _BUS_COLUMNS = ("bus", "from_bus", "to_bus")
 _KINDS = {
     "buses": Buses,
@@ -84,6 +85,8 @@ class Draft:
     base_mva: float = 100.0
     paths: list[Path] = field(default_factory=list)
     series: dict[str, Series] = field(default_factory=dict)
+    settings: dict[str, Any] = field(default_factory=dict)
+    has_impedances: bool = True
     _parts: dict[str, list[Rows]] = field(default_factory=lambda: {kind: [] for kind in _KINDS})
 
     def add(
@@ -149,7 +152,13 @@ class Draft:
         np.add.at(buses.shunt_mw, shunts.bus, shunts.mw)
         np.add.at(buses.shunt_mvar, shunts.bus, shunts.mvar)
         return Network(
-            self.file, self.base_mva, series=self.series, paths=tuple(self.paths), **built
+            self.file,
+            self.base_mva,
+            series=self.series,
+            paths=tuple(self.paths),
+            has_impedances=self.has_impedances,
+            settings=self.settings,
+            **built,
         )
 
     def _joined(self, kind: str) -> Rows:
