@@ -17,9 +17,8 @@ from threadpoolctl import threadpool_limits
 from gridtoll.kernels.ac.circuit import Circuit
 from gridtoll.kernels.ac.opf import OptimalPowerFlow
 from gridtoll.kernels.arrays import Floats
-from gridtoll.pipeline import run
+from gridtoll.pipeline import Results, run
 from gridtoll.pipeline.demo.synthetic import load_shape
-from gridtoll.pipeline.results.results import Results
 from gridtoll.scenarios.study import Study
 
 from . import systems

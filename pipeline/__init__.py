@@ -7,14 +7,14 @@ if TYPE_CHECKING:
     from ..scenarios.problems import InputError
     from ..scenarios.study import Study
     from .api import compare_filters, run, sweep
-    from .results.results import Results
+    from .public_results import Results
 
 __all__ = ["InputError", "Results", "Study", "compare_filters", "run", "sweep"]
 
 _HOMES = {
     "InputError": "..scenarios.problems",
     "Study": "..scenarios.study",
-    "Results": ".results.results",
+    "Results": ".public_results",
 }
 
 

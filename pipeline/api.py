@@ -7,16 +7,15 @@ from typing import Any
 from ..scenarios.problems import InputError, Problem
 from ..scenarios.study import Study
 from ..scenarios.sweep import sweep_points
-from .graph.job import Request
-from .graph.tasks import total_key
-from .placement import Resources
-from .planning import checked_job, sweep_jobs
-from .results.publish import stage_run
-from .results.recommendation import recommend_filter
-from .results.results import Results
-from .results.sweep_tables import stage_sweep
-from .runner import Runner
-from .stages.tables import Tables
+from .execution.placement import Resources
+from .execution.planning import checked_job, sweep_jobs
+from .execution.runner import Runner
+from .execution.tasks import task_key
+from .public_results import Results
+from .publish.recommendation import recommend_filter
+from .publish.run import stage_run
+from .publish.sweep import stage_sweep
+from .stages.declaration import Request
 from .store.folder import Folder
 
 Place = str | os.PathLike[str]
@@ -42,7 +41,8 @@ def run(
         Folder.at(out, storage_options), Resources(client, scheduler, workers, progress)
     ) as runner:
         summary, tables = _compute_one(runner, study, Request())
-        return runner.publish(study, "run", summary, {"tables": tables})
+        runner.publish(study, "run", summary, {"tables": tables})
+    return Results(out, storage_options)
 
 
 def sweep(
@@ -65,10 +65,15 @@ def sweep(
     jobs = sweep_jobs(study, plan, runner.output.work)
     with runner:
         outcomes = runner.compute(jobs, keep_going=True)
-        ends = [outcomes.get(total_key(job.stage(Tables))) for job in jobs]
-        errors = {point: end.error for point, end in enumerate(ends) if end and end.error}
+        errors = {
+            point: end.error
+            for point, job in enumerate(jobs)
+            for stage in job.published
+            if (end := outcomes.get(task_key(stage, stage.root))) and end.error
+        }
         summary, tables = stage_sweep(study.model(), plan, jobs, errors, runner.output.staging)
-        return runner.publish(study, "sweep", summary, {"sweep": plan.values, "tables": tables})
+        runner.publish(study, "sweep", summary, {"sweep": plan.values, "tables": tables})
+    return Results(out, storage_options)
 
 
 def compare_filters(
@@ -104,7 +109,8 @@ def compare_filters(
         summary["recommendation"] = recommend_filter(
             runner.output.staging, tables["filter"], summary, max_error_percent
         )
-        return runner.publish(study, "filter", summary, {"tables": tables})
+        runner.publish(study, "filter", summary, {"tables": tables})
+    return Results(out, storage_options)
 
 
 def _loaded(study: Study | Place) -> Study:
@@ -116,4 +122,4 @@ def _compute_one(
 ) -> tuple[dict[str, Any], dict[str, Any]]:
     job = checked_job(study.model(), runner.output.work, request)
     runner.compute([job])
-    return stage_run(job, list(runner.stages.values()), runner.output.staging)
+    return stage_run(job, runner.output.staging)

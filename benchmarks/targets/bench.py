@@ -14,7 +14,7 @@ from typing import Any
 import psutil
 
 from gridtoll.pipeline import Results
-from gridtoll.pipeline.kernel_cache import load_kernels
+from gridtoll.pipeline.execution.kernel_cache import load_kernels
 
 from .. import systems
 

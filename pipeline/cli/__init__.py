@@ -13,7 +13,7 @@ from ...scenarios.problems import InputError, Problem
 
 if TYPE_CHECKING:
     from ...scenarios.study import Study
-    from ..results.results import Results
+    from ..public_results import Results
 
 Command = Callable[..., None]
 _MOST_PROBLEMS = 100
@@ -72,7 +72,7 @@ def _compute(
 
     if options["workers"] and not options["scheduler"]:
         from ...cluster.local import head_start
-        from ..kernel_cache import load_kernels
+        from ..execution.kernel_cache import load_kernels
 
         head_start(load_kernels)
     results = function(_study(source, overrides), progress=not quiet, **options)
@@ -202,7 +202,7 @@ def explain(folder: str, name: str, top: int) -> None:
 
     DIR holds the results of a run. NAME is a user's or a branch's id, or a generator's name.
     """
-    from ..results.results import Results
+    from ..public_results import Results
 
     click.echo(Results(folder).explain(name).text(top))
 
@@ -212,8 +212,8 @@ def explain(folder: str, name: str, top: int) -> None:
 @click.option("--xlsx", is_flag=True, help="Also write results.xlsx, with a sheet for each table.")
 def report(folder: str, xlsx: bool) -> None:
     """Rebuild the report from stored results."""
+    from ..public_results import Results
     from ..report import write_report
-    from ..results.results import Results
 
     results = Results(folder)
     write_report(results, xlsx=xlsx)

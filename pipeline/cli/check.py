@@ -6,12 +6,13 @@ from ...scenarios.phrases import counted
 from ...scenarios.problems import Findings, InputError, collecting
 from ...scenarios.study import Study
 from ...scenarios.sweep import sweep_points
-from ..estimate import Estimate
-from ..graph.job import Job, Request
-from ..graph.tasks import missing_tasks
-from ..limits import require_disk
-from ..placement import local_count
-from ..planning import checked_job, final_stages, planned_stages, sweep_jobs
+from ..execution.estimate import Estimate
+from ..execution.limits import require_disk
+from ..execution.placement import local_count
+from ..execution.planning import checked_job, planned_stages, sweep_jobs
+from ..execution.tasks import missing_tasks
+from ..stages.declaration import Request
+from ..stages.job import Job
 from ..store.folder import Folder
 from ..store.output import WORK
 from .summary import notes
@@ -46,10 +47,10 @@ def check_report(study: Study, out: str) -> str:
 
 def _cost(jobs: Sequence[Job], folder: Folder) -> str:
     """Describe the whole job, and refuse it if what is left of it does not fit this machine."""
-    stages = planned_stages(jobs).values()
+    stages = planned_stages(jobs)
     estimate = Estimate.of(stages)
     workers = local_count(estimate)
     if estimate.disk > (folder.free_bytes() or estimate.disk):
-        left = missing_tasks(stage for job in jobs for stage in final_stages(job))
+        left = missing_tasks(jobs)
         require_disk(Estimate.of(stages, left), folder)
     return estimate.text(workers)

@@ -4,7 +4,7 @@ import textwrap
 from collections.abc import Sequence
 
 from ...scenarios.phrases import counted, shortened
-from ..results.results import Results
+from ..public_results import Results
 from ..results.terminal import table_lines
 
 _SHOWN = 5

@@ -107,7 +107,10 @@ def _ac_pairs(year: Year, lost: Ints, branches: Ints) -> Callable[[Snapshots], I
 def uncertainty_claims(year: Year, branches: Ints) -> csr_array:
     """Return the payers' (period, branch) claims for their forecast errors."""
     model, unit, settings = year.model, year.model.errors.unit, year.model.settings
-    states, as_share = error_states(model), settings.uncertainty.contribution == "share"
+    states, as_share = (
+        error_states(model.errors, settings.uncertainty),
+        settings.uncertainty.contribution == "share",
+    )
     is_own = np.ones(len(unit)) if year.user is None else (unit == year.user) * 1.0
     capacity, blocks = model.units.capacity[unit], []
     for block in year:

@@ -24,13 +24,13 @@ def critical_claims(year: Year, branches: Ints, ranking: pd.DataFrame) -> Claims
     own_rows = np.r_[critical, others] if settings.remainder == "linear" else critical
     base_times = len(others) * (settings.remainder == "base")
 
-    periods, weight = sample_periods(model, settings.periods)
+    periods, weight = sample_periods(year.physics.system, settings.periods)
     by_outage, blocks = np.zeros((len(own_rows) + 1, 2, len(branches))), []
     for some in cut(len(periods), Blocks.of(model).periods):
         system = Contingencies(
             year.physics.factors,
             model.units,
-            conditions_in(model, periods[some]),
+            conditions_in(year.physics.system, periods[some]),
             model.settings.dispatch.value_of_lost_load,
             drop=settings.islands == "drop",
         )

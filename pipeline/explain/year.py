@@ -11,9 +11,8 @@ from ...kernels.arrays import ZERO_MW, Floats, Ints
 from ...scenarios.model import Model
 from ...scenarios.sampling import distinct_periods
 from ..graph.blocks import Blocks, cut
-from ..physics import physics_of
 from ..physics.interface import Snapshots
-from ..results.lazy import stored_snapshots
+from ..results.snapshots import stored_physics, stored_snapshots
 from .payers import OneUserTracer, everyones_mw
 
 
@@ -42,7 +41,7 @@ class Year:
 
     def __init__(self, model: Model, dataset: xr.Dataset, user: int | None) -> None:
         self.model, self.dataset, self.user = model, dataset, user
-        self.physics = physics_of(model)
+        self.physics = stored_physics(model)
         self._tracer = None if user is None else OneUserTracer(model.grid, user)
         self._traced: dict[int, csr_array] = {}  # one user reaches few branches
 
@@ -67,8 +66,8 @@ class Year:
     def __iter__(self) -> Iterator[Block]:
         model = self.model
         for periods in cut(len(model.periods), Blocks.of(model).periods):
-            distinct, row = distinct_periods(model, periods)
-            snapshots = stored_snapshots(model, self.physics, self.dataset, distinct)
+            distinct, row = distinct_periods(model.periods, periods)
+            snapshots = stored_snapshots(self.physics, self.dataset, distinct)
             if periods.start in self._traced:
                 mw = self._traced[periods.start].toarray().reshape(len(distinct), 2, -1)
             else:

@@ -8,16 +8,17 @@ from ...scenarios.model import Model
 _VALUES_PER_PERIOD_BLOCK = 3_000_000
 _VALUES_PER_FACTOR_BLOCK = 24_000_000  # about 200 MB
 _VALUES_PER_BRANCH_BLOCK = 1_000_000
-STATES_PER_BLOCK = 4096
+_STATES_PER_BLOCK = 4096
 
 
 @dataclass(frozen=True)
 class Blocks:
-    """Sizes, in periods, outages and branches."""
+    """Sizes, in periods, outages, branches and states."""
 
     periods: int
     outages: int
     branches: int
+    states: int
 
     @classmethod
     def of(cls, model: Model) -> "Blocks":
@@ -33,6 +34,7 @@ class Blocks:
             min(chosen.block_periods or periods, len(model.periods)),
             chosen.block_outages or max(_VALUES_PER_FACTOR_BLOCK // n_branches, 1),
             min(max(_VALUES_PER_BRANCH_BLOCK // max(grid.n_buses, n_users), 1), 512, n_branches),
+            chosen.block_states or _STATES_PER_BLOCK,
         )
 
 

@@ -1,12 +1,14 @@
 """The electrical model, DC or AC, behind the one interface that the stages use."""
 
-from ...scenarios.model import Model
+from ...scenarios.system import System
 from .ac import AcPhysics
 from .dc import DcPhysics
-from .interface import Physics
+from .interface import Analysis, Physics
 
-__all__ = ["Physics", "physics_of"]
+__all__ = ["Analysis", "Physics", "physics_of"]
 
 
-def physics_of(model: Model) -> Physics:
-    return AcPhysics(model) if model.settings.dispatch.model == "ac" else DcPhysics(model)
+def physics_of(system: System, analysis: Analysis) -> Physics:
+    if system.ac is None:
+        return DcPhysics(system, analysis)
+    return AcPhysics(system, analysis, system.ac)

@@ -12,19 +12,20 @@ from ...kernels.arrays import Floats, Ints
 from ...kernels.flows.outages import OutageSums
 from ...kernels.flows.reserve import reserve_terms
 from ...kernels.flows.tracing import Traced, add_traced_mw
-from ...scenarios.model import Model
+from ...kernels.grid import AcData
+from ...scenarios.system import System
 from .ac_dispatch import EXTRA_SERIES, AcDispatcher
 from .dc import DcPhysics
-from .interface import Snapshots, Solved
+from .interface import Analysis, Snapshots, Solved
 
 
 class AcPhysics:
     extra_series: Mapping[str, tuple[str, str]] = EXTRA_SERIES
 
-    def __init__(self, model: Model) -> None:
-        self.model, self.grid = model, model.grid
-        self._dc, self._circuit = DcPhysics(model), Circuit.of(model.grid, model.ac)
-        self._dispatcher = AcDispatcher(self._dc, self._circuit)
+    def __init__(self, system: System, analysis: Analysis, ac: AcData) -> None:
+        self.system, self.analysis, self.grid = system, analysis, system.grid
+        self._dc, self._circuit = DcPhysics(system, analysis), Circuit.of(system.grid, ac)
+        self._dispatcher = AcDispatcher(self._dc, self._circuit, ac)
         self.factors = self._dc.factors
 
     def dispatch(self, periods: Ints) -> Solved:
@@ -35,10 +36,10 @@ class AcPhysics:
         end_mw = np.stack([sent, sent - 2 * snapshots.flow], axis=2)
         # A shunt is traced at what it really draws. Dead and DC periods (0, NaN) need no change.
         voltage = snapshots.series["voltage"][:, grid.load_bus]
-        beyond_nominal = np.where(voltage > 0, voltage**2 - 1, 0.0) * self.model.periods.shunt_mw
+        beyond_nominal = np.where(voltage > 0, voltage**2 - 1, 0.0) * self.system.periods.shunt_mw
         injection = snapshots.injection.copy()
         injection[:, len(grid.unit_bus) :] -= beyond_nominal
-        losses = self.model.settings.tracing.losses
+        losses = self.analysis.losses
         flow = [lossless_flows(grid, *row, losses) for row in zip(end_mw, injection, strict=True)]
         return np.array(flow), np.stack([injection, injection], axis=1)
 
@@ -49,11 +50,12 @@ class AcPhysics:
         outages: slice,
         rates: Floats,
         intact_peak: Floats,
+        reserve_threshold: float,
         traced: Traced,
         sums: OutageSums,
     ) -> tuple[Floats, Ints]:
-        lost, reserve = self.factors.outages[outages], self.model.settings.allocation
-        threshold, scale = reserve_terms(day.flow, self.grid.rating, reserve.reserve_threshold)
+        lost = self.factors.outages[outages]
+        threshold, scale = reserve_terms(day.flow, self.grid.rating, reserve_threshold)
         worst, fallbacks = np.empty_like(day.flow), []
         for t, period in enumerate(day.period.tolist()):
             after, fell_back = self._after_outages(day[t : t + 1], lost)
@@ -74,7 +76,7 @@ class AcPhysics:
 
     def error_sensitivity(self, snapshot: Snapshots) -> Floats:
         point = self._point(snapshot)
-        found = point.sensitivity(self.grid.unit_bus[self.model.errors.unit]) if point else None
+        found = point.sensitivity(self.grid.unit_bus[self.analysis.uncertain]) if point else None
         return (
             self._dc.error_sensitivity(snapshot) if found is None else np.ascontiguousarray(found)
         )

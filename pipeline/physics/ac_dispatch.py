@@ -12,6 +12,7 @@ from ...kernels.ac.given import given_power_flow
 from ...kernels.ac.opf import AcDispatch, OptimalPowerFlow
 from ...kernels.arrays import ZERO_MW, Floats, Ints
 from ...kernels.dispatch.solution import OVERLOAD_PRICE, Conditions, Dispatches
+from ...kernels.grid import AcData
 from ...kernels.network.balancing import balanced_schedule
 from ...kernels.pricing.congestion import RULES
 from ...scenarios.sampling import conditions_in
@@ -29,20 +30,21 @@ _MOST_LOSSES = 0.2  # of demand; minimums further above it than this are not eve
 
 
 class AcDispatcher:
-    def __init__(self, dc: DcPhysics, circuit: Circuit) -> None:
-        self._dc, self._circuit, self._model = dc, circuit, dc.model
-        self._value_of_lost_load = dc.model.settings.dispatch.value_of_lost_load
+    def __init__(self, dc: DcPhysics, circuit: Circuit, ac: AcData) -> None:
+        self._dc, self._circuit, self._system, self._ac = dc, circuit, dc.system, ac
+        self._value_of_lost_load = dc.system.dispatch.value_of_lost_load
 
     @cached_property
     def _solver(self) -> OptimalPowerFlow:
-        model = self._model
-        return OptimalPowerFlow(self._circuit, model.units, model.ac, self._value_of_lost_load)
+        return OptimalPowerFlow(
+            self._circuit, self._system.units, self._ac, self._value_of_lost_load
+        )
 
     def dispatch(self, periods: Ints) -> Solved:
         """Solve each period from the one before it, and the first from cold."""
         rows, last = [], None
         for period in periods[:, None]:
-            if self._model.settings.dispatch.mode == "given":
+            if self._system.dispatch.mode == "given":
                 solved = self._given(period)
             else:
                 solved, last = self._optimal(period, last)
@@ -53,8 +55,8 @@ class AcDispatcher:
         self, period: Ints, near: AcDispatch | None
     ) -> tuple[Solved | None, AcDispatch | None]:
         """Return a period's results, if it converges, and where to start the next."""
-        grid, conditions = self._model.grid, conditions_in(self._model, period)
-        load, upper = self._model.periods.load.at(period)[0], conditions.upper[0]
+        grid, conditions = self._system.grid, conditions_in(self._system, period)
+        load, upper = self._system.periods.load.at(period)[0], conditions.upper[0]
         for lower in _floors(conditions):
             held = self._solver.solve(load, lower, upper, near=near)
             if held is not None and held.overload == 0:
@@ -81,20 +83,20 @@ class AcDispatcher:
         return solved, held
 
     def _costed(self, dispatch: AcDispatch) -> Dispatches:
-        is_dead = dispatch.voltage[self._model.grid.load_bus] == 0
-        shed = (dispatch.shed + is_dead * self._model.periods.shunt_mw)[None]
+        is_dead = dispatch.voltage[self._system.grid.load_bus] == 0
+        shed = (dispatch.shed + is_dead * self._system.periods.shunt_mw)[None]
         output, lost_load = dispatch.output[None], self._value_of_lost_load
-        unit_cost, shed_cost = self._model.units.running_cost(output), np.abs(shed) * lost_load
+        unit_cost, shed_cost = self._system.units.running_cost(output), np.abs(shed) * lost_load
         penalty = dispatch.overload * OVERLOAD_PRICE * lost_load
         cost = unit_cost.sum(axis=1) + shed_cost.sum(axis=1) + penalty
         flow = mean_flow(dispatch.end_power)[None]
         return Dispatches(output, shed, flow, dispatch.price[None], unit_cost, shed_cost, cost)
 
     def _given(self, period: Ints) -> Solved | None:
-        grid, units, series = self._model.grid, self._model.units, self._model.periods
+        grid, units, series = self._system.grid, self._system.units, self._system.periods
         scheduled, load = series.scheduled.at(period), series.load.at(period)
         output = balanced_schedule(grid, units, scheduled, series.demand(period))
-        solution = given_power_flow(self._circuit, self._model.ac, output[0], load[0])
+        solution = given_power_flow(self._circuit, self._ac, output[0], load[0])
         if solution is None:
             return None
         voltage, losses = solution
@@ -120,7 +122,7 @@ class AcDispatcher:
         return Solved(given, given, share[0] > 0, share, events, _series(voltage, end_power))
 
     def _in_dc(self, period: Ints) -> Solved:
-        dc, unknown = self._dc.dispatch(period), np.full((1, self._model.grid.n_buses), np.nan)
+        dc, unknown = self._dc.dispatch(period), np.full((1, self._system.grid.n_buses), np.nan)
         events = {**dc.events, "dc_fallback": np.ones(1)}
         extra = {"voltage": unknown, "angle": unknown, "from_end_flow": dc.constrained.flow}
         return Solved(

@@ -18,24 +18,24 @@ from ...kernels.network.balancing import (
 )
 from ...kernels.network.factors import Factors
 from ...kernels.pricing.congestion import RULES, limit_shares, limit_weights
-from ...scenarios.model import Model
 from ...scenarios.sampling import conditions_in
-from .interface import Snapshots, Solved
+from ...scenarios.system import System
+from .interface import Analysis, Snapshots, Solved
 
 
 class DcPhysics:
     extra_series: Mapping[str, tuple[str, str]] = {}
 
-    def __init__(self, model: Model) -> None:
-        self.model, self.grid = model, model.grid
-        self.factors = Factors(model.grid)
+    def __init__(self, system: System, analysis: Analysis) -> None:
+        self.system, self.analysis, self.grid = system, analysis, system.grid
+        self.factors = system.factors
         self._last_lodf: tuple[slice, Floats] | None = None
 
     @cached_property
     def balancing(self) -> Floats:
-        if self.model.settings.network.balancing == "reference":
+        if self.analysis.balancing == "reference":
             return reference_balancing(self.grid)
-        return distributed_balancing(self.grid, self.model.units, self.model.errors.unit)
+        return distributed_balancing(self.grid, self.system.units, self.analysis.uncertain)
 
     def lodf(self, outages: slice) -> Floats:
         """Return the factors of a slice of `factors.outages`. The last are kept for reuse."""
@@ -47,7 +47,7 @@ class DcPhysics:
 
     def dispatchers(self, units: Units, grid: Grid | None = None) -> tuple[Dispatcher, Dispatcher]:
         """Return the constrained and unconstrained solvers; `grid` may add users to the model's."""
-        settings = self.model.settings.dispatch
+        settings = self.system.dispatch
         factors = self.factors if grid is None else Factors(grid)
         lodf = (
             self.lodf(slice(0, len(self.factors.outages))) if settings.security == "n-1" else None
@@ -58,9 +58,9 @@ class DcPhysics:
         )
 
     def dispatch(self, periods: Ints) -> Solved:
-        if self.model.settings.dispatch.mode == "given":
+        if self.system.dispatch.mode == "given":
             return self._given(periods)
-        units, conditions = self.model.units, conditions_in(self.model, periods)
+        units, conditions = self.system.units, conditions_in(self.system, periods)
         limited, unlimited = self.dispatchers(units)
         binds = np.zeros((len(periods), self.grid.n_branches), dtype=bool)
         share = np.zeros((len(RULES), *binds.shape))
@@ -95,10 +95,10 @@ class DcPhysics:
         )
 
     def _given(self, periods: Ints) -> Solved:
-        grid, units = self.grid, self.model.units
+        grid, units = self.grid, self.system.units
         demand, scheduled = (
-            self.model.periods.demand(periods),
-            self.model.periods.scheduled.at(periods),
+            self.system.periods.demand(periods),
+            self.system.periods.scheduled.at(periods),
         )
         output = balanced_schedule(grid, units, scheduled, demand)
         flow = self.factors.flows(np.hstack([output, -demand]), grid.scheduled_flow)
@@ -123,13 +123,22 @@ class DcPhysics:
         outages: slice,
         rates: Floats,
         intact_peak: Floats,
+        reserve_threshold: float,
         traced: Traced,
         sums: OutageSums,
     ) -> tuple[Floats, Ints]:
         lost, lodf = self.factors.outages[outages], self.lodf(outages)
-        threshold = self.model.settings.allocation.reserve_threshold
         worst = scan_outages(
-            self.grid, day.flow, weight, lost, lodf, rates, intact_peak, threshold, traced, sums
+            self.grid,
+            day.flow,
+            weight,
+            lost,
+            lodf,
+            rates,
+            intact_peak,
+            reserve_threshold,
+            traced,
+            sums,
         )
         return worst, np.zeros((0, 2), np.int64)
 
@@ -142,7 +151,9 @@ class DcPhysics:
 
     @cached_property
     def _error_sensitivity(self) -> Floats:
-        return self.factors.ptdf_columns(self.grid.unit_bus[self.model.errors.unit], self.balancing)
+        return self.factors.ptdf_columns(
+            self.grid.unit_bus[self.analysis.uncertain], self.balancing
+        )
 
     def peak_flows(self, snapshots: Snapshots, branch: Ints, lost: Ints) -> Floats:
         row = np.arange(len(branch))

@@ -6,12 +6,32 @@ from typing import Protocol
 
 import numpy as np
 
-from ...kernels.arrays import Flags, Floats, Ints
+from ...kernels.arrays import Flags, Floats, Ints, empty_by_default
 from ...kernels.dispatch.solution import Dispatches
 from ...kernels.flows.outages import OutageSums
 from ...kernels.flows.tracing import Traced
 from ...kernels.network.factors import Factors
-from ...scenarios.model import Model
+from ...scenarios.model import Model, Periods
+from ...scenarios.system import System
+
+
+@dataclass(frozen=True)
+class Analysis:
+    """The choices that act on solved flows, and so never on the dispatch."""
+
+    balancing: str = "distributed"
+    uncertain: Ints = empty_by_default(np.int64)  # the units with a forecast error
+    losses: str = "average"
+
+    @classmethod
+    def of(cls, model: Model) -> "Analysis":
+        settings = model.settings
+        return cls(settings.network.balancing, model.errors.unit, settings.tracing.losses)
+
+    @classmethod
+    def without_sensitivities(cls, model: Model) -> "Analysis":
+        """For tracing and post-outage flows, which in DC depend on none of these."""
+        return cls.of(model) if model.settings.dispatch.model == "ac" else cls()
 
 
 @dataclass(frozen=True)
@@ -22,7 +42,7 @@ class Solved:
     unconstrained: Dispatches
     binds: Flags  # (period, branch)
     congestion_share: Floats  # (rule, period, branch); sums to one in a period that has a cost
-    events: Mapping[str, Floats]  # (period,) by the names in `stages/tables/notes.py`
+    events: Mapping[str, Floats]  # (period,) by the names in `stages/dispatch/tables.py`
     extra: Mapping[str, Floats] = field(default_factory=dict)  # as `Physics.extra_series` lists
 
 
@@ -35,8 +55,8 @@ class Snapshots:
     injection: Floats  # (period, user)
 
     @classmethod
-    def of(cls, model: Model, period: Ints, series: Mapping[str, Floats]) -> "Snapshots":
-        served = model.periods.demand(period) - series["shed"]
+    def of(cls, periods: Periods, period: Ints, series: Mapping[str, Floats]) -> "Snapshots":
+        served = periods.demand(period) - series["shed"]
         return cls(period, series, np.hstack([series["output"], -served]))
 
     @property
@@ -49,6 +69,8 @@ class Snapshots:
 
 
 class Physics(Protocol):
+    system: System
+    analysis: Analysis
     factors: Factors
     extra_series: Mapping[str, tuple[str, str]]
     """More (period, ...) variables to store and hand back: their other dimension and units."""
@@ -65,6 +87,7 @@ class Physics(Protocol):
         outages: slice,
         rates: Floats,
         intact_peak: Floats,
+        reserve_threshold: float,
         traced: Traced,
         sums: OutageSums,
     ) -> tuple[Floats, Ints]:

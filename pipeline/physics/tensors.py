@@ -4,20 +4,19 @@ import numpy as np
 
 from ...kernels.arrays import Floats, Ints
 from ...kernels.flows.states import States
-from ...scenarios.model import Model
 from .interface import Physics, Snapshots
 
 
 def state_flows(
-    model: Model, physics: Physics, states: States, snapshots: Snapshots, some: slice | Ints
+    physics: Physics, states: States, snapshots: Snapshots, some: slice | Ints
 ) -> Floats:
     """Return (period, state, branch) flows for some of the states."""
-    unit = model.errors.unit
-    available = model.periods.available.at(snapshots.period)[:, unit]
+    system, unit = physics.system, physics.analysis.uncertain
+    available = system.periods.available.at(snapshots.period)[:, unit]
     flows = []
     for row, period in enumerate(snapshots.period.tolist()):
         moves = states.moves(
-            period, snapshots.injection[row, unit], model.units.capacity[unit], available[row]
+            period, snapshots.injection[row, unit], system.units.capacity[unit], available[row]
         )
         sensitivity = physics.error_sensitivity(snapshots[row : row + 1])
         flows.append(snapshots.flow[row] + (sensitivity @ moves[:, some]).T)

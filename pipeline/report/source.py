@@ -10,13 +10,13 @@ import pandas as pd
 
 from ...kernels.arrays import Floats
 from ...scenarios.model import Model
-from ..results.results import Results
+from ..results.stored import StoredResults
 from ..store import output
-from ..store.chunks import ArrayLayout, checksum, chunk_name, is_intact
+from ..store.arrays import is_intact
 
 
 class Source:
-    def __init__(self, results: Results, model: Model | None = None) -> None:
+    def __init__(self, results: StoredResults, model: Model | None = None) -> None:
         self._results, self._model = results, model
         self.folder, self.tables = results._folder, results.tables
         self.summary, self.manifest = results.summary, results.manifest
@@ -62,15 +62,14 @@ class Source:
         """Yield the periods and values of an uncompressed series: every block, or every n-th."""
         about = json.loads(self._read(f"{output.ZARR}/{name}/zarr.json"))
         shape, chunks = about["shape"], about["chunk_grid"]["configuration"]["chunk_shape"]
-        layout = ArrayLayout(tuple(about["dimension_names"]), tuple(shape), tuple(chunks), "")
         for start in range(0, shape[0], chunks[0] * every):
-            index = [start // chunks[0], 0][: len(shape)]
-            file = f"{output.ZARR}/{chunk_name(name, *index)}"
+            file = "/".join([output.ZARR, name, "c", *[str(start // chunks[0]), "0"][: len(shape)]])
             content = self._read(file)
-            if not is_intact(content, checksum(content)):
+            if not is_intact(content):
                 raise self._results._damaged(file)
             stop = min(start + chunks[0], shape[0])
-            yield slice(start, stop), layout.decode(content)[: stop - start]
+            values = np.frombuffer(memoryview(content)[:-4], about["data_type"]).reshape(chunks)
+            yield slice(start, stop), values[: stop - start]
 
     @cached_property
     def congestion_per_hour(self) -> Floats:

@@ -9,12 +9,12 @@ from typing import Any
 import pandas as pd
 import xlsxwriter
 
-from ..results.results import Results
+from ..results.stored import StoredResults
 
 EXCEL_ROWS = 1_048_576
 
 
-def workbook(results: Results) -> bytes:
+def workbook(results: StoredResults) -> bytes:
     """A table too long for Excel goes on in the sheets "name 2", "name 3" and so on."""
     content = io.BytesIO()
     options = {"constant_memory": True, "default_date_format": "yyyy-mm-dd hh:mm"}
@@ -29,7 +29,7 @@ def workbook(results: Results) -> bytes:
     return content.getvalue()
 
 
-def _about(results: Results) -> Iterator[tuple[str, Any]]:
+def _about(results: StoredResults) -> Iterator[tuple[str, Any]]:
     settings, summary = results.manifest["settings"], results.summary
     yield from ((key, settings[key]) for key in ("name", "currency"))
     yield from ((key, v) for key, v in summary.items() if not isinstance(v, dict | list))

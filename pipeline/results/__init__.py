@@ -1,1 +1,1 @@
-"""Finished results: writing them, and opening them again."""
+"""A finished results folder, opened."""

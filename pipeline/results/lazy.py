@@ -1,95 +1,119 @@
-"""The flow tensors that are too large to store, as arrays that compute the slice asked for."""
+"""The flow tensors that are too large to store, as Dask arrays that compute them from factors."""
 
-from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
 import xarray as xr
-from xarray.backends import BackendArray
-from xarray.core import indexing
 
 from ...kernels.arrays import Floats, Ints
-from ...scenarios.model import Model
+from ...kernels.flows.states import States
+from ...scenarios.problems import InputError, Problem
 from ...scenarios.sampling import error_states
 from ..graph.blocks import cut
-from ..physics import Physics, physics_of, tensors
-from ..physics.interface import Snapshots
+from ..physics import tensors
+from ..store.folder import Folder
+from ..store.records import digest
+from .snapshots import stored_physics, stored_snapshots
+from .stored import StoredResults
 
-_VALUES_AT_A_TIME = 4_000_000
-
-
-def stored_snapshots(
-    model: Model, physics: Physics, dataset: xr.Dataset, periods: Ints
-) -> Snapshots:
-    names = ["flow", "output", "shed", *physics.extra_series]
-    return Snapshots.of(
-        model, periods, {name: dataset[name].isel(period=periods).values for name in names}
-    )
+_VALUES_PER_CHUNK = 8_000_000  # 64 MB
+_MOST_CASES = 64  # a chunk forms their factors, which then serve many periods
 
 
-class _Tensor(BackendArray):
-    """(period, case, branch), from a function of some snapshots and some cases."""
+class Flows(xr.DataArray):
+    """A Dask-backed array whose `item` computes, where xarray's own would refuse."""
 
-    def __init__(
-        self,
-        model: Model,
-        physics: Physics,
-        dataset: xr.Dataset,
-        n_cases: int,
-        flows: Callable[[Snapshots, Ints], Floats],
-    ) -> None:
-        self.shape, self.dtype = (
-            (len(model.periods), n_cases, model.grid.n_branches),
-            np.dtype(float),
-        )
-        self._source, self._flows = (model, physics, dataset), flows
+    __slots__ = ()
 
-    def __getitem__(self, key: Any) -> Any:
-        return indexing.explicit_indexing_adapter(
-            key, self.shape, indexing.IndexingSupport.OUTER, self._compute
-        )
+    def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **options: Any) -> Any:
+        result = super().__array_ufunc__(ufunc, method, *inputs, **options)  # type: ignore[no-untyped-call]
+        return Flows(result) if isinstance(result, xr.DataArray) else result
 
-    def _compute(self, key: tuple[Any, ...]) -> Floats:
+
+# Set here, as xarray gives each subclass its own `item` once the class body has run.
+Flows.item = lambda self, *position: self.values.item(*position)  # type: ignore[attr-defined]
+
+
+def outage_flows(results: StoredResults) -> xr.DataArray:
+    source = _source(results)
+    names = source.model.labels.branch[source.physics.factors.outages]
+    return _labelled(results, "outage", {"outage": names})
+
+
+def state_flows(results: StoredResults) -> xr.DataArray:
+    probability = _source(results).states.probability
+    states = {"state": np.arange(len(probability)), "probability": ("state", probability)}
+    return _labelled(results, "state", states)
+
+
+class _Source:
+    """What one process needs to form the flows."""
+
+    def __init__(self, results: StoredResults) -> None:
+        self.model, self._dataset = results._model, results.dataset
+        self.physics = stored_physics(self.model)
+
+    @cached_property
+    def states(self) -> States:
+        return error_states(self.model.errors, self.model.settings.uncertainty)
+
+    def flows(self, dim: str, periods: Ints, cases: Ints) -> Floats:
+        snapshots = stored_snapshots(self.physics, self._dataset, periods)
+        if dim == "outage":
+            return self.physics.outage_flows(snapshots, self.physics.factors.outages[cases])
+        return tensors.state_flows(self.physics, self.states, snapshots, cases)
+
+
+def _source(results: StoredResults) -> _Source:
+    return _opened(results._folder, digest(results.manifest))
+
+
+@lru_cache(maxsize=2)
+def _opened(folder: Folder, manifest_digest: str) -> _Source:
+    results = StoredResults(folder.url, folder.options)
+    if digest(results.manifest) != manifest_digest:
+        cause = "Another run has replaced these results since they were opened"
+        raise InputError(Problem(folder.url, cause, "Open them again."))
+    return _Source(results)
+
+
+@dataclass(frozen=True)
+class _Tensor:
+    """(period, case, branch). It travels to a worker as the place of the results, and no more."""
+
+    folder: Folder
+    manifest_digest: str
+    dim: str
+    shape: tuple[int, int, int]
+    ndim, dtype = 3, np.dtype(float)
+
+    def __getitem__(self, key: tuple[Any, ...]) -> Floats:
+        key = (*key, *[slice(None)] * (self.ndim - len(key)))
         chosen = [np.arange(size)[index] for size, index in zip(self.shape, key, strict=True)]
         periods, cases, branches = (np.atleast_1d(index) for index in chosen)
         values = np.empty((len(periods), len(cases), len(branches)))
-        room = max(_VALUES_AT_A_TIME // max(self.shape[2], 1), 1)
+        room = max(_VALUES_PER_CHUNK // max(self.shape[2] * len(cases), 1), 1)
         for rows in cut(len(periods), room) if values.size else ():
-            snapshots = stored_snapshots(*self._source, periods[rows])
-            for some in cut(len(cases), max(room // len(snapshots.period), 1)):
-                values[rows, some] = self._flows(snapshots, cases[some])[:, :, branches]
+            source = _opened(self.folder, self.manifest_digest)
+            values[rows] = source.flows(self.dim, periods[rows], cases)[:, :, branches]
         return values.reshape([len(index) for index in chosen if index.ndim])
 
-    def labelled(self, name: str, dim: str, coordinates: dict[str, Any]) -> xr.DataArray:
-        dataset = self._source[2]
-        variable = xr.Variable(
-            ("period", dim, "branch"), indexing.LazilyIndexedArray(self), {"units": "MW"}
-        )
-        coordinates = {"period": dataset["period"], "branch": dataset["branch"], **coordinates}
-        return xr.Dataset({name: variable}, coordinates)[name]
 
+def _labelled(results: StoredResults, dim: str, cases: dict[str, Any]) -> xr.DataArray:
+    import dask.array
 
-def outage_flows(model: Model, dataset: xr.Dataset) -> xr.DataArray:
-    physics = physics_of(model)
-    lost = physics.factors.outages
-    tensor = _Tensor(
-        model, physics, dataset, len(lost), lambda at, cases: physics.outage_flows(at, lost[cases])
+    period, branch = results.dataset["period"], results.dataset["branch"]
+    shape = len(period), len(cases[dim]), len(branch)
+    tensor = _Tensor(results._folder, digest(results.manifest), dim, shape)
+    n_cases = max(min(shape[1], _MOST_CASES if dim == "outage" else 8 * _MOST_CASES), 1)
+    array = dask.array.from_array(
+        tensor,
+        chunks=(max(_VALUES_PER_CHUNK // (n_cases * len(branch)), 1), n_cases, -1),
+        name=f"{dim}-flows-{digest([tensor.folder.url, tensor.manifest_digest])}",
+        fancy=False,
+        meta=np.zeros((0, 0, 0)),
     )
-    return tensor.labelled("outage_flows", "outage", {"outage": model.labels.branch[lost]})
-
-
-def state_flows(model: Model, dataset: xr.Dataset) -> xr.DataArray:
-    physics, states = physics_of(model), error_states(model)
-    count = len(states.probability)
-    tensor = _Tensor(
-        model,
-        physics,
-        dataset,
-        count,
-        lambda at, cases: tensors.state_flows(model, physics, states, at, cases),
-    )
-    return tensor.labelled(
-        "state_flows",
-        "state",
-        {"state": np.arange(count), "probability": ("state", states.probability)},
-    )
+    coordinates = {"period": period, "branch": branch, **cases}
+    return Flows(array, coordinates, ("period", dim, "branch"), f"{dim}_flows", {"units": "MW"})

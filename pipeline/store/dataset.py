@@ -1,4 +1,4 @@
-"""The layout of `results.zarr`, made once by the client. Tasks have written the large chunks."""
+"""The layout of a Zarr group, made once by the client. Tasks have written the large chunks."""
 
 import warnings
 from collections.abc import Mapping
@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .chunks import ArrayLayout
+from .arrays import ArrayLayout
 from .folder import Folder
 
 
@@ -16,15 +16,13 @@ class Variable(NamedTuple):
     units: str = ""
 
 
-def write_dataset(
-    folder: Folder,
+def dataset_files(
     small: Mapping[str, Variable],
     large: Mapping[str, ArrayLayout],
     attributes: Mapping[str, Any],
-) -> None:
-    """Write the `small` variables whole, and the metadata of the `large` ones."""
+) -> dict[str, bytes]:
+    """Return the files of the `small` variables, and the metadata of the `large` ones."""
     import zarr
-    from zarr.codecs import Crc32cCodec, ZstdCodec
     from zarr.storage import MemoryStore
 
     files: dict[str, Any] = {}
@@ -51,18 +49,13 @@ def write_dataset(
         )
         array[...] = values.astype(object) if is_text else values
     for name, layout in large.items():
-        group.create_array(
-            name,
-            shape=layout.shape,
-            chunks=layout.chunks,
-            dtype="float64",
-            fill_value=np.nan,  # a lost chunk must never read as zeros
-            compressors=[*([ZstdCodec(level=1)] if layout.compressed else []), Crc32cCodec()],
-            dimension_names=layout.dims,
-            attributes=described(layout.units),
-        )
+        layout.create(store, name, described(layout.units))
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Consolidated metadata")
         zarr.consolidate_metadata(store)
+    return {name: content.to_bytes() for name, content in files.items()}
+
+
+def write_files(folder: Folder, files: Mapping[str, bytes]) -> None:
     for name, content in files.items():
-        folder.write(name, content.to_bytes())
+        folder.write(name, content)

@@ -7,10 +7,10 @@ import pytest
 
 from gridtoll.cluster.task import ClusterError
 from gridtoll.kernels import warm_up
-from gridtoll.pipeline.kernel_cache import load_kernels
-from gridtoll.pipeline.preflight import Admission
+from gridtoll.pipeline.execution.kernel_cache import load_kernels
+from gridtoll.pipeline.execution.preflight import Admission
 from gridtoll.pipeline.store.folder import Folder
-from gridtoll.pipeline.version import code_version
+from gridtoll.pipeline.store.version import code_version
 
 
 @pytest.mark.parametrize("action", ["read", "write"])

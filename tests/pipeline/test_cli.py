@@ -9,7 +9,7 @@ import pytest
 
 from gridtoll.pipeline import Results
 from gridtoll.pipeline.cli import gridtoll as commands
-from gridtoll.pipeline.stages.flows.dispatch import Dispatch
+from gridtoll.pipeline.stages.dispatch.dispatch import Dispatch
 from support.in_process import gridtoll
 from support.places import EXAMPLES
 from support.study_folder import series, write_study

@@ -9,14 +9,15 @@ import pytest
 from click.testing import CliRunner
 
 from gridtoll.cluster import machine
-from gridtoll.pipeline import InputError, Study, limits, run, sweep
+from gridtoll.pipeline import InputError, Study, run, sweep
 from gridtoll.pipeline.cli import gridtoll
 from gridtoll.pipeline.cli.check import check_report
 from gridtoll.pipeline.demo import write_demo
-from gridtoll.pipeline.estimate import Estimate, Size
-from gridtoll.pipeline.graph.job import Request
-from gridtoll.pipeline.placement import local_count
-from gridtoll.pipeline.planning import checked_job, planned_stages
+from gridtoll.pipeline.execution import limits
+from gridtoll.pipeline.execution.estimate import Estimate, Size
+from gridtoll.pipeline.execution.placement import local_count
+from gridtoll.pipeline.execution.planning import checked_job, planned_stages
+from gridtoll.pipeline.stages.declaration import Request
 from gridtoll.pipeline.store.folder import Folder
 from support.places import SHARED, needs_shared
 from support.runs import FILE, markers, study, tasks_done, undisturbed
@@ -28,7 +29,7 @@ def job_of(some_study):
 
 
 def estimate_of(some_study):
-    return Estimate.of(planned_stages([job_of(some_study)]).values())
+    return Estimate.of(planned_stages([job_of(some_study)]))
 
 
 def refusal(some_study, out, command=run, **options):

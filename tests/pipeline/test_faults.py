@@ -28,10 +28,10 @@ from support.runs import (
 SWEEP = {"sweep.scale.load": [1.0, 0.9, 0.8]}
 _ONE_POINT_KILLS = """
 import os
-from gridtoll.pipeline.stages.flows.dispatch import Dispatch
+from gridtoll.pipeline.stages.dispatch.dispatch import Dispatch
 compute, least = Dispatch.compute, {least}
 def deadly(self, block):
-    if self.model.periods.total_demand().sum() < least and block.start == 12:
+    if self.system.periods.total_demand().sum() < least and block.start == 12:
         os.kill(os.getpid(), 9)
     return compute(self, block)
 Dispatch.compute = deadly

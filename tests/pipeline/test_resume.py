@@ -6,8 +6,8 @@ import shutil
 import pytest
 
 from gridtoll.pipeline import InputError, Results, run, sweep
-from gridtoll.pipeline.stages.flows.dispatch import Dispatch
-from gridtoll.pipeline.stages.tables import Tables
+from gridtoll.pipeline.stages.dispatch.dispatch import Dispatch
+from gridtoll.pipeline.stages.flows.tables import BranchTables
 from support.runs import assert_same, assert_undisturbed, study, tasks_done, undisturbed
 
 DAMAGES = {
@@ -56,18 +56,18 @@ def test_an_unchanged_study_computes_nothing(finished, dispatched):
 def test_a_damaged_chunk_or_marker_costs_one_block(finished, dispatched, damage, name, other):
     stage = one(finished, "work/dispatch-*")
     DAMAGES[damage](stage / name, stage / other)
-    for later in ("tracing", "allocation", "tables"):  # so that the flows are read again
+    for later in ("tracing", "allocation", "user-tables"):  # so that the flows are read again
         shutil.rmtree(one(finished, f"work/{later}-*"))
     assert_undisturbed(run(study(12), finished, workers=0), 12)
     assert dispatched == [12]
 
 
 def test_a_damaged_total_is_planned_again(finished):
-    for marker in ("tracing-*/merged-1-0.npz", "allocation-*/block-0.npz", "tables-*/block-0.npz"):
+    for marker in ("tracing-*/merged-1-0.npz", "allocation-*/block-0.npz", "user-tables-*/*.npz"):
         DAMAGES["cut"](one(finished, f"work/{marker}"), None)
     results = run(study(12), finished, workers=0)
     redone = {stage: count for stage, count in results.summary["tasks"].items() if count}
-    assert redone == {"tracing": 5, "allocation": 1, "tables": 1}
+    assert redone == {"tracing": 5, "allocation": 1, "user-tables": 1}
     assert_undisturbed(results, 12)
 
 
@@ -91,7 +91,7 @@ def test_changed_inputs_reuse_no_stale_block(finished, tmp_path):
 
 
 def test_a_failed_rerun_leaves_the_previous_results(finished, monkeypatch):
-    monkeypatch.setattr(Tables, "compute", lambda self, block: 1 / 0)
+    monkeypatch.setattr(BranchTables, "compute", lambda self, block: 1 / 0)
     with pytest.raises(ZeroDivisionError):
         run(study(12, **{"scale.load": 0.9}), finished, workers=0)
     assert_undisturbed(Results(finished), 12)

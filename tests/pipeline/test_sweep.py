@@ -6,9 +6,9 @@ import pytest
 import xarray as xr
 
 from gridtoll.pipeline import InputError, Results, Study, run, sweep
+from gridtoll.pipeline.publish.sweep import base_point
 from gridtoll.pipeline.report import write_report
-from gridtoll.pipeline.results.sweep_tables import base_point
-from gridtoll.pipeline.stages.flows.dispatch import Dispatch
+from gridtoll.pipeline.stages.dispatch.dispatch import Dispatch
 from gridtoll.scenarios.sweep import sweep_points
 from support.in_process import gridtoll
 from support.no_report import no_report  # noqa: F401
@@ -86,7 +86,7 @@ def test_settings_of_money_dispatch_and_trace_once(money, tmp_path):
     for stage in YEAR_STAGES:
         assert swept[stage] == once[stage] > 0
     assert swept["thermal"] == swept["economic"] == 2  # one for each discount rate
-    assert swept["allocation"] == swept["tables"] == 8
+    assert swept["allocation"] == swept["user-tables"] == 8
 
 
 def test_adding_a_value_computes_only_the_new_point(tmp_path):
@@ -216,10 +216,10 @@ def test_tariffs_raise_each_sides_share_of_the_cost(tmp_path):
 
 
 def break_dispatch(monkeypatch, loads):
-    compute = Dispatch.compute
+    compute, unscaled = Dispatch.compute, Study(WORKED).model().periods.load.scale.sum()
 
     def broken(stage, block):
-        if stage.settings.scale.load in loads:
+        if round(stage.system.periods.load.scale.sum() / unscaled, 6) in loads:
             raise ArithmeticError("the solver gave up")
         return compute(stage, block)
 

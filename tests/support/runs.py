@@ -15,6 +15,9 @@ import psutil
 import xarray as xr
 
 from gridtoll.pipeline import Study, run
+from gridtoll.pipeline.execution.planning import checked_job
+from gridtoll.pipeline.stages.declaration import Request
+from gridtoll.pipeline.store.folder import Folder
 from support.places import EXAMPLES
 
 FILE = EXAMPLES / "worked-example" / "economic.toml"
@@ -66,12 +69,19 @@ def markers(out):
 
 
 def assert_resumes(out):
-    """The same study again does what has no marker, nothing else, and ends as if undisturbed."""
-    finished, total = len(markers(out)), tasks_done(undisturbed())
+    """The same study again does what is not stored, nothing else, and ends as if undisturbed."""
+    stages = checked_job(study().model(), Folder.at(out) / "work", Request()).stages.values()
+    finished = sum(_stored_tasks(stage, stage.root) for stage in stages)
+    total = tasks_done(undisturbed())
     assert 0 < finished < total
     results = run(study(), out, workers=0)
     assert tasks_done(results) == total - finished
     assert_undisturbed(results)
+
+
+def _stored_tasks(stage, node, is_merged=False):
+    is_merged = is_merged or stage.folder.exists(node.marker)
+    return is_merged + sum(_stored_tasks(stage, child, is_merged) for child in stage.children(node))
 
 
 def wait_for(condition, pause=0.005):

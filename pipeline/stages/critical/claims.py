@@ -1,31 +1,47 @@
 """The MW traced to each user after the critical outages, with the remainder standing in."""
 
-from collections.abc import Sequence
-from typing import Any, Literal
+from dataclasses import dataclass
 
-from ...graph.stage import Stage
-from ...store.parts import Part
-from .ranking import critical_outages, ranking_stages
-from .sampled import SampledOutages, add_state, tracer_for
+from scipy.sparse import csr_array
+
+from ....kernels.arrays import Flags
+from ....scenarios.model import Model
+from ....scenarios.settings import CriticalSettings
+from .ranking import Rankings, Ranks
+from .sampled import OutageSample, SampledOutages, add_state, tracer_for
 
 
-class CriticalClaims(SampledOutages):
+@dataclass(frozen=True, eq=False)
+class CriticalClaims(SampledOutages[csr_array]):
+    """Its result is (branch, side * users + user) MWh."""
+
     name = "critical"
 
-    def sample_size(self) -> int | Literal["all"]:
-        return self.settings.critical.periods
+    rankings: Rankings
+    settings: CriticalSettings
 
-    def inputs(self) -> Sequence[Any]:
-        return super().inputs(), self.settings.critical
+    @classmethod
+    def of(cls, model: Model, rankings: Rankings) -> "CriticalClaims | None":
+        if "critical" not in model.settings.allocation.methods:
+            return None
+        settings = model.settings.critical
+        sample = OutageSample.of(model, rankings.sample.system, settings.periods)
+        return cls(sample, rankings.only(settings.index), settings)
 
-    def needs(self) -> Sequence[Stage[Any]]:
-        return ranking_stages(self.job, self.settings.critical.index)
+    def critical_outages(self) -> tuple[Ranks, Flags]:
+        settings = self.settings
+        ranks = self.rankings.ranks(settings.index)
+        if settings.count is not None:
+            return ranks, ranks.top(settings.count)
+        # Rounded, or at alpha = 0 the noise on an outage that changes nothing would decide.
+        is_severe = ranks.severity[settings.index].round(7) > 100 * settings.alpha
+        return ranks, ranks.counted & is_severe
 
-    def compute(self, block: tuple[slice, slice]) -> Part:
+    def compute(self, block: tuple[slice, slice]) -> csr_array:
         some, outages = block
-        ranks, critical = critical_outages(self.job)
-        remainder, others = self.settings.critical.remainder, ranks.counted & ~critical
-        system, weight = self.contingencies(some)
+        ranks, critical = self.critical_outages()
+        remainder, others = self.settings.remainder, ranks.counted & ~critical
+        system, weight = self.sample.contingencies(some)
         tracer = tracer_for(system)
         total = tracer.zeros()
         for outage in range(outages.start, outages.stop):
@@ -35,4 +51,4 @@ class CriticalClaims(SampledOutages):
                 add_state(tracer, system.rebalanced(outage), weight, total)
         if remainder == "base" and outages.start == 0:
             add_state(tracer, system.base, weight * others.sum(), total)
-        return {"claims": tracer.expand(total)}
+        return tracer.expand(total)

@@ -1,9 +1,9 @@
 """Every filter at once: each outage is solved and timed once, and counted where it belongs."""
 
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
+from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Any, Literal
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -13,46 +13,56 @@ from ....kernels.flows.tracing import Tracer
 from ....kernels.pricing.ledger import COMPONENTS
 from ....kernels.redispatch.contingencies import INDICES, State
 from ....kernels.redispatch.ranking import filtering_error
-from ...graph.stage import Stage
-from ...store.parts import Part
-from ..pricing.allocation import Allocation
-from .ranking import FLOW_SHIFT, FlowShift, Ranking, Ranks, ranking_stages
-from .sampled import SampledOutages, add_state, tracer_for
+from ....scenarios.model import Model
+from ...graph.tables import Tables, TableStage
+from ..allocation.allocation import Allocation
+from .ranking import FLOW_SHIFT, Rankings
+from .sampled import OutageSample, SampledOutages, add_state, tracer_for
 
 
-class FilterClaims(SampledOutages):
+@dataclass(frozen=True)
+class FilteredClaims:
+    """(branch, side * users + user) MWh. Each filter goes by its position, as text."""
+
+    full: csr_array
+    base: csr_array
+    kept: dict[str, csr_array]
+    linear: dict[str, csr_array]  # of the outages that it does not keep
+    seconds: Floats  # (redispatched or rebalanced, outage)
+    fixed_seconds: Floats  # to set up, and for the base state
+
+
+@dataclass(frozen=True, eq=False)
+class FilterClaims(SampledOutages[FilteredClaims]):
     name = "filters"
 
-    def sample_size(self) -> int | Literal["all"]:
-        return self.settings.critical.periods
+    rankings: Rankings
+    counts: tuple[int, ...]
 
-    def inputs(self) -> Sequence[Any]:
-        return super().inputs(), self.job.request.filter_counts
-
-    def needs(self) -> Sequence[Stage[Any]]:
-        return self.job.stage(Ranking), self.job.stage(FlowShift)
+    @classmethod
+    def of(cls, model: Model, rankings: Rankings, counts: tuple[int, ...]) -> "FilterClaims | None":
+        sample = OutageSample.of(model, rankings.sample.system, model.settings.critical.periods)
+        return cls(sample, rankings, counts) if counts else None
 
     @cached_property
     def counted(self) -> Flags:
-        return Ranks.of(self.job, INDICES[0]).counted
+        return self.rankings.ranks(INDICES[0]).counted
 
     @cached_property
     def filters(self) -> dict[tuple[str, int], Flags]:
         """The outages that each index and count keep."""
-        counts = sorted(
-            {min(count, int(self.counted.sum())) for count in self.job.request.filter_counts}
-        )
-        ranks = {index: Ranks.of(self.job, index) for index in (*INDICES, FLOW_SHIFT)}
+        counts = sorted({min(count, int(self.counted.sum())) for count in self.counts})
+        ranks = {index: self.rankings.ranks(index) for index in (*INDICES, FLOW_SHIFT)}
         return {(index, count): ranks[index].top(count) for index in ranks for count in counts}
 
-    def compute(self, block: tuple[slice, slice]) -> Part:
+    def compute(self, block: tuple[slice, slice]) -> FilteredClaims:
         some, outages = block
         started = time.thread_time()
-        system, weight = self.contingencies(some)
+        system, weight = self.sample.contingencies(some)
         setup = time.thread_time() - started
         tracer = tracer_for(system)
         base, base_seconds = _timed(tracer, lambda: system.base, weight)
-        seconds = np.zeros((2, self.n_outages))
+        seconds = np.zeros((2, self.sample.n_outages))
 
         # Most outages are kept by no filter, so sum those that belong together first.
         kept = np.array(list(self.filters.values()))
@@ -64,18 +74,21 @@ class FilterClaims(SampledOutages):
                 pair[way] = pair[way] + claims
 
         nothing, once = csr_array(base.shape), outages.start == 0
-        part: Part = {"full": sum((pair[0] for pair in sums.values()), nothing)}
-        for f in range(len(kept)):
-            part[f"kept/{f}"] = sum((pair[0] for keeps, pair in sums.items() if keeps[f]), nothing)
-            part[f"linear/{f}"] = sum(
-                (pair[1] for keeps, pair in sums.items() if not keeps[f]), nothing
-            )
-        fixed_seconds = np.array([setup, base_seconds]) * once
-        return part | {
-            "base": base if once else nothing,
-            "seconds": seconds,
-            "fixed_seconds": fixed_seconds,
-        }
+        filters = range(len(kept))
+        return FilteredClaims(
+            sum((pair[0] for pair in sums.values()), nothing),
+            base if once else nothing,
+            {
+                str(f): sum((p[0] for keeps, p in sums.items() if keeps[f]), nothing)
+                for f in filters
+            },
+            {
+                str(f): sum((p[1] for keeps, p in sums.items() if not keeps[f]), nothing)
+                for f in filters
+            },
+            seconds,
+            np.array([setup, base_seconds]) * once,
+        )
 
 
 def _timed(tracer: Tracer, solve: Callable[[], State], weight: Floats) -> tuple[csr_array, float]:
@@ -87,36 +100,33 @@ def _timed(tracer: Tracer, solve: Callable[[], State], weight: Floats) -> tuple[
     return tracer.expand(total), seconds
 
 
-class FilterTable(Stage[None]):
+@dataclass(frozen=True, eq=False)
+class FilterTable(TableStage):
     name = "filter"
 
-    def inputs(self) -> Sequence[Any]:
-        return ()
+    claims: FilterClaims
+    allocation: Allocation
 
-    def needs(self) -> Sequence[Stage[Any]]:
-        return self.job.stage(FilterClaims), self.job.stage(Allocation)
+    @classmethod
+    def of(cls, claims: FilterClaims | None, allocation: Allocation) -> "FilterTable | None":
+        return cls(claims, allocation) if claims else None
 
-    def blocks(self) -> Sequence[None]:
-        return [None]
-
-    def compute(self, block: None) -> Part:
-        stage = self.job.stage(FilterClaims)
-        total, full = stage.total, self._outage_charges(stage.total["full"])
-        setup, base_seconds = total["fixed_seconds"]
+    def compute(self, block: None) -> Tables:
+        stage = self.claims
+        total, full = stage.total, self._outage_charges(stage.total.full)
+        setup, base_seconds = total.fixed_seconds
         rows = []
         for f, ((index, count), kept) in enumerate(stage.filters.items()):
             others = stage.counted & ~kept
-            ranking = sum(
-                float(needed.total["seconds"]) for needed in ranking_stages(self.job, index)
-            )
+            ranking = sum(needed.seconds for needed in stage.rankings.only(index).totals)
             stand_ins = {
-                "drop": (0 * total["base"], 0.0),
-                "base": (others.sum() * total["base"], base_seconds),
-                "linear": (total[f"linear/{f}"], total["seconds"][1, others].sum()),
+                "drop": (0 * total.base, 0.0),
+                "base": (others.sum() * total.base, base_seconds),
+                "linear": (total.linear[str(f)], total.seconds[1, others].sum()),
             }
             for remainder, (claims, extra) in stand_ins.items():
-                seconds = ranking + setup + total["seconds"][0, kept].sum() + extra
-                error = filtering_error(self._outage_charges(total[f"kept/{f}"] + claims), full)
+                seconds = ranking + setup + total.seconds[0, kept].sum() + extra
+                error = filtering_error(self._outage_charges(total.kept[str(f)] + claims), full)
                 rows.append(
                     {
                         "index": index,
@@ -126,14 +136,12 @@ class FilterTable(Stage[None]):
                         **error,
                     }
                 )
-        return {
-            **{f"filter/{column}": np.array([row[column] for row in rows]) for column in rows[0]},
-            "summary/full_seconds": setup + total["seconds"][0].sum(),
-            "summary/outages": stage.counted.sum(),
-        }
+        return Tables(
+            {"filter": {column: np.array([row[column] for row in rows]) for column in rows[0]}},
+            {"full_seconds": setup + total.seconds[0].sum(), "outages": stage.counted.sum()},
+        )
 
     def _outage_charges(self, claims: csr_array) -> Floats:
-        ledger = self.job.stage(Allocation).ledger(
-            "critical", slice(0, self.model.grid.n_branches), claims
-        )
+        every_branch = slice(0, self.allocation.grid.n_branches)
+        ledger = self.allocation.ledger("critical", every_branch, claims)
         return np.asarray(ledger.by_user()[COMPONENTS.index("outage")])

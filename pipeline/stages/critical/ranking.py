@@ -3,7 +3,6 @@
 import time
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import ClassVar
 
 import numpy as np
 
@@ -11,71 +10,75 @@ from ....kernels.arrays import ZERO_MW, Flags, Floats, Ints
 from ....kernels.redispatch.contingencies import INDICES
 from ....kernels.redispatch.flow_shift import flow_shift
 from ....kernels.redispatch.ranking import ranked, severities
-from ...graph.job import Job
-from ...graph.stage import Merge
-from ...store.parts import Part
-from .sampled import SampledOutages
+from ....scenarios.model import Model
+from ....scenarios.system import System
+from ...graph.merging import merged_by
+from .sampled import OutageSample, SampledOutages
 
 FLOW_SHIFT = "flow-shift"
 
 
-class Ranking(SampledOutages):
+@dataclass(frozen=True)
+class Indices:
+    """Sums over the sample."""
+
+    base: Floats  # (index,)
+    values: Floats  # (outage, index)
+    unserved_mw: Floats  # (outage,)
+    seconds: float
+    sheds: Flags = merged_by(np.maximum)
+    binds: Flags = merged_by(np.maximum)  # (branch,)
+
+
+@dataclass(frozen=True, eq=False)
+class Ranking(SampledOutages[Indices]):
     name = "ranking"
-    merges: ClassVar[Mapping[str, Merge]] = {"sheds": np.maximum, "binds": np.maximum}
 
-    def sample_size(self) -> int:
-        return self.settings.critical.rank_periods
-
-    def compute(self, block: tuple[slice, slice]) -> Part:
+    def compute(self, block: tuple[slice, slice]) -> Indices:
         some, outages = block
-        started = time.thread_time()
-        system, weight = self.contingencies(some)
-        values, shed = np.zeros((self.n_outages, len(INDICES))), np.zeros(self.n_outages)
-        sheds = np.zeros(self.n_outages, dtype=bool)
+        started, n_outages = time.thread_time(), self.sample.n_outages
+        system, weight = self.sample.contingencies(some)
+        values, shed = np.zeros((n_outages, len(INDICES))), np.zeros(n_outages)
+        sheds = np.zeros(n_outages, dtype=bool)
         for outage in range(outages.start, outages.stop):
             after = system.redispatched(outage)
             values[outage], shed[outage] = weight @ after.indices, weight @ after.shed_mw
             sheds[outage] = (after.shed_mw > system.base.shed_mw + ZERO_MW).any()
-        return {
-            "base": weight @ system.base.indices * (outages.start == 0),
-            "values": values,
-            "unserved_mw": shed / self.sample[1].sum(),
-            "sheds": sheds,
-            "binds": system.binding_branches(),
-            "seconds": time.thread_time() - started,
-        }
+        return Indices(
+            weight @ system.base.indices * (outages.start == 0),
+            values,
+            shed / self.sample.periods[1].sum(),
+            time.thread_time() - started,
+            sheds,
+            system.binding_branches(),
+        )
 
 
-class FlowShift(SampledOutages):
+@dataclass(frozen=True)
+class Shifts:
+    base: float
+    shift: Floats  # (outage,)
+    seconds: float
+    binds: Flags = merged_by(np.maximum)  # (branch,)
+
+
+@dataclass(frozen=True, eq=False)
+class FlowShift(SampledOutages[Shifts]):
     name = "flow-shift"
-    merges: ClassVar[Mapping[str, Merge]] = {"binds": np.maximum}
 
-    def sample_size(self) -> int:
-        return self.settings.critical.rank_periods
-
-    def compute(self, block: tuple[slice, slice]) -> Part:
+    def compute(self, block: tuple[slice, slice]) -> Shifts:
         some, outages = block
         started = time.thread_time()
-        system, weight = self.contingencies(some)
-        shift = np.zeros(self.n_outages)
+        system, weight = self.sample.contingencies(some)
+        shift = np.zeros(self.sample.n_outages)
         for outage in range(outages.start, outages.stop):
             shift[outage] = weight @ flow_shift(system, outage)
-        return {
-            "base": weight @ np.abs(system.base.flow).sum(axis=1) * (outages.start == 0),
-            "shift": shift,
-            "binds": system.binding_branches(),
-            "seconds": time.thread_time() - started,
-        }
-
-
-def ranking_stages(job: Job, index: str) -> list[SampledOutages]:
-    """Return what an index needs. Only a redispatch shows which outages `drop` leaves out."""
-    if index != FLOW_SHIFT:
-        return [job.stage(Ranking)]
-    return [
-        job.stage(FlowShift),
-        *([job.stage(Ranking)] if job.model.settings.critical.islands == "drop" else []),
-    ]
+        return Shifts(
+            weight @ np.abs(system.base.flow).sum(axis=1) * (outages.start == 0),
+            shift,
+            time.thread_time() - started,
+            system.binding_branches(),
+        )
 
 
 @dataclass(frozen=True)
@@ -84,30 +87,44 @@ class Ranks:
     severity: Mapping[str, Floats]  # by index, in percent
     order: Ints  # the counted outages, worst first
 
-    @classmethod
-    def of(cls, job: Job, index: str) -> "Ranks":
-        stages = ranking_stages(job, index)
-        counted, severity = np.ones(stages[0].n_outages, dtype=bool), {}
-        for stage in stages:
-            total = stage.total
-            if isinstance(stage, FlowShift):
-                severity[FLOW_SHIFT] = 100 * total["shift"] / max(float(total["base"]), ZERO_MW)
-                continue
-            if job.model.settings.critical.islands == "drop":
-                counted = ~total["sheds"]
-            percent = np.full(total["values"].shape, np.nan)
-            percent[counted] = severities(total["values"][counted], total["base"])
-            severity |= dict(zip(INDICES, percent.T, strict=True))
-        return cls(counted, severity, np.flatnonzero(counted)[ranked(severity[index][counted])])
-
     def top(self, count: int) -> Flags:
         return np.isin(np.arange(len(self.counted)), self.order[:count])
 
 
-def critical_outages(job: Job) -> tuple[Ranks, Flags]:
-    settings = job.model.settings.critical
-    ranks = Ranks.of(job, settings.index)
-    if settings.count is not None:
-        return ranks, ranks.top(settings.count)
-    # Rounded, or at alpha = 0 the noise on an outage that changes nothing would decide.
-    return ranks, ranks.counted & (ranks.severity[settings.index].round(7) > 100 * settings.alpha)
+@dataclass(frozen=True, eq=False)
+class Rankings:
+    """The stages that some indices need. Only a redispatch shows what `drop` leaves out."""
+
+    sample: OutageSample
+    redispatched: Ranking | None
+    shifted: FlowShift | None
+
+    @classmethod
+    def of(cls, model: Model, system: System, every_index: bool) -> "Rankings":
+        settings = model.settings.critical
+        sample = OutageSample.of(model, system, settings.rank_periods)
+        every = cls(sample, Ranking(sample), FlowShift(sample))
+        return every if every_index else every.only(settings.index)
+
+    def only(self, index: str) -> "Rankings":
+        if index != FLOW_SHIFT:
+            return Rankings(self.sample, self.redispatched, None)
+        redispatched = self.redispatched if self.sample.drops_islands else None
+        return Rankings(self.sample, redispatched, self.shifted)
+
+    @property
+    def totals(self) -> list[Indices | Shifts]:
+        return [stage.total for stage in (self.shifted, self.redispatched) if stage]
+
+    def ranks(self, index: str) -> Ranks:
+        counted, severity = np.ones(self.sample.n_outages, dtype=bool), {}
+        for total in self.only(index).totals:
+            if isinstance(total, Shifts):
+                severity[FLOW_SHIFT] = 100 * total.shift / max(total.base, ZERO_MW)
+                continue
+            if self.sample.drops_islands:
+                counted = ~total.sheds
+            percent = np.full(total.values.shape, np.nan)
+            percent[counted] = severities(total.values[counted], total.base)
+            severity |= dict(zip(INDICES, percent.T, strict=True))
+        return Ranks(counted, severity, np.flatnonzero(counted)[ranked(severity[index][counted])])

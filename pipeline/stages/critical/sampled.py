@@ -1,9 +1,9 @@
 """What the stages that visit every branch and unit outage on a sample of periods share."""
 
-from abc import abstractmethod
 from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 
@@ -11,54 +11,63 @@ from ....kernels.arrays import Floats, Ints
 from ....kernels.flows.outages import BATCH_PERIODS
 from ....kernels.flows.tracing import Tracer, add_traced_mw
 from ....kernels.redispatch.contingencies import Contingencies, State
+from ....scenarios.model import Model
 from ....scenarios.sampling import conditions_in, sample_periods
-from ...graph.blocks import cut
-from ...graph.stage import Stage
+from ....scenarios.system import System
+from ...graph.blocks import Blocks, cut
+from ...graph.stage import Result, Stage
 
 _WORK_PER_BLOCK = 8_000_000  # outages x periods x (branches + a constant): a few seconds
 
 
-class SampledOutages(Stage[tuple[slice, slice]]):
-    """A block is some of the sample's periods, and some outages."""
+@dataclass(frozen=True, eq=False)
+class OutageSample:
+    """The periods in which each outage is visited, and how that work is cut."""
 
-    @abstractmethod
-    def sample_size(self) -> int | Literal["all"]: ...
+    system: System
+    size: int | Literal["all"]
+    drops_islands: bool
+    block_periods: int
+    block_outages: int | None
+
+    @classmethod
+    def of(cls, model: Model, system: System, size: int | Literal["all"]) -> "OutageSample":
+        settings = model.settings
+        drop, periods = settings.critical.islands == "drop", Blocks.of(model).periods
+        return cls(system, size, drop, periods, settings.store.block_outages)
 
     @cached_property
-    def sample(self) -> tuple[Ints, Floats]:
-        return sample_periods(self.model, self.sample_size())
+    def periods(self) -> tuple[Ints, Floats]:
+        return sample_periods(self.system, self.size)
 
     @property
     def n_outages(self) -> int:
-        return self.model.grid.n_branches + len(self.model.grid.unit_bus)
-
-    def inputs(self) -> Sequence[Any]:
-        model, dispatch = self.model, self.settings.dispatch
-        system = (
-            model.grid,
-            model.units,
-            model.periods,
-            dispatch.value_of_lost_load,
-            dispatch.minimum_output,
-        )
-        return system, self.sample_size(), self.settings.critical.islands
-
-    def blocks(self) -> Sequence[tuple[slice, slice]]:
-        periods = cut(len(self.sample[0]), self.job.blocks.periods)
-        work = periods[0].stop * (self.model.grid.n_branches + 400)
-        size = self.settings.store.block_outages or max(_WORK_PER_BLOCK // work, 8)
-        return [(some, outages) for some in periods for outages in cut(self.n_outages, size)]
+        return self.system.grid.n_branches + len(self.system.grid.unit_bus)
 
     def contingencies(self, some: slice) -> tuple[Contingencies, Floats]:
         """Return those of some of the sample's periods, and the periods' weights."""
-        system = Contingencies(
-            self.job.physics.factors,
-            self.model.units,
-            conditions_in(self.model, self.sample[0][some]),
-            self.settings.dispatch.value_of_lost_load,
-            drop=self.settings.critical.islands == "drop",
+        contingencies = Contingencies(
+            self.system.factors,
+            self.system.units,
+            conditions_in(self.system, self.periods[0][some]),
+            self.system.dispatch.value_of_lost_load,
+            drop=self.drops_islands,
         )
-        return system, self.sample[1][some]
+        return contingencies, self.periods[1][some]
+
+
+@dataclass(frozen=True, eq=False)
+class SampledOutages(Stage[tuple[slice, slice], Result]):
+    """A block is some of the sample's periods, and some outages."""
+
+    sample: OutageSample
+
+    def blocks(self) -> Sequence[tuple[slice, slice]]:
+        sample = self.sample
+        periods = cut(len(sample.periods[0]), sample.block_periods)
+        work = periods[0].stop * (sample.system.grid.n_branches + 400)
+        size = sample.block_outages or max(_WORK_PER_BLOCK // work, 8)
+        return [(some, outages) for some in periods for outages in cut(sample.n_outages, size)]
 
 
 def tracer_for(system: Contingencies) -> Tracer:

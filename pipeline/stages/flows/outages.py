@@ -1,61 +1,65 @@
 """Every branch outage in every period, reduced to peaks and reserve sums."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any, ClassVar
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.sparse import csr_array
 
-from ....kernels.arrays import ZERO_MW
+from ....kernels.arrays import ZERO_MW, Flags, Floats, Ints
 from ....kernels.flows.outages import BATCH_PERIODS, OutageSums
 from ....kernels.flows.peaks import Peaks
 from ....kernels.flows.tracing import Tracer
-from ...graph.blocks import cut
-from ...graph.stage import Merge, Stage, join
-from ...store.parts import Part
-from .dispatch import Dispatch, merge_peaks
+from ....scenarios.model import Model
+from ...graph.blocks import Blocks, cut
+from ...graph.merging import joined, merged_by
+from ...physics import Analysis
+from ..dispatch.dispatch import Dispatch
+from .analysed import FlowStage
 
 
-class Outages(Stage[tuple[slice, slice]]):
-    """`peak` is (branch, outage): ``m_lk``, wherever it ties with or passes the intact peak."""
+@dataclass(frozen=True)
+class PostOutageSums:
+    # (branch, side * users + user) reserve sums: "weighted" by the outage rates, or "unweighted".
+    contribution: dict[str, csr_array]
+    # (branch, outage) ``m_lk``, wherever it ties with or passes the intact peak.
+    peak: csr_array = merged_by(lambda first, second: first.maximum(second))
+    peaks: Peaks = merged_by(Peaks.merge)  # over the intact network and all outages
+    insecure: Flags = merged_by(np.maximum)  # (period,)
+    fallbacks: Ints = joined()  # (period, lost branch) pairs that AC left to DC
 
+
+@dataclass(frozen=True, eq=False)
+class Outages(FlowStage[tuple[slice, slice], PostOutageSums]):
     name = "outages"
-    merges: ClassVar[Mapping[str, Merge]] = {
-        "peak": lambda first, second: first.maximum(second),
-        "peaks": merge_peaks,
-        "insecure": np.maximum,
-        "fallbacks": join,
-    }
 
-    @property
-    def _weightings(self) -> tuple[str, ...]:
-        both = "reserve-unweighted" in self.settings.allocation.methods
-        return ("contribution", "unweighted")[: 1 + both]
+    outage_rate: Floats  # (branch,)
+    reserve_threshold: float
+    weightings: tuple[str, ...]
+    block_outages: int
 
-    def inputs(self) -> Sequence[Any]:
-        model, settings = self.model, self.settings
-        is_ac = settings.dispatch.model == "ac"
-        return (
+    @classmethod
+    def of(cls, model: Model, dispatch: Dispatch) -> "Outages":
+        settings = model.settings.allocation
+        return cls(
+            dispatch,
+            Analysis.without_sensitivities(model),
             model.assets.outage_rate,
-            settings.allocation.reserve_threshold,
-            self._weightings,
-            is_ac and (settings.tracing, settings.network.balancing, model.errors.unit),
+            settings.reserve_threshold,
+            ("weighted", "unweighted")[: 1 + ("reserve-unweighted" in settings.methods)],
+            Blocks.of(model).outages,
         )
 
-    def needs(self) -> Sequence[Stage[Any]]:
-        return (self.job.stage(Dispatch),)
-
     def blocks(self) -> Sequence[tuple[slice, slice]]:
-        outages = cut(len(self.job.physics.factors.outages), self.job.blocks.outages)
-        return [(periods, some) for some in outages for periods in self.job.stage(Dispatch).cuts]
+        outages = cut(len(self.system.factors.outages), self.block_outages)
+        return [(periods, some) for some in outages for periods in self.dispatch.cuts]
 
-    def compute(self, block: tuple[slice, slice]) -> Part:
+    def compute(self, block: tuple[slice, slice]) -> PostOutageSums:
         periods, outages = block
-        grid, physics, dispatch = self.model.grid, self.job.physics, self.job.stage(Dispatch)
-        snapshots, weight, repeat = dispatch.distinct_snapshots(periods)
-        lost, intact_peak = physics.factors.outages[outages], dispatch.peaks.highest()
-        rates = np.stack([self.model.assets.outage_rate[lost], np.ones(len(lost))])
-        rates = rates[: len(self._weightings)]
+        grid, physics = self.grid, self.physics
+        snapshots, weight, repeat = self.dispatch.distinct_snapshots(periods)
+        lost, intact_peak = physics.factors.outages[outages], self.dispatch.total.peaks.highest()
+        rates = np.stack([self.outage_rate[lost], np.ones(len(lost))])[: len(self.weightings)]
         flow, injection = physics.traceable(snapshots)
         tracer = Tracer.for_injections(grid, injection)
         sums = OutageSums(
@@ -65,28 +69,26 @@ class Outages(Stage[tuple[slice, slice]]):
         for day in cut(len(weight), BATCH_PERIODS):
             traced = tracer.trace(flow[day], injection[day])
             worst[day], fell_back = physics.scan_outages(
-                snapshots[day], weight[day], outages, rates, intact_peak, traced, sums
+                snapshots[day],
+                weight[day],
+                outages,
+                rates,
+                intact_peak,
+                self.reserve_threshold,
+                traced,
+                sums,
             )
             fallbacks.append(fell_back)
 
-        insecure = np.zeros(len(self.model.periods), dtype=bool)
+        insecure = np.zeros(len(self.system.periods), dtype=bool)
         overloads = np.asarray((worst > grid.emergency_rating + ZERO_MW).any(axis=1))
         insecure[periods] = overloads[repeat]
         peak = csr_array(sums.peak).T.tocsr()
         shape = (grid.n_branches, len(physics.factors.outages))
-        return {
-            **{
-                name: tracer.expand(sums.contribution[w]) for w, name in enumerate(self._weightings)
-            },
-            "peak": csr_array((peak.data, peak.indices + outages.start, peak.indptr), shape=shape),
-            "peaks": Peaks.of(
-                np.maximum(worst, np.abs(snapshots.flow)), snapshots.period
-            ).to_array(),
-            "insecure": insecure,
-            "fallbacks": np.concatenate(fallbacks),
-        }
-
-    @property
-    def peaks(self) -> Peaks:
-        """Over the intact network and all outages."""
-        return Peaks.from_array(self.total["peaks"])
+        return PostOutageSums(
+            dict(zip(self.weightings, map(tracer.expand, sums.contribution), strict=True)),
+            csr_array((peak.data, peak.indices + outages.start, peak.indptr), shape=shape),
+            Peaks.of(np.maximum(worst, np.abs(snapshots.flow)), snapshots.period),
+            insecure,
+            np.concatenate(fallbacks),
+        )

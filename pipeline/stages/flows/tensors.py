@@ -2,24 +2,30 @@
 
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
-from typing import Any, ClassVar
+from dataclasses import dataclass
+from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 
 from ....kernels.arrays import Floats
+from ....kernels.flows.states import States
+from ....scenarios.model import ForecastErrors, Model
+from ....scenarios.sampling import error_states
+from ....scenarios.settings import UncertaintySettings
 from ...graph.blocks import cut
-from ...graph.stage import Stage
+from ...physics import Analysis
 from ...physics.interface import Snapshots
 from ...physics.tensors import state_flows, tensor_chunks
-from ...store.chunks import ArrayLayout, chunk_name
-from ...store.parts import Part
-from .dispatch import Dispatch
-from .outages import Outages
-from .uncertainty import Uncertainty
+from ...store.arrays import ArrayLayout
+from ..dispatch.dispatch import Dispatch
+from .analysed import FlowStage
 
 
-class FlowTensor(Stage[slice]):
-    keeps_blocks = True
+@dataclass(frozen=True, eq=False)
+class FlowTensor(FlowStage[slice, int]):
+    """Its result is the count of the periods that are written."""
+
     dim: ClassVar[str]
 
     @abstractmethod
@@ -28,50 +34,60 @@ class FlowTensor(Stage[slice]):
     @abstractmethod
     def flows(self, snapshots: Snapshots, cases: slice) -> Floats: ...
 
-    def needs(self) -> Sequence[Stage[Any]]:
-        return (self.job.stage(Dispatch),)
-
     def blocks(self) -> Sequence[slice]:
-        return self.job.stage(Dispatch).cuts
+        return self.dispatch.cuts
 
     def arrays(self) -> Mapping[str, ArrayLayout]:
-        shape = (len(self.model.periods), self.n_cases(), self.model.grid.n_branches)
-        chunks = tensor_chunks(*shape, self.job.blocks.periods)
+        shape = (len(self.system.periods), self.n_cases(), self.grid.n_branches)
+        chunks = tensor_chunks(*shape, self.dispatch.block_periods)
         return {self.name: ArrayLayout(("period", self.dim, "branch"), shape, chunks, "MW")}
 
-    def compute(self, block: slice) -> Part:
-        snapshots = self.job.stage(Dispatch).snapshots(np.arange(block.start, block.stop))
+    def compute(self, block: slice) -> int:
+        snapshots = self.dispatch.snapshots(np.arange(block.start, block.stop))
         periods, cases, _ = self.arrays()[self.name].chunks
-        part: Part = {}
-        for c, some in enumerate(cut(self.n_cases(), cases) if self.n_cases() else []):
+        for some in cut(self.n_cases(), cases) if self.n_cases() else []:
             for rows in cut(len(snapshots.period), periods):
-                name = chunk_name(self.name, (block.start + rows.start) // periods, c, 0)
-                part |= self.chunk(name, self.flows(snapshots[rows], some))
-        return part
+                in_year = slice(block.start + rows.start, block.start + rows.stop)
+                self.write(self.name, (in_year, some), self.flows(snapshots[rows], some))
+        return len(snapshots.period)
 
 
+@dataclass(frozen=True, eq=False)
 class OutageFlows(FlowTensor):
     name, dim = "outage_flows", "outage"
 
-    def inputs(self) -> Sequence[Any]:
-        return self.job.stage(Outages).inputs()[-1:]
+    @classmethod
+    def of(cls, model: Model, dispatch: Dispatch) -> "OutageFlows | None":
+        if not model.settings.store.outage_flows:
+            return None
+        return cls(dispatch, Analysis.without_sensitivities(model))
 
     def n_cases(self) -> int:
-        return len(self.job.physics.factors.outages)
+        return len(self.system.factors.outages)
 
     def flows(self, snapshots: Snapshots, cases: slice) -> Floats:
-        return self.job.physics.outage_flows(snapshots, self.job.physics.factors.outages[cases])
+        return self.physics.outage_flows(snapshots, self.system.factors.outages[cases])
 
 
+@dataclass(frozen=True, eq=False)
 class StateFlows(FlowTensor):
     name, dim = "state_flows", "state"
 
-    def inputs(self) -> Sequence[Any]:
-        return self.job.stage(Uncertainty).inputs()
+    errors: ForecastErrors
+    settings: UncertaintySettings
+
+    @classmethod
+    def of(cls, model: Model, dispatch: Dispatch) -> "StateFlows | None":
+        if not model.settings.store.state_flows:
+            return None
+        return cls(dispatch, Analysis.of(model), model.errors, model.settings.uncertainty)
+
+    @cached_property
+    def states(self) -> States:
+        return error_states(self.errors, self.settings)
 
     def n_cases(self) -> int:
-        return len(self.job.stage(Uncertainty).states.probability)
+        return len(self.states.probability)
 
     def flows(self, snapshots: Snapshots, cases: slice) -> Floats:
-        states = self.job.stage(Uncertainty).states
-        return state_flows(self.model, self.job.physics, states, snapshots, cases)
+        return state_flows(self.physics, self.states, snapshots, cases)

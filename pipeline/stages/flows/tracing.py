@@ -1,38 +1,45 @@
 """Trace every period: usage, and the congestion cost on its way to the sinks."""
 
 from collections.abc import Sequence
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
+from scipy.sparse import csr_array
 
+from ....kernels.arrays import Floats
 from ....kernels.flows.outages import BATCH_PERIODS
 from ....kernels.flows.tracing import SINK, Tracer, add_shares, add_traced_mw
 from ....kernels.pricing.congestion import RULES
 from ....kernels.pricing.ledger import ratio
+from ....scenarios.model import Model
 from ...graph.blocks import cut
-from ...graph.stage import DETAIL, Stage
-from ...store.parts import Part
-from .dispatch import Dispatch
+from ...physics import Analysis
+from ..dispatch.dispatch import Dispatch
+from .analysed import FlowStage
 
 
-class Tracing(Stage[slice]):
+@dataclass(frozen=True)
+class TracedSums:
+    usage: csr_array  # (branch, side * users + user) MWh
+    congestion_charge: Floats  # (rule, user)
+
+
+@dataclass(frozen=True, eq=False)
+class Tracing(FlowStage[slice, TracedSums]):
     name = "tracing"
 
-    def inputs(self) -> Sequence[Any]:
-        return (self.settings.tracing,)
-
-    def needs(self) -> Sequence[Stage[Any]]:
-        return (self.job.stage(Dispatch),)
+    @classmethod
+    def of(cls, model: Model, dispatch: Dispatch) -> "Tracing":
+        return cls(dispatch, Analysis.without_sensitivities(model))
 
     def blocks(self) -> Sequence[slice]:
-        return self.job.stage(Dispatch).cuts
+        return self.dispatch.cuts
 
-    def compute(self, block: slice) -> Part:
-        dispatch = self.job.stage(Dispatch)
-        snapshots, weight, _ = dispatch.distinct_snapshots(block)
-        congestion = dispatch.node(0, self.cuts.index(block))
-        flow, injection = self.job.physics.traceable(snapshots)
-        tracer = Tracer.for_injections(self.model.grid, injection)
+    def compute(self, block: slice) -> TracedSums:
+        snapshots, weight, _ = self.dispatch.distinct_snapshots(block)
+        congestion = self.dispatch.of_block(self.cuts.index(block)).hourly_congestion or {}
+        flow, injection = self.physics.traceable(snapshots)
+        tracer = Tracer.for_injections(self.grid, injection)
         usage, charged = tracer.zeros(), tracer.zeros(len(RULES))
         untraced = np.zeros((len(RULES), len(weight)))
         for day in cut(len(weight), BATCH_PERIODS):
@@ -41,7 +48,7 @@ class Tracing(Stage[slice]):
             has_sinks = traced.span[:, SINK, :, 1] > traced.span[:, SINK, :, 0]
             amount = np.zeros_like(traced.mw)
             for r, rule in enumerate(RULES):
-                cost = congestion[f"{DETAIL}{rule}"][day]
+                cost = congestion[rule][day]
                 if cost.nnz:
                     amount[:, SINK] = cost.toarray() * weight[day, None]
                     add_shares(traced, amount, charged[r : r + 1])
@@ -51,4 +58,4 @@ class Tracing(Stage[slice]):
         withdrawn = np.maximum(-snapshots.injection, 0.0)
         spread = untraced @ ratio(withdrawn, withdrawn.sum(axis=1, keepdims=True))
         by_sink = tracer.expand(charged).toarray()[:, withdrawn.shape[1] :]
-        return {"usage": tracer.expand(usage), "congestion_charge": by_sink + spread}
+        return TracedSums(tracer.expand(usage), by_sink + spread)

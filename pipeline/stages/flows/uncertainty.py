@@ -1,75 +1,86 @@
 """Every state of the forecast errors in every period, reduced to reserve sums."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
+from ....kernels.arrays import Floats
 from ....kernels.flows.reserve import reserve_terms
 from ....kernels.flows.states import States
 from ....kernels.flows.uncertainty import add_uncertainty
+from ....scenarios.model import ForecastErrors, Model
 from ....scenarios.sampling import error_states
-from ...graph.blocks import STATES_PER_BLOCK, cut
-from ...graph.stage import Stage
-from ...store.parts import Part
-from .dispatch import Dispatch
+from ....scenarios.settings import UncertaintySettings
+from ...graph.blocks import Blocks, cut
+from ...physics import Analysis
+from ..dispatch.dispatch import Dispatch
+from .analysed import FlowStage
 
 
-class Uncertainty(Stage[tuple[slice, slice]]):
+@dataclass(frozen=True)
+class UncertaintySums:
+    contribution: Floats  # (branch, uncertain unit)
+
+
+@dataclass(frozen=True, eq=False)
+class Uncertainty(FlowStage[tuple[slice, slice], UncertaintySums]):
     name = "uncertainty"
 
-    def inputs(self) -> Sequence[Any]:
-        settings = self.settings
-        return (
-            self.model.errors,
-            settings.uncertainty.model_copy(update={"states": None}),
-            settings.network.balancing,
-            settings.allocation.reserve_threshold,
-        )
+    errors: ForecastErrors
+    settings: UncertaintySettings
+    reserve_threshold: float
+    block_states: int
 
-    def needs(self) -> Sequence[Stage[Any]]:
-        return (self.job.stage(Dispatch),)
+    @classmethod
+    def of(cls, model: Model, dispatch: Dispatch) -> "Uncertainty":
+        return cls(
+            dispatch,
+            Analysis.of(model),
+            model.errors,
+            model.settings.uncertainty.model_copy(update={"states": None}),
+            model.settings.allocation.reserve_threshold,
+            Blocks.of(model).states,
+        )
 
     @cached_property
     def states(self) -> States:
-        return error_states(self.model)
+        return error_states(self.errors, self.settings)
 
     def blocks(self) -> Sequence[tuple[slice, slice]]:
-        if not len(self.model.errors.unit):
+        if not len(self.errors.unit):
             return [(slice(0, 0), slice(0, 0))]
-        states = cut(len(self.states.probability), STATES_PER_BLOCK)
-        return [(periods, some) for periods in self.job.stage(Dispatch).cuts for some in states]
+        states = cut(len(self.states.probability), self.block_states)
+        return [(periods, some) for periods in self.dispatch.cuts for some in states]
 
-    def compute(self, block: tuple[slice, slice]) -> Part:
+    def compute(self, block: tuple[slice, slice]) -> UncertaintySums:
         periods, some = block
-        model, unit, states = self.model, self.model.errors.unit, self.states
-        total = np.zeros((model.grid.n_branches, len(unit)))
+        system, unit, states = self.system, self.errors.unit, self.states
+        total = np.zeros((system.grid.n_branches, len(unit)))
         if not len(unit):
-            return {"contribution": total}
-        snapshots, weight, rows = self.job.stage(Dispatch).distinct_snapshots(periods)
+            return UncertaintySums(total)
+        snapshots, weight, rows = self.dispatch.distinct_snapshots(periods)
         period = snapshots.period
         if states.is_sampled:  # a repeated period still has states of its own
-            period, weight = np.arange(periods.start, periods.stop), model.periods.weight[periods]
+            period, weight = np.arange(periods.start, periods.stop), system.periods.weight[periods]
         else:
             rows = np.arange(len(period))
         flow, output = snapshots.flow, snapshots.injection[:, unit]
-        threshold, scale = reserve_terms(
-            flow, model.grid.rating, self.settings.allocation.reserve_threshold
-        )
+        threshold, scale = reserve_terms(flow, system.grid.rating, self.reserve_threshold)
         available, capacity = (
-            model.periods.available.at(snapshots.period)[:, unit],
-            model.units.capacity[unit],
+            system.periods.available.at(snapshots.period)[:, unit],
+            system.units.capacity[unit],
         )
         probability, as_share = (
             states.probability[some].copy(),
-            self.settings.uncertainty.contribution == "share",
+            self.settings.contribution == "share",
         )
         for t, row, hours in zip(period.tolist(), rows.tolist(), weight, strict=True):
             moves = np.ascontiguousarray(
                 states.moves(t, output[row], capacity, available[row])[:, some]
             )
-            sensitivity = self.job.physics.error_sensitivity(snapshots[row : row + 1])
+            sensitivity = self.physics.error_sensitivity(snapshots[row : row + 1])
             add_uncertainty(
                 flow[row],
                 threshold[row],
@@ -80,4 +91,4 @@ class Uncertainty(Stage[tuple[slice, slice]]):
                 as_share,
                 total,
             )
-        return {"contribution": total}
+        return UncertaintySums(total)

@@ -8,7 +8,7 @@ from functools import cache
 import pytest
 
 from gridtoll.pipeline import Study, compare_filters, run, sweep
-from gridtoll.pipeline.stages.tables import Tables
+from gridtoll.pipeline.stages.flows.tables import BranchTables
 from support.places import EXAMPLES
 from support.study_folder import Case, series, write_study
 
@@ -69,15 +69,15 @@ def _worked(name, settings):
 
 def _failing(loads):
     def command(study, out, workers):
-        compute = Tables.compute
+        compute, unscaled = BranchTables.compute, study.model().periods.load.scale.sum()
 
         def or_fail(stage, block):
-            if stage.settings.scale.load in loads:
+            if round(stage.system.periods.load.scale.sum() / unscaled, 6) in loads:
                 raise ArithmeticError("<b>made to fail</b>")
             return compute(stage, block)
 
         with pytest.MonkeyPatch.context() as patch:
-            patch.setattr(Tables, "compute", or_fail)
+            patch.setattr(BranchTables, "compute", or_fail)
             return sweep(study, out, workers=workers)
 
     return command

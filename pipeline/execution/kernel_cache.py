@@ -1,0 +1,57 @@
+"""Load the compiled kernels, or compile them if this is the first run."""
+
+import gc
+import os
+import subprocess
+import sys
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from functools import cache
+from pathlib import Path
+
+from ...cluster import machine
+
+
+@cache
+def load_kernels() -> None:
+    """Compile what the cache lacks, unless another process is doing so: then wait for it."""
+    from ...kernels import warm_up
+
+    with _turn(Path(warm_up.__file__)), _collector_paused():
+        with ExitStack() as second_core:
+            if warm_up.is_cache_cold() and machine.cores() > 1:
+                code = f"import gc, {warm_up.__name__} as w; gc.disable(); w.warm_pivots()"
+                environment = {**os.environ, "PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
+                with suppress(OSError):  # whatever it leaves undone is done below
+                    command, quiet = [sys.executable, "-P", "-c", code], subprocess.DEVNULL
+                    helper = subprocess.Popen(command, stdin=quiet, stderr=quiet, env=environment)
+                    second_core.callback(helper.wait)
+            warm_up.warm_up()
+        warm_up.warm_pivots()
+
+
+@contextmanager
+def _turn(path: Path) -> Iterator[None]:
+    """Be the one that compiles, or wait until that one is done."""
+    with path.open("rb") as file:
+        with suppress(ImportError, OSError):  # no locks on this system
+            import fcntl
+
+            try:
+                fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                fcntl.flock(file, fcntl.LOCK_SH)
+                fcntl.flock(file, fcntl.LOCK_UN)
+        yield
+
+
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """It would take a fifth of the time that compiling does."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()

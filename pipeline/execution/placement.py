@@ -1,0 +1,87 @@
+"""Choose where a job runs, and make sure that the workers there can do it."""
+
+import uuid
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass
+from typing import Any
+
+from ...cluster import machine
+from ...cluster.execute import Workers
+from ...cluster.local import local_workers
+from ...cluster.remote import AddressError, RemoteWorkers, connected
+from ...scenarios.problems import InputError, Problem
+from ..store.folder import Folder
+from ..store.output import PROBES
+from ..store.version import code_version
+from .estimate import Estimate
+from .kernel_cache import load_kernels
+from .limits import require_memory
+from .preflight import Admission
+
+_WORTH_A_CLUSTER = 5.0  # CPU seconds
+
+
+@dataclass(frozen=True)
+class Resources:
+    """Where to compute: on a client, else at a scheduler, else on this machine."""
+
+    client: Any = None
+    scheduler: str | None = None
+    workers: int | None = None
+    progress: bool = False
+
+
+@dataclass(frozen=True)
+class Placed:
+    workers: Workers | None  # None: this process
+    cores: int
+    prepare: Callable[[], None]  # before each task
+
+
+def local_count(estimate: Estimate, asked: int | None = None) -> int:
+    """Return how many workers to start on this machine, once it is sure that they fit."""
+    if asked is None:
+        count = min(machine.worker_count(estimate.memory), estimate.tasks)
+        asked = count if count > 1 and estimate.seconds >= _WORTH_A_CLUSTER else 0
+    if asked < 0:
+        raise InputError(Problem("", "It is negative", "Give 0 or more.", key="workers"))
+    require_memory(estimate, machine.memory_bytes(), "this machine", max(asked, 1))
+    return asked
+
+
+@contextmanager
+def place(resources: Resources, estimate: Estimate, work: Folder) -> Iterator[Placed]:
+    client = resources.client
+    with ExitStack() as stack:
+        if client is None and not resources.scheduler:
+            if not (count := local_count(estimate, resources.workers)):
+                yield Placed(None, 1, load_kernels)
+                return
+            admission = stack.enter_context(_admission(work))
+            workers = stack.enter_context(local_workers(count, load_kernels))
+            yield Placed(workers, count, admission.check)
+            return
+        if client is None:
+            try:
+                client = stack.enter_context(connected(str(resources.scheduler)))
+            except AddressError as error:
+                remedy = "Give tcp://HOST:PORT, tls://HOST:PORT or the path of a scheduler file."
+                raise InputError(Problem("", str(error), remedy, key="--scheduler")) from None
+        admission = stack.enter_context(_admission(work))
+        remote = RemoteWorkers(client, admission.inspect)
+        remote.wait()
+        name, memory = remote.least_memory()
+        require_memory(estimate, memory, f"each thread of worker {name}")
+        yield Placed(remote, remote.threads(), admission.check_and_load)
+
+
+@contextmanager
+def _admission(work: Folder) -> Iterator[Admission]:
+    admission = Admission(code_version(), work / PROBES, uuid.uuid4().hex)
+    admission.probes.write(admission.token, admission.token.encode())
+    try:
+        yield admission
+    finally:
+        with suppress(OSError):
+            admission.probes.remove(admission.token)

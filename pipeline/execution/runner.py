@@ -1,0 +1,129 @@
+"""Compute what some jobs still need, wherever the workers are, and publish the results."""
+
+import signal
+import threading
+import time
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from importlib import import_module
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+from ...cluster.execute import Execution
+from ...cluster.progress import progress, say
+from ...cluster.task import Key, Outcome, Task
+from ...scenarios.study import Study
+from ..graph.stage import Stage
+from ..publish.layout import describe_work
+from ..publish.run import write_manifest, write_summary
+from ..results.stored import StoredResults
+from ..stages.job import Job
+from ..store.folder import Folder
+from ..store.output import Output
+from .estimate import Estimate
+from .limits import require_disk
+from .placement import Resources, place
+from .planning import planned_stages
+from .tasks import missing_tasks
+
+_TO_PUBLISH = ("pandas", "jinja2", "..report")
+
+
+class Runner:
+    """One command's use of one output folder."""
+
+    def __init__(self, folder: Folder, resources: Resources) -> None:
+        self.output, self.resources = Output(folder), resources
+        self._stages: list[tuple[Job, Stage[Any, Any]]] = []
+        self._started = time.perf_counter()
+        self._seconds: dict[str, float] = {}
+        self._tasks: Counter[str] = Counter()
+
+    def __enter__(self) -> "Runner":
+        self.output.claim()
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self.output.lock.release()
+
+    def compute(self, jobs: Sequence[Job], *, keep_going: bool = False) -> dict[Key, Outcome]:
+        self._stages, tasks = planned_stages(jobs), missing_tasks(jobs)
+        outcomes = self._execute(jobs, tasks, keep_going) if tasks else {}
+        self._seconds = dict.fromkeys((stage.name for _, stage in self._stages), 0.0)
+        for key, outcome in outcomes.items():
+            self._seconds[tasks[key].group] += outcome.seconds
+            self._tasks[tasks[key].group] += not outcome.error
+        return outcomes
+
+    def _execute(
+        self, jobs: Sequence[Job], tasks: Mapping[Key, Task], keep_going: bool
+    ) -> dict[Key, Outcome]:
+        estimate, shown = Estimate.of(self._stages, tasks), self.resources.progress
+        require_disk(estimate, self.output.folder)
+        with place(self.resources, estimate, self.output.work) as placed:
+            if shown:
+                points = f"{len(jobs):,} points. " if len(jobs) > 1 else ""
+                say(f"{points}To do: {estimate.text(placed.cores)}")
+            written: set[str] = set()
+            for job in jobs:
+                job.store_model(written)
+            with progress(tasks.values(), shown=shown) as on_done:
+                execution = Execution(tasks, placed.prepare, on_done, keep_going)
+                if placed.workers is None:
+                    describe_work(self._stages)
+                    with threadpool_limits(1):
+                        execution.in_process()
+                else:
+                    execution.on(placed.workers, meanwhile=self._while_workers_start)
+        return execution.outcomes
+
+    def _while_workers_start(self) -> None:
+        """Later, the workers would stand idle for this."""
+        describe_work(self._stages)
+        for name in _TO_PUBLISH:
+            with suppress(ImportError):
+                import_module(name, __package__)
+
+    def publish(
+        self, study: Study, command: str, summary: Mapping[str, Any], about: Mapping[str, Any]
+    ) -> None:
+        """Finish the staged results, and let them replace the folder's."""
+        from ..report import write_report
+
+        staging = self.output.staging
+        seconds = {**self._seconds, "total": time.perf_counter() - self._started}
+        tasks = {name: self._tasks[name] for name in self._seconds}
+        write_summary(staging, {**summary, "seconds": seconds, "tasks": tasks})
+        write_manifest(staging, study, command, about)
+        model = study.model()
+        staged = StoredResults(staging.url, staging.options)
+        write_report(staged, xlsx=model.settings.store.xlsx, model=model)
+        seconds["total"] = time.perf_counter() - self._started  # now with the report's
+        write_summary(staging, {**summary, "seconds": seconds, "tasks": tasks})
+        with _stops_deferred():
+            self.output.swap_in()
+        self._tidy()
+
+    def _tidy(self) -> None:
+        """Remove other runs' stages, and what a stopped merge left beside its stage's total."""
+        self.output.keep_only(stage.key for _, stage in self._stages)
+        for _, stage in self._stages:
+            stage.remove_merged()
+
+
+@contextmanager
+def _stops_deferred() -> Iterator[None]:
+    """Hold back Ctrl-C and SIGTERM until a short step is over."""
+    is_main = threading.current_thread() is threading.main_thread()
+    numbers = [n for n in (signal.SIGINT, signal.SIGTERM) if is_main and signal.getsignal(n)]
+    held: list[int] = []
+    handlers = {n: signal.signal(n, lambda number, _: held.append(number)) for n in numbers}
+    try:
+        yield
+    finally:
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
+        if held:
+            signal.raise_signal(held[0])

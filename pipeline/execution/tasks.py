@@ -1,0 +1,61 @@
+"""The tasks that some jobs still need, each stage once however many jobs share it."""
+
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+from ...cluster.task import Key, Task
+from ..graph.stage import Node, Stage
+from ..stages.job import Job, Ticket, open_job
+
+
+def make_node(ticket: Ticket, name: str, node: Node) -> None:
+    """Run on a worker. Results go to the store, so that losing a worker loses none."""
+    stage = open_job(ticket).stages[name]
+    if not stage.is_done(node):  # Dask may run a task twice
+        stage.make(node)
+
+
+def missing_tasks(jobs: Iterable[Job]) -> dict[Key, Task]:
+    """Return the tasks whose markers are not in the store, each after those that it waits for.
+
+    A damaged marker is removed here, so that its work is shared out and not done by its reader.
+    """
+    tasks: dict[Key, Task] = {}
+    markers: dict[str, set[str]] = {}
+    is_done: dict[Key, bool] = {}
+
+    def require(job: Job, stage: Stage[Any, Any], node: Node) -> Iterator[Key]:
+        key = task_key(stage, node)
+        if key not in is_done:
+            if stage.key not in markers:
+                markers[stage.key] = set(stage.folder.names())
+            is_there = node.marker in markers[stage.key]
+            is_done[key] = is_there and stage.stored(node) is not None
+            if is_there and not is_done[key]:
+                stage.folder.remove(node.marker)
+        if is_done[key]:
+            return
+        if key not in tasks:
+            earlier = [(stage, child) for child in stage.children(node)]
+            earlier = earlier or [(needed, needed.root) for needed in stage.needs]
+            after = tuple(key for place in earlier for key in require(job, *place))
+            arguments = (job.ticket, stage.name, node)
+            tasks[key] = Task(make_node, arguments, after, stage.name, _title(stage, node))
+        yield key
+
+    for job in jobs:
+        for stage in job.published:
+            list(require(job, stage, stage.root))
+    return tasks
+
+
+def task_key(stage: Stage[Any, Any], node: Node) -> Key:
+    # Dask shows a task, and learns how long its like take, by the words before the fingerprint.
+    name = f"merge-{stage.key}-{node.level}" if node.level else stage.key
+    return name, node.position
+
+
+def _title(stage: Stage[Any, Any], node: Node) -> str:
+    if node.level:
+        return f"a merge of the {stage.name} stage's blocks"
+    return f"block {node.position + 1:,} of {stage.widths[0]:,} of the {stage.name} stage"

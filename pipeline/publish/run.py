@@ -1,0 +1,102 @@
+"""Turn finished stages into a results folder."""
+
+import json
+import math
+import platform
+from collections.abc import Mapping
+from importlib.metadata import version
+from typing import Any
+
+from ...scenarios.study import Study
+from ..graph.tables import Columns, TableStage
+from ..stages.job import Job
+from ..store import output, parts
+from ..store.arrays import ArrayLayout
+from ..store.dataset import dataset_files, write_files
+from ..store.folder import Folder
+from ..store.records import flatten
+from ..store.tables import column_kinds, to_csv
+from ..store.version import FORMAT_VERSION, code_version
+from .layout import dataset_attributes, period_labels, small_variables
+
+_PACKAGES = (
+    "gridtoll",
+    "numpy",
+    "scipy",
+    "numba",
+    "dask",
+    "distributed",
+    "zarr",
+    "xarray",
+    "pandas",
+    "highspy",
+)
+
+
+def tables_of(job: Job) -> tuple[dict[str, Columns], dict[str, Any]]:
+    """Return a job's tables, and its summary. Stages may each give some columns of one table."""
+    given = [stage.total for stage in job.published if isinstance(stage, TableStage)]
+    tables: dict[str, Columns] = {}
+    for name, columns in (table for each in given for table in each.tables.items()):
+        for column, values in columns.items():
+            labelled = period_labels(job.model)[values] if column == "period" else values
+            tables.setdefault(name, {})[column] = labelled
+    figures = {name: value for each in given for name, value in each.figures.items()}
+    notes = {
+        kind: [note for each in (job.model, *given) for note in getattr(each, kind)]
+        for kind in ("warnings", "assumptions")
+    }
+    return tables, figures | notes
+
+
+def stage_run(job: Job, staging: Folder) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Write one job's tables and arrays; return its summary and its tables' columns."""
+    tables, summary = tables_of(job)
+    for name, columns in tables.items():
+        (staging / output.TABLES).write(f"{name}.csv", to_csv(columns))
+
+    large: dict[str, ArrayLayout] = {}
+    for stage in job.stages.values():
+        arrays = {name: layout for name, layout in stage.arrays().items() if layout.is_result}
+        for position in range(len(stage.cuts) if arrays else 0):
+            chunks = (c for c in stage.checked_chunks(position) if c.partition("/")[0] in arrays)
+            stage.folder.share_all(chunks, staging / output.ZARR)
+        large |= arrays
+    files = dataset_files(small_variables(job), large, dataset_attributes(job.model))
+    write_files(staging / output.ZARR, files)
+    staging.write(output.MODEL, parts.encode(flatten(job.model, "model"), output.MODEL))
+    return summary, {name: column_kinds(columns) for name, columns in tables.items()}
+
+
+def write_summary(staging: Folder, summary: Mapping[str, Any]) -> None:
+    figures = {
+        name: None if isinstance(v, float) and math.isnan(v) else v for name, v in summary.items()
+    }
+    staging.write(output.SUMMARY, _json(figures))
+
+
+def write_manifest(staging: Folder, study: Study, command: str, about: Mapping[str, Any]) -> None:
+    files = {
+        f"{output.ZARR}/{name}": size for name, size in (staging / output.ZARR).sizes().items()
+    }
+    files |= {
+        f"{output.TABLES}/{name}": size for name, size in (staging / output.TABLES).sizes().items()
+    }
+    manifest = {
+        "format_version": FORMAT_VERSION,
+        "command": command,
+        "code_version": code_version(),
+        "settings": study.model().settings.model_dump(mode="json"),
+        "input_hashes": study.input_hashes,
+        "versions": {
+            "python": platform.python_version(),
+            **{name: version(name) for name in _PACKAGES},
+        },
+        **about,
+        "files": dict(sorted(files.items())),
+    }
+    staging.write(output.MANIFEST, _json(manifest))
+
+
+def _json(value: Any) -> bytes:
+    return (json.dumps(value, indent=1, ensure_ascii=False, allow_nan=False) + "\n").encode()

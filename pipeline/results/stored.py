@@ -1,0 +1,135 @@
+"""A results folder, opened."""
+
+import json
+import os
+from collections.abc import Iterator, Mapping
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+from ...scenarios.model import Model
+from ...scenarios.problems import InputError, Problem
+from ..store import output, parts
+from ..store.folder import Folder
+from ..store.migrations import migrated_manifest, migrated_model
+from ..store.records import restore
+from ..store.version import FORMAT_VERSION
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import xarray as xr
+
+_RUN_AGAIN = "Run the command that made these results again: it redoes only what is missing."
+
+
+class StoredResults:
+    """The manifest, summary, tables and arrays of any released format. All are read on demand."""
+
+    def __init__(
+        self, out: str | os.PathLike[str], storage_options: Mapping[str, Any] | None = None
+    ) -> None:
+        folder = Folder.at(out, storage_options)
+        self._folder, self.path = output.finished_results(folder), folder.url
+        manifest = output.read_manifest(self._folder)
+        if manifest is None:
+            if output.WORK in self._folder.names():
+                raise InputError(Problem(self.path, "The run here has not finished", _RUN_AGAIN))
+            raise InputError(
+                Problem(
+                    self.path,
+                    "There are no gridtoll results here",
+                    "Name the folder given as --out.",
+                )
+            )
+        if manifest["format_version"] > FORMAT_VERSION:
+            cause = f"These results have format version {manifest['format_version']}"
+            raise InputError(Problem(self.path, cause, "Install a later gridtoll."))
+        self.manifest: dict[str, Any] = migrated_manifest(manifest)
+        self.tables: Mapping[str, pd.DataFrame] = _Tables(self)
+
+    def __getattr__(self, name: str) -> "pd.DataFrame":
+        tables = vars(self).get("tables", {})
+        if name not in tables:
+            raise AttributeError(
+                f"{name!r} is neither an attribute nor a table ({', '.join(tables)})"
+            )
+        return tables[name]
+
+    def __dir__(self) -> list[str]:
+        return [*super().__dir__(), *self.tables]
+
+    def __repr__(self) -> str:
+        return f"<Results of {self.manifest['settings']['name']!r} in {self.path}>"
+
+    @cached_property
+    def summary(self) -> dict[str, Any]:
+        try:
+            return dict(json.loads(self._read(output.SUMMARY)))
+        except ValueError:
+            raise self._damaged(output.SUMMARY) from None
+
+    @cached_property
+    def dataset(self) -> "xr.Dataset":
+        import xarray as xr
+
+        store = self._folder / output.ZARR
+        sizes = {f"{output.ZARR}/{name}": size for name, size in store.sizes().items()}
+        for name, size in self.manifest["files"].items():
+            if name.startswith(output.ZARR) and sizes.get(name) != size:
+                raise self._damaged(name)
+        options = None if store.is_local else {"use_listings_cache": False, **store.options}
+        dataset: xr.Dataset = xr.open_zarr(
+            store.url, storage_options=options, chunks=None, decode_timedelta=False
+        )
+        return dataset
+
+    @cached_property
+    def _model(self) -> Model:
+        if self.manifest["command"] == "sweep":
+            remedy = "Run the point that you want with gridtoll run and --set."
+            raise InputError(
+                Problem(self.path, "A sweep keeps tables, not each point's flows", remedy)
+            )
+        arrays = parts.decode(self._read(output.MODEL), output.MODEL)
+        if arrays is None:
+            raise self._damaged(output.MODEL)
+        model: Model = restore(
+            Model, migrated_model(arrays, self.manifest["format_version"]), "model"
+        )
+        return model
+
+    def _read(self, name: str) -> bytes:
+        content = self._folder.read(name)
+        if content is None:
+            raise self._damaged(name)
+        return content
+
+    def _damaged(self, name: str) -> InputError:
+        return InputError(
+            Problem(f"{self.path}/{name}", "The file is missing or damaged", _RUN_AGAIN)
+        )
+
+
+class _Tables(Mapping[str, "pd.DataFrame"]):
+    def __init__(self, results: StoredResults) -> None:
+        self._results, self._kinds = results, results.manifest["tables"]
+        self._opened: dict[str, pd.DataFrame] = {}
+
+    def __getitem__(self, name: str) -> "pd.DataFrame":
+        from ..store.tables import from_csv
+
+        if name not in self._opened:
+            kinds, file = self._kinds[name], f"{output.TABLES}/{name}.csv"
+            content = self._results._read(file)
+            if len(content) != self._results.manifest["files"][file]:
+                raise self._results._damaged(file)
+            self._opened[name] = from_csv(content, kinds)
+        return self._opened[name]
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._kinds
+
+    def __iter__(self) -> Iterator[str]:
+        yield from self._kinds
+
+    def __len__(self) -> int:
+        return len(self._kinds)

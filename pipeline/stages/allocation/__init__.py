@@ -1,0 +1,1 @@
+"""From flows to what each user pays of each branch."""

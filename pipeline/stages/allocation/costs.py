@@ -1,0 +1,37 @@
+"""What each branch costs a year, which for an unrated one depends on its flows."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ....kernels.arrays import ZERO_MW, Floats
+from ....scenarios.model import Assets, Model
+from ...graph.stage import Stage
+from ..flows.outages import Outages
+
+
+@dataclass(frozen=True)
+class BranchCosts:
+    pricing_capacity: Floats  # (branch,) MW
+    annual_cost: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Costs(Stage[None, BranchCosts]):
+    name = "costs"
+
+    outages: Outages
+    assets: Assets
+
+    @classmethod
+    def of(cls, model: Model, outages: Outages) -> "Costs":
+        return cls(outages, model.assets)
+
+    def blocks(self) -> Sequence[None]:
+        return [None]
+
+    def compute(self, block: None) -> BranchCosts:
+        rating, peak = self.outages.grid.rating, self.outages.total.peaks.highest()
+        capacity = np.where(np.isfinite(rating), rating, peak * (peak >= ZERO_MW))
+        return BranchCosts(capacity, self.assets.annual_cost + self.assets.cost_per_mw * capacity)

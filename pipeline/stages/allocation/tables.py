@@ -1,0 +1,97 @@
+"""The tables with a row for each user."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ....kernels.arrays import ZERO_MW, Floats
+from ....kernels.pricing.congestion import RULES
+from ....kernels.pricing.ledger import COMPONENTS, ratio
+from ....scenarios.model import Labels, Model
+from ...graph.tables import Columns, Tables, TableStage, stacked
+from ..dispatch.dispatch import Dispatch
+from ..flows.tracing import Tracing
+from ..lric.technologies import Technologies
+from .allocation import Allocation
+
+
+@dataclass(frozen=True, eq=False)
+class UserTables(TableStage):
+    name = "user-tables"
+
+    dispatch: Dispatch
+    tracing: Tracing
+    allocation: Allocation
+    labels: Labels
+    congestion_rule: str
+
+    @classmethod
+    def of(
+        cls, model: Model, dispatch: Dispatch, tracing: Tracing, allocation: Allocation
+    ) -> "UserTables":
+        return cls(dispatch, tracing, allocation, model.labels, model.settings.congestion.rule)
+
+    def compute(self, block: None) -> Tables:
+        return Tables(
+            {"charges": self._charges(), "reliability": self._reliability(), "users": self._users()}
+        )
+
+    def _energy_mwh(self) -> Floats:
+        total = self.dispatch.total
+        return np.asarray(total.energy.sum(axis=0) * (total.user_peak_mw >= ZERO_MW))
+
+    def _charges(self) -> Columns:
+        by_method = self.allocation.total.charges.transpose(1, 0, 2)
+        total = by_method.sum(axis=0)
+        table = {
+            "method": np.array(self.allocation.settings.methods, dtype=str)[:, None],
+            "user": self.labels.user,
+            **dict(zip(COMPONENTS, by_method, strict=True)),
+            "total": total,
+            "per_mwh": ratio(total, self._energy_mwh(), np.nan),
+        }
+        return stacked([table])
+
+    def _reliability(self) -> Columns:
+        money = self.allocation.total.reliability
+        share = ratio(money, money.sum(axis=(0, 2))[:, None])
+        is_unit = np.arange(money.shape[2]) < len(self.labels.unit)
+        # Every user is listed on its usual side, and on the other if it is ever there.
+        is_listed = (
+            np.stack([is_unit, ~is_unit]) | share.any(axis=0) | (self.dispatch.total.energy > 1e-2)
+        )
+        side, user = np.nonzero(is_listed)
+        outage, uncertainty = share[:, side, user]
+        return {
+            "user": self.labels.user[user],
+            "side": np.array(["source", "sink"])[side],
+            "outage": outage,
+            "uncertainty": uncertainty,
+            "total": outage + uncertainty,
+        }
+
+    def _users(self) -> Columns:
+        system, total = self.dispatch.system, self.dispatch.total
+        labels, n_loads = self.labels, len(self.labels.load)
+        technologies = Technologies.of(system, labels.technology)
+        peak_demand, peak_export = total.peak_demand_mw
+        size = np.r_[system.units.capacity, np.where(peak_demand > 0, peak_demand, -peak_export)]
+        load_factor, unconstrained = ratio(
+            total.net_mwh / system.periods.weight.sum(), size, np.nan
+        )
+        charge = self.tracing.total.congestion_charge[RULES.index(self.congestion_rule)]
+        priced = 1.0 if system.dispatch.mode == "optimal" else np.nan
+        return {
+            "user": labels.user,
+            "kind": np.repeat(["generator", "load"], [len(labels.unit), n_loads]),
+            "bus": labels.bus[system.grid.user_bus],
+            "technology": technologies.names[technologies.of_user],
+            "energy_mwh": self._energy_mwh(),
+            "peak_mw": total.user_peak_mw * (total.user_peak_mw >= ZERO_MW),
+            "load_factor": load_factor,
+            "unconstrained_load_factor": unconstrained * priced,
+            "redispatch_cost": total.redispatch_cost * priced,
+            "congestion_charge": charge * priced,
+            "name": np.r_[labels.unit_name, np.full(n_loads, "")],
+            "owner": np.r_[labels.unit_owner, np.full(n_loads, "")],
+        }

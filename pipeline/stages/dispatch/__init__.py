@@ -1,0 +1,1 @@
+"""The dispatch of every period."""

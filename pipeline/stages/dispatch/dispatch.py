@@ -1,0 +1,145 @@
+"""Dispatch every period both ways, and keep flows, outputs and prices."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from ....kernels.arrays import Floats, Ints
+from ....kernels.flows.peaks import Peaks
+from ....kernels.pricing.congestion import RULES
+from ....scenarios.model import Model
+from ....scenarios.sampling import distinct_periods
+from ....scenarios.system import System
+from ...graph.blocks import Blocks, cut
+from ...graph.merging import joined, kept_with_block, merged_by
+from ...graph.stage import Stage
+from ...physics import Analysis, Physics, physics_of
+from ...physics.interface import Snapshots
+from ...store.arrays import ArrayLayout
+
+
+@dataclass(frozen=True)
+class DispatchSums:
+    """Money and energy are a year's."""
+
+    running_cost: float
+    congestion_cost: float
+    unserved_mwh: float
+    branch_congestion_cost: Floats  # (rule, branch)
+    congested_hours: Floats  # (branch,)
+    energy: Floats  # (side, user) MWh
+    net_mwh: Floats  # (constrained or not, user)
+    redispatch_cost: Floats  # (user,)
+    events: dict[str, Floats]  # how many periods, and how many MWh
+    user_peak_mw: Floats = merged_by(np.maximum)
+    peak_demand_mw: Floats = merged_by(np.maximum)  # (withdrawn or injected, load)
+    peaks: Peaks = merged_by(Peaks.merge)
+    fallback_periods: Ints = joined()
+    # By rule, the (distinct period, branch) congestion cost an hour.
+    hourly_congestion: dict[str, csr_array] | None = kept_with_block()
+
+
+@dataclass(frozen=True, eq=False)
+class Dispatch(Stage[slice, DispatchSums]):
+    name = "dispatch"
+
+    system: System
+    block_periods: int
+
+    @classmethod
+    def of(cls, model: Model, system: System) -> "Dispatch":
+        return cls(system, Blocks.of(model).periods)
+
+    @cached_property
+    def physics(self) -> Physics:
+        return physics_of(self.system, Analysis())
+
+    def blocks(self) -> Sequence[slice]:
+        return cut(len(self.system.periods), self.block_periods)
+
+    def arrays(self) -> Mapping[str, ArrayLayout]:
+        grid, n, size = self.system.grid, len(self.system.periods), self.block_periods
+        widths = {
+            "branch": grid.n_branches,
+            "generator": len(grid.unit_bus),
+            "load": len(grid.load_bus),
+            "bus": grid.n_buses,
+        }
+        series = {
+            "flow": ("branch", "MW"),
+            "output": ("generator", "MW"),
+            "shed": ("load", "MW"),
+            "price": ("bus", "{currency}/MWh"),
+            **self.physics.extra_series,
+        }
+        return {
+            name: ArrayLayout(
+                ("period", dim),
+                (n, widths[dim]),
+                (size, widths[dim]),
+                units,
+                compressed=name == "shed",
+            )
+            for name, (dim, units) in series.items()
+        } | {"congestion_cost": ArrayLayout(("period",), (n,), (size,), "{currency}/h")}
+
+    def compute(self, block: slice) -> DispatchSums:
+        period, repeat, weight = self._distinct(block)
+        solved = self.physics.dispatch(period)
+        real, ideal = solved.constrained, solved.unconstrained
+        # Where no limit has a price, the two costs differ by rounding alone.
+        congestion = (real.cost - ideal.cost) * solved.congestion_share[0].any(axis=1)
+
+        series = {"flow": real.flow, "output": real.output, "shed": real.shed, "price": real.price}
+        for name, values in {**series, **solved.extra, "congestion_cost": congestion}.items():
+            self.write(name, (block,), values[repeat])
+
+        demand = self.system.periods.demand(period)
+        mw, ideal_mw = (np.hstack([d.output, demand - d.shed]) for d in (real, ideal))
+        injection = np.hstack([real.output, real.shed - demand])
+        extra_cost = np.hstack([real.unit_cost - ideal.unit_cost, real.shed_cost - ideal.shed_cost])
+        by_branch = solved.congestion_share * congestion[:, None]
+        events = {
+            name: np.array([(values > 1e-6)[repeat].sum(), (weight * values)[values > 1e-6].sum()])
+            for name, values in solved.events.items()
+        }
+        fell_back = solved.events.get("dc_fallback", np.zeros(len(period)))[repeat]
+        return DispatchSums(
+            running_cost=float(weight @ real.cost),
+            congestion_cost=float(weight @ congestion),
+            unserved_mwh=float(weight @ np.abs(real.shed).sum(axis=1)),
+            branch_congestion_cost=weight @ by_branch,
+            congested_hours=weight @ solved.binds,
+            energy=np.stack([weight @ np.maximum(sign * injection, 0.0) for sign in (1, -1)]),
+            net_mwh=np.stack([weight @ mw, weight @ ideal_mw]),
+            redispatch_cost=weight @ extra_cost,
+            events=events,
+            user_peak_mw=np.abs(mw).max(axis=0),
+            peak_demand_mw=np.stack([demand.max(axis=0), -demand.min(axis=0)]),
+            peaks=Peaks.of(np.abs(real.flow), period),
+            fallback_periods=block.start + np.flatnonzero(fell_back),
+            hourly_congestion=dict(zip(RULES, map(csr_array, by_branch), strict=True)),
+        )
+
+    def _distinct(self, block: slice) -> tuple[Ints, Ints, Floats]:
+        period, repeat = distinct_periods(self.system.periods, block)
+        return period, repeat, np.bincount(repeat, self.system.periods.weight[block]).astype(float)
+
+    def snapshots(self, periods: Ints) -> Snapshots:
+        """Read any periods back, a block at a time."""
+        layouts, size = self.arrays(), self.block_periods
+        names = ["flow", "output", "shed", *self.physics.extra_series]
+        series = {name: np.empty((len(periods), layouts[name].shape[1])) for name in names}
+        for position in np.unique(periods // size).tolist():
+            here = periods // size == position
+            for name, stored in self.read(position, names, (self.cuts[position],)).items():
+                series[name][here] = stored[periods[here] % size]
+        return Snapshots.of(self.system.periods, periods, series)
+
+    def distinct_snapshots(self, block: slice) -> tuple[Snapshots, Floats, Ints]:
+        """Return a block without its repeats, their summed weights, and each period's row."""
+        period, repeat, weight = self._distinct(block)
+        return self.snapshots(period), weight, repeat

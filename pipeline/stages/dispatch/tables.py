@@ -1,0 +1,70 @@
+"""The headline figures of the dispatch, and what their reader must be told."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ....kernels.arrays import ZERO_MW
+from ....scenarios.model import Model
+from ....scenarios.phrases import counted
+from ...graph.tables import Tables, TableStage
+from .dispatch import Dispatch
+
+_EVENTS = {
+    "dropped_minimums": "In {periods} the units' minimums cannot all be met, and count as zero.",
+    "overload": "In {periods} a limit cannot be met. It is exceeded, by {mwh} MWh a year, at twice "
+    "the value of lost load, which is part of the dispatch cost.",
+    "spill": "In {periods} fixed outputs have nowhere to go, and are cut by {mwh} MWh a year.",
+    "highs": "In {periods} HiGHS took over the dispatch: costs are optimal, but equally cheap "
+    "units may not share pro rata.",
+    "imbalance": "In {periods} the given outputs do not meet the load: the units on the reference "
+    "bus take up {mwh} MWh a year.",
+    "unbalanced": "In {periods} no unit is on a reference bus to take up the imbalance: {mwh} MWh "
+    "a year are traced to nobody.",
+    "given_overload": "In {periods} the given outputs take a branch past its rating.",
+    "dc_fallback": "In {periods} the AC solution did not converge, and DC stands in for it. The "
+    "fallbacks table lists them.",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class DispatchTables(TableStage):
+    name = "summary"
+
+    dispatch: Dispatch
+
+    @classmethod
+    def of(cls, model: Model, dispatch: Dispatch) -> "DispatchTables":
+        return cls(dispatch)
+
+    def compute(self, block: None) -> Tables:
+        return Tables(figures=self._figures(), warnings=tuple(self._warnings()))
+
+    def _figures(self) -> dict[str, float]:
+        system, total = self.dispatch.system, self.dispatch.total
+        weight = system.periods.weight
+        constant = float(system.units.constant_cost.sum() * weight.sum())
+        cost = total.running_cost + constant
+        congestion = total.congestion_cost if system.dispatch.mode == "optimal" else np.nan
+        return {
+            "periods": len(weight),
+            "hours": float(system.periods.hours.sum()),
+            "dispatch_cost": cost,
+            "unconstrained_cost": cost - congestion,
+            "congestion_cost": congestion,
+            "unserved_mwh": total.unserved_mwh,
+            "constant_cost": constant,
+        }
+
+    def _warnings(self) -> list[str]:
+        total = self.dispatch.total
+        warnings = [
+            text.format(periods=counted(int(event[0]), "period"), mwh=f"{event[1]:,.0f}")
+            for name, text in _EVENTS.items()
+            if (event := total.events.get(name, np.zeros(2)))[0]
+        ]
+        if total.unserved_mwh > ZERO_MW:
+            warnings.append(
+                f"{total.unserved_mwh:,.1f} MWh of load a year are shed, at the value of lost load."
+            )
+        return warnings

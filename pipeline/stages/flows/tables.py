@@ -1,0 +1,160 @@
+"""The tables about branches."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ....kernels.arrays import ZERO_MW
+from ....kernels.pricing.congestion import RULES
+from ....kernels.pricing.ledger import ratio
+from ....scenarios.model import Labels, Model
+from ....scenarios.phrases import counted, some
+from ....scenarios.system import System
+from ...graph.tables import Columns, Tables, TableStage
+from ..allocation.costs import Costs
+from ..dispatch.dispatch import Dispatch
+from .outages import Outages
+from .peaks import BranchPeaks
+from .uncertainty import Uncertainty
+
+_IMPACTS_PER_BRANCH = 10
+
+
+@dataclass(frozen=True, eq=False)
+class BranchTables(TableStage):
+    name = "tables"
+
+    dispatch: Dispatch
+    outages: Outages
+    uncertainty: Uncertainty
+    peaks: BranchPeaks
+    costs: Costs
+    labels: Labels
+    congestion_rule: str
+
+    @classmethod
+    def of(
+        cls,
+        model: Model,
+        dispatch: Dispatch,
+        outages: Outages,
+        uncertainty: Uncertainty,
+        peaks: BranchPeaks,
+        costs: Costs,
+    ) -> "BranchTables":
+        rule = model.settings.congestion.rule
+        return cls(dispatch, outages, uncertainty, peaks, costs, model.labels, rule)
+
+    @property
+    def system(self) -> System:
+        return self.dispatch.system
+
+    def compute(self, block: None) -> Tables:
+        tables = {
+            "branches": self._branches(),
+            "distributions": self._distributions(),
+            "outage_impacts": self._outage_impacts(),
+            "fallbacks": self._fallbacks(),
+        }
+        figures = {
+            "network_cost": float(self.costs.total.annual_cost.sum()),
+            "insecure_hours": float(self.system.periods.weight @ self.outages.total.insecure),
+        }
+        return Tables(tables, figures, tuple(self._warnings()), tuple(self._assumptions()))
+
+    def _warnings(self) -> Iterator[str]:
+        if fell_back := len(self.outages.total.fallbacks):
+            yield (
+                f"DC stands in for {counted(fell_back, 'post-outage AC flow')} that did not "
+                "converge. The fallbacks table lists them."
+            )
+
+    def _assumptions(self) -> Iterator[str]:
+        if len(splitting := np.delete(self.labels.branch, self.system.factors.outages)):
+            yield (
+                f"The post-outage flows leave out the loss of {some(splitting, 'branch')}, "
+                "which would split an island (branches table, splits_island)."
+            )
+        if self.uncertainty.states.is_sampled:
+            count = self.uncertainty.settings.max_states
+            yield f"Forecast errors are sampled, with {count:,} seeded states a period."
+
+    def _branches(self) -> Columns:
+        grid, labels = self.system.grid, self.labels
+        dispatch, at_peak = self.dispatch.total, self.peaks.total
+        peak, outage_peak = (
+            mw * (mw >= ZERO_MW)
+            for mw in (dispatch.peaks.highest(), self.outages.total.peaks.highest())
+        )
+        congestion = dispatch.branch_congestion_cost[RULES.index(self.congestion_rule)]
+        priced = 1.0 if self.system.dispatch.mode == "optimal" else np.nan
+        return {
+            "branch": labels.branch,
+            "from_bus": labels.bus[grid.from_bus],
+            "to_bus": labels.bus[grid.to_bus],
+            "rating_mw": np.where(np.isfinite(grid.rating), grid.rating, np.nan),
+            "annual_cost": self.costs.total.annual_cost,
+            "peak_flow_mw": peak,
+            "peak_outage_flow_mw": outage_peak,
+            "worst_outage": np.append(labels.branch, "")[at_peak.worst_outage],
+            "congested_hours": dispatch.congested_hours * priced,
+            "congestion_cost": congestion * priced,
+            "overload_probability": at_peak.overload_probability,
+            "emergency_rating_mw": np.where(
+                np.isfinite(grid.emergency_rating), grid.emergency_rating, np.nan
+            ),
+            "security_factor": ratio(outage_peak, peak, np.nan),
+            "forced_outage_rate": self.outages.outage_rate,
+            "splits_island": ~np.isin(np.arange(grid.n_branches), self.system.factors.outages),
+            "owner": labels.branch_owner,
+        }
+
+    def _distributions(self) -> Columns:
+        branch, period, flow, probability = self.peaks.total.distribution.T
+        return {
+            "branch": self.labels.branch[branch.astype(int)],
+            "period": period.astype(int),
+            "flow_mw": flow,
+            "probability": probability,
+        }
+
+    def _outage_impacts(self) -> Columns:
+        """The outages that raise each branch's peak the most, and their weights in `margin`."""
+        peaks, lost = self.outages.total.peak, self.system.factors.outages
+        intact, rate = self.dispatch.total.peaks.highest(), self.outages.outage_rate[lost]
+        rows = [np.zeros((0, 5))]
+        for branch in range(peaks.shape[0]):
+            own = slice(*peaks.indptr[branch : branch + 2])
+            outage, rise = peaks.indices[own], peaks.data[own] - intact[branch]
+            outage, rise = outage[rise >= ZERO_MW], rise[rise >= ZERO_MW]
+            share = ratio(rise * rate[outage], rise @ rate[outage])
+            top = np.argsort(-rise.round(6), kind="stable")[:_IMPACTS_PER_BRANCH]
+            rows.append(
+                np.c_[
+                    np.full(len(top), branch),
+                    lost[outage[top]],
+                    rise[top] + intact[branch],
+                    rise[top],
+                    share[top],
+                ]
+            )
+        table, names = np.concatenate(rows).T, self.labels.branch
+        return {
+            "branch": names[table[0].astype(int)],
+            "outage": names[table[1].astype(int)],
+            **dict(zip(("peak_flow_mw", "rise_mw", "margin_share"), table[2:], strict=True)),
+        }
+
+    def _fallbacks(self) -> Columns:
+        """The periods and outages of an AC study that were solved in DC."""
+        if self.system.dispatch.model != "ac":
+            return {}
+        periods, pairs = (
+            self.dispatch.total.fallback_periods,
+            self.outages.total.fallbacks,
+        )
+        return {
+            "period": np.r_[periods, pairs[:, 0]],
+            "outage": np.r_[np.full(len(periods), ""), self.labels.branch[pairs[:, 1]]],
+        }

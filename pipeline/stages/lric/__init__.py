@@ -1,0 +1,1 @@
+"""The long-run incremental cost, by either trigger."""

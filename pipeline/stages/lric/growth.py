@@ -1,0 +1,187 @@
+"""Dispatch the years ahead, for the economic LRIC: as they are, and with real increments."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+from ....kernels.arrays import Floats, Ints, Texts
+from ....kernels.dispatch.solution import Conditions
+from ....kernels.grid import Grid, Units
+from ....kernels.redispatch.relaxed_limits import Savings, doubling_savings
+from ....scenarios.model import Model
+from ....scenarios.sampling import conditions_in, sample_periods
+from ....scenarios.system import System
+from ...graph.blocks import Blocks, cut
+from ...graph.merging import kept_with_block
+from ...graph.stage import Stage
+from ...physics import Analysis
+from ...physics.dc import DcPhysics
+from .technologies import Technologies
+
+
+@dataclass(frozen=True)
+class Derivatives:
+    """Per MW of increment, by (technology, bus)."""
+
+    congestion_cost: Floats
+    branch: Ints  # those that save anything
+    saving: Floats  # (such a branch, technology, bus)
+
+
+@dataclass(frozen=True)
+class YearsAhead:
+    congestion_cost: Floats  # (year,)
+    shed_mwh: Floats
+    saving: Floats  # (year, branch)
+    marginal_congestion: Floats  # (technology, bus)
+    derivatives: Derivatives | None = kept_with_block()
+
+
+@dataclass(frozen=True, eq=False)
+class Growth(Stage[tuple[int, slice], YearsAhead]):
+    """Each block keeps its branches' derivatives: only those near a crossing are read again."""
+
+    name = "growth"
+    keeps_blocks = True
+
+    system: System
+    technology: Texts  # (unit,)
+    growth: float
+    generation_growth: float
+    n_years: int
+    sample_size: int | Literal["all"]
+    block_periods: int
+
+    @classmethod
+    def of(cls, model: Model, system: System) -> "Growth":
+        lric = model.settings.lric
+        return cls(
+            system,
+            model.labels.technology,
+            lric.growth,
+            lric.generation_growth or 0.0,
+            lric.horizon_years + 1,
+            lric.periods,
+            Blocks.of(model).periods,
+        )
+
+    @cached_property
+    def sample(self) -> tuple[Ints, Floats]:
+        return sample_periods(self.system, self.sample_size)
+
+    @cached_property
+    def technologies(self) -> Technologies:
+        return Technologies.of(self.system, self.technology)
+
+    @cached_property
+    def physics(self) -> DcPhysics:
+        return DcPhysics(self.system, Analysis())
+
+    def blocks(self) -> Sequence[tuple[int, slice]]:
+        some = cut(len(self.sample[0]), self.block_periods)
+        return [(year, periods) for year in range(self.n_years) for periods in some]
+
+    def compute(self, block: tuple[int, slice]) -> YearsAhead:
+        year, some = block
+        sums, in_year = self.savings(year, some), 1.0 * (np.arange(self.n_years) == year)
+        shape = len(self.technologies.names), self.system.grid.n_buses
+        d_total = np.zeros(shape) + sums.d_congestion_cost
+        return YearsAhead(
+            in_year * sums.congestion_cost,
+            in_year * sums.shed_mwh,
+            np.outer(in_year, sums.saving),
+            d_total * (year == 0),
+            Derivatives(
+                d_total,
+                np.array(list(sums.d_saving), dtype=np.int64),
+                np.reshape(list(sums.d_saving.values()), (-1, *shape)),
+            ),
+        )
+
+    def savings(
+        self, year: int, some: slice, increment: tuple[int, int, float] | None = None
+    ) -> Savings:
+        """Solve part of the sample, with a (bus, technology, MW) increment if there is one."""
+        system, periods, weight = self.system, self.sample[0][some], self.sample[1][some]
+        copies = (1 + self.generation_growth) ** year
+        conditions = conditions_in(system, periods, (1 + self.growth) ** year, copies)
+        units = system.units.times(copies)
+        shape = self.technologies.shapes(periods, conditions.upper / copies)
+        grid = None
+        if increment:
+            bus, technology, size = increment
+            mw = shape[:, technology] * size
+            cost = self.technologies.marginal_cost[technology - 1] if technology else None
+            grid, units, conditions = _with_user(system.grid, units, conditions, bus, mw, cost)
+        solvers = self.physics.dispatchers(units, grid)
+        return doubling_savings(
+            *solvers, conditions, weight, shape, self.technologies.marginal_cost
+        )
+
+
+@dataclass(frozen=True)
+class WithIncrement:
+    congestion_cost: Floats | None = kept_with_block()  # (year,)
+    saving: Floats | None = kept_with_block()  # (year, branch)
+
+
+@dataclass(frozen=True, eq=False)
+class Increments(Stage[tuple[int, int, slice], WithIncrement]):
+    """The same again with a real increment. A block is one bus and technology, in some years."""
+
+    name = "increments"
+    keeps_blocks = True
+
+    growth: Growth
+    buses: Ints
+    increment_mw: float
+
+    @classmethod
+    def of(cls, model: Model, growth: Growth) -> "Increments | None":
+        lric, names = model.settings.lric, model.labels.bus
+        if lric.increment_mw is None or lric.buses == ():
+            return None
+        buses = np.flatnonzero(np.isin(names, names if lric.buses is None else lric.buses))
+        return cls(growth, buses, lric.increment_mw)
+
+    def blocks(self) -> Sequence[tuple[int, int, slice]]:
+        growth = self.growth
+        solves = len(growth.sample[0]) * growth.system.grid.n_branches
+        spans = cut(growth.n_years, max(1_500_000 // max(solves, 1), 1))
+        kinds = range(len(growth.technologies.names))
+        return [
+            (bus, kind, years) for bus in self.buses.tolist() for kind in kinds for years in spans
+        ]
+
+    def compute(self, block: tuple[int, int, slice]) -> WithIncrement:
+        bus, technology, years = block
+        solved = [
+            self.growth.savings(year, slice(None), (bus, technology, self.increment_mw))
+            for year in range(years.start, years.stop)
+        ]
+        return WithIncrement(
+            np.array([sums.congestion_cost for sums in solved]),
+            np.array([sums.saving for sums in solved]),
+        )
+
+
+def _with_user(
+    grid: Grid, units: Units, conditions: Conditions, bus: int, mw: Floats, cost: float | None
+) -> tuple[Grid, Units, Conditions]:
+    """Add a load of `mw` or, if there is a cost, a unit that has `mw` available."""
+    lower, upper, demand, minimum = conditions
+    if cost is None:
+        grid = replace(grid, load_bus=np.append(grid.load_bus, bus))
+        return grid, units, conditions._replace(demand=np.c_[demand, mw])
+    added = {"segment_unit": len(units.capacity), "segment_start": -np.inf, "segment_end": np.inf}
+    added |= {"segment_slope": cost, "is_fixed": False, "is_variable": True}
+    units = Units(
+        **{name: np.append(values, added.get(name, 0.0)) for name, values in vars(units).items()}
+    )
+    least = np.minimum(mw, 0.0)
+    minimum = None if minimum is None else np.c_[minimum, least]
+    grid = replace(grid, unit_bus=np.append(grid.unit_bus, bus))
+    return grid, units, Conditions(np.c_[lower, least], np.c_[upper, mw], demand, minimum)

@@ -1,0 +1,38 @@
+"""The kinds of increment that get an LRIC: demand, and each technology."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ....kernels.arrays import Floats, Ints, Texts
+from ....kernels.pricing.ledger import ratio
+from ....scenarios.system import System
+
+DEMAND = "demand"
+
+
+@dataclass(frozen=True)
+class Technologies:
+    names: Texts  # demand first
+    of_user: Ints
+    per_capacity: Floats  # (unit, technology but demand) turns MW into a fraction of its capacity
+    marginal_cost: Floats  # capacity-weighted, at full output
+    load_shape: Floats  # (period,)
+
+    @classmethod
+    def of(cls, system: System, technology: Texts) -> "Technologies":
+        names, of_unit = np.unique(technology, return_inverse=True)
+        member, capacity = np.eye(len(names))[of_unit], np.maximum(system.units.capacity, 0.0)
+        per_capacity = ratio(member * (capacity > 0)[:, None], capacity @ member)
+        total = system.periods.total_demand()
+        return cls(
+            np.r_[[DEMAND], np.where(names == DEMAND, "demand unit", names)],
+            np.r_[of_unit + 1, np.zeros(len(system.grid.load_bus), np.int64)],
+            per_capacity,
+            (capacity * system.units.marginal_cost_at_capacity()) @ per_capacity,
+            ratio(total, max(float(total.max()), 0.0)),
+        )
+
+    def shapes(self, periods: Ints, unit_mw: Floats) -> Floats:
+        """Return (period, technology) MW per MW of increment, given the units' MW then."""
+        return np.column_stack([self.load_shape[periods], unit_mw @ self.per_capacity])
