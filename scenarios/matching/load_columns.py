@@ -97,9 +97,12 @@ def _targets(
         "bus name": Names(buses.name[loads.bus]),
     }
     prefixed = {"area": Names(buses.area[loads.bus]), "bus": kinds["bus"]}
+    is_by_area = re.search("area|zone|region", folded(track.label or ""))
 
     def look_up(header: str) -> tuple[str, list[int]]:
         name = without_mw(header)
+        if is_by_area and (found := prefixed["area"].find(name)):
+            return "area", found
         for spelling in (header, name):
             if (match := first_match(spelling, kinds))[1]:
                 return match

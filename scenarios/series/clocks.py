@@ -7,8 +7,9 @@ import numpy as np
 from ...kernels.arrays import Ints
 from ..phrases import clock_time
 from ..problems import Findings, InputError
-from . import zones
-from .reading import Track
+from .steps import row_seconds
+from .times import zones
+from .track import Track
 
 _CLOCK_CHANGE = " If the clocks change there, set periods.time_zone."
 
@@ -52,10 +53,42 @@ def in_order(
     assert track.start is not None
     steps = np.diff(track.start)
     is_sparse = track.weight is not None or (may_skip and len(np.unique(steps)) > 1)
-    return _regular(track, is_sparse)
+    track = _regular(track, is_sparse)
+    if not is_sparse:
+        _report_changes_of_step(track, findings)
+    return track
+
+
+def _report_changes_of_step(track: Track, findings: Findings) -> None:
+    if track.start is None or track.hours is None or track.hours.max() > 1:
+        return
+    if len(changes := np.flatnonzero(np.diff(track.hours))):
+        at = changes[0] + 1
+        findings.warnings.append(
+            f"{track.file}: the step changes from {60 * track.hours[at - 1]:g} to "
+            f"{60 * track.hours[at]:g} minutes at {shown(track.start[at], track.zone)}, in row "
+            f"{track.rows[at]}{_and_more(changes)}. Each row counts for its own length."
+        )
+
+
+def _starts_on_the_clock(track: Track, zone: str) -> Track:
+    """Correct the start of a period that ends just as the clocks change.
+
+    ERCOT stamps it with the old clock, so that its start is a step earlier, as for any other.
+    EIA-930 stamps it with the new clock, and some use one way in spring and the other in autumn.
+    """
+    assert track.start is not None and track.hours is not None
+    length = np.rint(track.hours * 3600).astype(np.int64)
+    end, skipped = zones.to_utc(track.start + length, zone)
+    start = end - length + zones.offsets(end - length, zone)
+    in_spring = (start < track.start) & ~skipped.any()
+    in_autumn = (start > track.start) & ~skipped & (len(np.unique(end[~skipped])) == sum(~skipped))
+    return replace(track, start=np.where(in_spring | in_autumn, start, track.start))
 
 
 def _localised(track: Track, zone: str, findings: Findings) -> Track:
+    if track.was_end and track.hours is not None:
+        track = _starts_on_the_clock(track, zone)
     assert track.start is not None
     utc, skipped = zones.to_utc(track.start, zone)
     ahead = track.start - utc
@@ -90,8 +123,7 @@ def _regular(track: Track, is_sparse: bool) -> Track:
         cause = f"{shown(start[twice[0]], track.zone)} comes twice{_and_more(twice)}"
         problems.append(track.problem(twice[0] + 1, cause, "Keep one row for each time." + hint))
     if track.hours is None and steps.any() and not is_sparse:
-        lengths, counts = np.unique(steps[steps > 0], return_counts=True)
-        track = replace(track, hours=np.full(len(track), lengths[counts.argmax()] / 3600))
+        track = replace(track, hours=row_seconds(start) / 3600)
     if track.hours is not None and not is_sparse:
         length = np.rint(track.hours[:-1] * 3600).astype(np.int64)
         if len(gaps := np.flatnonzero(steps > length)):
@@ -103,7 +135,7 @@ def _regular(track: Track, is_sparse: bool) -> Track:
                 f"{shown(start[early[0] + 1], track.zone)} is out of step with rows "
                 f"{length[early[0]] / 60:g} minutes apart{_and_more(early)}"
             )
-            problems.append(track.problem(early[0] + 1, cause, "Use one step in a file."))
+            problems.append(track.problem(early[0] + 1, cause, "Correct the time."))
     if problems:
         raise InputError(problems)
     return track

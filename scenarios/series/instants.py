@@ -10,9 +10,9 @@ from ..problems import Findings, InputError, Problem
 from ..settings import PeriodSettings
 from ..tables import Table
 from ..tables.numbers import NOT_GIVEN
-from . import zones
-from .stamps import Stamp, parse_stamp, unix_time
 from .timeline import Timeline
+from .times import zones
+from .times.stamps import Stamp, parse_stamp, unix_time
 
 _MOST_PROBLEMS = 10
 

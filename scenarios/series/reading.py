@@ -1,61 +1,27 @@
-"""A table of values over time, with the row that each came from."""
+"""A table, or a network's series, as a track."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
-from ...kernels.arrays import Flags, Floats, Ints
+from ...kernels.arrays import Floats
 from ..network import Series
 from ..phrases import a_few, shortened, suggestion
 from ..problems import Findings, InputError, Problem
 from ..settings import PeriodSettings
 from ..tables import Table, folded
+from . import long_form
+from .steps import from_ends, marks_ends
 from .time_columns import TimeReader
+from .times.cells import Times
+from .track import Track
+from .units import in_mw
+
+__all__ = ["Track", "check_remarks", "from_network", "from_table"]
 
 _MOST_PROBLEMS = 30
 _LARGEST_WEIGHT = 1e9
-
-
-@dataclass(frozen=True, eq=False)
-class Track:
-    """A series on its way to the study's periods. `start` is in seconds since 1970."""
-
-    file: str
-    columns: tuple[str, ...]
-    values: Floats  # (row, column); NaN where empty
-    rows: Ints  # as an editor shows them; 0 if the series is not from a table
-    header_row: int | None
-    start: Ints | None  # in UTC if there is a `zone`
-    zone: str | None
-    local_zone: str | None  # the clock that a header names
-    hours: Floats | None
-    weight: Floats | None = None  # hours that each row stands for; rows need not then follow on
-    date_order: str | None = None  # if the dates show one
-    out_of_turn: Problem | None = None  # a fault, unless the periods are representative
-    # Columns without a single number, and what is wrong if one of them turns out to be needed.
-    remarks: Mapping[str, Problem] = field(default_factory=dict)
-
-    def __len__(self) -> int:
-        return len(self.values)
-
-    def take(self, rows: Ints | Flags) -> "Track":
-        return replace(
-            self,
-            values=self.values[rows],
-            rows=self.rows[rows],
-            start=None if self.start is None else self.start[rows],
-            hours=None if self.hours is None else self.hours[rows],
-            weight=None if self.weight is None else self.weight[rows],
-        )
-
-    def problem(
-        self, at: int | np.integer, cause: str, remedy: str, column: str | None = None
-    ) -> Problem:
-        return Problem(self.file, cause, remedy, int(self.rows[at]) or None, column)
-
-    def header_problem(self, column: str, cause: str, remedy: str) -> Problem:
-        return Problem(self.file, cause, remedy, self.header_row, shortened(column, 100))
 
 
 def from_network(series: Series) -> Track:
@@ -76,19 +42,75 @@ def from_network(series: Series) -> Track:
 
 
 def from_table(
-    table: Table, settings: PeriodSettings, findings: Findings, pick: str | None = None
+    table: Table,
+    settings: PeriodSettings,
+    findings: Findings,
+    pick: str | None = None,
+    kind: str | None = None,
 ) -> Track:
-    """Read every column of values, or only the one that `pick` names."""
+    """Read every column of values, or only the one that `pick` names.
+
+    `kind` is the setting that names the table. Values come in MW, unless it is "cost".
+    """
     if not len(table):
         raise InputError(Problem(table.file, "The table has no rows", "Give one for each period."))
-    times = TimeReader(table, settings.date_order, settings.time_zone, findings).read()
+    reader = TimeReader(table, settings.date_order, settings.time_zone, findings, settings.stamps)
+    times = reader.read()
     weights = table.find("weight", "weights", "weight (h)", "weight (hours)", "weight_hours")
-    columns = [name for name in table.columns if name not in (*times.columns, weights)]
-    if not columns:
+    spare = {*times.columns, weights}
+    if not (columns := [name for name in table.columns if name not in spare]):
         remedy = "Add a column of values beside the times."
         raise InputError(Problem(table.file, "There are only times", remedy, table.header_row))
-    if pick is not None:
-        columns = [_picked(table, columns, pick)]
+    wanted = None
+    if pick is not None and ": " in pick and table.find(pick) is None:
+        pick, wanted = pick.rsplit(": ", 1)
+    picked = None if pick is None else _picked(table, columns, pick)
+    label = long_form.find_label(table, times.start, [c for c in columns if c != picked], wanted)
+    if picked is not None:
+        columns = [picked]
+    elif label is not None:
+        columns = [long_form.value_column(table, label, columns)]
+
+    track = _values(replace(table, units={}), times, columns, findings)
+    if weights is not None:
+        track = replace(track, weight=_weights(table, weights, findings))
+    track = _repeats_last(track, times)
+    if picked is not None:
+        track = _without_alternate_blanks(track, findings)
+    if marks_ends(table, times, settings, findings):
+        track = from_ends(track, settings)
+    if kind != "cost":
+        is_load = kind == "load" or pick is not None
+        track = in_mw(track, table.units, settings, is_load, findings)
+    if label is None:
+        return track
+    track = long_form.by_label(track, table, label)
+    return track if picked is None else long_form.total(track, picked, wanted, findings)
+
+
+def _repeats_last(track: Track, times: Times) -> Track:
+    """Put marked rows after their twins, as the order of rows settles the hour that comes twice."""
+    if times.is_repeat is None or times.start is None or not times.is_repeat.any():
+        return track
+    if not np.isin(times.start[times.is_repeat], times.start[~times.is_repeat]).all():
+        return track  # the flag marks all of summer time
+    return track.take(np.lexsort((times.is_repeat, times.start)))
+
+
+def _without_alternate_blanks(track: Track, findings: Findings) -> Track:
+    """RTE lists quarter-hours for its forecasts, and what it measured only on the half-hour."""
+    if track.start is None or track.hours is not None or len(track) < 8:
+        return track
+    is_blank = np.isnan(track.values[:, 0])
+    if not is_blank.any() or not np.array_equal(is_blank, track.start % 1800 == 900):
+        return track
+    findings.assumptions.append(
+        f"{track.file}: '{track.columns[0]}' is given only on the half-hour, which is its step."
+    )
+    return track.take(~is_blank)
+
+
+def _values(table: Table, times: Times, columns: list[str], findings: Findings) -> Track:
     values = np.empty((len(columns), len(table)))
     kept: list[str] = []
     remarks, problems = {}, []
@@ -115,7 +137,6 @@ def from_table(
         zone=times.zone,
         local_zone=times.local_zone,
         hours=times.hours,
-        weight=None if weights is None else _weights(table, weights, findings),
         date_order=times.date_order,
         out_of_turn=times.out_of_turn,
         remarks=remarks,

@@ -10,13 +10,14 @@ from ...kernels.arrays import Flags, Floats, Ints
 from ..phrases import counted, shortened, some
 from ..problems import Findings, InputError, Problem, collecting
 from ..settings import PeriodSettings
-from . import clocks, zones
-from .reading import Track
+from . import clocks
+from .steps import USUAL_MINUTES
+from .times import zones
+from .track import Track
 
 HOURS_A_YEAR = 8760
 MAX_PERIODS = 2_000_000
 MAX_VALUES = 300_000_000
-_USUAL_MINUTES = 30
 _LARGEST_VALUE = 1e12
 
 
@@ -105,7 +106,7 @@ def _own_periods(track: Track, settings: PeriodSettings, findings: Findings) -> 
     if hours is not None:
         seconds = np.round(hours * 3600, 6)
     else:
-        minutes = settings.minutes or _USUAL_MINUTES
+        minutes = settings.minutes or USUAL_MINUTES
         seconds = np.full(len(track), 60.0 * minutes)
         findings.assumptions.append(
             f"{track.file} does not show its step: each row lasts {minutes} minutes "

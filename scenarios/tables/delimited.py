@@ -29,6 +29,7 @@ from .layout import (
     require_header,
     too_large,
 )
+from .margins import without_margins
 from .table import Table
 from .text import as_utf8
 
@@ -150,7 +151,8 @@ def _read_in_bulk(
     kept = np.flatnonzero(~_is_skipped(columns))
     if len(kept) < len(columns[0]):
         columns = [column.take(kept) for column in columns]
-    return from_columns(file, head[header], header + 1, columns, kept + header + 2, separator)
+    table = from_columns(file, head[header], header + 1, columns, kept + header + 2, separator)
+    return without_margins(table, findings)
 
 
 def _is_skipped(columns: list[Any]) -> Any:

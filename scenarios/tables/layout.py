@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 from ...kernels.arrays import Ints
 from ..phrases import counted, shortened
 from ..problems import Findings, InputError, Problem
+from .margins import is_only_units, without_margins
 from .numbers import parse_number
 from .table import Table, cleaned, folded
 
@@ -71,9 +72,11 @@ def find_header(head: Sequence[Row]) -> int | None:
         is_title = any(map(_DATE.match, cells)) or (
             filled[at] == 1 and any(not has_values(head[other]) for other in several if other > at)
         )
+        is_totals = has_values(head[at]) and "total" in map(folded, cells[:2])
+        is_totals &= any(has_values(head[up]) for up in filled if up < at)
         if (
             is_usual
-            and not is_title
+            and not (is_title or is_totals)
             and not any(has_values(head[up]) for up in several if up < at - 5)
         ):
             return at
@@ -81,7 +84,8 @@ def find_header(head: Sequence[Row]) -> int | None:
     width = max(widths, key=lambda cells: (widths[cells], cells))
     wide = [at for at in filled if extent(head[at]) >= width]
     first_values = next((rank for rank, at in enumerate(wide) if has_values(head[at])), 0)
-    return wide[max(first_values - 1, 0)]
+    rank = max(first_values - 1, 0)
+    return wide[rank - 1 if rank and is_only_units(head[wide[rank]]) else rank]
 
 
 def from_rows(file: str, rows: Sequence[Row], separator: str, findings: Findings) -> Table:
@@ -97,7 +101,8 @@ def from_rows(file: str, rows: Sequence[Row], separator: str, findings: Findings
         for c in range(width)
     ]
     numbers = np.array(kept, np.int64) + 1
-    return from_columns(file, rows[header], header + 1, columns, numbers, separator)
+    table = from_columns(file, rows[header], header + 1, columns, numbers, separator)
+    return without_margins(table, findings)
 
 
 def require_header(file: str, head: Sequence[Row], findings: Findings) -> int:

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import islice
 from typing import Any
@@ -15,6 +15,8 @@ from ...kernels.arrays import Floats, Ints, Texts
 from ..phrases import shortened
 from ..problems import Findings, Problem
 from .numbers import OTHER_MARK, doubtful_mark, parse_number, shown_mark
+
+TO_MEGA = {"": 1e-6, "k": 1e-3, "m": 1.0, "g": 1e3, "t": 1e6}
 
 _GUARDED = re.compile(r"'+[=+\-@#]")
 _LONGEST_TEXT = 500
@@ -47,6 +49,7 @@ class Table:
     header_row: int
     cells: dict[str, Any]  # by column, an Arrow array of text; null where empty
     separator: str  # empty for a workbook
+    units: dict[str, str] = field(default_factory=dict)  # by column, from a row under the header
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -65,7 +68,17 @@ class Table:
         return [cleaned(cell or "") for cell in self.cells[column].to_pylist()]
 
     def numbers(self, column: str, findings: Findings) -> Floats:
-        """Return a column's values: NaN where empty, and where a problem is reported."""
+        """Return a column's values: NaN where empty, and where a problem is reported.
+
+        kW, GW and percent in a row of units are converted to MW and to fractions.
+        """
+        values, unit = self._as_written(column, findings), self.units.get(column, "").lower()
+        if unit == "%" and not pc.any(pc.match_substring(self.cells[column], "%")).as_py():
+            return values / 100
+        power = re.fullmatch(r"([kg]?)(wh?|va|var)", unit)
+        return values * TO_MEGA[power[1]] if power else values
+
+    def _as_written(self, column: str, findings: Findings) -> Floats:
         cells = self.cells[column]
         if (values := self._plain_numbers(column)) is not None:
             return values

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from gridtoll.scenarios.problems import InputError
-from gridtoll.scenarios.series import zones
+from gridtoll.scenarios.series.times import zones
 from gridtoll.scenarios.study import Study
 from support.places import SHARED, needs_shared
 from support.study_folder import damaged, model_of, problems_of, said, series, write_study
@@ -149,8 +149,7 @@ def test_rows_may_come_in_any_order(tmp_path):
         ("T02:00", "T02:00Z", ("row 4", "offset")),
         (",3\n", ",\n", ("row 4", "no value for 2030-01-01 02:00")),
         (",3\n", ",inf\n", ("row 4", "out of range")),
-        (",6\n", ",6\nTotal,21\n", ("row 8", "totals")),
-        ("total\n", "total\n,MW\n", ("row 2", "units")),
+        (",3\n", ",3\nTotal,6\n", ("row 5", "'Total' is not a time")),
     ],
 )
 def test_a_fault_in_a_series_names_its_row_and_time(tmp_path, old, new, words):

@@ -6,7 +6,8 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from ...kernels.arrays import Flags, Ints
+from ....kernels.arrays import Flags, Ints
+from .headers import words
 from .stamps import DAY
 
 GREAT_BRITAIN = "Europe/London"
@@ -16,6 +17,13 @@ _IN_HEADERS = {
     "wet": "Europe/Lisbon",
     "cet": "Europe/Brussels",
     "eet": "Europe/Athens",
+    "mez": "Europe/Brussels",
+    # America's operators say "prevailing time" for the clock that changes.
+    "ept": "America/New_York",
+    "edt": "America/New_York",
+    "cpt": "America/Chicago",
+    "mpt": "America/Denver",
+    "ppt": "America/Los_Angeles",
 }
 # One for each set of clock changes in wide use.
 _CHANGING = (
@@ -29,14 +37,15 @@ _QUARTER = 900  # every clock change falls on a quarter hour
 
 
 def zone_in_header(header: str) -> str | None:
-    words = re.findall("[a-z]+", header.lower())
-    if "bst" in words:
+    if "bst" in words(header):
         return GREAT_BRITAIN
+    if "est" in words(header) and "edt" not in words(header):
+        return "-05:00"
     if offset := re.search(
         r"(?:utc|gmt) ?([+-])(1[0-4]|0?[0-9])(?::?([0-5][0-9]))?\b", header.lower()
     ):
         return f"{offset[1]}{int(offset[2]):02}:{offset[3] or '00'}"
-    return next((_IN_HEADERS[word] for word in words if word in _IN_HEADERS), None)
+    return next((_IN_HEADERS[word] for word in words(header) if word in _IN_HEADERS), None)
 
 
 def fixed_zone(offset: int) -> str:

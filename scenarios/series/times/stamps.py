@@ -26,8 +26,19 @@ _MONTH_NAMES = (
     "december dezember décembre diciembre dicembre",
 )
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
-_OFFSETS = {"z": 0, "utc": 0, "gmt": 0, "wet": 0, "bst": 1, "west": 1, "cet": 1, "cest": 2}
-_OFFSETS |= {"eet": 2, "eest": 3, "est": -5, "edt": -4, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7}
+OFFSET_HOURS = {"z": 0, "utc": 0, "gmt": 0, "wet": 0, "bst": 1, "west": 1, "cet": 1, "cest": 2}
+OFFSET_HOURS |= {
+    "eet": 2,
+    "eest": 3,
+    "est": -5,
+    "edt": -4,
+    "mst": -7,
+    "mdt": -6,
+    "pst": -8,
+    "pdt": -7,
+}
+OFFSET_HOURS |= {"mez": 1, "mesz": 2, "aest": 10, "aedt": 11}
+_REPEAT_MARK = re.compile(r"(?<=[0-9m]) ?(dst|\(dst\)|\*|x)$", re.IGNORECASE)
 _CLOCK = re.compile(
     r"(?P<hour>[0-9]{1,2})(?:[:.h]?(?P<minute>[0-9]{2})(?::?(?P<second>[0-9]{2}(?:[.,][0-9]+)?))?)?"
     r" ?(?:(?P<half>[ap])\.?m\.?)? ?(?:\(?(?P<zone>[a-z]{1,4})\)?)?"
@@ -60,6 +71,19 @@ def split_interval(text: str) -> tuple[str, str]:
     return start, end
 
 
+def is_span(text: str) -> bool:
+    return bool(_SPAN_OF_DAY.fullmatch(text))
+
+
+def marks_repeat(text: str) -> bool:
+    """ERCOT writes the hour that comes twice as 02:00 DST, and others as 02X or 2*."""
+    return bool(_REPEAT_MARK.search(text))
+
+
+def without_repeat_mark(text: str) -> str:
+    return _REPEAT_MARK.sub("", text)
+
+
 def day_number(year: int, month: int, day: int) -> int | None:
     """Return days since 1970, or None if there is no such date."""
     if (
@@ -75,7 +99,7 @@ def day_number(year: int, month: int, day: int) -> int | None:
 def parse_clock(text: str) -> tuple[int, int | None] | None:
     """Return the seconds since midnight and the stated offset from UTC."""
     span = _SPAN_OF_DAY.fullmatch(text)
-    match = _CLOCK.fullmatch(span[1] if span else text.lower())
+    match = _CLOCK.fullmatch(span[1] if span else without_repeat_mark(text.lower()))
     if not match:
         return None
     hour, minute = int(match["hour"]), int(match["minute"] or 0)
@@ -85,12 +109,12 @@ def parse_clock(text: str) -> tuple[int, int | None] | None:
             return None
         hour = hour % 12 + 12 * (match["half"] == "p")
     seconds = 3600 * hour + 60 * minute + second
-    if minute > 59 or second > 60 or seconds > DAY or match["zone"] not in (None, *_OFFSETS):
+    if minute > 59 or second > 60 or seconds > DAY or match["zone"] not in (None, *OFFSET_HOURS):
         return None
     if match["sign"]:
         east = 3600 * int(match["east"]) + 60 * int(match["east_minute"] or 0)
         return (seconds, east if match["sign"] == "+" else -east) if east <= 14 * 3600 else None
-    return seconds, 3600 * _OFFSETS[match["zone"]] if match["zone"] else None
+    return seconds, 3600 * OFFSET_HOURS[match["zone"]] if match["zone"] else None
 
 
 def parse_stamp(text: str) -> Stamp | None:

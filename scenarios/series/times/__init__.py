@@ -1,0 +1,1 @@
+"""Times as tables write them: headers, dates, clocks, numbered periods and zones."""
