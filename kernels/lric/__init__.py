@@ -1,0 +1,1 @@
+"""Long-run incremental cost: the two triggers, each in its paper and its stable form."""

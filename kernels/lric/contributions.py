@@ -1,0 +1,34 @@
+"""The branches that add most to each user's LRIC, in a form that merges over blocks of branches."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+
+_VALUES_KEPT = 250_000
+_LEAST_KEPT = 30
+
+
+@dataclass(frozen=True)
+class Contributions:
+    """Each user's largest parts, in no order. The other branches make up the rest of its LRIC."""
+
+    branch: Ints  # (user, place)
+    lric: Floats
+
+    @classmethod
+    def of(cls, by_user: Floats, branch: Ints) -> "Contributions":
+        """Keep the largest of (user, branch) parts: all of them, in a small network."""
+        branch, kept = np.broadcast_to(branch, by_user.shape), kept_branches(len(by_user))
+        if by_user.shape[1] <= kept:
+            return cls(branch.copy(), by_user)
+        largest = np.argpartition(-np.abs(by_user), kept, axis=1)[:, :kept]
+        return cls(*(np.take_along_axis(values, largest, axis=1) for values in (branch, by_user)))
+
+    def __add__(self, other: "Contributions") -> "Contributions":
+        return self.of(np.hstack([self.lric, other.lric]), np.hstack([self.branch, other.branch]))
+
+
+def kept_branches(n_users: int) -> int:
+    return max(_VALUES_KEPT // max(n_users, 1), _LEAST_KEPT)
