@@ -37,8 +37,16 @@ _NOT_NEGATIVE = (
     "failure_rate",
     "repair_hours",
     "circuits",
+    "expansion_factor",
     "forecast_error",
+    "storage_mwh",
+    "charge_mw",
+    "start_cost",
+    "stop_cost",
+    "min_up_hours",
+    "min_down_hours",
 )
+_FRACTIONS = ("charge_efficiency", "discharge_efficiency", "standing_loss", "initial_charge")
 _RANGES = (("minimum_mw", "capacity_mw"), ("min_flow_mw", "max_flow_mw"))
 
 
@@ -127,6 +135,10 @@ def _numbers(rows: Rows) -> Iterator[Problem]:
     for name in _NOT_NEGATIVE:
         if name in rows.columns:
             yield from rows.wrong(name, live & (rows[name] < 0), "It cannot be negative.")
+    for name in _FRACTIONS if rows.kind == "generators" else ():
+        share = rows[name]
+        outside = (share < 0) | (share > 1) | ((share == 0) & name.endswith("efficiency"))
+        yield from rows.wrong(name, live & outside, "Give a fraction, such as 0.9.")
     if rows.kind == "branches":
         yield from rows.wrong("tap", live & (rows["tap"] <= 0), "Give a positive ratio.")
         unknown = live & ~rows["is_link"] & ~(rows["rating_mw"] > 0)

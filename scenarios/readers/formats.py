@@ -9,11 +9,13 @@ from pathlib import Path
 import numpy as np
 
 from ..network import Network
-from ..problems import Findings
+from ..problems import Findings, InputError
+from ..tables import folded, sheet_names
 from .draft import Draft
 from .files import RTS_GMLC_BUSES, find, refusal
 
 _PYPSA_FILES = ("lines.csv", "transformers.csv", "links.csv", "network.csv", "snapshots.csv")
+_WORKBOOKS = (".xlsx", ".xlsm")
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,16 @@ def _holds(*needed: str, one_of: tuple[str, ...] = ()) -> Callable[[Path], bool]
     return matches
 
 
+def _has_sheets(*needed: str) -> Callable[[Path], bool]:
+    def matches(path: Path) -> bool:
+        try:
+            return _ends(*_WORKBOOKS)(path) and {*needed} <= {*map(folded, sheet_names(path))}
+        except InputError:  # the reader of plain tables says what is wrong with it
+            return False
+
+    return matches
+
+
 FORMATS = (
     Format("MATPOWER .m", "matpower.script", _ends(".m")),
     Format("MATPOWER .mat", "matpower.saved", _ends(".mat")),
@@ -44,7 +56,8 @@ FORMATS = (
     Format("a PyPSA CSV folder", "pypsa.saved", _holds("buses.csv", one_of=_PYPSA_FILES)),
     Format("the RTS-GMLC folder", "tabular.rts_gmlc", _holds(one_of=RTS_GMLC_BUSES)),
     Format("a folder with buses.csv and branches.csv", "tabular.plain", _holds("buses.csv")),
-    Format("an .xlsx workbook with those sheets", "tabular.plain", _ends(".xlsx", ".xlsm")),
+    Format("InfraFair's workbook", "tabular.infrafair", _has_sheets("network", "flows")),
+    Format("an .xlsx workbook of buses and branches", "tabular.plain", _ends(*_WORKBOOKS)),
 )
 # Python objects, by the package of their class: modules with `to_draft(object, findings)`.
 OBJECTS = {"pandapower": "pandapower.net", "pypsa": "pypsa.components"}

@@ -24,6 +24,19 @@ _AS_NAMED = (
     "repair_hours",
     "circuits",
     "emergency_rating_mw",
+    "expansion_factor",
+)
+_STORAGE_AND_COMMITMENT = (
+    "storage_mwh",
+    "charge_mw",
+    "charge_efficiency",
+    "discharge_efficiency",
+    "standing_loss",
+    "initial_charge",
+    "start_cost",
+    "stop_cost",
+    "min_up_hours",
+    "min_down_hours",
 )
 _STATUS = "in_service|status"
 
@@ -118,6 +131,8 @@ def _add_buses(buses: Sheet, units: Sheet, draft: Draft, ids: Texts, kv: Floats)
         | (kind == "pv")
         | ((kind == "") & np.isin(ids, units.choices("bus|bus_id", ids))),
         area=buses.texts("area", "1"),
+        zone=buses.texts("zone", buses.texts("country", buses.texts("area", ""))),
+        demand_zone=buses.texts("demand_zone", ""),
         shunt_mw=buses.numbers("shunt_mw|gs", 0),
         shunt_mvar=buses.numbers("shunt_mvar|bs", 0),
         base_kv=kv,
@@ -148,7 +163,8 @@ def _add_branches(branches: Sheet, draft: Draft, buses: Texts, bus_kv: Floats) -
 
     reactance = per_unit("reactance", "x")
     if not branches.has("reactance|reactance_pu|x_pu|x|reactance_ohm|x_ohm") and not link.all():
-        branches.numbers("reactance")  # reports that it is missing
+        draft.has_impedances = False
+        reactance[:] = 1  # unused; 0 would be a closed switch
     rating = branches.numbers("rating_mw|rating|rating_mva|rate_a|ratea|capacity_mw|limit_mw", 0)
     rating, tap = np.where(rating == 0, np.inf, rating), branches.numbers("tap|ratio|tap_ratio", 1)
     branches.add_to(
@@ -169,9 +185,10 @@ def _add_branches(branches: Sheet, draft: Draft, buses: Texts, bus_kv: Floats) -
         max_flow_mw=np.where(link, branches.numbers("max_flow_mw", rating), np.nan),
         scheduled_flow_mw=np.where(link, branches.numbers("scheduled_flow_mw", 0), np.nan),
         owner=branches.texts("owner", ""),
+        monitored=branches.flags("monitored", True),
         **{name: branches.numbers(name, np.nan) for name in _AS_NAMED},
     )
-    if not branches.has("reactance_ohm|x_ohm"):
+    if draft.has_impedances and not branches.has("reactance_ohm|x_ohm"):
         draft.assume(f"impedances are per unit of {draft.base_mva:g} MVA")
 
 
@@ -199,5 +216,7 @@ def _add_generators(units: Sheet, draft: Draft, buses: Texts) -> None:
         max_mvar=units.numbers("max_mvar|qmax", np.inf),
         voltage=units.numbers("voltage|vg", 1),
         forecast_error=units.numbers("forecast_error", np.nan),
+        must_run=units.flags("must_run", False),
         cost=costs,
+        **{name: units.numbers(name, np.nan) for name in _STORAGE_AND_COMMITMENT},
     )

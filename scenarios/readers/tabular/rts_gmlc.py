@@ -41,7 +41,8 @@ def read(path: Path, findings: Findings) -> Draft:
         variable = add_series(sheet, units, draft)
     else:
         draft.warn("there is no timeseries_pointers.csv, so the network has no series.")
-    _add_generators(units, draft, np.isin(units.texts("GEN UID"), variable))
+    stores = sheet("storage.csv") if find(folder, "storage.csv") else None
+    _add_generators(units, stores, draft, np.isin(units.texts("GEN UID"), variable))
     if own.problems:
         raise InputError(dict.fromkeys(own.problems))
     return draft
@@ -57,6 +58,7 @@ def _add_buses(buses: Sheet, draft: Draft) -> None:
         is_reference=kind == "ref",
         holds_voltage=np.isin(kind, ("ref", "pv")),
         area=buses.texts("Area"),
+        zone=buses.texts("Area"),
         shunt_mw=buses.numbers("MW Shunt G", 0),
         shunt_mvar=buses.numbers("MVAR Shunt B", 0),
         base_kv=buses.numbers("BaseKV"),
@@ -110,17 +112,20 @@ def _add_links(links: Sheet, draft: Draft) -> None:
     draft.leave_out("the losses of HVDC links", links.texts("UID"))
 
 
-def _add_generators(units: Sheet, draft: Draft, variable: Flags) -> None:
+def _add_generators(units: Sheet, stores: Sheet | None, draft: Draft, variable: Flags) -> None:
     ids, kind, capacity = units.texts("GEN UID"), units.texts("Unit Type"), units.numbers("PMax MW")
     fuel = [name.lower() for name in units.texts("Fuel").tolist()]
     costs = zip(_costs(units, capacity), variable, strict=True)
+    storage = _storage(units, stores)
+    unsized = (kind == "STORAGE") & np.isnan(storage["storage_mwh"])
+    start_fuel = units.numbers("Start Heat Cold MBTU", 0) * units.numbers("Fuel Price $/MMBTU")
     units.add_to(
         draft,
         "generators",
         id=ids,
         name=ids,
         bus=units.texts("Bus ID"),
-        in_service=kind != "STORAGE",
+        in_service=~unsized,
         technology=[
             _BY_TYPE.get(unit, "gas" if burns == "ng" else burns)
             for unit, burns in zip(kind.tolist(), fuel, strict=True)
@@ -132,15 +137,40 @@ def _add_generators(units: Sheet, draft: Draft, variable: Flags) -> None:
         min_mvar=units.numbers("QMin MVAR", -np.inf),
         max_mvar=units.numbers("QMax MVAR", np.inf),
         voltage=units.numbers("V Setpoint p.u.", 1),
+        start_cost=start_fuel + units.numbers("Non Fuel Start Cost $", 0),
+        stop_cost=units.numbers("Non Fuel Shutdown Cost $", 0),
+        min_up_hours=units.numbers("Min Up Time Hr", 0),
+        min_down_hours=units.numbers("Min Down Time Hr", 0),
         cost=[Cost() if free else cost for cost, free in costs],
+        **storage,
     )
-    draft.leave_out("storage", ids[kind == "STORAGE"], "It is left out.")
-    committed = ids[~variable & (units.numbers("Min Up Time Hr", 0) > 0)]
-    draft.leave_out("start-up costs, minimum up and down times, ramps and unit outages", committed)
+    draft.leave_out("storage with no row in storage.csv", ids[unsized], "It is left out.")
+    thermal = ids[~variable & (units.numbers("Min Up Time Hr", 0) > 0)]
+    draft.leave_out("ramps, warm and hot starts, and the outages of units", thermal)
     if variable.any():
         draft.assume(
             f"units with a series cost nothing and can be curtailed to 0 ({a_few(ids[variable])})"
         )
+
+
+def _storage(units: Sheet, stores: Sheet | None) -> dict[str, Floats]:
+    """Return the storage columns: NaN for other units, and for one that has no head store."""
+    volume: dict[str, Floats] = {}
+    if stores is not None:
+        head = np.strings.lower(stores.texts("position", "head")) == "head"
+        gwh = np.column_stack([stores.numbers(f"{n} Volume GWh") for n in ("Max", "Initial")])
+        volume = dict(zip(stores.texts("GEN UID")[head].tolist(), gwh[head], strict=True))
+    found = [volume.get(unit, np.full(2, np.nan)) for unit in units.texts("GEN UID").tolist()]
+    most, initial = np.reshape(found, (-1, 2)).T
+    columns = {
+        "storage_mwh": 1000 * most,
+        "initial_charge": initial / most,
+        "charge_mw": units.numbers("Pump Load MW", np.nan),
+        # The volume is what the unit can deliver, so the whole loss falls on charging.
+        "charge_efficiency": units.numbers("Storage Roundtrip Efficiency", 100) / 100,
+    }
+    is_store = (units.texts("Unit Type") == "STORAGE") & ~np.isnan(most)
+    return {name: np.where(is_store, values, np.nan) for name, values in columns.items()}
 
 
 def _costs(units: Sheet, capacity: Floats) -> list[Cost]:
