@@ -16,6 +16,16 @@ from ...graph.merging import joined, merged_by
 from ...physics import Analysis
 from ..dispatch.dispatch import Dispatch
 from .analysed import FlowStage
+from .tracing import Tracing
+
+
+@dataclass(frozen=True)
+class BranchSums:
+    """Some branches' rows. Users' columns are ``side * users + user``."""
+
+    usage: csr_array
+    contribution: dict[str, csr_array]
+    peak: csr_array  # (branch, outage) ``m_lk``, at least wherever it passes ``m_l``
 
 
 @dataclass(frozen=True)
@@ -37,6 +47,7 @@ class Outages(FlowStage[tuple[slice, slice], PostOutageSums]):
     reserve_threshold: float
     weightings: tuple[str, ...]
     block_outages: int
+    tracing: Tracing
 
     @classmethod
     def of(cls, model: Model, dispatch: Dispatch) -> "Outages":
@@ -48,7 +59,16 @@ class Outages(FlowStage[tuple[slice, slice], PostOutageSums]):
             settings.reserve_threshold,
             ("weighted", "unweighted")[: 1 + ("reserve-unweighted" in settings.methods)],
             Blocks.of(model).outages,
+            Tracing.of(model, dispatch),
         )
+
+    @property
+    def usage(self) -> csr_array:
+        return self.tracing.total.usage
+
+    def of_branches(self, block: slice) -> BranchSums:
+        contribution = {name: rows[block] for name, rows in self.total.contribution.items()}
+        return BranchSums(self.usage[block], contribution, self.total.peak[block])
 
     def blocks(self) -> Sequence[tuple[slice, slice]]:
         outages = cut(len(self.system.factors.outages), self.block_outages)
