@@ -48,6 +48,14 @@ class Grid:
         return is_present
 
     @property
+    def emergency_ratio(self) -> Floats:
+        """Each branch's emergency rating over its rating; one where it is unrated."""
+        is_rated = np.isfinite(self.rating) & (self.rating > 0)
+        return np.divide(
+            self.emergency_rating, self.rating, out=np.ones(self.n_branches), where=is_rated
+        )
+
+    @property
     def user_bus(self) -> Ints:
         return np.concatenate([self.unit_bus, self.load_bus])
 

@@ -1,10 +1,16 @@
 """The part of a model that the dispatch depends on."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
+
+from ..kernels.arrays import Flags, Floats, Ints, Texts
 from ..kernels.grid import AcData, Grid, Units
 from ..kernels.network.factors import Factors
+from ..kernels.network.outage_set import OutageSet
+from ..kernels.network.topologies import Topologies, Topology
 from .model import Model, Periods
 from .settings import DispatchSettings
 
@@ -16,13 +22,82 @@ class System:
     periods: Periods
     dispatch: DispatchSettings
     ac: AcData | None  # None in the DC model
+    listed: OutageSet  # every listed contingency, those that split an island included
+    singles: bool  # whether each branch alone is an outage too
 
     @classmethod
     def of(cls, model: Model) -> "System":
-        dispatch = model.settings.dispatch
+        dispatch, singles = model.settings.dispatch, model.settings.outages.singles
         ac = model.ac if dispatch.model == "ac" else None
-        return cls(model.grid, model.units, model.periods, dispatch, ac)
+        listed = OutageSet.from_list(model.contingencies.contingency, model.contingencies.branch)
+        return cls(model.grid, model.units, model.periods, dispatch, ac, listed, singles)
 
     @cached_property
     def factors(self) -> Factors:
+        """Those of the whole network."""
         return Factors(self.grid)
+
+    @cached_property
+    def outages(self) -> OutageSet:
+        """The singles, then the listed contingencies; none that splits an island.
+
+        A network without impedances has none, as nothing says where the flow would go.
+        """
+        contingency, branch = self.listed.listed[self.listed.outage], self.listed.branch
+        outages = OutageSet.of(self.grid, contingency, branch, singles=self.singles)
+        return outages if self.grid.has_impedances else outages[:0]
+
+    @cached_property
+    def topologies(self) -> Topologies:
+        return Topologies(self.factors, self.outages, self.units.capacity)
+
+    def by_topology(self, periods: Ints) -> Iterator[tuple[Ints, Topology]]:
+        """Yield the positions in `periods` that share a topology, and that topology."""
+        return self.topologies.grouped(self.absent_branches(periods))
+
+    def absent_branches(self, periods: Ints) -> Flags:
+        """Flag the (period, branch) pairs of planned outages."""
+        return self._planned(periods, ~self.periods.planned.is_unit, self.grid.n_branches)
+
+    def absent_units(self, periods: Ints) -> Flags:
+        """Flag the (period, unit) pairs of planned outages."""
+        return self._planned(periods, self.periods.planned.is_unit, len(self.units.capacity))
+
+    def _planned(self, periods: Ints, counted: Flags, n_elements: int) -> Flags:
+        planned, is_out = self.periods.planned, np.zeros((len(periods), n_elements), dtype=bool)
+        during = (planned.start <= periods[:, None]) & (periods[:, None] < planned.stop)
+        row, which = np.nonzero(during & counted)
+        is_out[row, planned.element[which]] = True
+        return is_out
+
+    def available(self, periods: Ints) -> Floats:
+        """Return the (period, unit) MW available: none in a planned outage."""
+        return np.where(self.absent_units(periods), 0.0, self.periods.available.at(periods))
+
+    def ratings(self, periods: Ints) -> tuple[Floats, Floats]:
+        """Return the (period, branch) normal and emergency ratings."""
+        grid, series = self.grid, self.periods.rating
+        normal, emergency = (
+            np.tile(mw, (len(periods), 1)) for mw in (grid.rating, grid.emergency_rating)
+        )
+        if len(series.element):
+            normal[:, series.element] = series.values[periods]
+            ratio = grid.emergency_ratio[series.element]
+            emergency[:, series.element] = series.values[periods] * ratio
+        return normal, emergency
+
+
+def outage_names(model: Model, outages: OutageSet) -> Texts:
+    """Return each outage's id: its branch's, or its own in the list of contingencies."""
+    return np.r_[model.labels.branch, model.contingencies.id][_among_all(model, outages)]
+
+
+def outage_rates(model: Model, outages: OutageSet) -> Floats:
+    rates = np.r_[model.assets.outage_rate, model.contingencies.outage_rate]
+    return np.asarray(rates[_among_all(model, outages)], float)
+
+
+def _among_all(model: Model, outages: OutageSet) -> Ints:
+    """Number the outages among all branches, then all listed contingencies."""
+    single = outages.branch[outages.first[:-1]]
+    return np.where(outages.listed < 0, single, model.grid.n_branches + outages.listed)

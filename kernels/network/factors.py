@@ -116,6 +116,7 @@ class Factors:
         island, row = self.grid.island, np.empty(self.grid.n_buses)
         flow_sensitivity(self.equations, np.array(branches, np.int64), np.array(weight, float), row)
         row -= np.bincount(island, row * balancing)[island]
+        row[np.abs(row) < NEGLIGIBLE_FACTOR * np.abs(weight).max(initial=0.0)] = 0.0
         return row
 
     def ptdf_columns(self, buses: Ints, balancing: Floats) -> Floats:

@@ -13,6 +13,7 @@ from ...kernels.flows.outages import OutageSums
 from ...kernels.flows.reserve import reserve_terms
 from ...kernels.flows.tracing import Traced, add_traced_mw
 from ...kernels.grid import AcData
+from ...kernels.network.outage_set import OutageSet
 from ...scenarios.system import System
 from .ac_dispatch import EXTRA_SERIES, AcDispatcher
 from .dc import DcPhysics
@@ -26,7 +27,7 @@ class AcPhysics:
         self.system, self.analysis, self.grid = system, analysis, system.grid
         self._dc, self._circuit = DcPhysics(system, analysis), Circuit.of(system.grid, ac)
         self._dispatcher = AcDispatcher(self._dc, self._circuit, ac)
-        self.factors = self._dc.factors
+        self.factors, self.outages = self._dc.factors, system.outages  # all singles in AC
 
     def dispatch(self, periods: Ints) -> Solved:
         return self._dispatcher.dispatch(periods)
@@ -74,6 +75,15 @@ class AcPhysics:
             flows[t] = self._after_outages(snapshots[t : t + 1], lost)[0]
         return flows
 
+    def flows_after(self, snapshots: Snapshots, outages: OutageSet) -> Floats:
+        return self.outage_flows(snapshots, outages.branch)
+
+    def case_flows(self, snapshots: Snapshots, branch: Ints, outage: Ints) -> Floats:
+        return self.peak_flows(snapshots, branch, np.append(self.outages.branch, -1)[outage])
+
+    def case_sensitivity(self, snapshots: Snapshots, branch: Ints, outage: Ints) -> Floats:
+        return self.peak_sensitivity(snapshots, branch, np.append(self.outages.branch, -1)[outage])
+
     def error_sensitivity(self, snapshot: Snapshots) -> Floats:
         point = self._point(snapshot)
         found = point.sensitivity(self.grid.unit_bus[self.analysis.uncertain]) if point else None
@@ -111,6 +121,11 @@ class AcPhysics:
         voltage = magnitude * np.exp(1j * np.radians(angle))
         link_mw = snapshot.flow[0] * self.grid.is_link
         return SolvedPoint(self._circuit, voltage, link_mw, self._dc.balancing)
+
+    def after_outages(self, snapshot: Snapshots, outages: OutageSet) -> tuple[Floats, Ints]:
+        """Return one period's (outage, branch) flows, and the positions that alone fell back."""
+        flows, fell_back = self._after_outages(snapshot, outages.branch)
+        return flows, np.flatnonzero(np.isin(outages.branch, fell_back))
 
     def _after_outages(self, snapshot: Snapshots, lost: Ints) -> tuple[Floats, Ints]:
         """Return one period's (outage, branch) flows, and the outages that alone fell back."""

@@ -17,6 +17,7 @@ from ...kernels.network.balancing import (
     reference_balancing,
 )
 from ...kernels.network.factors import Factors
+from ...kernels.network.outage_set import OutageSet
 from ...kernels.pricing.congestion import RULES, limit_shares, limit_weights
 from ...scenarios.sampling import conditions_in
 from ...scenarios.system import System
@@ -28,22 +29,26 @@ class DcPhysics:
 
     def __init__(self, system: System, analysis: Analysis) -> None:
         self.system, self.analysis, self.grid = system, analysis, system.grid
-        self.factors = system.factors
-        self._last_lodf: tuple[slice, Floats] | None = None
+        self.outages = system.outages
+        self._last_sensitivity: tuple[Ints, Floats] | None = None
+
+    @property
+    def factors(self) -> Factors:
+        return self.system.factors
+
+    def balancing_in(self, grid: Grid) -> Floats:
+        """Return the weight by bus that takes up an extra injection in a topology's grid."""
+        if self.analysis.balancing == "reference":
+            return reference_balancing(grid)
+        return distributed_balancing(grid, self.system.units, self.analysis.uncertain)
 
     @cached_property
     def balancing(self) -> Floats:
-        if self.analysis.balancing == "reference":
-            return reference_balancing(self.grid)
-        return distributed_balancing(self.grid, self.system.units, self.analysis.uncertain)
+        """That of the whole network."""
+        return self.balancing_in(self.grid)
 
     def lodf(self, outages: slice) -> Floats:
-        """Return the factors of a slice of `factors.outages`. The last are kept for reuse."""
-        kept = self._last_lodf
-        if kept is None or kept[0] != outages:
-            self._last_lodf = kept = None  # free them before the next are formed
-            self._last_lodf = kept = outages, self.factors.lodf(self.factors.outages[outages])
-        return kept[1]
+        return self.system.topologies.without(self.grid.absent).lodf(outages)
 
     def dispatchers(self, units: Units, grid: Grid | None = None) -> tuple[Dispatcher, Dispatcher]:
         """Return the constrained and unconstrained solvers; `grid` may add users to the model's."""
@@ -143,30 +148,45 @@ class DcPhysics:
         return worst, np.zeros((0, 2), np.int64)
 
     def outage_flows(self, snapshots: Snapshots, lost: Ints) -> Floats:
-        flow = snapshots.flow
-        return flow[:, None, :] + flow[:, lost, None] * self.factors.lodf(lost)
+        return self.flows_after(snapshots, OutageSet.singles(lost))
+
+    def flows_after(self, snapshots: Snapshots, outages: OutageSet) -> Floats:
+        after = np.empty((len(snapshots.period), len(outages), self.grid.n_branches))
+        for rows, topology in self.system.by_topology(snapshots.period):
+            lodf = topology.factors.generalised_lodf(outages)
+            after[rows] = outages.flows_after(snapshots.flow[rows], lodf)
+        return after
 
     def error_sensitivity(self, snapshot: Snapshots) -> Floats:
-        return self._error_sensitivity
-
-    @cached_property
-    def _error_sensitivity(self) -> Floats:
-        return self.factors.ptdf_columns(
-            self.grid.unit_bus[self.analysis.uncertain], self.balancing
-        )
+        absent = np.flatnonzero(self.system.absent_branches(snapshot.period[:1]))
+        kept = self._last_sensitivity
+        if kept is None or not np.array_equal(kept[0], absent):
+            factors = self.system.topologies.without(absent).factors
+            buses = self.grid.unit_bus[self.analysis.uncertain]
+            columns = factors.ptdf_columns(buses, self.balancing_in(factors.grid))
+            self._last_sensitivity = kept = absent, columns
+        return kept[1]
 
     def peak_flows(self, snapshots: Snapshots, branch: Ints, lost: Ints) -> Floats:
-        row = np.arange(len(branch))
-        return snapshots.flow[row, branch] + self._factor(branch, lost) * snapshots.flow[row, lost]
+        return self.case_flows(snapshots, branch, self._position(lost))
 
     def peak_sensitivity(self, snapshots: Snapshots, branch: Ints, lost: Ints) -> Floats:
-        own, displaced = (
-            self.factors.ptdf(rows, self.balancing) for rows in (branch, np.maximum(lost, 0))
-        )
-        return own + self._factor(branch, lost)[:, None] * displaced
+        return self.case_sensitivity(snapshots, branch, self._position(lost))
 
-    def _factor(self, branch: Ints, lost: Ints) -> Floats:
-        factor = np.zeros(len(branch))
-        for k in np.unique(lost[lost >= 0]):
-            factor[lost == k] = self.factors.lodf(np.array([k]))[0, branch[lost == k]]
-        return factor
+    def _position(self, lost: Ints) -> Ints:
+        return np.where(lost < 0, -1, np.searchsorted(self.factors.outages, lost))
+
+    def case_flows(self, snapshots: Snapshots, branch: Ints, outage: Ints) -> Floats:
+        flows = np.empty(len(branch))
+        for rows, topology in self.system.by_topology(snapshots.period):
+            for row, terms in zip(rows, topology.terms(branch[rows], outage[rows]), strict=True):
+                flows[row] = snapshots.flow[row, terms.branches] @ terms.weight
+        return flows
+
+    def case_sensitivity(self, snapshots: Snapshots, branch: Ints, outage: Ints) -> Floats:
+        sensitivity = np.empty((len(branch), self.grid.n_buses))
+        for rows, topology in self.system.by_topology(snapshots.period):
+            balancing = self.balancing_in(topology.grid)
+            for row, terms in zip(rows, topology.terms(branch[rows], outage[rows]), strict=True):
+                sensitivity[row] = topology.factors.weighted_ptdf(*terms, balancing)
+        return sensitivity

@@ -11,6 +11,7 @@ from ...kernels.dispatch.solution import Dispatches
 from ...kernels.flows.outages import OutageSums
 from ...kernels.flows.tracing import Traced
 from ...kernels.network.factors import Factors
+from ...kernels.network.outage_set import OutageSet
 from ...scenarios.model import Model, Periods
 from ...scenarios.system import System
 
@@ -71,9 +72,13 @@ class Snapshots:
 class Physics(Protocol):
     system: System
     analysis: Analysis
-    factors: Factors
+    outages: OutageSet
     extra_series: Mapping[str, tuple[str, str]]
     """More (period, ...) variables to store and hand back: their other dimension and units."""
+
+    @property
+    def factors(self) -> Factors:
+        """Those of the whole network."""
 
     def dispatch(self, periods: Ints) -> Solved: ...
 
@@ -98,6 +103,18 @@ class Physics(Protocol):
 
     def outage_flows(self, snapshots: Snapshots, lost: Ints) -> Floats:
         """Return (period, outage, branch) flows."""
+
+    def flows_after(self, snapshots: Snapshots, outages: OutageSet) -> Floats:
+        """Return (period, outage, branch) flows. An outage that is skipped changes none."""
+
+    def case_flows(self, snapshots: Snapshots, branch: Ints, outage: Ints) -> Floats:
+        """Return the flow of ``branch[i]`` in snapshot `i` after ``outages[outage[i]]``.
+
+        An outage of -1 is none.
+        """
+
+    def case_sensitivity(self, snapshots: Snapshots, branch: Ints, outage: Ints) -> Floats:
+        """Return how each of `case_flows` moves per MW injected at each bus, with balancing."""
 
     def error_sensitivity(self, snapshot: Snapshots) -> Floats:
         """Return one period's (branch, uncertain unit) flow per MW, taken up by balancing."""
