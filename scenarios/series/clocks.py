@@ -87,7 +87,7 @@ def _starts_on_the_clock(track: Track, zone: str) -> Track:
 
 
 def _localised(track: Track, zone: str, findings: Findings) -> Track:
-    if track.was_end and track.hours is not None:
+    if track.was_end and track.hours is not None and track.hours.max() <= 1:
         track = _starts_on_the_clock(track, zone)
     assert track.start is not None
     utc, skipped = zones.to_utc(track.start, zone)

@@ -10,7 +10,7 @@ from ..problems import Findings, InputError, Problem
 from ..settings import PeriodSettings
 from ..tables import Table
 from ..tables.numbers import NOT_GIVEN
-from .timeline import Timeline
+from .periods import Timeline
 from .times import zones
 from .times.stamps import Stamp, parse_stamp, unix_time
 
@@ -57,7 +57,7 @@ def read_instants(
         refuse(stated, "Leave the offset out, or set periods.time_zone.")
 
     doubtful = {c: stamp for c, stamp in stamps.items() if stamp.day_first != stamp.month_first}
-    order = settings.date_order
+    order: str = settings.date_order
     if doubtful and order == "auto":
         order = _shown_order(list(doubtful.values())) or timeline.date_order or ""
         if not order and all("." in cells[cell][:3] for cell in doubtful):

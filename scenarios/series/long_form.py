@@ -89,6 +89,11 @@ def by_label(track: Track, table: Table, label: str) -> Track:
     turn = np.empty(len(pair), np.int64)  # 1 in the second pass of the hour that comes twice
     turn[order] = np.arange(len(pair)) - np.searchsorted(pair[order], pair[order])
     _, first, row = np.unique(pair // len(names) * (turn.max() + 1) + turn, True, True)
+    if (count := np.bincount(column)).min() == 1 and count.max() > 2:
+        at = int(np.flatnonzero(count[column] == 1)[0])
+        cause = f"Only this row has the {label} '{shortened(texts[at])}'"
+        remedy = suggestion(texts[at], names[count > 1])
+        raise InputError(track.problem(at, cause, remedy, label))
     values = np.full((len(first), len(names)), np.nan)
     values[row, column] = track.values[:, 0]
     unit = " (MW)" if re.search(r"(^|[\s_(\[])mw\b", track.columns[0], re.IGNORECASE) else ""
@@ -109,7 +114,8 @@ def total(track: Track, column: str, wanted: str | None, findings: Findings) -> 
     def of(values: Floats) -> Track:
         return replace(track, columns=(column,), values=values[:, None])
 
-    summed = track.values.sum(axis=1)
+    values = np.where(np.isfinite(track.values), track.values, np.nan)
+    summed = values.sum(axis=1)
     if wanted is not None:
         if folded(wanted) in (spelled := [folded(name) for name in names]):
             return of(track.values[:, spelled.index(folded(wanted))])
@@ -117,8 +123,8 @@ def total(track: Track, column: str, wanted: str | None, findings: Findings) -> 
             return of(summed)
         raise refuse(f"No row has the {track.label} '{wanted}'", suggestion(wanted, names))
     is_named = [bool(_WHOLE.fullmatch(folded(name))) for name in names]
-    largest = int(np.lexsort((is_named, np.nansum(np.abs(track.values), axis=0)))[-1])
-    whole = track.values[:, largest]
+    largest = int(np.lexsort((is_named, np.nansum(np.abs(values), axis=0)))[-1])
+    whole = values[:, largest]
     is_total = np.mean(np.abs(summed - 2 * whole) <= _CLOSE * np.abs(whole)) > 0.9
     if is_total and is_named[largest]:
         findings.warnings.append(

@@ -27,10 +27,11 @@ def row_seconds(start: Ints) -> Ints:
     times, position = np.unique(start, return_inverse=True)
     steps = np.diff(times)
     if len(steps) > 1 and steps.min() >= 28 * DAY - _HOUR and steps.max() <= 31 * DAY + _HOUR:
-        month = np.datetime64(int(times[-1]) + DAY, "s").astype("datetime64[M]")
-        if np.ptp(steps) > _HOUR:
-            last = np.diff((month + np.arange(2)).astype("datetime64[s]").astype(np.int64))
-            return np.append(steps, last)[position]
+        month = (times + DAY).astype("datetime64[s]").astype("datetime64[M]")
+        edges = np.append(month, month[-1] + 1).astype("datetime64[s]").astype(np.int64)
+        if (np.abs(times - edges[:-1]) < DAY).all():  # the first of each month, in some zone
+            last = edges[-1] - edges[-2]
+            return np.asarray(np.append(steps, last)[position])
     first = np.flatnonzero(np.diff(steps, prepend=0))  # of each run of equal steps
     run, step = np.diff(first, append=len(steps)), steps[first]
     at_an_end = (first == 0) | (first + run == len(steps))
@@ -39,7 +40,7 @@ def row_seconds(start: Ints) -> Ints:
     if not 0 < np.count_nonzero(np.diff(step)) <= _MOST_CHANGES:
         lengths, counts = np.unique(steps, return_counts=True)
         return np.full(len(start), lengths[counts.argmax()])
-    return step[np.maximum(np.searchsorted(first, position, "right") - 1, 0)]
+    return np.asarray(step[np.maximum(np.searchsorted(first, position, "right") - 1, 0)])
 
 
 def marks_ends(table: Table, times: Times, settings: PeriodSettings, findings: Findings) -> bool:

@@ -65,10 +65,12 @@ class TimeReader:
 
     def _has_dates(self, column: str, is_named: bool) -> bool:
         """A bare number is a date only under a header that says so: 45000 may well be MW."""
+        # Nor does one date in a column of remarks make it the table's times.
+        tried = 5 if is_named or column in self.table.columns[:2] else 1
         return any(
             (parse_stamp(split_interval(cell)[0]) or unix_time(cell))
             and (is_named or parse_number(cell) is None)
-            for cell in first_cells(self.table, column)
+            for cell in first_cells(self.table, column)[:tried]
         )
 
     def _best_first(self, dated: list[str]) -> list[str]:

@@ -1,6 +1,7 @@
 """kW, GW, percent and energy per period, where a header or a row of units states them."""
 
 import re
+import unicodedata
 from collections.abc import Mapping
 from dataclasses import replace
 
@@ -14,14 +15,16 @@ from ..tables.table import TO_MEGA
 from .steps import USUAL_MINUTES, row_seconds
 from .track import Track
 
+_PER = r"(?: ?/ ?|[ _]per[ _])"
 _UNIT = (
-    r"(?P<unit>(?P<prefix>[kmgt])w(?P<energy>h)?"
-    r"(?:(?P<rate> ?/ ?h)|(?: ?/ ?|[ _]per[ _])[0-9]* ?(?:interval|period|min[a-z]*|hh|half.hour))?"
+    r"(?P<unit>(?P<prefix>[kmgt])[ _]?w(?P<energy>[ _.]?h)?"
+    rf"(?:(?P<rate>{_PER}h(?:our|r)?)|{_PER}[0-9]*[ -]?(?:interval|period|min[a-z]*|hh|half.hour))?"
     r"|%)"
 )
-_BRACKETED = re.compile(rf"\s*[(\[](?:in )?{_UNIT}[)\]]", re.IGNORECASE)
+_BRACKETED = re.compile(rf"\s*[(\[](?:in )?{_UNIT}(?:,? (?!per|/)[^)\]]*)?[)\]]", re.IGNORECASE)
 _LAST_WORD = re.compile(rf"(?:^|(?<!per)(?<!eur)(?<!usd)(?<!gbp)[\s_]+)(?:in )?{_UNIT}$", re.I)
-_ANY_WORD = re.compile(rf"(?:^|(?<!per)[\s_]){_UNIT}(?=[\s_])", re.IGNORECASE)
+_ANY_WORD = re.compile(rf"(?:^|(?<!per)[\s_]){_UNIT}(?=[\s_](?!per))", re.IGNORECASE)
+_NOT_MW = re.compile(r"[kmgt]wh|[kg]w\b|\bwh?[)\]]", re.IGNORECASE)
 _SIZE_IN_A_NAME = re.compile(r"(?!bus|area).* [0-9.,]+ [kmg]wh?", re.IGNORECASE)  # PV 500 kW
 
 
@@ -37,9 +40,15 @@ def in_mw(
     is_picked = is_load and settings.load_column is not None
     columns, scale = list(track.columns), np.ones(len(track.columns))
     is_energy, stated = np.zeros(len(columns), bool), {}
-    for at, header in enumerate(track.columns):
+    for at, written in enumerate(track.columns):
+        header = unicodedata.normalize("NFKC", written)
         own = _unit_in(header, is_picked)
-        unit = _LAST_WORD.fullmatch(units.get(header, "")) or own
+        unit = _LAST_WORD.fullmatch(units.get(written, "")) or own
+        if unit is None and is_picked and not is_overruled and _NOT_MW.search(header):
+            findings.warnings.append(
+                f"{track.file}: the unit of '{header}' is not understood, and is taken as MW. "
+                "periods.load_multiplier converts it."
+            )
         if unit is None or (unit is own and unit["unit"].lower() == "mw"):
             continue
         name = header if own is None else (header[: own.start()] + header[own.end() :]).strip()
@@ -52,7 +61,7 @@ def in_mw(
             scale[at] = TO_MEGA[unit["prefix"].lower()]
             is_energy[at] = bool(unit["energy"] and not unit["rate"])
         if scale[at] != 1 or is_energy[at]:
-            stated[header] = unit["unit"]
+            stated[written] = unit["unit"]
     track = replace(track, columns=tuple(columns))
     if not stated:
         return track

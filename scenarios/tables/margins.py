@@ -34,7 +34,7 @@ _MOST_FOOT_ROWS = 6
 def is_only_units(row: Sequence[str]) -> bool:
     cells = [_bare(cell) for cell in row[:_SAMPLED_COLUMNS]]
     units = [cell for cell in cells if not _NO_UNIT.fullmatch(cell)]
-    return bool(units) and all(map(_UNIT.fullmatch, units))
+    return (bool(units) or set(cells) - {""} == {"-"}) and all(map(_UNIT.fullmatch, units))
 
 
 def without_margins(table: Table, findings: Findings) -> Table:
@@ -85,8 +85,11 @@ def _starts_with_units(table: Table) -> bool:
     if any(_is_number(cell) or _DATE.match(cell) for cell in row.values()):
         return False
     first = table.columns[0]
+    if not "".join(row.values()).strip("-"):  # dashes, for no units or as a rule under the header
+        return parse_number(_row(table, 1)[first]) is None
+    is_bracketed = all(cell != _bare(cell) for cell in row.values() if cell)
     return any(
-        _UNIT.fullmatch(_bare(cell))
+        (_UNIT.fullmatch(_bare(cell)) or (cell and is_bracketed))
         and (name != first or len(row) == 1)  # W or H may be an id
         and any(_is_number(c or "") for c in table.cells[name][1:_SAMPLED_ROWS].to_pylist())
         for name, cell in row.items()

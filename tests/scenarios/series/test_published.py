@@ -215,6 +215,9 @@ def test_a_series_may_go_by_calendar_months(tmp_path):
         (" kWh per interval", 10_000),
         (" [MWh/h]", 40),
         (" in GWh", 0.01),
+        ("\uff08kW\uff09", 40_000),
+        (" (kWh per hour)", 40_000),
+        (" [MWh je Viertelstunde]", 10),
     ],
 )
 def test_units_in_headers_apply_to_every_series(tmp_path, unit, value):
@@ -232,6 +235,12 @@ def test_the_load_multiplier_overrules_a_unit(tmp_path, multiplier, mw):
     settings = {"periods.load_multiplier": multiplier}
     for load in (series("total (kW)", [50, 50]), "total\nkW\n50\n50\n"):
         np.testing.assert_allclose(model_of(tmp_path, settings, load=load).periods.load.total(), mw)
+
+
+def test_a_unit_that_is_not_understood_gets_a_warning(tmp_path):
+    load = series("Demand (GWh/d)", [50, 50])
+    model = model_of(tmp_path, {"periods.load_column": "Demand"}, load=load)
+    assert said(model.warnings, "GWh/d", "periods.load_multiplier")
 
 
 def test_a_size_in_a_units_name_is_no_unit(tmp_path):
@@ -264,6 +273,12 @@ def test_rows_for_each_zone_are_summed_or_picked(tmp_path, names, column, mw):
 def test_rows_that_may_not_add_up_are_not_summed(tmp_path, names):
     problems = problems_of(tmp_path, {"periods.load_column": "mw"}, load=ZONES.format(*names))
     assert said(problems, f"'{names[0]}' tells the rows", '"mw: sum"')
+
+
+def test_a_mistyped_zone_is_named(tmp_path):
+    load = "time,zone,mw\n" + "".join(f"2030-01-01 0{h}:00,{z},5\n" for h in "012" for z in "NS")
+    problems = problems_of(tmp_path, {"periods.load_column": "mw"}, load=load.replace("N", "N.", 1))
+    assert said(problems, "row 2", "Only this row has the zone 'N.'")
 
 
 def test_rows_for_each_bus_or_unit_become_columns(tmp_path):

@@ -93,6 +93,21 @@ def test_a_networks_weights_are_representative_unless_its_snapshots_follow_on(
     assert (timeline.is_representative, timeline.weight.tolist()) == (is_representative, year)
 
 
+@pytest.mark.parametrize(
+    "wind", ["G2\n1\n2\n3\n", "time,G2\n2030-01-01 00:00,1\n2030-01-01 01:00,2\n2030-01-01 04:00,3"]
+)
+def test_a_table_joins_a_networks_snapshots_of_unequal_lengths(wind):
+    time, hours = np.datetime64("2030-01-01T00") + np.array([0, 1, 4]), np.array([1.0, 3, 2])
+    settings, findings = PeriodSettings(), Findings()
+    tracks = {
+        "load": from_network(Series("net", ("D1",), np.ones((3, 1)), time, None, hours)),
+        "wind": from_table(read_delimited(wind.encode(), "wind", findings), settings, findings),
+    }
+    timeline, values = align(tracks, settings, findings)
+    assert not timeline.is_representative
+    assert values["wind"].ravel().tolist() == [1, 2, 3]
+
+
 def test_an_outage_is_not_averaged_into_a_small_rating():
     rating = series("L1,L2", [100, 0, 0, 0, 80, 100], [50] * 6)
     _, values, findings = aligned({"minutes": 120}, load=series("total", [1] * 6), rating=rating)

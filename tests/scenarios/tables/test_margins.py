@@ -36,12 +36,17 @@ def test_a_table_of_ids_between_units_and_totals(label):
     assert said(findings.warnings, "'cost' is in kEUR, and is not converted")
 
 
+def test_a_row_of_dashes_stands_for_no_units():
+    assert len(read("time,total\n,-\n2030-01-01,1\n2030-01-02,2\n")[0]) == 2
+
+
 @pytest.mark.parametrize(
     "text",
     [
         "id,mw\nShell,5\nBP,6\nTotal,7\n",
         "id,mw\nW,\nH,6\nMax,6\n",
         "id,owner,mw\nG1,MW,\nG2,Total,6\nG3,Total,6\n",
+        "a,b\n-,-\n1,2\n3,5\n",
         "total\n10\n20\n30\n",
     ],
 )

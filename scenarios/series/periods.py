@@ -1,0 +1,41 @@
+"""When the study's periods start, how long they last, and what they stand for."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...kernels.arrays import Flags, Floats, Ints
+
+HOURS_A_YEAR = 8760
+
+
+@dataclass(frozen=True, eq=False)
+class Timeline:
+    start: Ints  # seconds since 1970, or from 0 if the study is not dated
+    seconds: Floats
+    is_dated: bool = False
+    zone: str | None = None
+    stands_for: Floats | None = None  # hours, where the input weights its periods
+    is_representative: bool = False  # the periods are samples, and do not follow one another
+    date_order: str | None = None  # if the leading table's dates show one
+
+    def __len__(self) -> int:
+        return len(self.start)
+
+    @property
+    def weight(self) -> Floats:
+        hours = self.seconds / 3600 if self.stands_for is None else self.stands_for
+        is_year = min(abs(hours.sum() - year) for year in (8760, 8784)) < 1e-6
+        return hours if is_year else hours * (HOURS_A_YEAR / hours.sum())
+
+    def take(self, periods: slice | Flags) -> "Timeline":
+        return replace(
+            self,
+            start=self.start[periods],
+            seconds=self.seconds[periods],
+            stands_for=None if self.stands_for is None else self.stands_for[periods],
+        )
+
+
+def follow_on(periods: Timeline) -> bool:
+    return bool((np.abs(np.diff(periods.start) - periods.seconds[:-1]) <= 1).all())
