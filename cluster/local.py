@@ -14,14 +14,13 @@ from typing import IO, Any
 
 import psutil
 
-from . import nursery
+from . import worker_pool
 from .process import ONE_THREAD, may_fork
 from .progress import quiet_dask
 from .task import ClusterError
 
 _CONFIG = {
     "distributed.comm.timeouts.connect": "10s",  # a call to a worker that just died waits this long
-    "distributed.scheduler.http.routes": [],
     "distributed.worker.http.routes": [],
     "distributed.worker.profile.enabled": False,
     "distributed.admin.tick.interval": "500ms",
@@ -30,16 +29,17 @@ _CONFIG = {
     "distributed.scheduler.worker-ttl": None,  # a solver may hold the GIL for long
 }
 
+_NO_PAGES: dict[str, Any] = {"distributed.scheduler.http.routes": []}
 _early: list[tuple[Any, IO[bytes]]] = []
 
 
 @dataclass(frozen=True)
 class LocalWorkers:
     client: Any
-    nursery: Any  # its process
+    pool: Any  # its process
 
     def watch(self) -> None:
-        if not self.nursery.is_running() or self.nursery.status() == psutil.STATUS_ZOMBIE:
+        if not self.pool.is_running() or self.pool.status() == psutil.STATUS_ZOMBIE:
             raise ClusterError(
                 "The local workers could not start, or were killed. --workers 0 does without them."
             )
@@ -51,43 +51,45 @@ class LocalWorkers:
 def head_start(prepare: Callable[[], None]) -> None:
     """Prepare for `local_workers` on another core, while this process reads its inputs."""
     if may_fork():
-        _early.append(_start_nursery(prepare))
-        atexit.register(_end_nursery, *_early[-1])
+        _early.append(_start_pool(prepare))
+        atexit.register(_end_pool, *_early[-1])
 
 
 @contextmanager
-def local_workers(count: int, prepare: Callable[[], None]) -> Iterator[LocalWorkers]:
+def local_workers(
+    count: int, prepare: Callable[[], None], dashboard: bool = False
+) -> Iterator[LocalWorkers]:
     """Start workers without waiting for them. `prepare` runs once, before the first starts."""
     with ExitStack() as stack:
-        process, pipe = _early.pop() if _early else _start_nursery(prepare)
-        stack.callback(_end_nursery, process, pipe)
+        process, pipe = _early.pop() if _early else _start_pool(prepare)
+        stack.callback(_end_pool, process, pipe)
 
         import dask.config
         from distributed import Client, LocalCluster
 
-        stack.enter_context(dask.config.set(_CONFIG))
+        stack.enter_context(dask.config.set(_CONFIG | ({} if dashboard else _NO_PAGES)))
         stack.enter_context(quiet_dask())
         cluster = LocalCluster(
             n_workers=0,
             host="127.0.0.1",
             dashboard_address=None,
-            scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
+            scheduler_kwargs={"dashboard": dashboard, "dashboard_address": "127.0.0.1:0"},
             silence_logs=False,
         )
         stack.enter_context(cluster)
-        _send(pipe, nursery.Orders(cluster.scheduler_address, count, dask.config.config))
+        _send(pipe, worker_pool.Orders(cluster.scheduler_address, count, dask.config.config))
         client = stack.enter_context(Client(cluster, set_as_default=False))
-        stack.callback(_end_nursery, process, pipe)  # first, so that Dask waits for no worker
+        stack.callback(_end_pool, process, pipe)  # first, so that Dask waits for no worker
         yield LocalWorkers(client, process)
 
 
-def _start_nursery(prepare: Callable[[], None]) -> tuple[Any, IO[bytes]]:
-    process, pipe = _fork_nursery() if may_fork() else _spawn_nursery()
+def _start_pool(prepare: Callable[[], None]) -> tuple[Any, IO[bytes]]:
+    process, pipe = _fork_pool() if may_fork() else _spawn_pool()
     _send(pipe, prepare)
     return process, pipe
 
 
-def _fork_nursery() -> tuple[Any, IO[bytes]]:
+def _fork_pool() -> tuple[Any, IO[bytes]]:
     import distributed  # noqa: F401  (once for all)
 
     reading, writing = os.pipe()
@@ -102,14 +104,14 @@ def _fork_nursery() -> tuple[Any, IO[bytes]]:
         for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
             signal.signal(number, signal.SIG_DFL)
         os.close(writing)
-        nursery.serve(os.fdopen(reading, "rb"))
+        worker_pool.serve(os.fdopen(reading, "rb"))
     finally:
         os._exit(1)
 
 
-def _spawn_nursery() -> tuple[Any, IO[bytes]]:
+def _spawn_pool() -> tuple[Any, IO[bytes]]:
     # Not by `multiprocessing`, which would run the user's script again.
-    code = f"import os; from {nursery.__name__} import serve; serve(open(os.dup(0), 'rb'))"
+    code = f"from {worker_pool.__name__} import serve_stdin; serve_stdin()"
     paths = os.pathsep.join(filter(None, sys.path))
     process = psutil.Popen(
         [sys.executable, "-P", "-c", code],
@@ -126,7 +128,7 @@ def _send(pipe: IO[bytes], message: object) -> None:
         pipe.flush()
 
 
-def _end_nursery(process: Any, pipe: IO[bytes]) -> None:
+def _end_pool(process: Any, pipe: IO[bytes]) -> None:
     if pipe.closed:
         return
     with suppress(BrokenPipeError):

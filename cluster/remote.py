@@ -4,6 +4,7 @@ import json
 import math
 import os
 import time
+import uuid
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -86,9 +87,13 @@ class RemoteWorkers:
     def wait(self) -> None:
         """Return once there is a worker, and all that there are have passed."""
         self.watch()
-        while not self._workers:
-            time.sleep(0.2)
-            self.watch()
+        if not self._workers:
+            # An adaptive cluster starts a worker only when it has a task.
+            demand = self.client.submit(abs, 0, pure=False, key=f"first-worker-{uuid.uuid4().hex}")
+            while not self._workers:
+                time.sleep(0.2)
+                self.watch()
+            demand.release()
 
     def threads(self) -> int:
         return sum(worker["nthreads"] for worker in self._workers.values())

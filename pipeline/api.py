@@ -30,15 +30,20 @@ def run(
     scheduler: str | None = None,
     progress: bool = False,
     storage_options: Mapping[str, Any] | None = None,
+    overwrite: bool = False,
+    dashboard: bool = False,
 ) -> Results:
     """Run a study, or resume it, and return its results.
 
     It runs on a Dask `client`, else at `scheduler`, else on `workers` local processes. With
-    ``workers=0`` it stays in this process, as a small job does by default.
+    ``workers=0`` it stays in this process, as a small job does by default. Results of another
+    command or study name in `out` are moved aside, unless `overwrite` is set.
     """
     study = _loaded(study)
     with Runner(
-        Folder.at(out, storage_options), Resources(client, scheduler, workers, progress)
+        Folder.at(out, storage_options),
+        Resources(client, scheduler, workers, progress, dashboard),
+        overwrite,
     ) as runner:
         summary, tables = _compute_one(runner, study, Request())
         runner.publish(study, "run", summary, {"tables": tables})
@@ -54,6 +59,8 @@ def sweep(
     scheduler: str | None = None,
     progress: bool = False,
     storage_options: Mapping[str, Any] | None = None,
+    overwrite: bool = False,
+    dashboard: bool = False,
 ) -> Results:
     """Run every point of a study's sweep. A point that fails is recorded in the `summary` table."""
     study = _loaded(study)
@@ -61,7 +68,7 @@ def sweep(
     if not plan.keys:
         remedy = "Add a [sweep] or [[scenario]] table, or use gridtoll run."
         raise InputError(Problem("", "The study sweeps nothing", remedy, key="sweep"))
-    runner = Runner(folder, Resources(client, scheduler, workers, progress))
+    runner = Runner(folder, Resources(client, scheduler, workers, progress, dashboard), overwrite)
     jobs = sweep_jobs(study, plan, runner.output.work)
     with runner:
         outcomes = runner.compute(jobs, keep_going=True)
@@ -87,6 +94,8 @@ def compare_filters(
     scheduler: str | None = None,
     progress: bool = False,
     storage_options: Mapping[str, Any] | None = None,
+    overwrite: bool = False,
+    dashboard: bool = False,
 ) -> Results:
     """Run a study with the `critical` method, and measure every filter's time and error.
 
@@ -101,7 +110,9 @@ def compare_filters(
         {"allocation.methods": [*study.settings.allocation.methods, "critical"]}
     )
     with Runner(
-        Folder.at(out, storage_options), Resources(client, scheduler, workers, progress)
+        Folder.at(out, storage_options),
+        Resources(client, scheduler, workers, progress, dashboard),
+        overwrite,
     ) as runner:
         summary, tables = _compute_one(
             runner, study, Request(filter_counts=tuple(sorted(set(counts))))

@@ -1,5 +1,8 @@
 """casadi's IPOPT, set up for a run of similar problems: silent, on one thread, warm if it can."""
 
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
@@ -7,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats
+from ..signals import stops_deferred
 
 _QUIET: dict[str, Any] = {
     "print_time": False,
@@ -42,6 +46,16 @@ _WARM: dict[str, Any] = {
     "warm_start_slack_bound_push": 1e-4,
     "warm_start_mult_bound_push": 1e-4,
 }
+_CONVERGED = ("Solve_Succeeded", "Solved_To_Acceptable_Level")
+_CUT_SHORT = ("User_Requested_Stop", "NonIpopt_Exception_Thrown", "Insufficient_Memory")
+_one_thread = threading.RLock()
+
+
+@contextmanager
+def casadi_alone() -> Iterator[None]:
+    """Use casadi, which is not safe for threads, and takes Ctrl-C for a failure to converge."""
+    with _one_thread, stops_deferred():
+        yield
 
 
 @dataclass(frozen=True)
@@ -92,7 +106,7 @@ class Ipopt:
 def _run(solver: Any, bounds: Bounds, start: Floats, guess: dict[str, Floats]) -> Optimum | None:
     if (bounds.lower > bounds.upper).any() or (bounds.row_lower > bounds.row_upper).any():
         return None
-    with _blas().limit(limits=1):
+    with casadi_alone(), _blas().limit(limits=1):
         found = solver(
             x0=np.clip(start, bounds.lower, bounds.upper),
             p=bounds.parameters,
@@ -102,9 +116,11 @@ def _run(solver: Any, bounds: Bounds, start: Floats, guess: dict[str, Floats]) -
             ubg=bounds.row_upper,
             **guess,
         )
-    if solver.stats()["return_status"] not in ("Solve_Succeeded", "Solved_To_Acceptable_Level"):
-        return None
-    return Optimum(*(found[name].full().ravel() for name in ("x", "lam_x", "lam_g")))
+        status = solver.stats()["return_status"]
+        optimum = Optimum(*(found[name].full().ravel() for name in ("x", "lam_x", "lam_g")))
+    if status in _CUT_SHORT:  # which says nothing of the network, so DC must not stand in
+        raise RuntimeError(f"the AC solver was cut short ({status})")
+    return optimum if status in _CONVERGED else None
 
 
 @cache

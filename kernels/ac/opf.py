@@ -7,7 +7,7 @@ import numpy as np
 from ..arrays import ZERO_MW, Flags, Floats
 from ..grid import AcData, Units
 from .circuit import Circuit, Phasors, mean_flow
-from .ipopt import Bounds, Optimum
+from .ipopt import Bounds, Optimum, casadi_alone
 from .power_flow import end_derivatives
 from .program import Program
 
@@ -35,7 +35,8 @@ class OptimalPowerFlow:
     def __init__(self, circuit: Circuit, units: Units, ac: AcData, value_of_lost_load: float):
         self._circuit, self._units, self._ac = circuit, units, ac
         self._value_of_lost_load = value_of_lost_load
-        self._program = Program(circuit, units, ac, value_of_lost_load)
+        with casadi_alone():
+            self._program = Program(circuit, units, ac, value_of_lost_load)
         self._idle_angles = circuit.rough_angles(np.zeros(circuit.grid.n_buses))
 
     def solve(

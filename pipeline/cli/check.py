@@ -1,56 +1,18 @@
-"""What `gridtoll check` says about a valid study."""
+"""`gridtoll check`."""
 
-from collections.abc import Sequence
+import click
 
-from ...scenarios.phrases import counted
-from ...scenarios.problems import Findings, InputError, collecting
-from ...scenarios.study import Study
-from ...scenarios.sweep import sweep_points
-from ..execution.estimate import Estimate
-from ..execution.limits import require_disk
-from ..execution.placement import local_count
-from ..execution.planning import checked_job, planned_stages, sweep_jobs
-from ..execution.tasks import missing_tasks
-from ..stages.declaration import Request
-from ..stages.job import Job
-from ..store.folder import Folder
-from ..store.output import WORK
-from .summary import notes
+from .options import load_study, set_option
 
 
-def check_report(study: Study, out: str) -> str:
-    model, folder, findings = study.model(), Folder.at(out), Findings()
-    grid = model.grid
-    sizes = {
-        "bus": grid.n_buses,
-        "branch": grid.n_branches,
-        "generator": len(grid.unit_bus),
-        "load": len(grid.load_bus),
-        "period": len(model.periods),
-    }
-    lines = [
-        f"{model.settings.name}: no problems.",
-        ", ".join(counted(count, noun) for noun, count in sizes.items()),
-    ]
-    with collecting(findings):
-        lines.append(f"A run: {_cost([checked_job(model, folder / WORK, Request())], folder)}")
-    with collecting(findings):
-        if (sweep := sweep_points(study)).keys:
-            cost = _cost(sweep_jobs(study, sweep, folder / WORK), folder)
-            lines.append(f"The sweep of {counted(len(sweep.points), 'point')}: {cost}")
-    if findings.problems:
-        raise InputError(dict.fromkeys(findings.problems))
-    return "\n".join(
-        [*lines, *notes("Assumed", model.assumptions), *notes("Warnings", model.warnings)]
-    )
+@click.command()
+@click.argument("study")
+@set_option
+@click.option(
+    "--out", default="results", show_default=True, metavar="DIR", help="Where a run would write."
+)
+def check(study: str, overrides: tuple[str, ...], out: str) -> None:
+    """Report every problem, what is assumed, and the size of the job."""
+    from .check_report import check_report
 
-
-def _cost(jobs: Sequence[Job], folder: Folder) -> str:
-    """Describe the whole job, and refuse it if what is left of it does not fit this machine."""
-    stages = planned_stages(jobs)
-    estimate = Estimate.of(stages)
-    workers = local_count(estimate)
-    if estimate.disk > (folder.free_bytes() or estimate.disk):
-        left = missing_tasks(jobs)
-        require_disk(Estimate.of(stages, left), folder)
-    return estimate.text(workers)
+    click.echo(check_report(load_study(study, overrides), out))

@@ -17,6 +17,8 @@ def closing_summary(results: Results) -> str:
     if "recommendation" in summary:
         lines += notes("Contingency filtering", [summary["recommendation"]["text"]])
     lines += notes("Assumed", summary["assumptions"]) + notes("Warnings", summary["warnings"])
+    if "moved_aside" in summary:
+        lines += ["", f"The results that were here are now in {summary['moved_aside']}"]
     took = summary["seconds"]["total"]
     return "\n".join(
         [

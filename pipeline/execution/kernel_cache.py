@@ -9,6 +9,8 @@ from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from pathlib import Path
 
+import locket
+
 from ...cluster import machine
 
 
@@ -17,7 +19,7 @@ def load_kernels() -> None:
     """Compile what the cache lacks, unless another process is doing so: then wait for it."""
     from ...kernels import warm_up
 
-    with _turn(Path(warm_up.__file__)), _collector_paused():
+    with _turn(_lock_file()), _collector_paused():
         with ExitStack() as second_core:
             if warm_up.is_cache_cold() and machine.cores() > 1:
                 code = f"import gc, {warm_up.__name__} as w; gc.disable(); w.warm_pivots()"
@@ -30,18 +32,27 @@ def load_kernels() -> None:
         warm_up.warm_pivots()
 
 
-@contextmanager
-def _turn(path: Path) -> Iterator[None]:
-    """Be the one that compiles, or wait until that one is done."""
-    with path.open("rb") as file:
-        with suppress(ImportError, OSError):  # no locks on this system
-            import fcntl
+def _lock_file() -> Path:
+    """It lies in numba's cache, so whoever shares that shares it, and may write there."""
+    import numba
 
+    try:
+        return Path(numba.njit(cache=True)(_lock_file).stats.cache_path, "kernels")
+    except RuntimeError:  # no cache can be written, so each process compiles for itself
+        return Path(os.devnull, "kernels")
+
+
+@contextmanager
+def _turn(name: Path) -> Iterator[None]:
+    """Be the one that compiles, or wait until that one is done. NFS locks only a writable file."""
+    path = f"{name}.lock"
+    with ExitStack() as turn:
+        with suppress(OSError):  # no locks on this system
             try:
-                fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except BlockingIOError:
-                fcntl.flock(file, fcntl.LOCK_SH)
-                fcntl.flock(file, fcntl.LOCK_UN)
+                turn.enter_context(locket.lock_file(path, timeout=0))
+            except locket.LockError:
+                with locket.lock_file(path):
+                    pass
         yield
 
 

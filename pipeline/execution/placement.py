@@ -4,11 +4,13 @@ import uuid
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
+from importlib.util import find_spec
 from typing import Any
 
 from ...cluster import machine
 from ...cluster.execute import Workers
 from ...cluster.local import local_workers
+from ...cluster.progress import say
 from ...cluster.remote import AddressError, RemoteWorkers, connected
 from ...scenarios.problems import InputError, Problem
 from ..store.folder import Folder
@@ -30,6 +32,17 @@ class Resources:
     scheduler: str | None = None
     workers: int | None = None
     progress: bool = False
+    dashboard: bool = False
+
+    def __post_init__(self) -> None:
+        if not self.dashboard or self.client is not None or self.scheduler:
+            return
+        if self.workers == 0:
+            cause, remedy = "A run in this process has no dashboard", "Give --workers 1 or more."
+            raise InputError(Problem("", cause, remedy, key="--dashboard"))
+        if find_spec("bokeh") is None:
+            remedy = 'Run pip install ".[dashboard]" in the gridtoll checkout.'
+            raise InputError(Problem("", "It needs bokeh", remedy, key="--dashboard"))
 
 
 @dataclass(frozen=True)
@@ -55,11 +68,12 @@ def place(resources: Resources, estimate: Estimate, work: Folder) -> Iterator[Pl
     client = resources.client
     with ExitStack() as stack:
         if client is None and not resources.scheduler:
-            if not (count := local_count(estimate, resources.workers)):
+            if not (count := local_count(estimate, resources.workers) or int(resources.dashboard)):
                 yield Placed(None, 1, load_kernels)
                 return
             admission = stack.enter_context(_admission(work))
-            workers = stack.enter_context(local_workers(count, load_kernels))
+            workers = stack.enter_context(local_workers(count, load_kernels, resources.dashboard))
+            _show_dashboard(resources, workers.client)
             yield Placed(workers, count, admission.check)
             return
         if client is None:
@@ -69,11 +83,17 @@ def place(resources: Resources, estimate: Estimate, work: Folder) -> Iterator[Pl
                 remedy = "Give tcp://HOST:PORT, tls://HOST:PORT or the path of a scheduler file."
                 raise InputError(Problem("", str(error), remedy, key="--scheduler")) from None
         admission = stack.enter_context(_admission(work))
+        _show_dashboard(resources, client)
         remote = RemoteWorkers(client, admission.inspect)
         remote.wait()
         name, memory = remote.least_memory()
         require_memory(estimate, memory, f"each thread of worker {name}")
         yield Placed(remote, remote.threads(), admission.check_and_load)
+
+
+def _show_dashboard(resources: Resources, client: Any) -> None:
+    if resources.dashboard:
+        say(f"Dask's dashboard, while the run lasts: {client.dashboard_link}")
 
 
 @contextmanager

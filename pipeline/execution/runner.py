@@ -1,11 +1,9 @@
 """Compute what some jobs still need, wherever the workers are, and publish the results."""
 
-import signal
-import threading
 import time
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from importlib import import_module
 from typing import Any
 
@@ -14,6 +12,7 @@ from threadpoolctl import threadpool_limits
 from ...cluster.execute import Execution
 from ...cluster.progress import progress, say
 from ...cluster.task import Key, Outcome, Task
+from ...kernels.signals import stops_deferred
 from ...scenarios.study import Study
 from ..graph.stage import Stage
 from ..publish.layout import describe_work
@@ -34,8 +33,8 @@ _TO_PUBLISH = ("pandas", "jinja2", "..report")
 class Runner:
     """One command's use of one output folder."""
 
-    def __init__(self, folder: Folder, resources: Resources) -> None:
-        self.output, self.resources = Output(folder), resources
+    def __init__(self, folder: Folder, resources: Resources, overwrite: bool) -> None:
+        self.output, self.resources, self._overwrite = Output(folder), resources, overwrite
         self._stages: list[tuple[Job, Stage[Any, Any]]] = []
         self._started = time.perf_counter()
         self._seconds: dict[str, float] = {}
@@ -100,9 +99,16 @@ class Runner:
         model = study.model()
         staged = StoredResults(staging.url, staging.options)
         write_report(staged, xlsx=model.settings.store.xlsx, model=model)
+        if (
+            aside := None
+            if self._overwrite
+            else self.output.keep_aside(command, model.settings.name)
+        ):
+            summary = {**summary, "moved_aside": aside.url}
+            say(f"Results of another command or study were here. They are now in {aside.url}")
         seconds["total"] = time.perf_counter() - self._started  # now with the report's
         write_summary(staging, {**summary, "seconds": seconds, "tasks": tasks})
-        with _stops_deferred():
+        with stops_deferred():
             self.output.swap_in()
         self._tidy()
 
@@ -111,19 +117,3 @@ class Runner:
         self.output.keep_only(stage.key for _, stage in self._stages)
         for _, stage in self._stages:
             stage.remove_merged()
-
-
-@contextmanager
-def _stops_deferred() -> Iterator[None]:
-    """Hold back Ctrl-C and SIGTERM until a short step is over."""
-    is_main = threading.current_thread() is threading.main_thread()
-    numbers = [n for n in (signal.SIGINT, signal.SIGTERM) if is_main and signal.getsignal(n)]
-    held: list[int] = []
-    handlers = {n: signal.signal(n, lambda number, _: held.append(number)) for n in numbers}
-    try:
-        yield
-    finally:
-        for number, handler in handlers.items():
-            signal.signal(number, handler)
-        if held:
-            signal.raise_signal(held[0])

@@ -2,6 +2,7 @@
 
 Each run writes a file of its own and then looks for others, so two can never both go ahead. A run
 on this machine is alive if its process is. One elsewhere is alive if it keeps rewriting its file.
+Lock libraries (filelock, locket) need a file system that has locks, which an object store has not.
 """
 
 import json

@@ -2,6 +2,7 @@
 
 import errno
 import io
+import itertools
 import json
 import re
 import zipfile
@@ -23,6 +24,7 @@ ZARR, MODEL, REPORT, WORKBOOK, TABLES = (
     "tables",
 )
 
+EARLIER = "earlier"
 _OWNER = "README.txt"
 _OWNER_TEXT = (
     b"gridtoll keeps finished blocks here, to resume and reuse. Results do not need them.\n"
@@ -100,6 +102,25 @@ class Output:
         if not has_work and any(not name.startswith(".") for name in others):
             return "The output folder holds files that are not gridtoll's results"
         return ""
+
+    def keep_aside(self, command: str, name: str) -> Folder | None:
+        """Copy finished results of another command or study to a new folder, and return it."""
+        self.lock.confirm()
+        folder, previous = self.folder, read_manifest(self.folder)
+        if previous is None:
+            return None
+        was = previous.get("command"), previous.get("settings", {}).get("name")
+        if was == (command, name):
+            return None
+        label = re.sub(r"[^\w.]+", "-", f"{was[0]}-{was[1]}")[:60].strip("-")
+        taken = {entry.casefold() for entry in (folder / EARLIER).names()}
+        numbered = (f"{label}-{number}" for number in itertools.count(1))
+        aside = folder / EARLIER / next(new for new in numbered if new.casefold() not in taken)
+        files = [f"{ZARR}/{file}" for file in (folder / ZARR).sizes()]
+        files += filter(folder.exists, {SUMMARY, MODEL, REPORT, *self._optional_results()})
+        folder.share_all(files, aside)
+        folder.share(MANIFEST, aside)
+        return aside
 
     def swap_in(self) -> None:
         """Replace the results by the staged ones. The manifest goes first and comes back last.

@@ -13,7 +13,7 @@ from support import chores
 
 @pytest.fixture(scope="module")
 def prepared(tmp_path_factory):
-    return tmp_path_factory.mktemp("nursery") / "prepared"
+    return tmp_path_factory.mktemp("pool") / "prepared"
 
 
 @pytest.fixture(scope="module")
@@ -90,13 +90,13 @@ def test_workers_are_prepared_once_and_have_one_blas_thread(workers, prepared):
 
 def test_every_socket_is_on_loopback(workers):
     workers.client.wait_for_workers(2)
-    processes = [psutil.Process(), *workers.nursery.children()]
+    processes = [psutil.Process(), *workers.pool.children()]
     hosts = [{socket.laddr.ip for socket in process.net_connections()} for process in processes]
     assert hosts == [{"127.0.0.1"}] * 3
 
 
 def test_losing_all_local_workers_is_an_error_and_no_hang(tmp_path):
     with local_workers(1, chores.nothing) as doomed:
-        doomed.nursery.kill()
+        doomed.pool.kill()
         with pytest.raises(ClusterError, match="--workers 0"):
             execute(two_points(tmp_path, chores.nothing), doomed, keep_going=True)

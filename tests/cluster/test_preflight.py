@@ -7,6 +7,7 @@ import pytest
 
 from gridtoll.cluster.task import ClusterError
 from gridtoll.kernels import warm_up
+from gridtoll.pipeline.execution import kernel_cache
 from gridtoll.pipeline.execution.kernel_cache import load_kernels
 from gridtoll.pipeline.execution.preflight import Admission
 from gridtoll.pipeline.store.folder import Folder
@@ -37,8 +38,7 @@ def test_workers_that_start_together_fill_a_cold_cache_once(monkeypatch, tmp_pat
             time.sleep(0.2)
             is_warm.set()
 
-    (tmp_path / "warm_up.py").touch()  # not the real file, which other runs may have locked
-    monkeypatch.setattr(warm_up, "__file__", str(tmp_path / "warm_up.py"))
+    monkeypatch.setattr(kernel_cache, "_lock_file", lambda: tmp_path / "kernels")  # our own
     monkeypatch.setattr(warm_up, "warm_up", compile_if_cold)
     with ThreadPoolExecutor(4) as pool:
         list(pool.map(lambda _: load_kernels.__wrapped__(), range(4)))

@@ -11,7 +11,7 @@ from click.testing import CliRunner
 from gridtoll.cluster import machine
 from gridtoll.pipeline import InputError, Study, run, sweep
 from gridtoll.pipeline.cli import gridtoll
-from gridtoll.pipeline.cli.check import check_report
+from gridtoll.pipeline.cli.check_report import check_report
 from gridtoll.pipeline.demo import write_demo
 from gridtoll.pipeline.execution import limits
 from gridtoll.pipeline.execution.estimate import Estimate, Size

@@ -79,8 +79,8 @@ def test_killed_workers_are_replaced_and_a_second_run_is_refused(processes, tmp_
     first = processes.gridtoll(*arguments(out, "--quiet", "--workers", 2))
     wait_for_blocks(first, out, 20)
     first.send_signal(signal.SIGSTOP)
-    (nursery,) = psutil.Process(first.pid).children()
-    for worker in nursery.children():
+    (pool,) = psutil.Process(first.pid).children()
+    for worker in pool.children():
         worker.kill()
     second = processes.gridtoll(*arguments(out))
     assert second.wait(PATIENCE) == 2

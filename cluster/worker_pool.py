@@ -28,6 +28,13 @@ class Orders(NamedTuple):
     config: dict[str, Any]  # Dask's
 
 
+def serve_stdin() -> NoReturn:
+    """On Windows, loading NumPy hangs while a thread reads stdin. So move the pipe off it first."""
+    pipe = os.fdopen(os.dup(0), "rb")
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    serve(pipe)
+
+
 def serve(pipe: IO[bytes]) -> NoReturn:
     """Read a function to prepare with and then the `Orders`, and keep the workers running."""
     scratch, orders, ordered = tempfile.mkdtemp(prefix="gridtoll-"), [], threading.Event()

@@ -1,0 +1,17 @@
+"""`gridtoll run`."""
+
+from typing import Any
+
+import click
+
+from .options import compute, computes
+
+
+@click.command()
+@click.argument("source", metavar="STUDY")
+@computes
+def run(**options: Any) -> None:
+    """Run a study. The same command again resumes, or reuses what is unchanged."""
+    from .. import api
+
+    compute(api.run, **options)
