@@ -1,9 +1,10 @@
 """Every setting of a study, with its default and its range. See docs/settings.md."""
 
-from typing import Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
+from ..kernels.pricing.methods import METHODS
 from .setting_types import (
     Amount,
     Count,
@@ -22,18 +23,10 @@ from .setting_types import (
     Word,
 )
 
-Method = Literal[
-    "reserve",
-    "margin",
-    "tracing",
-    "postage-stamp",
-    "reserve-outages",
-    "reserve-unweighted",
-    "critical",
-    "marginal-participation",
-    "mw-mile",
-    "used-capacity",
-]
+if TYPE_CHECKING:
+    Method = str
+else:
+    Method = Literal[tuple(METHODS)]
 Trigger = Literal["thermal", "economic"]
 Index = Literal[
     "rent", "congestion", "price-spread", "price-norm", "cost", "flow-shift", "dispatch-shift"

@@ -1,38 +1,16 @@
-"""Booking branch costs to users so that every branch's cost is recovered exactly.
+"""Booking branch costs to users so that every branch's cost is recovered exactly."""
 
-Claims are sparse (branch, side * users + user): sources, then sinks.
-"""
-
+import operator
 from collections.abc import Mapping
-from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from ..arrays import Floats
+from .claims import Claims
 
 COMPONENTS = ("usage", "internal_margin", "outage", "uncertainty", "residual")
-
-
-@dataclass(frozen=True)
-class AllocationInputs:
-    """All that the methods decide on, for a block of branches."""
-
-    pricing_capacity: Floats  # (branch,)
-    peak_mw: Floats
-    circuits: Floats
-    usage: csr_array
-    outage: csr_array
-    unweighted_outage: csr_array | None
-    uncertainty: csr_array
-    critical: csr_array | None
-    peak_rise: csr_array  # (branch, outage) ``q_k max(0, m_lk - m_l)``
-    outage_usage_shares: csr_array  # (outage, ...) the lost branches' usage shares
-    usage_share: float
-
-    def loading(self) -> Floats:
-        """Return ``min(1, m_l / C_l)``."""
-        return np.minimum(1.0, ratio(self.peak_mw, self.pricing_capacity))
 
 
 def ratio(top: Floats, bottom: Floats | float, otherwise: float = 0.0) -> Floats:
@@ -42,82 +20,80 @@ def ratio(top: Floats, bottom: Floats | float, otherwise: float = 0.0) -> Floats
     return result
 
 
-def _cell(claims: csr_array) -> np.ndarray:
-    """Return ``2 * branch + side`` for each stored claim."""
-    branch = np.repeat(np.arange(claims.shape[0]), np.diff(claims.indptr))
-    return np.asarray(2 * branch + (claims.indices >= claims.shape[1] // 2))
-
-
-def side_totals(claims: csr_array) -> Floats:
-    """Return (branch, side) sums."""
-    return np.bincount(_cell(claims), claims.data, 2 * claims.shape[0]).reshape(-1, 2).astype(float)
-
-
-def scale_sides(claims: csr_array, factor: Floats) -> csr_array:
-    """Multiply by a (branch, side) factor."""
-    data = claims.data * factor.ravel()[_cell(claims)]
-    return csr_array((data, claims.indices, claims.indptr), shape=claims.shape)
-
-
-def shares(claims: csr_array) -> csr_array:
-    """Normalise each branch and side."""
-    return scale_sides(claims, ratio(np.ones(1), side_totals(claims)))
-
-
 class Ledger:
-    """One method's charges on a block of branches.
+    """One method's charges on a block of branches, held as a price for each kind of claim.
 
-    Each booking takes a fraction of every branch's cost. What nobody has a claim on follows the
-    usage shares, and what has no usage shares is spread by energy.
+    Each booking takes a fraction of the cost: one number, or by branch, or by branch and side. What
+    nobody has a claim on follows the usage shares, and what has none of those is spread by energy.
     """
 
     def __init__(
-        self, cost: Floats, generation_share: float, usage: csr_array, energy: Floats
+        self, cost: Floats, generation_share: float, usage: Claims, energy: Floats
     ) -> None:
         self._cost = cost[:, None] * [generation_share, 1 - generation_share]
-        self._usage = usage
-        self._energy_share = energy / energy.sum(axis=1, keepdims=True)  # (side, user)
-        self._booked: dict[str, csr_array] = {}
-        self._residual = np.zeros_like(self._cost)
+        self._usage, self._energy = usage, energy  # (side, user)
+        self.prices: dict[tuple[str, Claims], Floats] = {}  # (branch, side), by component
+        self.price_of_energy = np.zeros_like(self._cost)  # the `residual` component
 
     def by_energy(self, fraction: Floats | float) -> None:
-        self._residual += self._part(fraction)
+        self._spread(self._part(fraction))
 
     def by_usage(self, fraction: Floats | float, component: str = "usage") -> None:
-        self._residual += self._book(self._part(fraction), {component: self._usage})
+        self._spread(self._share(self._part(fraction), {component: self._usage}))
 
-    def by_claims(self, fraction: Floats | float, claims: Mapping[str, csr_array]) -> None:
+    def by_claims(self, fraction: Floats | float, claims: Mapping[str, Claims]) -> None:
         """Book by several components' claims, normalised together."""
-        unclaimed = self._book(self._part(fraction), claims)
-        self._residual += self._book(unclaimed, {"usage": self._usage})
+        unclaimed = self._share(self._part(fraction), claims)
+        self._spread(self._share(unclaimed, {"usage": self._usage}))
+
+    def per_claim(self, fraction: Floats, claims: Claims, component: str = "usage") -> Floats:
+        """Charge a fraction of the cost for each unit of claim; return the fraction that is."""
+        self._add(component, claims, self._part(fraction))
+        return np.asarray(_by_branch_and_side(fraction) * claims.totals)
 
     def by_user(self) -> Floats:
         """Return (component, user) charges."""
-        charges = np.zeros((len(COMPONENTS), self._energy_share.shape[1]))
-        for component, booked in self._booked.items():
-            charges[COMPONENTS.index(component)] = booked.sum(axis=0).reshape(2, -1).sum(axis=0)
-        charges[-1] = self._residual.sum(axis=0) @ self._energy_share
+        charges = np.zeros((len(COMPONENTS), self._energy.shape[1]))
+        for (component, claims), price in self.prices.items():
+            charges[COMPONENTS.index(component)] += claims.by_side_and_user(price).sum(axis=0)
+        charges[-1] = self.price_of_energy.sum(axis=0) @ self._energy
         return charges
 
-    def by_branch(self, component: str) -> Floats:
-        """Return one component's (branch, user) charges."""
-        n_users = self._energy_share.shape[1]
+    def by_branch(self, component: str) -> Floats | None:
+        """Return one component's (branch, user) charges, or None if there are none."""
         if component == "residual":
-            return np.asarray(self._residual @ self._energy_share)
-        if component not in self._booked:
-            return np.zeros((len(self._cost), n_users))
-        booked = self._booked[component]
-        folded = (booked.data, booked.indices % n_users, booked.indptr)
-        return np.asarray(csr_array(folded, shape=(len(self._cost), n_users)).toarray())
+            return self.price_of_energy @ self._energy if self.price_of_energy.any() else None
+        booked = [
+            claims.by_branch_and_user(price)
+            for (name, claims), price in self.prices.items()
+            if name == component
+        ]
+        return reduce(operator.iadd, booked) if booked else None
+
+    def by_group(self, groups: csr_array) -> Floats:
+        """Return (branch, group) charges of all components, for a (user, group) matrix."""
+        money = self.price_of_energy @ (self._energy @ groups)
+        for (_, claims), price in self.prices.items():
+            money += claims.pooled(groups).by_branch_and_user(price)
+        return np.asarray(money)
 
     def _part(self, fraction: Floats | float) -> Floats:
-        return np.asarray(self._cost * np.reshape(fraction, (-1, 1)))
+        return np.asarray(self._cost * _by_branch_and_side(fraction))
 
-    def _book(self, money: Floats, claims: Mapping[str, csr_array]) -> Floats:
+    def _spread(self, money: Floats) -> None:
+        self.price_of_energy += money / self._energy.sum(axis=1)
+
+    def _share(self, money: Floats, claims: Mapping[str, Claims]) -> Floats:
         """Book (branch, side) money, and return what nobody claims."""
-        total = np.sum([side_totals(claim) for claim in claims.values()], axis=0)
+        total = np.sum([claim.totals for claim in claims.values()], axis=0)
         for component, claim in claims.items():
-            charge = scale_sides(claim, ratio(money, total))
-            before = self._booked.get(component)
-            self._booked[component] = charge if before is None else before + charge
+            self._add(component, claim, ratio(money, total))
         return np.asarray(money * (total == 0))
+
+    def _add(self, component: str, claims: Claims, price: Floats) -> None:
+        if price.any():
+            self.prices[component, claims] = self.prices.get((component, claims), 0.0) + price
+
+
+def _by_branch_and_side(fraction: Floats | float) -> Floats:
+    return np.asarray(fraction) if np.ndim(fraction) == 2 else np.reshape(fraction, (-1, 1))

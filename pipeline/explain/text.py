@@ -7,28 +7,13 @@ import numpy as np
 import pandas as pd
 
 from ...kernels.pricing.ledger import COMPONENTS
+from ...kernels.pricing.methods import METHODS
 from ...scenarios.model import Model
 from ...scenarios.phrases import counted, shortened
 from ..results.terminal import figure, table_lines
 
 if TYPE_CHECKING:
     from .explanation import Explanation
-
-_RESERVE = (
-    "{usage:.4g}% of a branch's cost follows the MW traced on it. The rest follows the calls on "
-    "its spare capacity: "
-)
-_RULES = {
-    "postage-stamp": "Every branch's cost follows energy, wherever the user is.",
-    "tracing": "A branch's cost follows the MW traced on it.",
-    "reserve": _RESERVE + "by outages, weighted by their rates, and by forecast errors.",
-    "reserve-outages": _RESERVE + "by outages, weighted by their rates.",
-    "reserve-unweighted": _RESERVE + "by outages, all counted alike.",
-    "margin": "A branch's peak loading, and a spare circuit if it has one, follow the MW traced on "
-    "it. The rest falls on the users of the branches whose loss raises its peak.",
-    "critical": "A branch's peak loading follows the MW traced on it. The rest follows the MW "
-    "traced on it after each critical outage, on a sample of periods that stand for the others.",
-}
 
 
 def narrative(explanation: "Explanation", model: Model, top: int) -> str:
@@ -42,7 +27,7 @@ def narrative(explanation: "Explanation", model: Model, top: int) -> str:
     lines = [*_wrapped(facts), *_wrapped(sides)]
     lines += table_lines("Charges", _used_columns(explanation.charges))
     for method in settings.methods:
-        rule = _RULES.get(method, "").format(usage=100 * settings.usage_share)
+        rule = METHODS[method].described(settings.usage_share, settings.counterflow)
         lines += _method(explanation, method, rule, model, top)
     lines += (_user_extras if is_user else _branch_extras)(explanation)
     return "\n".join(lines)

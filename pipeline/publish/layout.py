@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...kernels.pricing.ledger import COMPONENTS
+from ...kernels.pricing.methods import priced_bases
 from ...scenarios.model import Model
 from ..graph.stage import Stage
 from ..stages.allocation.allocation import CAUSES
@@ -66,8 +67,10 @@ def _coordinates(job: Job) -> dict[str, Variable]:
         "user": labels.user,
         "method": np.array(model.settings.allocation.methods, dtype=str),
         "component": np.array(COMPONENTS),
-        "cause": np.array(CAUSES),
+        "cause": np.array(list(CAUSES)),
     }
+    if bases := priced_bases(model.settings.allocation.methods):
+        coordinates |= {"basis": np.array(bases), "side": np.array(["source", "sink"])}
     if job.stage(OutageFlows):
         coordinates["outage"] = labels.branch[job.system.factors.outages]
     if tensor := job.stage(StateFlows):

@@ -7,11 +7,14 @@ from dataclasses import dataclass
 from typing import Any
 
 from ...scenarios.model import Model
-from ...scenarios.system import System
+from ...scenarios.system import System, outage_rates
 from ..graph.stage import Stage
 from .allocation.allocation import Allocation
+from .allocation.annual_sums import AnnualSums
 from .allocation.costs import Costs
+from .allocation.inputs import YearSums
 from .allocation.tables import UserTables
+from .allocation.zone_tables import ZoneTables
 from .critical.claims import CriticalClaims
 from .critical.filters import FilterClaims, FilterTable
 from .critical.ranking import Rankings
@@ -22,12 +25,13 @@ from .flows.outages import Outages
 from .flows.peaks import BranchPeaks
 from .flows.tables import BranchTables
 from .flows.tensors import OutageFlows, StateFlows
-from .flows.tracing import Tracing
 from .flows.uncertainty import Uncertainty
 from .lric.economic import Economic
 from .lric.growth import Growth, Increments
 from .lric.tables import LricTables
 from .lric.thermal import Thermal
+from .transport.marginal_km import MarginalKm
+from .transport.tables import TransportTables
 
 
 @dataclass(frozen=True)
@@ -42,7 +46,6 @@ def published_stages(model: Model, system: System, request: Request) -> list[Sta
     """Return the last stages, which lead back to all the others. Unused ones are None."""
     dispatch = Dispatch.of(model, system)
 
-    tracing = Tracing.of(model, dispatch)
     outages = Outages.of(model, dispatch)
     uncertainty = Uncertainty.of(model, dispatch)
     peaks = BranchPeaks.of(model, dispatch, outages)
@@ -51,21 +54,26 @@ def published_stages(model: Model, system: System, request: Request) -> list[Sta
     rankings = Rankings.of(model, system, every_index=bool(request.filter_counts))
     critical = CriticalClaims.of(model, rankings)
     filters = FilterClaims.of(model, rankings, request.filter_counts)
-    allocation = Allocation.of(
-        model, dispatch, tracing, outages, uncertainty, costs, critical, request.arrays
-    )
+    declared = AnnualSums.of(model, dispatch)
+    rates = outage_rates(model, system.outages)
+    year = YearSums(dispatch, outages, uncertainty, critical, declared, rates)
+    allocation = Allocation.of(model, year, costs, request.arrays)
 
     thermal = Thermal.of(model, dispatch, outages, peaks, costs)
     growth = Growth.of(model, system)
     increments = Increments.of(model, growth)
     economic = Economic.of(model, growth, increments, costs)
 
+    users = UserTables.of(model, dispatch, allocation)
+    lric = LricTables.of(model, dispatch, costs, thermal, economic)
     published = [
-        UserTables.of(model, dispatch, tracing, allocation),
+        users,
         DispatchTables.of(model, dispatch),
         BranchTables.of(model, dispatch, outages, uncertainty, peaks, costs),
         CriticalTables.of(model, dispatch, critical),
-        LricTables.of(model, dispatch, costs, thermal, economic),
+        lric,
+        ZoneTables(users, lric),
+        TransportTables.of(model, MarginalKm.of(model)),
         FilterTable.of(filters, allocation),
         OutageFlows.of(model, dispatch) if request.arrays else None,
         StateFlows.of(model, dispatch) if request.arrays else None,

@@ -12,6 +12,7 @@ from support.places import EXAMPLES
 FOLDER = EXAMPLES / "worked-example"
 EXPECTED = sorted((FOLDER / "expected").glob("*/*"))
 KEYS = ["method", "trigger", "user", "branch", "outage", "bus", "technology"]
+KEYS += ["zone", "kind", "owner"]
 
 
 @pytest.fixture(scope="module")

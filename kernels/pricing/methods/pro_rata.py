@@ -1,11 +1,14 @@
-"""The two methods that know nothing of reliability."""
+"""The two methods that need nothing but energy, or traced MW."""
 
-from ..ledger import AllocationInputs, Ledger
+from .method import Method
 
-
-def postage_stamp(inputs: AllocationInputs, ledger: Ledger) -> None:
-    ledger.by_energy(1.0)
-
-
-def tracing(inputs: AllocationInputs, ledger: Ledger) -> None:
-    ledger.by_usage(1.0)
+POSTAGE_STAMP = Method(
+    "postage-stamp",
+    "Every branch's cost follows energy, wherever the user is.",
+    lambda inputs, ledger: ledger.by_energy(1.0),
+)
+TRACING = Method(
+    "tracing",
+    "A branch's cost follows the MW traced on it (Bialek).",
+    lambda inputs, ledger: ledger.by_usage(1.0),
+)

@@ -1,22 +1,32 @@
 """Kim and Joo: a fixed share by usage, the rest by the reserve that each user calls on."""
 
-from scipy.sparse import csr_array
-
-from ..ledger import AllocationInputs, Ledger
-
-
-def with_uncertainty(inputs: AllocationInputs, ledger: Ledger) -> None:
-    _allocate(inputs, ledger, outage=inputs.outage, uncertainty=inputs.uncertainty)
+from ..ledger import Ledger
+from ..sums.annual_sum import Claim
+from .method import AllocationInputs, Method
 
 
-def outages_alone(inputs: AllocationInputs, ledger: Ledger) -> None:
-    _allocate(inputs, ledger, outage=inputs.outage)
+def _reserve_method(name: str, calls: str, **components: Claim) -> Method:
+    def allocate(inputs: AllocationInputs, ledger: Ledger) -> None:
+        claims = {component: inputs.claims[claim] for component, claim in components.items()}
+        ledger.by_usage(inputs.usage_share)
+        ledger.by_claims(1 - inputs.usage_share, claims)
+
+    description = (
+        "{usage_share} of a branch's cost follows the MW traced on it. The rest follows the calls "
+        f"on its spare capacity: {calls} (Kim and Joo)."
+    )
+    return Method(name, description, allocate, needs=tuple(components.values()))
 
 
-def unweighted(inputs: AllocationInputs, ledger: Ledger) -> None:
-    _allocate(inputs, ledger, outage=inputs.unweighted_outage)
-
-
-def _allocate(inputs: AllocationInputs, ledger: Ledger, **contributions: csr_array) -> None:
-    ledger.by_usage(inputs.usage_share)
-    ledger.by_claims(1 - inputs.usage_share, contributions)
+RESERVE = _reserve_method(
+    "reserve",
+    "by outages, weighted by their rates, and by forecast errors",
+    outage=Claim.OUTAGE,
+    uncertainty=Claim.UNCERTAINTY,
+)
+RESERVE_OUTAGES = _reserve_method(
+    "reserve-outages", "by outages, weighted by their rates", outage=Claim.OUTAGE
+)
+RESERVE_UNWEIGHTED = _reserve_method(
+    "reserve-unweighted", "by outages, all counted alike", outage=Claim.UNWEIGHTED_OUTAGE
+)

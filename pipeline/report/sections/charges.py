@@ -7,33 +7,23 @@ import pandas as pd
 
 from ....kernels.arrays import Floats
 from ....kernels.pricing.ledger import COMPONENTS
+from ....kernels.pricing.methods import METHODS
 from .. import plots
 from ..elements import Chart, Column, Element, Figure, Notes, Table
 from ..source import Source
 
 _BARS = 15
-_METHODS = {
-    "reserve": "part by traced use, and the rest by each user's call on spare capacity after "
-    "outages and forecast errors (Kim and Joo).",
-    "reserve-outages": "as reserve, but without forecast errors.",
-    "reserve-unweighted": "as reserve, but without forecast errors, and with every outage "
-    "equally likely.",
-    "margin": "the capacity that a branch uses goes to its own users, and its margin to the users "
-    "of the branches that it backs up (Leepreechanon et al.).",
-    "critical": "the capacity that a branch uses goes to its own users, and the rest by traced "
-    "use after each critical outage is redispatched (Ghayeni).",
-    "tracing": "wholly by each user's traced share of each branch's flow (Bialek).",
-    "postage-stamp": "by energy alone, wherever the user is.",
-}
 
 
 def section(source: Source) -> Iterator[Element]:
     if not source.charges:
         return
     users = source.tables["users"]
+    settings = source.settings["allocation"]
+    choices = settings["usage_share"], settings.get("counterflow", "zero")
     yield Notes(
         "How each method shares out the cost",
-        [f"{method}: {_METHODS[method]}" for method in source.charges if method in _METHODS],
+        [f"{method}: {METHODS[method].described(*choices)}" for method in source.charges],
     )
     money = np.stack([rows[list(COMPONENTS)] for rows in source.charges.values()], axis=1)
     views = {"By user": _by_component(source, user_names(users), money)}

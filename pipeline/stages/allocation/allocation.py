@@ -2,78 +2,56 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, vstack
 
 from ....kernels.arrays import ZERO_MW, Floats
 from ....kernels.grid import Grid
-from ....kernels.pricing.ledger import (
-    COMPONENTS,
-    AllocationInputs,
-    Ledger,
-    ratio,
-    scale_sides,
-    shares,
-    side_totals,
-)
-from ....kernels.pricing.methods import METHODS
+from ....kernels.pricing.claims import Claims
+from ....kernels.pricing.ledger import COMPONENTS, Ledger, ratio
+from ....kernels.pricing.methods import METHODS, needs_of, priced_bases
+from ....kernels.pricing.methods.method import AllocationInputs, Need
+from ....kernels.pricing.sums.annual_sum import AnnualSum, Claim
 from ....scenarios.model import Model
 from ....scenarios.settings import AllocationSettings
+from ....scenarios.zones import Zones
 from ...graph.blocks import Blocks, cut
 from ...graph.stage import Stage
 from ...store.arrays import ArrayLayout
-from ..critical.claims import CriticalClaims
-from ..dispatch.dispatch import Dispatch
-from ..flows.outages import Outages
-from ..flows.tracing import Tracing
-from ..flows.uncertainty import Uncertainty
 from .costs import Costs
+from .inputs import YearSums
 
-CAUSES = ("outage", "uncertainty")
+CAUSES = {"outage": Claim.OUTAGE, "uncertainty": Claim.UNCERTAINTY}
 
 
 @dataclass(frozen=True)
 class Charges:
     charges: Floats  # (method, component, user)
     reliability: Floats  # (cause, side, user) branch cost, by reliability contributions
+    compensation: csr_array  # (method * zones + zone, owner)
 
 
 @dataclass(frozen=True, eq=False)
 class Allocation(Stage[slice, Charges]):
     name = "allocation"
 
-    dispatch: Dispatch
-    tracing: Tracing
-    outages: Outages
-    uncertainty: Uncertainty
+    year: YearSums
     costs: Costs
-    critical: CriticalClaims | None
     settings: AllocationSettings
     circuits: Floats
+    zones: Zones
     block_branches: int
     writes_arrays: bool
 
     @classmethod
-    def of(
-        cls,
-        model: Model,
-        dispatch: Dispatch,
-        tracing: Tracing,
-        outages: Outages,
-        uncertainty: Uncertainty,
-        costs: Costs,
-        critical: CriticalClaims | None,
-        writes_arrays: bool,
-    ) -> "Allocation":
-        needs = dispatch, tracing, outages, uncertainty, costs, critical
-        own = model.settings.allocation, model.assets.circuits, Blocks.of(model).branches
-        return cls(*needs, *own, writes_arrays)
+    def of(cls, model: Model, year: YearSums, costs: Costs, writes_arrays: bool) -> "Allocation":
+        own = model.settings.allocation, model.assets.circuits, Zones.of(model)
+        return cls(year, costs, *own, Blocks.of(model).branches, writes_arrays)
 
     @property
     def grid(self) -> Grid:
-        return self.dispatch.system.grid
+        return self.year.grid
 
     def blocks(self) -> Sequence[slice]:
         return cut(self.grid.n_branches, self.block_branches)
@@ -81,103 +59,109 @@ class Allocation(Stage[slice, Charges]):
     def arrays(self) -> Mapping[str, ArrayLayout]:
         if not self.writes_arrays:
             return {}
-        grid, n_methods = self.grid, len(self.settings.methods)
-        size, chunk = (
-            (grid.n_branches, len(grid.user_bus)),
-            (self.block_branches, len(grid.user_bus)),
-        )
-        dims = ("branch", "user")
-        return {
-            "charge": ArrayLayout(
-                ("method", "component", *dims),
-                (n_methods, len(COMPONENTS), *size),
-                (1, 1, *chunk),
-                "{currency}/year",
-                True,
-            ),
-            "contribution": ArrayLayout(
-                ("cause", *dims), (len(CAUSES), *size), (1, *chunk), "MWh/year", True
-            ),
+        n_branches, n_users = self.grid.n_branches, len(self.grid.user_bus)
+        methods = (len(self.settings.methods), len(COMPONENTS))
+
+        def by_branch_and_user(
+            dims: tuple[str, ...], sizes: tuple[int, ...], units: str
+        ) -> ArrayLayout:
+            chunks = (*(1 for _ in dims), self.block_branches, n_users)
+            layout = (*dims, "branch", "user"), (*sizes, n_branches, n_users), chunks, units
+            return ArrayLayout(*layout, compressed=True, omits_zeros=True)
+
+        arrays = {
+            "charge": by_branch_and_user(("method", "component"), methods, "{currency}/year"),
+            "contribution": by_branch_and_user(("cause",), (len(CAUSES),), "MWh/year"),
         }
+        if bases := priced_bases(self.settings.methods):
+            arrays["unit_charge"] = ArrayLayout(
+                ("method", "component", "basis", "branch", "side"),
+                (*methods, len(bases), n_branches, 2),
+                (*methods, len(bases), self.block_branches, 2),
+                "{currency}/MWh",
+                compressed=True,
+            )
+        return arrays
 
     def compute(self, block: slice) -> Charges:
-        methods, n_users = self.settings.methods, len(self.grid.user_bus)
-        charges = np.zeros((len(methods), len(COMPONENTS), n_users))
-        for m, method in enumerate(methods):
-            ledger = self.ledger(method, block)
-            charges[m] = ledger.by_user()
-            for c, component in enumerate(COMPONENTS if self.writes_arrays else ()):
-                self.write("charge", (m, c, block), ledger.by_branch(component))
+        methods = self.settings.methods
+        needs = dict.fromkeys([*CAUSES.values(), *needs_of(methods)])
+        inputs = self._inputs(block, *self.year.claims(needs, block), self.year.sums(needs, block))
+        ledgers = [self._ledger(method, block, inputs) for method in methods]
+        causes = [inputs.claims[claim] for claim in CAUSES.values()]
+        if self.writes_arrays:
+            self._write_arrays(block, inputs, ledgers, causes)
 
-        causes = self.outages.total.contribution["weighted"][block], self._uncertainty(block)
-        for c, claims in enumerate(causes if self.writes_arrays else ()):
-            both_sides = claims.toarray().reshape(-1, 2, n_users).sum(axis=1)
-            self.write("contribution", (c, block), both_sides)
-        per_claim = ratio(
-            self.costs.total.annual_cost[block, None],
-            side_totals(causes[0]) + side_totals(causes[1]),
+        cost = self.costs.total.annual_cost[block, None]
+        per_claim = ratio(cost, causes[0].totals + causes[1].totals)
+        members, owners = self.zones.membership(), self.zones.ownership(block).T
+        paid = [csr_array(ledger.by_group(members).T) @ owners for ledger in ledgers]
+        shape = (len(methods), len(COMPONENTS), len(self.grid.user_bus))
+        return Charges(
+            np.reshape([ledger.by_user() for ledger in ledgers], shape),
+            np.array([claims.by_side_and_user(per_claim) for claims in causes]),
+            vstack([csr_array((0, owners.shape[1])), *paid], "csr"),
         )
-        reliability = np.array([scale_sides(claims, per_claim).sum(axis=0) for claims in causes])
-        return Charges(charges, reliability.reshape(len(CAUSES), 2, n_users))
 
-    def ledger(self, method: str, block: slice, critical: csr_array | None = None) -> Ledger:
-        """Allocate by one method; `critical` takes the place of the study's own critical claims."""
-        contribution = self.outages.total.contribution
-        if critical is None and self.critical:
-            critical = self.critical.total
-        peak = self.dispatch.total.peaks.highest()[block]
-        inputs = AllocationInputs(
+    def critical_outage_charges(self, claims: csr_array) -> Floats:
+        """Return each user's `outage` charge by the `critical` method, were these its claims."""
+        every_branch = slice(0, self.grid.n_branches)
+        usage = Claims(self.year.outages.usage)
+        inputs = self._inputs(every_branch, usage, {Claim.CRITICAL: Claims(claims)}, {})
+        charges = self._ledger("critical", every_branch, inputs).by_user()
+        return np.asarray(charges[COMPONENTS.index("outage")])
+
+    def _inputs(
+        self,
+        block: slice,
+        usage: Claims,
+        claims: Mapping[Need, Claims],
+        sums: Mapping[Need, Floats],
+    ) -> AllocationInputs:
+        peak = self.year.peak_mw[block]
+        return AllocationInputs(
             pricing_capacity=self.costs.total.pricing_capacity[block],
             peak_mw=peak * (peak >= ZERO_MW),
             circuits=self.circuits[block],
-            usage=self.tracing.total.usage[block],
-            outage=contribution["weighted"][block],
-            unweighted_outage=contribution["unweighted"][block]
-            if "unweighted" in contribution
-            else None,
-            uncertainty=self._uncertainty(block),
-            critical=None if critical is None else critical[block],
-            peak_rise=self.weighted_rise(block),
-            outage_usage_shares=self._outage_usage_shares,
+            is_link=self.grid.is_link[block],
+            hours=float(self.year.dispatch.system.periods.weight.sum()),
+            usage=usage,
+            claims=claims,
+            sums=sums,
             usage_share=self.settings.usage_share,
+            counterflow=self.settings.counterflow,
         )
-        ledger = Ledger(
-            self.costs.total.annual_cost[block],
-            self.settings.generation_share,
-            inputs.usage,
-            self._energy,
-        )
-        METHODS[method](inputs, ledger)
+
+    def _ledger(self, method: str, block: slice, inputs: AllocationInputs) -> Ledger:
+        cost = self.costs.total.annual_cost[block]
+        ledger = Ledger(cost, self.settings.generation_share, inputs.usage, self.year.energy)
+        METHODS[method].allocate(inputs, ledger)
         return ledger
 
-    def weighted_rise(self, block: slice) -> csr_array:
-        """Return (branch, outage) ``q_k max(0, m_lk - m_l)``."""
-        peak = self.outages.total.peak[block]
-        rise = peak.data - np.repeat(
-            self.dispatch.total.peaks.highest()[block], np.diff(peak.indptr)
-        )
-        rate = self.outages.outage_rate[self.dispatch.system.factors.outages]
-        return csr_array(
-            (rise * (rise >= ZERO_MW) * rate[peak.indices], peak.indices, peak.indptr),
-            shape=peak.shape,
-        )
+    def _write_arrays(
+        self, block: slice, inputs: AllocationInputs, ledgers: list[Ledger], causes: list[Claims]
+    ) -> None:
+        for m, ledger in enumerate(ledgers):
+            for c, component in enumerate(COMPONENTS):
+                if (money := ledger.by_branch(component)) is not None:
+                    self.write("charge", (m, c, block), money)
+        for c, claims in enumerate(causes):
+            if claims.totals.any():
+                both_sides = claims.by_branch_and_user(np.ones_like(claims.totals))
+                self.write("contribution", (c, block), both_sides)
+        if bases := priced_bases(self.settings.methods):
+            prices = [_unit_charges(ledger, inputs, bases) for ledger in ledgers]
+            self.write("unit_charge", (*[slice(None)] * 3, block), np.array(prices))
 
-    @cached_property
-    def _outage_usage_shares(self) -> csr_array:
-        return shares(self.tracing.total.usage[self.dispatch.system.factors.outages])
 
-    @cached_property
-    def _energy(self) -> Floats:
-        """(side, user) MWh. If nothing flows at all, a side's users count equally."""
-        energy = self.dispatch.total.energy
-        is_unit = np.arange(energy.shape[1]) < len(self.grid.unit_bus)
-        equal = np.stack([is_unit | ~is_unit.any(), ~is_unit | is_unit.all()])
-        energy = energy * (energy >= ZERO_MW * self.dispatch.system.periods.weight.min())
-        return np.where(energy.any(axis=1, keepdims=True), energy, equal)
-
-    def _uncertainty(self, block: slice) -> csr_array:
-        claims = csr_array(self.uncertainty.total.contribution[block])
-        shape = (claims.shape[0], 2 * len(self.grid.user_bus))
-        return csr_array(
-            (claims.data, self.uncertainty.errors.unit[claims.indices], claims.indptr), shape=shape
-        )
+def _unit_charges(ledger: Ledger, inputs: AllocationInputs, bases: list[str]) -> Floats:
+    """Return (component, basis, branch, side) prices, from which `explain` finds the periods."""
+    basis = {inputs.usage: "traced_mwh"} | {
+        claims: need.name for need, claims in inputs.claims.items() if isinstance(need, AnnualSum)
+    }
+    prices = np.zeros((len(COMPONENTS), len(bases), *ledger.price_of_energy.shape))
+    prices[COMPONENTS.index("residual"), bases.index("energy")] = ledger.price_of_energy
+    for (component, claims), price in ledger.prices.items():
+        if claims in basis:
+            prices[COMPONENTS.index(component), bases.index(basis[claims])] = price
+    return prices

@@ -23,10 +23,11 @@ class Costs(Stage[None, BranchCosts]):
 
     outages: Outages
     assets: Assets
+    revenue: float | None
 
     @classmethod
     def of(cls, model: Model, outages: Outages) -> "Costs":
-        return cls(outages, model.assets)
+        return cls(outages, model.assets, model.settings.finance.revenue)
 
     def blocks(self) -> Sequence[None]:
         return [None]
@@ -34,4 +35,7 @@ class Costs(Stage[None, BranchCosts]):
     def compute(self, block: None) -> BranchCosts:
         rating, peak = self.outages.grid.rating, self.outages.total.peaks.highest()
         capacity = np.where(np.isfinite(rating), rating, peak * (peak >= ZERO_MW))
-        return BranchCosts(capacity, self.assets.annual_cost + self.assets.cost_per_mw * capacity)
+        cost = self.assets.annual_cost + self.assets.cost_per_mw * capacity
+        if self.revenue is not None and cost.any():
+            cost *= self.revenue / cost.sum()
+        return BranchCosts(capacity, cost)

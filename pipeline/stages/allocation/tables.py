@@ -10,7 +10,6 @@ from ....kernels.pricing.ledger import COMPONENTS, ratio
 from ....scenarios.model import Labels, Model
 from ...graph.tables import Columns, Tables, TableStage, stacked
 from ..dispatch.dispatch import Dispatch
-from ..flows.tracing import Tracing
 from ..lric.technologies import Technologies
 from .allocation import Allocation
 
@@ -20,16 +19,13 @@ class UserTables(TableStage):
     name = "user-tables"
 
     dispatch: Dispatch
-    tracing: Tracing
     allocation: Allocation
     labels: Labels
     congestion_rule: str
 
     @classmethod
-    def of(
-        cls, model: Model, dispatch: Dispatch, tracing: Tracing, allocation: Allocation
-    ) -> "UserTables":
-        return cls(dispatch, tracing, allocation, model.labels, model.settings.congestion.rule)
+    def of(cls, model: Model, dispatch: Dispatch, allocation: Allocation) -> "UserTables":
+        return cls(dispatch, allocation, model.labels, model.settings.congestion.rule)
 
     def compute(self, block: None) -> Tables:
         return Tables(
@@ -79,7 +75,9 @@ class UserTables(TableStage):
         load_factor, unconstrained = ratio(
             total.net_mwh / system.periods.weight.sum(), size, np.nan
         )
-        charge = self.tracing.total.congestion_charge[RULES.index(self.congestion_rule)]
+        charge = self.allocation.year.outages.tracing.total.congestion_charge[
+            RULES.index(self.congestion_rule)
+        ]
         priced = 1.0 if system.dispatch.mode == "optimal" else np.nan
         return {
             "user": labels.user,

@@ -10,7 +10,6 @@ from scipy.sparse import csr_array
 
 from ....kernels.arrays import Flags, Floats
 from ....kernels.flows.tracing import Tracer
-from ....kernels.pricing.ledger import COMPONENTS
 from ....kernels.redispatch.contingencies import INDICES, State
 from ....kernels.redispatch.ranking import filtering_error
 from ....scenarios.model import Model
@@ -112,8 +111,8 @@ class FilterTable(TableStage):
         return cls(claims, allocation) if claims else None
 
     def compute(self, block: None) -> Tables:
-        stage = self.claims
-        total, full = stage.total, self._outage_charges(stage.total.full)
+        stage, outage_charges = self.claims, self.allocation.critical_outage_charges
+        total, full = stage.total, outage_charges(stage.total.full)
         setup, base_seconds = total.fixed_seconds
         rows = []
         for f, ((index, count), kept) in enumerate(stage.filters.items()):
@@ -126,7 +125,7 @@ class FilterTable(TableStage):
             }
             for remainder, (claims, extra) in stand_ins.items():
                 seconds = ranking + setup + total.seconds[0, kept].sum() + extra
-                error = filtering_error(self._outage_charges(total.kept[str(f)] + claims), full)
+                error = filtering_error(outage_charges(total.kept[str(f)] + claims), full)
                 rows.append(
                     {
                         "index": index,
@@ -140,8 +139,3 @@ class FilterTable(TableStage):
             {"filter": {column: np.array([row[column] for row in rows]) for column in rows[0]}},
             {"full_seconds": setup + total.seconds[0].sum(), "outages": stage.counted.sum()},
         )
-
-    def _outage_charges(self, claims: csr_array) -> Floats:
-        every_branch = slice(0, self.allocation.grid.n_branches)
-        ledger = self.allocation.ledger("critical", every_branch, claims)
-        return np.asarray(ledger.by_user()[COMPONENTS.index("outage")])

@@ -1,0 +1,1 @@
+"""The transport model: investment cost related pricing (ICRP)."""

@@ -1,0 +1,43 @@
+"""Whose zone each user is in, and who owns each branch."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from ..kernels.arrays import Ints, Texts
+from .model import Model
+
+NO_ZONE = "(no zone)"
+
+
+@dataclass(frozen=True)
+class Zones:
+    name: Texts  # (zone,) sorted
+    of_user: Ints
+    owner: Texts  # (owner,) sorted
+    of_branch: Ints  # (branch, 2) the owner of each half
+
+    @classmethod
+    def of(cls, model: Model) -> "Zones":
+        """A branch without an owner belongs half to the zone of each end."""
+        grid, labels = model.grid, model.labels
+        zone = labels.bus_zone if len(labels.bus_zone) else np.full(grid.n_buses, "")
+        zone = np.where(zone == "", NO_ZONE, zone)
+        owner = labels.branch_owner[:, None]
+        halves = np.where(owner == "", zone[np.c_[grid.from_bus, grid.to_bus]], owner)
+        owners, of_branch = np.unique(halves, return_inverse=True)
+        names, of_user = np.unique(zone[grid.user_bus], return_inverse=True)
+        return cls(names, of_user, owners, of_branch.reshape(-1, 2))
+
+    def membership(self) -> csr_array:
+        """Return (user, zone) ones."""
+        users = np.arange(len(self.of_user))
+        shape = len(users), len(self.name)
+        return csr_array((np.ones(len(users)), (users, self.of_user)), shape=shape)
+
+    def ownership(self, branches: slice) -> csr_array:
+        """Return (owner, branch) fractions."""
+        owners = self.of_branch[branches]
+        place = owners.ravel(), np.repeat(np.arange(len(owners)), 2)
+        return csr_array((np.full(owners.size, 0.5), place), shape=(len(self.owner), len(owners)))
