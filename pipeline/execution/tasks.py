@@ -51,7 +51,7 @@ def missing_tasks(jobs: Iterable[Job]) -> dict[Key, Task]:
 
 def task_key(stage: Stage[Any, Any], node: Node) -> Key:
     # Dask shows a task, and learns how long its like take, by the words before the fingerprint.
-    name = f"merge-{stage.key}-{node.level}" if node.level else stage.key
+    name = f"{stage.name}-merge-{stage.fingerprint}-{node.level}" if node.level else stage.key
     return name, node.position
 
 

@@ -29,9 +29,11 @@ class Job:
         self.model, self.work, self.request = model, work, request
         self.system = System.of(model)
         self.published = published_stages(model, self.system, request)
-        self.stages = {stage.name: stage for stage in with_upstream(self.published)}
-        for stage in self.stages.values():
+        self.stages: dict[str, Stage[Any, Any]] = {}
+        for stage in with_upstream(self.published):
             stage.store_in(work)
+            if self.stages.setdefault(stage.name, stage).key != stage.key:
+                raise ValueError(f"two stages are called {stage.name}, by which workers find them")
 
     def stage(self, kind: type[AnyStage]) -> AnyStage | None:
         """Return the stage of a kind, if the job has one."""

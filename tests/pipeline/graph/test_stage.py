@@ -117,5 +117,5 @@ def test_a_stage_s_folder_opens_in_xarray(stage, name):
 def test_dask_shows_each_task_by_its_stage(tmp_path):
     job = checked_job(study().model(), Folder.at(tmp_path), Request())
     shown = {key_split(key): task.group for key, task in missing_tasks([job]).items()}
-    assert all(name.removeprefix("merge-") == stage for name, stage in shown.items())
-    assert {"dispatch", "merge-dispatch", "outages"} <= shown.keys()
+    assert all(name.removesuffix("-merge") == stage for name, stage in shown.items())
+    assert {"dispatch", "dispatch-merge", "outages"} <= shown.keys()
