@@ -12,17 +12,19 @@ import pandas as pd
 
 from ...kernels.arrays import Floats, Ints, Texts
 from ...kernels.pricing.ledger import COMPONENTS, ratio
-from .claims import BranchOutages, Claims, scan_branch_outages, uncertainty_claims
+from ...kernels.pricing.methods import ANNUAL_SUMS, METHODS, needs_of
+from ...kernels.pricing.methods.method import Method
+from ...kernels.pricing.sums.annual_sum import Claim
+from .claims import BranchOutages, scan_branch_outages
 from .critical import critical_claims
+from .declared import priced_sum
+from .uncertainty import uncertainty_claims
 from .year import Year
 
 USAGE, INTERNAL_MARGIN, OUTAGE, UNCERTAINTY, RESIDUAL = range(len(COMPONENTS))
 _FOLLOWED_SHARE, _FOLLOWED_BRANCHES = 0.99, 128  # of an uncertainty charge, at least
-_WEIGHTING = {
-    "reserve": "weighted",
-    "reserve-outages": "weighted",
-    "reserve-unweighted": "unweighted",
-}
+_RESERVE_CLAIMS = (Claim.OUTAGE, Claim.UNWEIGHTED_OUTAGE)
+_BY_OUTAGE = {*_RESERVE_CLAIMS, Claim.CRITICAL}
 
 
 @dataclass(frozen=True)
@@ -40,58 +42,76 @@ class Attribution:
     def __init__(self, year: Year, charge: Floats, ranking: pd.DataFrame | None) -> None:
         self._year, self._charge, self._ranking = year, charge, ranking
         settings = year.model.settings.allocation
-        self._methods = settings.methods
+        self._methods = [METHODS[name] for name in settings.methods]
         self._side_share = np.array([[settings.generation_share], [1 - settings.generation_share]])
         self._branches = np.flatnonzero(charge[:, OUTAGE].any(axis=0))
 
         self.outages: dict[str, OutageCharges] = {}
         self.periods = np.zeros((*charge.shape[:2], len(year.model.periods)))
-        per_mwh = np.zeros((len(charge), OUTAGE + 1, *year.usage.shape))  # of the payers' usage
+        per_mwh = np.zeros((*charge.shape[:2], *year.usage.shape))  # of the payers' usage
+        per_energy = np.tile(ratio(self._side_share[:, 0], year.all_energy), (len(charge), 1))
+        if declares := [m for m, method in enumerate(self._methods) if method.annual_sums]:
+            per_mwh[declares], per_energy[declares] = self._declared(declares)
         for m, method in enumerate(self._methods):
-            for c in (USAGE, INTERNAL_MARGIN):
+            for c in () if method.annual_sums else (USAGE, INTERNAL_MARGIN):
                 per_mwh[m, c] = _prices(charge[m, c], year.usage, self._usage_sides(method))
-            if charge[m, OUTAGE].any() and method == "margin":
-                per_mwh[m, OUTAGE] = self._margin(charge[m, OUTAGE])
-            elif charge[m, OUTAGE].any():
-                self.periods[m, OUTAGE] = self._claimed(method, charge[m, OUTAGE])
-            if charge[m, UNCERTAINTY].any():
-                self.periods[m, UNCERTAINTY] = self._uncertainty(charge[m, UNCERTAINTY])
-            self.periods[m, RESIDUAL] = charge[m, RESIDUAL].sum() * self._stamp
-        if per_mwh.any():
-            self.periods[:, : OUTAGE + 1] += year.priced_usage(per_mwh)
+            if charge[m, OUTAGE].any() and Claim.MARGIN in method.needs:
+                per_mwh[m, OUTAGE] += self._margin(method, charge[m, OUTAGE])
+            elif charge[m, OUTAGE].any() and _BY_OUTAGE & set(method.needs):
+                self.periods[m, OUTAGE] += self._claimed(method, charge[m, OUTAGE])
+            if charge[m, UNCERTAINTY].any() and Claim.UNCERTAINTY in method.needs:
+                self.periods[m, UNCERTAINTY] += self._uncertainty(charge[m, UNCERTAINTY])
+            self.periods[m, RESIDUAL] = charge[m, RESIDUAL].sum() * self._stamp(per_energy[m])
+        if (priced := per_mwh.any(axis=(2, 3))).any():
+            self.periods[priced] += year.priced_usage(per_mwh[priced])
+
+    def _declared(self, methods: list[int]) -> tuple[Floats, Floats]:
+        """Follow the sums that these methods declare, at the prices that the run stored.
+
+        Returns their prices of traced MWh, and of energy by side.
+        """
+        stored = self._year.dataset["unit_charge"].isel(method=methods).load()
+        is_paid = self._charge[methods].any(axis=(0, 1))
+        price = {
+            str(basis): stored.sel(basis=basis).values * is_paid[:, None]
+            for basis in stored["basis"].values
+        }
+        per_energy = price.pop("energy")[:, RESIDUAL].sum(axis=1)
+        per_mwh = price.pop("traced_mwh").swapaxes(2, 3)
+        for name, own in price.items():
+            if own.any():
+                self.periods[methods] += priced_sum(self._year, ANNUAL_SUMS[name], own)
+        return per_mwh, per_energy
 
     @cached_property
     def _scan(self) -> BranchOutages:
-        weightings = {_WEIGHTING[method] for method in self._methods if method in _WEIGHTING}
-        return scan_branch_outages(self._year, self._branches, sorted(weightings))
+        needs = needs_of(method.name for method in self._methods)
+        wanted = [claim for claim in _RESERVE_CLAIMS if claim in needs]
+        return scan_branch_outages(self._year, self._branches, wanted)
 
-    def _claimed(self, method: str, charge: Floats) -> Floats:
+    def _claimed(self, method: Method, charge: Floats) -> Floats:
         """Record the outages behind a charge that follows claims; return it by period."""
         branches, sides = self._branches, self._side_share
-        claims: Claims
-        if method == "critical":
+        if Claim.CRITICAL in method.needs:
             claims = critical_claims(self._year, branches, self._ranking)
         else:
-            claims = self._scan.reserve[_WEIGHTING[method]]
-        if method == "reserve":
+            claims = next(self._scan.reserve[c] for c in _RESERVE_CLAIMS if c in method.needs)
+        if Claim.UNCERTAINTY in method.needs:
             sides = sides * np.stack([self._outage_part[branches], np.ones(len(branches))])
         prices = _prices(charge[branches], claims.by_outage.sum(axis=0), sides)
         money = np.einsum("ksb,sb->kb", claims.by_outage, prices)
-        self.outages[method] = OutageCharges(claims.outage, money, branches)
+        self.outages[method.name] = OutageCharges(claims.outage, money, branches)
         return np.asarray(claims.by_period @ prices.ravel())
 
-    def _margin(self, charge: Floats) -> Floats:
+    def _margin(self, method: Method, charge: Floats) -> Floats:
         """Record the outages behind it; return it as prices of the usage of the lost branches."""
-        year, lost, rise = self._year, self._scan.lost, self._scan.peak_rise
-        per_share = ratio(self._side_share, year.all_usage[:, lost])
-        share = (per_share * year.usage[:, lost]).sum(axis=0)
+        year, members, rise = self._year, self._scan.members, self._scan.peak_rise
+        per_share = ratio(self._side_share, year.all_usage @ members.T)
+        share = (per_share * (year.usage @ members.T)).sum(axis=0)
         per_outage = rise * ratio(charge[self._branches], share @ rise)
-        self.outages["margin"] = OutageCharges(
-            year.model.labels.branch[lost], share[:, None] * per_outage, self._branches
-        )
-        per_mwh = np.zeros_like(year.usage)
-        per_mwh[:, lost] = per_share * per_outage.sum(axis=1)
-        return per_mwh
+        money = share[:, None] * per_outage
+        self.outages[method.name] = OutageCharges(self._scan.names, money, self._branches)
+        return np.asarray((per_share * per_outage.sum(axis=1)) @ members)
 
     def _uncertainty(self, charge: Floats) -> Floats:
         """On a large network, hundreds of branches with next to no money follow the others."""
@@ -102,17 +122,16 @@ class Attribution:
         money = charge[branches] * charge.sum() / charge[branches].sum()
         return np.asarray(claims @ ratio(money, claims.sum(axis=0)))
 
-    @cached_property
-    def _stamp(self) -> Floats:
+    def _stamp(self, by_side: Floats) -> Floats:
         """Each period's share of a residual charge: by energy or, if there is none, by time."""
-        year = self._year
-        claim = year.energy @ ratio(self._side_share[:, 0], year.all_energy)
-        claim = claim if claim.any() else year.model.periods.weight
+        claim = self._year.energy @ by_side
+        claim = claim if claim.sum() else self._year.weight
         return np.asarray(claim / claim.sum())
 
-    def _usage_sides(self, method: str) -> Floats:
+    def _usage_sides(self, method: Method) -> Floats:
         sides = ratio(self._side_share, self._year.all_usage)
-        if method == "reserve":  # with errors alone to pay for, only the sinks' rest is `usage`
+        if Claim.UNCERTAINTY in method.needs:
+            # With errors alone to pay for, only the sinks' rest is `usage`.
             usage_share = self._year.model.settings.allocation.usage_share
             sides[0, self._outage_part == 0] *= usage_share
         return sides

@@ -8,13 +8,13 @@ from ...kernels.arrays import Ints
 from ...kernels.redispatch.contingencies import Contingencies, State
 from ...scenarios.sampling import conditions_in, sample_periods
 from ..graph.blocks import Blocks, cut
-from .claims import Claims
+from .claims import OutageClaims
 from .year import Year
 
 OTHER_OUTAGES = "(not critical)"
 
 
-def critical_claims(year: Year, branches: Ints, ranking: pd.DataFrame) -> Claims:
+def critical_claims(year: Year, branches: Ints, ranking: pd.DataFrame) -> OutageClaims:
     """`ranking` is the `outages` table. A sampled period holds all that it stands for."""
     model, settings = year.model, year.model.settings.critical
     names = np.r_[model.labels.branch, model.labels.unit]
@@ -50,7 +50,7 @@ def critical_claims(year: Year, branches: Ints, ranking: pd.DataFrame) -> Claims
         (np.ones(len(periods)), (periods, np.arange(len(periods)))),
         shape=(len(model.periods), len(periods)),
     )
-    return Claims(
+    return OutageClaims(
         np.append(names[own_rows], OTHER_OUTAGES), by_outage, in_year @ vstack(blocks, "csr")
     )
 

@@ -89,7 +89,7 @@ def _shares(
         annual_cost = annual_cost[[subject.position]]
     total = money.sum(axis=1)
     table["share_of_cost"] = ratio(total, annual_cost).ravel()
-    order = np.argsort(-total, kind="stable") + total.shape[1] * np.arange(len(total))[:, None]
+    order = np.argsort(-abs(total), kind="stable") + total.shape[1] * np.arange(len(total))[:, None]
     table = table.iloc[order.ravel()]
     return table[table["total"] != 0].reset_index(drop=True)
 

@@ -24,6 +24,8 @@ def narrative(explanation: "Explanation", model: Model, top: int) -> str:
         f"Money is in {shortened(model.settings.currency)} a year. Sources pay {generation:.4g}% "
         f"of each branch's cost, and sinks {100 - generation:.4g}%."
     )
+    if (peaks := settings.peak_periods) is not None and peaks < len(model.periods):
+        sides += f" The charges are based on the {counted(peaks, 'period')} of highest load."
     lines = [*_wrapped(facts), *_wrapped(sides)]
     lines += table_lines("Charges", _used_columns(explanation.charges))
     for method in settings.methods:
@@ -75,13 +77,14 @@ def _method(
     outages = outages if is_user else outages.drop(columns="main_branch")
     lines += table_lines("The outages behind the outage component", _largest(outages, top))
     if len(periods) > 1:
-        order = np.argsort(-periods["total"].to_numpy(), kind="stable")
+        money = periods["total"].to_numpy() * (-1 if periods["total"].sum() < 0 else 1)  # a credit
+        order = np.argsort(-money, kind="stable")
         periods = _used_columns(periods.iloc[order]).astype({"period": object})
-        running = periods["total"].cumsum().to_numpy()
-        half = order[: np.searchsorted(running, running[-1] * (0.5 - 1e-9)) + 1]
+        running = money[order].cumsum()
+        half = order[: np.argmax(running >= running[-1] * (0.5 - 1e-9)) + 1]
         time = model.periods.weight[half].sum() / model.periods.weight.sum()
         title = f"The periods that matter most (half of it arises in {time:.1%} of the time)"
-        lines += table_lines(title, _largest(periods, top))
+        lines += table_lines(title, _largest(periods[periods["total"] != 0], top))
     return lines
 
 
@@ -108,6 +111,9 @@ def _user_extras(explanation: "Explanation") -> list[str]:
             f"{figure(user['redispatch_cost'])}."
         )
         lines += ["", "== Congestion", *_wrapped(text)]
+    if (losses := user.get("losses_mwh", 0.0)) > 0:
+        text = f"{figure(losses)} MWh a year of the branches' losses are traced to it."
+        lines += ["", "== Losses", text]
     title = "== LRIC tariff (per MW and year; charge = tariff x basis_mw)"
     return lines + table_lines(title, explanation.lric.dropna(axis=1, how="all"))
 

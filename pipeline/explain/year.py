@@ -8,6 +8,7 @@ import xarray as xr
 from scipy.sparse import csr_array, diags_array
 
 from ...kernels.arrays import ZERO_MW, Floats, Ints
+from ...scenarios.charging import charging_weight
 from ...scenarios.model import Model
 from ...scenarios.sampling import distinct_periods
 from ..graph.blocks import Blocks, cut
@@ -22,7 +23,7 @@ class Block:
 
     periods: slice
     row: Ints  # (period,)
-    weight: Floats  # (period,)
+    weight: Floats  # (period,) in the charges
     snapshots: Snapshots
     own_mw: Floats  # (row, side, branch)
 
@@ -42,6 +43,7 @@ class Year:
     def __init__(self, model: Model, dataset: xr.Dataset, user: int | None) -> None:
         self.model, self.dataset, self.user = model, dataset, user
         self.physics = stored_physics(model)
+        self.weight = charging_weight(model.periods, model.settings.allocation.peak_periods)
         self._tracer = None if user is None else OneUserTracer(model.grid, user)
         self._traced: dict[int, csr_array] = {}  # one user reaches few branches
 
@@ -74,7 +76,7 @@ class Year:
                 mw = self.own_mw(*self.physics.traceable(snapshots))
                 if self._tracer:
                     self._traced[periods.start] = csr_array(mw.reshape(len(mw), -1))
-            yield Block(periods, row, model.periods.weight[periods], snapshots, mw)
+            yield Block(periods, row, self.weight[periods], snapshots, mw)
 
     def own_mw(self, flow: Floats, injection: Floats) -> Floats:
         """Return the (period, side, branch) MW that are traced to the payers."""

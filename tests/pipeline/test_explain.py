@@ -9,8 +9,8 @@ import pytest
 
 from gridtoll.pipeline import InputError, Results, Study, run
 from gridtoll.pipeline.explain import attribution
-from gridtoll.pipeline.explain.claims import uncertainty_claims
 from gridtoll.pipeline.explain.subject import Subject, find_subject
+from gridtoll.pipeline.explain.uncertainty import uncertainty_claims
 from gridtoll.pipeline.explain.year import Year
 from support.no_report import no_report  # noqa: F401
 from support.places import EXAMPLES
