@@ -1,5 +1,6 @@
 """The branches that add most to each user's LRIC, in a form that merges over blocks of branches."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -32,3 +33,14 @@ class Contributions:
 
 def kept_branches(n_users: int) -> int:
     return max(_VALUES_KEPT // max(n_users, 1), _LEAST_KEPT)
+
+
+def ranked(each: Sequence[Contributions]) -> tuple[Ints, Floats]:
+    """Return (entry, user, rank) branches and parts, largest first; padded with parts of zero."""
+    shape = len(each), len(each[0].lric), max(one.lric.shape[1] for one in each)
+    branch, lric = np.zeros(shape, np.int64), np.zeros(shape)
+    for i, one in enumerate(each):
+        order = np.lexsort((one.branch, -np.abs(one.lric)))
+        branch[i, :, : order.shape[1]] = np.take_along_axis(one.branch, order, axis=1)
+        lric[i, :, : order.shape[1]] = np.take_along_axis(one.lric, order, axis=1)
+    return branch, lric

@@ -24,11 +24,11 @@ class WeightedFlows:
     case: Ints  # an outage, or `INTACT`
     weight: Floats  # (term, technology)
 
-    def __getitem__(self, terms: slice | Ints) -> "WeightedFlows":
+    def __getitem__(self, terms: Ints) -> "WeightedFlows":
         return WeightedFlows(*(values[terms] for values in vars(self).values()))
 
-    def on(self, branches: slice) -> "WeightedFlows":
-        return self[slice(*np.searchsorted(self.branch, [branches.start, branches.stop]))]
+    def on(self, branches: Ints) -> "WeightedFlows":
+        return self[np.flatnonzero(np.isin(self.branch, branches))]
 
     def __add__(self, other: "WeightedFlows") -> "WeightedFlows":
         pairs = zip(vars(self).values(), vars(other).values(), strict=True)
@@ -49,16 +49,16 @@ def near_peak_floor(peak_loading: Floats, peak_band: float) -> Floats:
 
 
 def near_peak_sums(
-    cases: WorstCases, floor: Floats, hours: Floats, injection: Floats, network_period: Ints
+    cases: WorstCases, floor: Floats, hours: Floats, injection: Floats, network_period: int
 ) -> tuple[WeightedFlows, Floats]:
     """Return ``sum_t b_lt du_lt`` as flows to differentiate, and ``sum_t b_lt`` by branch.
 
-    `injection` is (period, technology) MW per MW of increment. `network_period` names, for each
-    period of the block, the one that stands for all with the same sensitivities.
+    `injection` is (period, technology) MW per MW of increment. The periods share the
+    sensitivities of `network_period`.
     """
     branch, period, loading, case, per_mw = cases.above(floor)
     near_peak = hours[period] * (np.minimum(loading, 1.0) - floor[branch])
-    stands_for = network_period[period]
+    stands_for = np.full_like(period, network_period)
     first, term = _distinct(branch, stands_for, case)
     weight = csr_array((near_peak * per_mw, (term, period)), (len(first), len(hours))) @ injection
     total = np.bincount(branch, near_peak, len(floor)).astype(float)

@@ -1,7 +1,7 @@
 """Li and Tolley's LRIC: a branch is reinforced when its growing peak flow reaches its rating.
 
 With ``e = ln(1 + d) / ln(1 + growth)``, the discount ``(1 + d)^-n`` is ``U^e`` at loading `U`.
-A signal is one branch's part of the LRIC, as (technology, bus, branch).
+A signal is one branch's part of the LRIC.
 """
 
 import numpy as np
@@ -29,17 +29,16 @@ def discount_exponent(discount_rate: float, growth: float) -> float:
 
 
 def increment_signal(
-    loading: Floats, annual_cost: Floats, sensitivity: Floats, step: Floats, exponent: float
+    loading: Floats, annual_cost: Floats, change: Floats, exponent: float
 ) -> Floats:
-    """Return the paper form's ``annual_cost (|U + dU|^e - U^e)``.
+    """Return the paper form's ``annual_cost (|U + dU|^e - U^e)`` for a (..., branch) `change`.
 
-    ``dU`` is the (bus, branch) `sensitivity` of the loading times the (technology, branch) `step`
-    in MW. A signal too large for a float is infinite.
+    A signal too large for a float is infinite.
     """
-    order = np.arange(_SERIES_TERMS)
+    order, signal = np.arange(_SERIES_TERMS), np.empty(change.shape)
     binomial = np.cumprod((exponent - order) / (order + 1))
-    signal = np.empty((len(step), *sensitivity.shape))
-    _increment_signal(loading, annual_cost, sensitivity, step, exponent, binomial, signal)
+    rows = (values.reshape(-1, len(loading)) for values in (change, signal))
+    _increment_signal(loading, annual_cost, exponent, binomial, *rows)
     return signal
 
 
@@ -47,42 +46,38 @@ def increment_signal(
 def _increment_signal(
     loading: Floats,
     annual_cost: Floats,
-    sensitivity: Floats,
-    step: Floats,
     exponent: float,
     binomial: Floats,
+    change: Floats,
     signal: Floats,
 ) -> None:
     """Far from the bus ``z = dU / U`` is small, and ``(1 + z)^e - 1`` is quicker as a series."""
-    before = loading**exponent
+    before, inverse = loading**exponent, 1 / loading
     value, small = annual_cost * before, _SERIES_RANGE / max(exponent, 1.0)
-    for technology in range(len(step)):
-        relative_step = step[technology] / loading
-        for bus in range(len(sensitivity)):
-            moves, row = sensitivity[bus], signal[technology, bus]
-            for b in range(len(loading)):
-                z, series = moves[b] * relative_step[b], 0.0
-                for term in range(_SERIES_TERMS - 1, -1, -1):
-                    series = (series + binomial[term]) * z
-                row[b] = value[b] * series
-            for b in range(len(loading)):
-                if abs(moves[b] * relative_step[b]) > small:
-                    after = abs(loading[b] + moves[b] * step[technology, b]) ** exponent
-                    row[b] = annual_cost[b] * (after - before[b]) if annual_cost[b] else 0.0
+    for i in range(len(change)):
+        moved, row = change[i], signal[i]
+        for b in range(len(loading)):
+            z, series = moved[b] * inverse[b], 0.0
+            for term in range(_SERIES_TERMS - 1, -1, -1):
+                series = (series + binomial[term]) * z
+            row[b] = value[b] * series
+        for b in range(len(loading)):
+            if abs(moved[b] * inverse[b]) > small:
+                after = abs(loading[b] + moved[b]) ** exponent
+                row[b] = annual_cost[b] * (after - before[b]) if annual_cost[b] else 0.0
 
 
 def value_per_loading(loading: Floats, annual_cost: Floats, exponent: float) -> Floats:
-    """Return the stable form's ``annual_cost e U^(e - 1)``; 0 for a branch that is never loaded."""
-    power = np.power(loading, exponent - 1, out=np.zeros_like(loading), where=loading > 0)
-    value: Floats = annual_cost * exponent * power
+    """Return the stable form's ``annual_cost e U^(e - 1)``."""
+    value: Floats = annual_cost * (exponent * loading ** (exponent - 1))
     return value
 
 
-def cost_cap(by_user: Floats, basis_mw: Floats, annual_cost: Floats) -> Floats:
-    """Return the factor at which no branch raises or refunds more than it costs.
+def highest_value(change: Floats, basis_mw: Floats, annual_cost: Floats) -> Floats:
+    """Return the value per loading at which a branch raises, or refunds, all that it costs.
 
-    `by_user` is the (user, branch) signal at each user's bus and technology.
+    `change` is the (user, branch) ``dU`` per MW at each user's bus and of its technology.
     """
     # The larger of the positive and the negative sum, from their sum and their difference.
-    larger = (basis_mw @ np.abs(by_user) + np.abs(basis_mw @ by_user)) / 2
-    return np.divide(annual_cost, larger, out=np.ones_like(larger), where=larger > annual_cost)
+    larger = (basis_mw @ np.abs(change) + np.abs(basis_mw @ change)) / 2
+    return np.divide(annual_cost, larger, out=np.full_like(larger, np.inf), where=larger > 0)

@@ -1,13 +1,17 @@
 """The economic LRIC, from the dispatches of the years ahead."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import groupby
 
 import numpy as np
 
 from ....kernels.arrays import ZERO_MW, Flags, Floats
-from ....kernels.pricing import economic
+from ....kernels.lric import economic
+from ....kernels.lric.contributions import Contributions
+from ....kernels.lric.expected_cost import ExpectedCost, smoothed
+from ....kernels.lric.sample import replicate_weights, standard_error
 from ....scenarios.model import Model
 from ...graph.stage import Stage
 from ..allocation.costs import Costs
@@ -17,8 +21,9 @@ from .growth import Growth, Increments
 @dataclass(frozen=True)
 class EconomicLric:
     lric: Floats  # (bus, technology)
-    marginal_congestion: Floats
+    error: Floats  # its standard error; NaN in the paper form
     is_exact: Flags  # (bus,) by a real increment
+    contributions: Contributions
     crossings: economic.Crossings
     years_to_congestion: Floats  # (branch,)
     branch_congestion: Floats  # (year, branch)
@@ -34,58 +39,110 @@ class Economic(Stage[None, EconomicLric]):
     increments: Increments | None
     costs: Costs
     discount_rate: float
+    cost_uncertainty: float | None  # None in the paper form
 
     @classmethod
     def of(
         cls, model: Model, growth: Growth, increments: Increments | None, costs: Costs
     ) -> "Economic | None":
-        if "economic" not in model.settings.lric.triggers:
+        lric = model.settings.lric
+        if "economic" not in lric.triggers:
             return None
-        return cls(growth, increments, costs, model.settings.finance.discount_rate)
+        uncertainty = lric.cost_uncertainty if lric.form == "stable" else None
+        return cls(growth, increments, costs, model.settings.finance.discount_rate, uncertainty)
 
     def blocks(self) -> Sequence[None]:
         return [None]
 
     def compute(self, block: None) -> EconomicLric:
         ahead, cost = self.growth.total, self.costs.total.annual_cost
-        congestion = economic.branch_congestion(ahead.congestion_cost, ahead.saving)
-        found = economic.crossings(congestion, cost, ahead.shed_mwh > ZERO_MW)
-        lric = self._derivative(found, cost)
+        total, saving = ahead.congestion_cost.sum(axis=1), ahead.saving.sum(axis=1)
+        congestion = economic.branch_congestion(total, saving)
+        lric, error, by_user = self._derivative(total, saving)
+
         is_exact = np.zeros(len(lric), dtype=bool)
-        if self.increments:
-            self._replace_by_increments(self.increments, lric, found, cost)
-            is_exact[self.increments.buses] = True
-        saves = ahead.saving > 0
+        user_bus, user_technology = (
+            self.growth.system.grid.user_bus,
+            self.growth.technologies.of_user,
+        )
+        for bus, technology, by_branch in self._real_increments(congestion):
+            lric[bus, technology], is_exact[bus] = by_branch.sum(), True
+            by_user[:, (user_bus == bus) & (user_technology == technology)] = by_branch[:, None]
+
+        if self.cost_uncertainty is None:
+            found = economic.crossings(congestion, cost, ahead.shed_mwh > ZERO_MW)
+            error[:] = np.nan
+        else:
+            found = economic.crossings(smoothed(congestion), cost)
+        saves, counts = saving > 0, np.flatnonzero(by_user.any(axis=1))
         return EconomicLric(
             lric,
-            ahead.marginal_congestion.T,
+            error,
             is_exact,
+            Contributions.of(by_user[counts].T, counts),
             found,
             np.where(saves.any(axis=0), saves.argmax(axis=0), np.nan),
             congestion,
-            ahead.congestion_cost,
+            total,
             ahead.shed_mwh,
         )
 
-    def _derivative(self, found: economic.Crossings, cost: Floats) -> Floats:
-        growth, ahead = self.growth, self.growth.total
-        weight = economic.value_per_congestion(found, cost, self.discount_rate, growth.n_years)
-        on_total, on_saving = economic.quotient_rule(weight, ahead.congestion_cost, ahead.saving)
-        lric = np.zeros_like(ahead.marginal_congestion)
-        for position, (year, _) in enumerate(growth.cuts):
-            if weight[year].any() and (change := growth.of_block(position).derivatives):
-                lric += on_total[year] * change.congestion_cost
-                lric += np.tensordot(on_saving[year, change.branch], change.saving, 1)
-        return np.ascontiguousarray(lric.T)
+    @cached_property
+    def _reinforcement(self) -> economic.CertainCost | ExpectedCost:
+        cost = self.costs.total.annual_cost
+        if self.cost_uncertainty is None:
+            return economic.CertainCost(cost, self.discount_rate)
+        return ExpectedCost(cost, self.discount_rate, self.cost_uncertainty)
 
-    def _replace_by_increments(
-        self, increments: Increments, lric: Floats, found: economic.Crossings, cost: Floats
-    ) -> None:
-        before = economic.present_value(found.years, cost, self.discount_rate)
+    def _derivative(self, total: Floats, saving: Floats) -> tuple[Floats, Floats, Floats]:
+        """Return the (bus, technology) LRIC, its error, and its (branch, user) parts.
+
+        The sample as it is and each replicate of it weigh the same derivatives.
+        """
+        growth, grid = self.growth, self.growth.system.grid
+        on_part = np.ones((1, growth.n_years, growth.sampling.n_parts))
+        if growth.sampling.grouped_by:
+            on_part = np.concatenate([on_part, replicate_weights(growth.n_years)])
+        weight, on_total, on_saving = map(np.array, zip(*map(self._weights, on_part), strict=True))
+
+        lric = np.zeros((len(on_part), *growth.total.marginal_congestion.shape))
+        # Rows that are never written take no memory.
+        by_user, at_users = (
+            np.zeros((grid.n_branches, len(grid.user_bus))),
+            (growth.technologies.of_user, grid.user_bus),
+        )
+        for position, (year, part, _) in enumerate(growth.cuts):
+            if weight[:, year].any() and (change := growth.of_block(position).derivatives):
+                on_each = np.c_[on_total[:, year], on_saving[:, year, change.branch]]
+                each = np.concatenate([change.congestion_cost[None], change.saving])
+                lric += np.tensordot(on_each * on_part[:, year, part, None], each, 1)
+
+                branch = np.union1d(np.flatnonzero(saving[year]), change.branch)
+                d_saving = np.zeros((len(branch), len(grid.user_bus)))
+                d_saving[np.searchsorted(branch, change.branch)] = change.saving[:, *at_users]
+                by_user[branch] += weight[
+                    0, year, branch, None
+                ] * economic.branch_congestion_change(
+                    total[year], saving[year, branch], change.congestion_cost[at_users], d_saving
+                )
+        error = standard_error(lric[1:]) if len(lric) > 1 else np.zeros_like(lric[0])
+        return lric[0].T.copy(), error.T.copy(), by_user
+
+    def _weights(self, on_part: Floats) -> tuple[Floats, Floats, Floats]:
+        """Return the present value per `ACC`, `TCC` and `S`, with (year, part) sample weights."""
+        total = (self.growth.total.congestion_cost * on_part).sum(axis=1)
+        saving = (self.growth.total.saving * on_part[:, :, None]).sum(axis=1)
+        weight = self._reinforcement.value_per_congestion(economic.branch_congestion(total, saving))
+        return weight, *economic.quotient_rule(weight, total, saving)
+
+    def _real_increments(self, congestion: Floats) -> Iterator[tuple[int, int, Floats]]:
+        """Yield a bus, a technology, and each branch's change in present value per MW."""
+        if (increments := self.increments) is None:
+            return
+        before = self._reinforcement.present_value(congestion)
         for place, blocks in groupby(enumerate(increments.cuts), lambda block: block[1][:2]):
             spans = [increments.of_block(position) for position, _ in blocks]
             total = np.concatenate([np.asarray(span.congestion_cost) for span in spans])
             saving = np.concatenate([np.asarray(span.saving) for span in spans])
-            moved = economic.crossings(economic.branch_congestion(total, saving), cost, total < 0)
-            change = economic.present_value(moved.years, cost, self.discount_rate) - before
-            lric[place] = change.sum() / increments.increment_mw
+            after = self._reinforcement.present_value(economic.branch_congestion(total, saving))
+            yield *place, (after - before) / increments.increment_mw

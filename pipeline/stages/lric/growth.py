@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Literal
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,13 +12,15 @@ from ....kernels.dispatch.solution import Conditions
 from ....kernels.grid import Grid, Units
 from ....kernels.redispatch.relaxed_limits import Savings, doubling_savings
 from ....scenarios.model import Model
-from ....scenarios.sampling import conditions_in, sample_periods
+from ....scenarios.sampling import conditions_in
 from ....scenarios.system import System
 from ...graph.blocks import Blocks, cut
 from ...graph.merging import kept_with_block
 from ...graph.stage import Stage
 from ...physics import Analysis
 from ...physics.dc import DcPhysics
+from .backstop import default_backstop_price
+from .sampling import Sampling
 from .technologies import Technologies
 
 
@@ -33,16 +35,22 @@ class Derivatives:
 
 @dataclass(frozen=True)
 class YearsAhead:
-    congestion_cost: Floats  # (year,)
-    shed_mwh: Floats
-    saving: Floats  # (year, branch)
-    marginal_congestion: Floats  # (technology, bus)
+    congestion_cost: Floats  # (year, part of the sample)
+    saving: Floats  # (year, part, branch)
+    shed_mwh: Floats  # (year,)
+    marginal_congestion: Floats  # (technology, bus) in year 0
     derivatives: Derivatives | None = kept_with_block()
 
 
+class SampleBlock(NamedTuple):
+    year: int
+    part: int
+    places: slice  # in that year's sample
+
+
 @dataclass(frozen=True, eq=False)
-class Growth(Stage[tuple[int, slice], YearsAhead]):
-    """Each block keeps its branches' derivatives: only those near a crossing are read again."""
+class Growth(Stage[SampleBlock, YearsAhead]):
+    """Each block keeps its derivatives, whose weights depend on all the years and on the costs."""
 
     name = "growth"
     keeps_blocks = True
@@ -52,25 +60,30 @@ class Growth(Stage[tuple[int, slice], YearsAhead]):
     growth: float
     generation_growth: float
     n_years: int
-    sample_size: int | Literal["all"]
+    sampling: Sampling
+    value_of_lost_load: float
     block_periods: int
 
     @classmethod
     def of(cls, model: Model, system: System) -> "Growth":
-        lric = model.settings.lric
+        lric, lost_load = model.settings.lric, system.dispatch.value_of_lost_load
+        if lric.form == "stable":
+            lost_load = lric.backstop_price or default_backstop_price(system)
         return cls(
             system,
             model.labels.technology,
             lric.growth,
             lric.generation_growth or 0.0,
             lric.horizon_years + 1,
-            lric.periods,
+            Sampling.of(lric, system),
+            lost_load,
             Blocks.of(model).periods,
         )
 
     @cached_property
-    def sample(self) -> tuple[Ints, Floats]:
-        return sample_periods(self.system, self.sample_size)
+    def samples(self) -> tuple[Ints, Floats]:
+        """The (year, place) periods, and the hours that each place stands for."""
+        return self.sampling.draw(self.system, self.n_years)
 
     @cached_property
     def technologies(self) -> Technologies:
@@ -78,22 +91,33 @@ class Growth(Stage[tuple[int, slice], YearsAhead]):
 
     @cached_property
     def physics(self) -> DcPhysics:
-        return DcPhysics(self.system, Analysis())
+        dispatch = self.system.dispatch.model_copy(
+            update={"value_of_lost_load": self.value_of_lost_load}
+        )
+        return DcPhysics(replace(self.system, dispatch=dispatch), Analysis())
 
-    def blocks(self) -> Sequence[tuple[int, slice]]:
-        some = cut(len(self.sample[0]), self.block_periods)
-        return [(year, periods) for year in range(self.n_years) for periods in some]
+    def blocks(self) -> Sequence[SampleBlock]:
+        n_parts = self.sampling.n_parts
+        return [
+            SampleBlock(year, part, slice(some.start + part, some.stop, n_parts))
+            for year in range(self.n_years)
+            for some in cut(len(self.samples[1]), n_parts * self.block_periods)
+            for part in range(min(n_parts, some.stop - some.start))
+        ]
 
-    def compute(self, block: tuple[int, slice]) -> YearsAhead:
-        year, some = block
-        sums, in_year = self.savings(year, some), 1.0 * (np.arange(self.n_years) == year)
+    def compute(self, block: SampleBlock) -> YearsAhead:
+        sums, here = (
+            self.savings(block.year, block.places),
+            np.zeros((self.n_years, self.sampling.n_parts)),
+        )
+        here[block.year, block.part] = 1.0
         shape = len(self.technologies.names), self.system.grid.n_buses
         d_total = np.zeros(shape) + sums.d_congestion_cost
         return YearsAhead(
-            in_year * sums.congestion_cost,
-            in_year * sums.shed_mwh,
-            np.outer(in_year, sums.saving),
-            d_total * (year == 0),
+            here * sums.congestion_cost,
+            here[:, :, None] * sums.saving,
+            here.sum(axis=1) * sums.shed_mwh,
+            d_total * (block.year == 0),
             Derivatives(
                 d_total,
                 np.array(list(sums.d_saving), dtype=np.int64),
@@ -105,7 +129,7 @@ class Growth(Stage[tuple[int, slice], YearsAhead]):
         self, year: int, some: slice, increment: tuple[int, int, float] | None = None
     ) -> Savings:
         """Solve part of the sample, with a (bus, technology, MW) increment if there is one."""
-        system, periods, weight = self.system, self.sample[0][some], self.sample[1][some]
+        system, periods, weight = self.system, self.samples[0][year, some], self.samples[1][some]
         copies = (1 + self.generation_growth) ** year
         conditions = conditions_in(system, periods, (1 + self.growth) ** year, copies)
         units = system.units.times(copies)
@@ -149,7 +173,7 @@ class Increments(Stage[tuple[int, int, slice], WithIncrement]):
 
     def blocks(self) -> Sequence[tuple[int, int, slice]]:
         growth = self.growth
-        solves = len(growth.sample[0]) * growth.system.grid.n_branches
+        solves = len(growth.samples[1]) * growth.system.grid.n_branches
         spans = cut(growth.n_years, max(1_500_000 // max(solves, 1), 1))
         kinds = range(len(growth.technologies.names))
         return [

@@ -1,54 +1,153 @@
-"""The economic LRIC's headline figures, and what their reader must be told."""
+"""The LRIC's headline figures, and what their reader must be told."""
+
+import math
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from ....kernels.arrays import ZERO_MW, Texts
+from ....kernels.arrays import ZERO_MW, Floats, Texts
 from ....scenarios.phrases import some
+from ....scenarios.settings import LricSettings
 from .economic import EconomicLric
+from .growth import Growth
 
 _MISSED_CONGESTION = 0.1
+_LARGE_ERROR, _WANTED_ERROR = 0.15, 0.12  # the advice has a margin, as the error is an estimate
+# The charges' magnitudes over the network's cost. At 3, as much is paid out as the network costs.
+_LARGE_TARIFFS = {"paper": 1.2, "stable": 2.0}
 
 
 def economic_figures(ahead: EconomicLric) -> dict[str, float]:
     now, shedding = ahead.branch_congestion[0], np.flatnonzero(ahead.shed_mwh > ZERO_MW)
-    return {
+    signal, error = float(np.linalg.norm(ahead.lric)), float(np.linalg.norm(ahead.error))
+    figures = {
         "due_now_share": float(now @ ahead.crossings.due_now / now.sum()) if now.any() else 0.0,
         "first_shedding_year": int(shedding[0]) if len(shedding) else np.nan,
     }
+    if not math.isnan(error):
+        figures["lric_error_share"] = error / signal if signal else 0.0
+    return figures
 
 
-def economic_warnings(ahead: EconomicLric, names: Texts, congestion_cost: float) -> list[str]:
-    """`congestion_cost` is that of the study's own year, over all its periods."""
-    found, figures = ahead.crossings, economic_figures(ahead)
-    warnings = []
-    if found.due_now.any():
-        warnings.append(
-            f"{figures['due_now_share']:.0%} of today's congestion cost lies on "
-            f"{some(names[found.due_now], 'branch')}, already due for reinforcement. "
-            "No increment moves that date, so the economic LRIC leaves it out: "
-            "see marginal_congestion."
-        )
-    if found.fragile.any():
-        warnings.append(
-            "The economic LRIC may be noise: the crossing is fragile for "
-            f"{some(names[found.fragile], 'branch')}. "
-            "It is shallow, is undone later, or rests on shed load."
-        )
-    last = len(ahead.congestion_cost) - 1
-    if (at_edge := np.isin(found.year_after, [1, last]) & (found.year_after > 0)).any():
-        warnings.append(
-            f"The crossing lies in the first or last year for {some(names[at_edge], 'branch')}. "
-            "A little earlier or later, it would drop out of the economic LRIC altogether."
-        )
-    if not np.isnan(figures["first_shedding_year"]):
-        warnings.append(
-            f"With growth, load is shed from year {figures['first_shedding_year']}. "
-            "From then on the congestion cost rests on the value of lost load."
-        )
-    year, sample = congestion_cost, float(ahead.congestion_cost[0])
-    if abs(sample - year) > _MISSED_CONGESTION * year:
-        warnings.append(
-            f"The economic LRIC's sample puts today's congestion cost at {sample:,.0f}, against "
-            f"{year:,.0f} over all periods. Raise lric.periods."
-        )
-    return warnings
+@dataclass
+class Notes:
+    """Collects them. All that makes the paper form shaky goes into one sentence."""
+
+    settings: LricSettings
+    discount_rate: float
+    branch: Texts
+    assumptions: list[str] = field(default_factory=list)
+    _shaky: list[str] = field(default_factory=list)
+    _others: list[str] = field(default_factory=list)
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        first = []
+        if self.discount_rate == 0:
+            first.append(
+                "The LRIC is zero: with finance.discount_rate = 0, an earlier reinforcement costs "
+                "no more than a later one."
+            )
+        if self._shaky:
+            first.append(
+                f"The LRIC may be noise, as {', and '.join(self._shaky)}: "
+                'set lric.form = "stable" for one that could be levied.'
+            )
+        return (*first, *self._others)
+
+    def on_tariffs(
+        self, trigger: str, lric: Floats, charge: Floats, network_cost: float, gave_way: list[str]
+    ) -> None:
+        """`gave_way` lists the sides on which the adder replaced the multiplier."""
+        self._others += [
+            f"No positive multiplier reconciles the {trigger} LRIC of {side}, so the adder is used."
+            for side in gave_way
+        ]
+        collected, paid = (float(np.maximum(sign * charge, 0.0).sum()) for sign in (1, -1))
+        if np.isnan(lric).any() or not math.isfinite(collected + paid):
+            excess = f"the {trigger} LRIC is too large to compute, and its cells are left empty"
+        elif collected + paid > _LARGE_TARIFFS[self.settings.form] * network_cost > 0:
+            excess = (
+                f"the {trigger} tariffs collect {collected / network_cost:.3g} times the network's "
+                f"cost and pay out {paid / network_cost:.3g} times it"
+            )
+        elif (largest := np.abs(lric).max(initial=0.0)) > network_cost > 0:
+            excess = f"one MW has a {trigger} LRIC of {largest:.3g}, more than the network's cost"
+        else:
+            return
+        if self.settings.form == "paper":
+            self._shaky.append(excess)
+        else:
+            self._others.append(
+                f"{excess[0].upper()}{excess[1:]}. Check {self._suspects(trigger)}."
+            )
+
+    def _suspects(self, trigger: str) -> str:
+        lric, keys = self.settings, ["lric.growth", "finance.discount_rate"]
+        if trigger == "thermal":
+            keys += ["lric.cap"] * (not lric.cap)
+        else:
+            keys += ["lric.cost_uncertainty"] + ["lric.increment_mw"] * bool(lric.increment_mw)
+        keys += ["lric.reconciliation"] * (lric.reconciliation == "multiplier")
+        return f"{', '.join(keys[:-1])} and {keys[-1]}"
+
+    def on_years_ahead(self, ahead: EconomicLric, growth: Growth, congestion_cost: float) -> None:
+        """`congestion_cost` is that of the study's own year, over all its periods."""
+        figures, due_now = economic_figures(ahead), ahead.crossings.due_now
+        if due_now.any():
+            left_out = "it" if self.settings.form == "paper" else "most of it"
+            self._others.append(
+                f"{figures['due_now_share']:.0%} of today's congestion cost lies on "
+                f"{some(self.branch[due_now], 'branch')}, already due for reinforcement. "
+                f"No increment moves that date, so the economic LRIC leaves {left_out} out: "
+                "see marginal_congestion."
+            )
+        if self.settings.form == "paper":
+            self._on_switches(ahead, figures["first_shedding_year"], congestion_cost)
+        else:
+            self._on_sample(growth, figures.get("lric_error_share", 0.0))
+            self._on_backstop(growth, figures["first_shedding_year"])
+
+    def _on_switches(self, ahead: EconomicLric, shedding_year: float, today: float) -> None:
+        found, last = ahead.crossings, len(ahead.congestion_cost) - 1
+        if found.fragile.any():
+            self._shaky.append(
+                f"the economic crossing is fragile for {some(self.branch[found.fragile], 'branch')}"
+            )
+        if (at_edge := np.isin(found.year_after, [1, last]) & (found.year_after > 0)).any():
+            self._others.append(
+                "The crossing lies in the first or last year for "
+                f"{some(self.branch[at_edge], 'branch')}. "
+                "A little earlier or later, it would drop out of the economic LRIC altogether."
+            )
+        if not math.isnan(shedding_year):
+            self._others.append(
+                f"With growth, load is shed from year {shedding_year}. "
+                "From then on the congestion cost rests on the value of lost load."
+            )
+        sample = float(ahead.congestion_cost[0])
+        if abs(sample - today) > _MISSED_CONGESTION * today:
+            self._others.append(
+                f"The economic LRIC's sample puts today's congestion cost at {sample:,.0f}, "
+                f"against {today:,.0f} over all periods. Raise lric.periods."
+            )
+
+    def _on_sample(self, growth: Growth, error: float) -> None:
+        if error > _LARGE_ERROR:
+            # The error falls with the square root of the sample.
+            enough = 48 * math.ceil(len(growth.samples[1]) * (error / _WANTED_ERROR) ** 2 / 48)
+            advice = enough if enough < len(growth.system.periods) else '"all"'
+            self._others.append(
+                f"The economic LRIC's sampling error is {error:.0%} of the signal (lric_error). "
+                f"Set lric.periods = {advice} to bring it under {_LARGE_ERROR:.0%}."
+            )
+
+    def _on_backstop(self, growth: Growth, shedding_year: float) -> None:
+        if self.settings.backstop_price is None:
+            use = (
+                "never needed" if math.isnan(shedding_year) else f"needed from year {shedding_year}"
+            )
+            self.assumptions.append(
+                "In the economic LRIC's years ahead, local supply or flexibility costs "
+                f"{growth.value_of_lost_load:,.2f} per MWh (lric.backstop_price); it is {use}."
+            )

@@ -1,21 +1,22 @@
 """The tables of long-run incremental cost."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from ....kernels.arrays import Flags, Floats
-from ....kernels.pricing.tariffs import reconcile
+from ....kernels.arrays import Flags, Floats, Ints
+from ....kernels.lric.contributions import ranked
+from ....kernels.lric.tariffs import reconcile
 from ....scenarios.model import Labels, Model
+from ....scenarios.settings import LricSettings
 from ...graph.tables import Columns, Tables, TableStage, stacked
 from ..allocation.costs import Costs
 from ..dispatch.dispatch import Dispatch
 from .economic import Economic
-from .notes import economic_figures, economic_warnings
-from .technologies import Technologies
+from .notes import Notes, economic_figures
+from .technologies import Technologies, basis_mw
 from .thermal import Thermal
 
 
@@ -24,6 +25,7 @@ class _Signal(NamedTuple):
 
     lric: Floats  # (bus, technology)
     marginal_congestion: Floats
+    error: Floats
     is_exact: Flags  # (bus,)
     years: Floats  # (branch,)
     years_to_congestion: Floats | float
@@ -39,8 +41,8 @@ class LricTables(TableStage):
     thermal: Thermal | None
     economic: Economic | None
     labels: Labels
-    triggers: tuple[str, ...]
-    reconciliation: str
+    settings: LricSettings
+    discount_rate: float
     generation_share: float
 
     @classmethod
@@ -56,21 +58,32 @@ class LricTables(TableStage):
         if not lric.triggers:
             return None
         needs = dispatch, costs, thermal, economic
-        return cls(*needs, model.labels, lric.triggers, lric.reconciliation, share)
+        return cls(*needs, model.labels, lric, model.settings.finance.discount_rate, share)
 
     def compute(self, block: None) -> Tables:
-        tables = {"lric": self._lric(), "horizons": self._horizons(), "tariffs": self._tariffs()}
-        figures, warnings = {}, []
+        # Extreme settings overflow. Such cells are left empty, and the notes say so.
+        with np.errstate(over="ignore", invalid="ignore"):
+            tariffs = {name: self._reconciled(signal) for name, signal in self._signals.items()}
+        tables = {
+            "lric": self._lric(),
+            "horizons": self._horizons(),
+            "tariffs": stacked([{"trigger": name, **of[0]} for name, of in tariffs.items()]),
+        }
+        figures: dict[str, float] = {}
+        notes = Notes(self.settings, self.discount_rate, self.labels.branch)
+        for trigger, (table, gave_way) in tariffs.items():
+            cost = float(self.costs.total.annual_cost.sum())
+            notes.on_tariffs(trigger, self._signals[trigger].lric, table["charge"], cost, gave_way)
         if self.economic:
-            ahead, today = self.economic.total, self.dispatch.total.congestion_cost
+            ahead = self.economic.total
             tables["growth"] = {
                 "year": np.arange(len(ahead.congestion_cost)),
                 "congestion_cost": ahead.congestion_cost,
                 "unserved_mwh": ahead.shed_mwh,
             }
             figures = economic_figures(ahead)
-            warnings = economic_warnings(ahead, self.labels.branch, today)
-        return Tables(tables, figures, (*warnings, *self._multiplier_warnings()))
+            notes.on_years_ahead(ahead, self.economic.growth, self.dispatch.total.congestion_cost)
+        return Tables(tables, figures, notes.warnings, tuple(notes.assumptions))
 
     @cached_property
     def _technologies(self) -> Technologies:
@@ -80,20 +93,21 @@ class LricTables(TableStage):
     def _signals(self) -> dict[str, _Signal]:
         signals = {}
         if self.thermal:
-            lric, years = self.thermal.total.lric, self.thermal.total.years
-            exact = np.ones(len(lric), dtype=bool)
-            signals["thermal"] = _Signal(lric, lric * np.nan, exact, years, np.nan, False)
+            lric, years = _finite(self.thermal.total.lric), self.thermal.total.years
+            exact, unknown = np.full(len(lric), self.settings.form == "paper"), lric * np.nan
+            signals["thermal"] = _Signal(lric, unknown, unknown, exact, years, np.nan, False)
         if self.economic:
             ahead = self.economic.total
             signals["economic"] = _Signal(
-                ahead.lric,
-                ahead.marginal_congestion,
+                _finite(ahead.lric),
+                self.economic.growth.total.marginal_congestion.T,
+                ahead.error,
                 ahead.is_exact,
                 ahead.crossings.years,
                 ahead.years_to_congestion,
                 ahead.crossings.fragile,
             )
-        return {trigger: signals[trigger] for trigger in self.triggers}
+        return {trigger: signals[trigger] for trigger in self.settings.triggers}
 
     def _lric(self) -> Columns:
         return stacked(
@@ -105,6 +119,7 @@ class LricTables(TableStage):
                     "lric": signal.lric,
                     "marginal_congestion": signal.marginal_congestion,
                     "computed_by": np.where(signal.is_exact, "increment", "derivative")[:, None],
+                    "lric_error": signal.error,
                 }
                 for trigger, signal in self._signals.items()
             ]
@@ -127,10 +142,10 @@ class LricTables(TableStage):
 
     def _reconciled(self, signal: _Signal) -> tuple[Columns, list[str]]:
         """Return a trigger's tariffs, and the sides on which the adder replaced the multiplier."""
-        system, rule = self.dispatch.system, self.reconciliation
+        system, rule = self.dispatch.system, self.settings.reconciliation
         place = system.grid.user_bus, self._technologies.of_user
         marginal = signal.lric[place]
-        basis = np.maximum(np.r_[system.units.capacity, self.dispatch.total.peak_demand_mw[0]], 0.0)
+        basis = basis_mw(self.dispatch)
         n_units, revenue = len(self.labels.unit), float(self.costs.total.annual_cost.sum())
         tariff, gave_way = np.empty_like(marginal), []
         sides = {
@@ -140,21 +155,25 @@ class LricTables(TableStage):
         for side, (users, share) in sides.items():
             tariff[users], used = reconcile(marginal[users], basis[users], revenue * share, rule)
             gave_way += [side] if used != rule else []
-        table = {"user": self.labels.user, "basis_mw": basis, "lric": marginal, "tariff": tariff}
+        table = {
+            "user": self.labels.user,
+            "basis_mw": basis,
+            "lric": marginal,
+            "tariff": _finite(tariff),
+        }
         table |= {
-            "charge": tariff * basis,
+            "charge": _finite(tariff * basis),
             "marginal_congestion": signal.marginal_congestion[place],
+            "lric_error": signal.error[place],
         }
         return table, gave_way
 
-    def _tariffs(self) -> Columns:
-        signals = self._signals.items()
-        return stacked([{"trigger": name, **self._reconciled(of)[0]} for name, of in signals])
+    def contributions(self) -> tuple[Ints, Floats]:
+        """Return the (trigger, user, rank) branches behind the LRIC, and their parts of it."""
+        stages = {"thermal": self.thermal, "economic": self.economic}
+        used = (stages[trigger] for trigger in self.settings.triggers)
+        return ranked([stage.total.contributions for stage in used if stage])
 
-    def _multiplier_warnings(self) -> Iterator[str]:
-        for trigger, signal in self._signals.items():
-            for side in self._reconciled(signal)[1]:
-                yield (
-                    f"No positive multiplier reconciles the {trigger} LRIC of {side}, "
-                    "so the adder is used."
-                )
+
+def _finite(values: Floats) -> Floats:
+    return np.where(np.isfinite(values), values, np.nan)

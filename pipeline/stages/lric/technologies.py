@@ -7,6 +7,7 @@ import numpy as np
 from ....kernels.arrays import Floats, Ints, Texts
 from ....kernels.pricing.ledger import ratio
 from ....scenarios.system import System
+from ..dispatch.dispatch import Dispatch
 
 DEMAND = "demand"
 
@@ -36,3 +37,12 @@ class Technologies:
     def shapes(self, periods: Ints, unit_mw: Floats) -> Floats:
         """Return (period, technology) MW per MW of increment, given the units' MW then."""
         return np.column_stack([self.load_shape[periods], unit_mw @ self.per_capacity])
+
+    def injections(self, periods: Ints, output: Floats) -> Floats:
+        """Return `shapes` as MW injected: those of demand are negative."""
+        return self.shapes(periods, output) * np.where(self.names == DEMAND, -1.0, 1.0)
+
+
+def basis_mw(dispatch: Dispatch) -> Floats:
+    """Return what each user's tariff is charged on: its capacity, or its peak demand."""
+    return np.maximum(np.r_[dispatch.system.units.capacity, dispatch.total.peak_demand_mw[0]], 0.0)

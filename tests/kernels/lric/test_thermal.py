@@ -8,18 +8,17 @@ from gridtoll.kernels.lric import contributions, thermal
 def test_the_series_for_small_increments_is_the_power(exponent):
     random = np.random.default_rng(1)
     loading, cost = np.r_[1.0, random.uniform(0.01, 1, 8)], random.uniform(1e3, 1e6, 9)
-    sensitivity = random.normal(size=(200, 9)) * 10 ** random.uniform(-7, 0, (200, 1))
-    step = random.uniform(-1, 1, (3, 9))
-    moved = loading + sensitivity * step[:, None].astype(np.longdouble)
+    change = random.normal(size=(3, 200, 9)) * 10 ** random.uniform(-7, 0, (200, 1))
+    moved = loading + change.astype(np.longdouble)
     plain = cost * (np.abs(moved) ** exponent - loading.astype(np.longdouble) ** exponent)
-    found = thermal.increment_signal(loading, cost, sensitivity, step, exponent)
+    found = thermal.increment_signal(loading, cost, change, exponent)
     np.testing.assert_allclose(found, plain.astype(float), rtol=1e-7)
 
 
 def test_the_cap_meets_the_larger_of_what_is_raised_and_refunded():
     by_user, basis = np.array([[3.0, 1, 1, 0], [-1, -4, -1, 0]]), np.array([10.0, 20])
-    scale = thermal.cost_cap(by_user, basis, np.array([15.0, 20, 20, 0]))
-    assert scale.tolist() == [0.5, 0.25, 1, 1]
+    scale = thermal.highest_value(by_user, basis, np.array([15.0, 20, 20, 0]))
+    assert scale.tolist() == [0.5, 0.25, 1, np.inf]
 
 
 def test_merged_blocks_keep_each_users_largest_contributions(monkeypatch):

@@ -1,0 +1,51 @@
+"""The stable economic form's sample of periods, and the error that it leaves.
+
+The periods are cut into groups, and each year draws one period from each. Scaling the load or a
+capacity changes neither the groups nor the draw.
+"""
+
+import numpy as np
+from scipy.linalg import hadamard
+
+from ..arrays import Floats, Ints
+
+# The inverse of the plastic number and its square, which spread (group, year) most evenly.
+_GROUP_STEP, _YEAR_STEP = 0.7548776662, 0.5698402910
+_LOAD_POWER = 3
+_TILT = 0.5
+
+
+def groups_by_time(n_periods: int, count: int) -> list[Ints]:
+    return np.array_split(np.arange(n_periods), count)
+
+
+def groups_by_load(total_load: Floats, count: int) -> list[Ints]:
+    """Return groups by falling load that grow from single periods: a fifth hold the top 1%.
+
+    In a large network most branches first congest in a few peak hours, which decide their dates.
+    """
+    edge = np.arange(1, count)
+    edge += np.rint((len(total_load) - count) * (edge / count) ** _LOAD_POWER).astype(np.int64)
+    return np.split(np.argsort(-total_load, kind="stable"), edge)
+
+
+def drawn(groups: list[Ints], year: int) -> Ints:
+    """Return each group's element ``floor(len * frac(a (j + 1) + b (y + 1)))``."""
+    place = (_GROUP_STEP * np.arange(1, len(groups) + 1) + _YEAR_STEP * (year + 1)) % 1.0
+    return np.array([group[int(len(group) * at)] for group, at in zip(groups, place, strict=True)])
+
+
+def replicate_weights(n_years: int) -> Floats:
+    """Return (replicate, year, half) weights on the even and the odd groups.
+
+    This is balanced repeated replication (Fay's): each replicate leans towards one half in each
+    year, and the years' patterns are orthogonal.
+    """
+    signs: Floats = hadamard(2 ** n_years.bit_length())[:, 1 : n_years + 1, None]
+    return 1 + _TILT * signs * np.array([1.0, -1.0])
+
+
+def standard_error(replicates: Floats) -> Floats:
+    """Return it from the results with each of `replicate_weights`, along the first axis."""
+    error: Floats = replicates.std(axis=0) / _TILT
+    return error

@@ -1,0 +1,132 @@
+"""The periods and cases that decide each branch's thermal LRIC: its peak, or all near its peak."""
+
+import operator
+from abc import abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, reduce
+
+import numpy as np
+
+from .....kernels.arrays import Floats, Texts
+from .....kernels.flows.peaks import Peaks
+from .....kernels.lric.loading import INTACT, WorstCases, peak_loading
+from .....kernels.lric.near_peak import WeightedFlows, near_peak_floor, near_peak_sums
+from .....kernels.lric.thermal import capped_loading
+from .....scenarios.model import Model
+from ....graph.blocks import Blocks
+from ....graph.merging import merge, merged_by
+from ....physics import Analysis
+from ...dispatch.dispatch import Dispatch
+from ...flows.analysed import FlowStage
+from ...flows.outages import Outages
+from ...flows.peaks import BranchPeaks
+from ..technologies import Technologies
+from .cases import AcCases, DcCases, cases_of
+
+
+@dataclass(frozen=True)
+class LoadingTerms:
+    """``dU_l`` per MW of increment is the derivative of a branch's `flows`, over its `weight`."""
+
+    weight: Floats  # (branch,) 0 for one that is never reinforced
+    flows: WeightedFlows = merged_by(operator.add)
+
+
+@dataclass(frozen=True, eq=False)
+class PeakPeriods(FlowStage[slice, LoadingTerms]):
+    outages: Outages | None  # None without `lric.security`
+    technology: Texts  # (unit,)
+
+    @classmethod
+    def of(
+        cls, model: Model, dispatch: Dispatch, outages: Outages, peaks: BranchPeaks
+    ) -> "PeakPeriods":
+        lric, technology = model.settings.lric, model.labels.technology
+        common = dispatch, Analysis.of(model), outages if lric.security else None, technology
+        if lric.form == "paper":
+            return FirstPeak(*common, peaks)
+        return NearPeak(*common, lric.peak_band, Blocks.of(model).outages)
+
+    @property
+    @abstractmethod
+    def loading(self) -> Floats:
+        """Each branch's `U`: at most 1, and 0 if it is never reinforced."""
+
+    @cached_property
+    def technologies(self) -> Technologies:
+        return Technologies.of(self.system, self.technology)
+
+    @cached_property
+    def cases(self) -> DcCases | AcCases:
+        return cases_of(self.physics, self.dispatch)
+
+    def blocks(self) -> Sequence[slice]:
+        return self.dispatch.cuts
+
+
+@dataclass(frozen=True, eq=False)
+class FirstPeak(PeakPeriods):
+    """The paper form: the first period and outage in which a flow reaches its peak."""
+
+    name = "first-peak"
+
+    peaks: BranchPeaks
+
+    @property
+    def _peaks(self) -> Peaks:
+        return self.outages.total.peaks if self.outages else self.dispatch.total.peaks
+
+    @cached_property
+    def loading(self) -> Floats:
+        return capped_loading(self._peaks.highest(), self.grid.rating)
+
+    def compute(self, block: slice) -> LoadingTerms:
+        first = self._peaks.first_period()
+        is_here = (self.loading > 0) & (block.start <= first) & (first < block.stop)
+        branch = np.flatnonzero(is_here)
+        case = np.full(len(branch), INTACT)
+        if self.outages:
+            lost = self.peaks.total.worst_outage[branch]
+            case = np.where(lost < 0, INTACT, np.searchsorted(self.system.factors.outages, lost))
+
+        period, row = np.unique(first[branch], return_inverse=True)
+        snapshots = self.dispatch.snapshots(period)
+        injection = self.technologies.injections(period, snapshots.series["output"])[row]
+        terms = WeightedFlows(branch, self.cases.network_period(period)[row], case, injection)
+        per_mw = np.sign(self.cases.flows(snapshots, row, terms)) / self.grid.rating[branch]
+        return LoadingTerms(1.0 * is_here, replace(terms, weight=injection * per_mw[:, None]))
+
+
+@dataclass(frozen=True, eq=False)
+class NearPeak(PeakPeriods):
+    """The stable form: every period within `peak_band` of the peak loading, in its worst case."""
+
+    name = "near-peak"
+
+    peak_band: float
+    block_outages: int
+
+    @cached_property
+    def loading(self) -> Floats:
+        intact, grid = self.dispatch.total.peaks.highest(), self.grid
+        after = 0 * intact
+        if self.outages and self.outages.total.peak.shape[1]:
+            after = self.outages.total.peak.max(axis=1).toarray().ravel()
+        return peak_loading(intact, after, grid.rating, grid.emergency_rating)
+
+    def compute(self, block: slice) -> LoadingTerms:
+        grid, floor = self.grid, near_peak_floor(self.loading, self.peak_band)
+        emergency = grid.emergency_rating if self.outages else np.full(grid.n_branches, np.inf)
+        in_block, hours, _ = self.dispatch.distinct_snapshots(block)
+        network, found = self.cases.network_period(in_block.period), []
+        for first in np.unique(network).tolist():
+            rows = np.flatnonzero(network == first)
+            snapshots = in_block[rows]
+            worst = WorstCases(snapshots.flow, grid.rating, emergency, floor)
+            if self.outages:
+                self.cases.add_outages(worst, snapshots, self.block_outages)
+            injection = self.technologies.injections(snapshots.period, snapshots.series["output"])
+            flows, weight = near_peak_sums(worst, floor, hours[rows], injection, first)
+            found.append(LoadingTerms(weight, flows))
+        return reduce(merge, found)
