@@ -2,6 +2,10 @@
 
 It imports and loads the kernels once, starts each worker as a copy of itself, and replaces any that
 dies. Its orders come down a pipe; when the pipe closes, for whatever reason, it ends them all.
+
+Dask's `LocalCluster` cannot take its place. Its workers run the user's script again, so a script
+would need a `__main__` guard, and each imports everything anew, which adds over half to the CPU
+time of a year of RTS-GMLC.
 """
 
 import asyncio

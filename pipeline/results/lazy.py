@@ -90,6 +90,10 @@ class _Tensor:
     ndim, dtype = 3, np.dtype(float)
 
     def __getitem__(self, key: tuple[Any, ...]) -> Floats:
+        if any(index is None for index in key):  # Dask passes on a user's new axis too
+            values = self[tuple(index for index in key if index is not None)]
+            left = (index for index in key if index is None or np.ndim(index) or type(index) is slice)
+            return values[tuple(None if index is None else slice(None) for index in left)]
         key = (*key, *[slice(None)] * (self.ndim - len(key)))
         chosen = [np.arange(size)[index] for size, index in zip(self.shape, key, strict=True)]
         periods, cases, branches = (np.atleast_1d(index) for index in chosen)
@@ -112,7 +116,7 @@ def _labelled(results: StoredResults, dim: str, cases: dict[str, Any]) -> xr.Dat
         tensor,
         chunks=(max(_VALUES_PER_CHUNK // (n_cases * len(branch)), 1), n_cases, -1),
         name=f"{dim}-flows-{digest([tensor.folder.url, tensor.manifest_digest])}",
-        fancy=False,
+        inline_array=True,
         meta=np.zeros((0, 0, 0)),
     )
     coordinates = {"period": period, "branch": branch, **cases}

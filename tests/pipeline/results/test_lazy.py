@@ -34,6 +34,8 @@ def test_many_chunks_equal_the_stored_tensor_in_any_process(results, name, monke
     np.testing.assert_allclose(pickle.loads(sent), stored, atol=1e-9)
     some = {"period": [5, 2, 40], "branch": slice(None, None, -2), flows.dims[1]: 3}
     np.testing.assert_allclose(flows.isel(some), stored.isel(some), atol=1e-9)
+    for key in (np.s_[3, None, :, 2], np.s_[None, 4:9], np.s_[1, :, [4, 0]]):
+        np.testing.assert_allclose(flows.data[key], stored.chunk().data[key], atol=1e-9)
 
 
 def test_a_slice_computes_that_slice_alone(results, monkeypatch):
