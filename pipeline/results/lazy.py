@@ -92,7 +92,7 @@ class _Tensor:
     def __getitem__(self, key: tuple[Any, ...]) -> Floats:
         if any(index is None for index in key):  # Dask passes on a user's new axis too
             values = self[tuple(index for index in key if index is not None)]
-            left = (index for index in key if index is None or np.ndim(index) or type(index) is slice)
+            left = (index for index in key if not isinstance(index, int | np.integer))
             return values[tuple(None if index is None else slice(None) for index in left)]
         key = (*key, *[slice(None)] * (self.ndim - len(key)))
         chosen = [np.arange(size)[index] for size, index in zip(self.shape, key, strict=True)]
