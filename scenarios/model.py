@@ -1,6 +1,6 @@
 """A study, validated and reduced to arrays: all that the pipeline needs, and no file."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -37,10 +37,19 @@ class ByPeriod:
     element: Ints = empty_by_default(np.int64)  # position in `Grid` or `Units`
     values: Floats = empty_by_default(dimensions=2)  # (period, element); no rows if no element
 
+    def of(self, is_kept: Flags) -> "ByPeriod":
+        """Return the series of some of the elements."""
+        if not is_kept.any():
+            return ByPeriod()
+        return ByPeriod(self.element[is_kept], np.ascontiguousarray(self.values[:, is_kept]))
+
 
 @dataclass(frozen=True)
 class PlannedOutages:
-    """Stretches of periods in which a branch is absent, or a unit has nothing available."""
+    """Stretches of periods in which a branch is absent, or a unit has nothing available.
+
+    `Periods.available`, `scheduled`, `minimum` and `link_flow` are 0 in them already.
+    """
 
     is_unit: Flags = empty_by_default(bool)  # (planned outage,)
     element: Ints = empty_by_default(np.int64)
@@ -139,7 +148,8 @@ class Model:
     """One point of a study with every default, scale and scenario applied.
 
     In `settings`, `dispatch.minimum_output` is never "auto", `dispatch.mode` is the mode that
-    runs, `lric.generation_growth` is set, and `lric.triggers` holds only those that apply.
+    runs, `lric.generation_growth` and `icrp.expansion_constant` are set, and `lric.triggers`
+    holds only those that apply.
     """
 
     settings: Settings
@@ -155,3 +165,14 @@ class Model:
     storage: Storage = field(default_factory=Storage)
     commitment: Commitment = field(default_factory=Commitment)
     contingencies: ListedContingencies = field(default_factory=ListedContingencies)
+    # The minimums can be honoured only because units switch off.
+    minimums_need_commitment: bool = False
+
+    def without_commitment(self) -> "Model":
+        """Return the model for dispatches in which no unit switches off, as in the years ahead."""
+        settings = self.settings.changed("schedule", commitment=False)
+        if self.minimums_need_commitment:
+            settings = settings.changed("dispatch", minimum_output="ignore")
+        return replace(
+            self, settings=settings, commitment=Commitment(), minimums_need_commitment=False
+        )

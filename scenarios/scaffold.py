@@ -12,7 +12,7 @@ from string import Template
 import numpy as np
 
 from ..kernels.arrays import Texts
-from .matching.side_tables import BRANCH_COLUMNS, GENERATOR_COLUMNS
+from .matching.side_tables import BRANCH_COLUMNS, BUS_COLUMNS, GENERATOR_COLUMNS
 from .network import Network
 from .problems import Findings, InputError, Problem
 from .readers import read_network
@@ -29,6 +29,7 @@ def write_study(network: Path, out: Path) -> list[Path]:
         out / "study.toml": _study_file(network, out, prefix).encode(),
         out / f"{prefix}branches.csv": _branch_table(read),
         out / f"{prefix}generators.csv": _generator_table(read),
+        out / f"{prefix}buses.csv": _bus_table(read),
     }
     remedy = "Choose another folder with --out, or move the file away."
     if taken := [path for path in contents if os.path.lexists(path)]:
@@ -61,6 +62,11 @@ def _study_file(network: Path, out: Path, prefix: str) -> str:
 
 def _quoted(text: str) -> str:
     return json.dumps(text, ensure_ascii=False).replace("\x7f", "\\u007f")
+
+
+def _bus_table(network: Network) -> bytes:
+    buses = network.buses
+    return _table({"id": buses.id, "name": buses.name, "zone": buses.zone}, BUS_COLUMNS)
 
 
 def _branch_table(network: Network) -> bytes:

@@ -1,6 +1,6 @@
 """Every setting of a study, with its default and its range. See docs/settings.md."""
 
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
@@ -152,6 +152,7 @@ class LricSettings(Section):
     cap: bool = True
     cost_uncertainty: Annotated[float, Field(gt=0, le=10), Numeric] = 0.5
     backstop_price: Positive | None = None
+    sample: Annotated[Literal["time", "load"], Word] | None = None
 
 
 class IcrpSettings(Section):
@@ -206,3 +207,7 @@ class Settings(Section):
     defaults: DefaultSettings = DefaultSettings()
     scale: ScaleSettings = ScaleSettings()
     store: StoreSettings = StoreSettings()
+
+    def changed(self, section: str, **values: Any) -> "Settings":
+        """Return a copy with other values in one section. They are not validated."""
+        return self.model_copy(update={section: getattr(self, section).model_copy(update=values)})

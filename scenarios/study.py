@@ -9,7 +9,7 @@ from typing import Any
 from .building.sources import Sources, exists
 from .building.steps import Steps
 from .model import Model
-from .phrases import a_few
+from .phrases import a_few, shortened
 from .problems import Findings, InputError, Problem
 from .readers import is_network
 from .settings import Settings
@@ -70,6 +70,12 @@ class Study:
         resolved = validated(own, origin, findings)
         if request.plan is None:
             request = replace(request, plan=read_plan(request.values, origin, findings))
+        file, stated = Steps(request.sources, resolved, Findings()).stated_settings()
+        if stated := {key: value for key, value in stated.items() if key not in own}:
+            own = stated | own
+            resolved = validated(own, dict.fromkeys(stated, file) | origin, findings)
+            listed = ", ".join(f"{key} = {shortened(stated[key])}" for key in stated)
+            findings.assumptions.append(f"{file} sets {listed}.")
         built = Steps(request.sources, resolved, findings).model(own)
         if built is None or findings.problems:
             placed = (

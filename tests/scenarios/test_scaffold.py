@@ -17,7 +17,12 @@ NETWORK = EXAMPLES / "worked-example" / "network.m"
 
 def test_a_new_study_is_the_bare_network(tmp_path):
     written = scaffold.write_study(NETWORK, tmp_path / "new")
-    assert [path.name for path in written] == ["study.toml", "branches.csv", "generators.csv"]
+    assert [path.name for path in written] == [
+        "study.toml",
+        "branches.csv",
+        "generators.csv",
+        "buses.csv",
+    ]
     new, bare = Study(tmp_path / "new").model(), Study(NETWORK).model()
     np.testing.assert_equal(astuple(new)[1:], astuple(bare)[1:])
 

@@ -78,7 +78,7 @@ def test_outage_rates(tmp_path):
     [
         ("id,length_km\nL11,5\n", ("row 2", "no branch 'L11'", "Did you mean 'L1'")),
         ("id,length_km\nL1,5\nl1,6\n", ("row 3", "also in row 2")),
-        ("id,length_km\n,km\nL1,5\n", ("row 2", "id is missing")),
+        ("id,length_km\nL1,5\n,7\n", ("row 3", "id is missing")),
         ("id,length\nL1,5\n", ("column 'length'", "Did you mean 'length_km'")),
         ("id,anual_cost\nL1,5\n", ("Did you mean 'annual_cost'",)),
         ("line,length_km\nL1,5\n", ("no column 'id'",)),

@@ -2,7 +2,7 @@
 
 import pytest
 
-from gridtoll.scenarios.building import choices
+from gridtoll.scenarios.building.checks import choices
 from support.study_folder import Case, model_of, problems_of, said, series
 
 AC, GIVEN = {"dispatch.model": "ac"}, {"dispatch.mode": "given"}

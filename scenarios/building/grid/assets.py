@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
-from ...kernels.arrays import Floats, Ints
-from ..model import Assets
-from ..network import Branches
-from ..phrases import some
-from ..problems import Findings, Problem
-from ..series.timeline import HOURS_A_YEAR
-from ..settings import FinanceSettings, Settings
+from ....kernels.arrays import Floats, Ints
+from ...model import Assets
+from ...network import Branches
+from ...phrases import some
+from ...problems import Findings, Problem
+from ...series.timeline import HOURS_A_YEAR
+from ...settings import FinanceSettings, Settings
 
 _HIGH_OUTAGE_RATE = 0.1
 
@@ -32,7 +32,8 @@ def build_assets(branches: Branches, kept: Ints, settings: Settings, findings: F
             f"The annual cost of {some(ids[is_assumed], 'branch')} is assumed: "
             f"{defaults.cost_per_mw_km:g} {settings.currency} per MW and km."
         )
-    if len(unmeasured := ids[is_assumed & np.isnan(length)]):
+    needs_length = is_assumed | bool(settings.icrp.backgrounds)
+    if len(unmeasured := ids[needs_length & np.isnan(length)]):
         findings.assumptions.append(
             f"The length of {some(unmeasured, 'branch')} is assumed: {defaults.length_km:g} km."
         )
@@ -41,12 +42,13 @@ def build_assets(branches: Branches, kept: Ints, settings: Settings, findings: F
             f"A length of 0 and no cost make {some(free, 'branch')} free. "
             "Give annual_cost or length_km in the branches table."
         )
-    per_mw = defaults.cost_per_mw_km * np.nan_to_num(length, nan=defaults.length_km)
+    length = np.nan_to_num(length, nan=defaults.length_km)
     return Assets(
         annual_cost=np.where(is_assumed, 0.0, cost),
-        cost_per_mw=np.where(is_assumed, per_mw, 0.0),
+        cost_per_mw=np.where(is_assumed, defaults.cost_per_mw_km * length, 0.0),
         outage_rate=_outage_rates(branches, kept, settings, findings),
         circuits=np.nan_to_num(branches.circuits[kept], nan=1.0),
+        transport_km=length * np.nan_to_num(branches.expansion_factor[kept], nan=1.0),
     )
 
 

@@ -2,25 +2,14 @@
 
 from collections.abc import Container
 from importlib.util import find_spec
-from typing import Any
 
-import numpy as np
+from ....kernels.arrays import Texts
+from ...matching.names import Names
+from ...phrases import shortened
+from ...problems import Findings, Problem
+from ...settings import Settings
 
-from ...kernels.arrays import ZERO_MW, Texts
-from ...kernels.grid import Units
-from ..matching.names import Names
-from ..model import Periods
-from ..phrases import shortened
-from ..problems import Findings, Problem
-from ..settings import Settings
-
-_DC = 'Leave it out, or set dispatch.model = "dc".'
-
-
-def changed(settings: Settings, section: str, **values: Any) -> Settings:
-    return settings.model_copy(
-        update={section: getattr(settings, section).model_copy(update=values)}
-    )
+USE_DC = 'Leave it out, or set dispatch.model = "dc".'
 
 
 def compatible(
@@ -35,12 +24,13 @@ def compatible(
     needs_dispatch = {
         "dispatch.security": (settings.dispatch.security == "n-1", 'Security "n-1"'),
         "allocation.methods": ("critical" in settings.allocation.methods, "The critical method"),
+        "schedule.commitment": (settings.schedule.commitment, "Commitment"),
     }
     optimal = 'Leave it out, or set dispatch.mode = "optimal".'
     if not has_costs:
         optimal = "Leave it out, or give marginal_cost in the generators table."
         if settings.dispatch.mode == "optimal":
-            settings = changed(settings, "dispatch", mode="given")
+            settings = settings.changed("dispatch", mode="given")
             findings.warnings.append(
                 'No unit has a cost, so outputs are taken as they stand (dispatch.mode = "given") '
                 "and there are no prices. Give marginal_cost in the generators table to dispatch."
@@ -50,9 +40,9 @@ def compatible(
         if is_used and is_given:
             refuse(key, f"{name} needs a dispatch, and outputs are given", optimal)
         elif is_used and is_ac:
-            refuse(key, f"{name} works in the DC model only", _DC)
+            refuse(key, f"{name} works in the DC model only", USE_DC)
     if "economic" in triggers and is_ac and not is_given and "lric.triggers" in asked:
-        refuse("lric.triggers", "The economic trigger works in the DC model only", _DC)
+        refuse("lric.triggers", "The economic trigger works in the DC model only", USE_DC)
     elif "economic" in triggers and (is_given or is_ac):
         triggers = tuple(trigger for trigger in triggers if trigger != "economic")
         needed = "prices, and outputs are given" if is_given else "the DC model"
@@ -77,7 +67,12 @@ def compatible(
         refuse("periods.load_peak_mw", "periods.load_multiplier is set too", "Keep one of them.")
     growth = settings.lric.generation_growth
     growth = settings.lric.growth if growth is None else growth
-    return changed(settings, "lric", triggers=triggers, generation_growth=growth)
+    if settings.schedule.commitment and settings.dispatch.minimum_output == "ignore":
+        cause = "A unit that commitment keeps on honours its minimum"
+        refuse("dispatch.minimum_output", cause, "Leave this out, or schedule.commitment.")
+    if settings.icrp.expansion_constant is None:
+        settings = settings.changed("icrp", expansion_constant=settings.defaults.cost_per_mw_km)
+    return settings.changed("lric", triggers=triggers, generation_growth=growth)
 
 
 def with_known_buses(settings: Settings, buses: Texts, findings: Findings) -> Settings:
@@ -94,29 +89,4 @@ def with_known_buses(settings: Settings, buses: Texts, findings: Findings) -> Se
     if not settings.lric.buses:
         remedy = "Name some, or leave the setting out for all."
         findings.problems.append(Problem("", "There are no buses", remedy, key="lric.buses"))
-    return changed(settings, "lric", buses=tuple(dict.fromkeys(known)))
-
-
-def periods_below_minimums(units: Units, periods: Periods) -> int:
-    """Count the periods whose load is less than the minimums of the units that are dispatched."""
-    is_steady = ~units.is_fixed & (~units.is_variable | (units.minimum <= 0))
-    least = np.full(len(periods), units.minimum[is_steady].sum())
-    available = periods.available
-    for unit in np.flatnonzero(~units.is_fixed & ~is_steady):
-        mw = available.shapes[:, available.shape[unit]] * available.scale[unit]
-        least += np.minimum(units.minimum[unit], mw)
-    # With no positive minimum there is nothing to switch off, however low the load.
-    if not (units.minimum[~units.is_fixed] > 0).any():
-        return 0
-    return int((least > periods.total_demand() + ZERO_MW).sum())
-
-
-def with_minimum_output(settings: Settings, periods_below: int, findings: Findings) -> Settings:
-    if settings.dispatch.minimum_output != "auto":
-        return settings
-    if periods_below and settings.dispatch.mode == "optimal":
-        findings.assumptions.append(
-            f"Minimum outputs are ignored: they add up to more than the load in {periods_below:,} "
-            "of the periods, so they belong to units that switch off (dispatch.minimum_output)."
-        )
-    return changed(settings, "dispatch", minimum_output="ignore" if periods_below else "honour")
+    return settings.changed("lric", buses=tuple(dict.fromkeys(known)))

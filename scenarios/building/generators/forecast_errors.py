@@ -5,14 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...kernels.arrays import Floats, Ints
-from ..matching.names import Names, first_match, without_mw
-from ..matching.unit_columns import unit_names
-from ..model import ForecastErrors
-from ..network import Generators
-from ..phrases import a_few, some
-from ..problems import Findings, InputError, Problem
-from ..tables import Table, folded
+from ....kernels.arrays import Floats, Ints
+from ...matching.names import Names, first_match, without_mw
+from ...matching.unit_columns import unit_names
+from ...model import ForecastErrors
+from ...network import Generators
+from ...phrases import a_few, some
+from ...problems import Findings, InputError, Problem
+from ...tables import Table, folded
 
 _LABEL = re.compile(r"|id|state|name|scenario|index|date|time|datetime|timestamp")
 _ROUNDING = 0.01  # of a sum of probabilities, as three states of 0.33 have

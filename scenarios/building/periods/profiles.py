@@ -5,16 +5,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...kernels.arrays import ZERO_MW, Flags, Floats, Ints
-from ..matching.load_columns import CONSTANT, match_loads
-from ..matching.unit_columns import match_units
-from ..model import Profile
-from ..network import Generators, Loads, Network
-from ..phrases import some
-from ..problems import Findings
-from ..series.reading import Track
-from ..series.timeline import Timeline, align
-from ..settings import PeriodSettings
+from ....kernels.arrays import ZERO_MW, Flags, Floats, Ints
+from ...matching.load_columns import CONSTANT, match_loads
+from ...matching.unit_columns import match_units
+from ...model import Profile
+from ...network import Generators, Loads, Network
+from ...phrases import some
+from ...problems import Findings
+from ...series.timeline import Timeline, align
+from ...series.track import Track
+from ...settings import PeriodSettings
+from ..described import Described
+from .branch_series import BranchSeries, branch_series, match_branch_series, with_links_apart
+from .unit_series import UnitSeries, match_unit_series, unit_series
 
 _NOISE = 0.02  # of capacity: meters show a little below zero, or above the nameplate
 _LARGEST_PLAUSIBLE = 1.5
@@ -29,6 +32,8 @@ class Profiles:
     scheduled: Profile
     is_variable: Flags
     is_fixed: Flags
+    units: UnitSeries
+    branches: BranchSeries
 
 
 def live_units(network: Network) -> Flags:
@@ -36,12 +41,16 @@ def live_units(network: Network) -> Flags:
 
 
 def build_profiles(
-    network: Network, tracks: Mapping[str, Track], settings: PeriodSettings, findings: Findings
+    described: Described, tracks: Mapping[str, Track], settings: PeriodSettings, findings: Findings
 ) -> Profiles:
+    network = described.network
     units, is_live = network.generators, live_units(network)
+    tracks = with_links_apart(described, tracks, findings)
     loads = match_loads(network, tracks.get("load"), settings, findings)
     available = match_units(units, is_live, tracks.get("availability"), False, findings)
     output = match_units(units, is_live, tracks.get("output"), True, findings)
+    unit_columns = match_unit_series(units, is_live, tracks, findings)
+    branch_columns = match_branch_series(described, tracks, findings)
     timing = Findings(warnings=findings.warnings, assumptions=findings.assumptions)
     timeline, values = align(tracks, settings, timing)
     findings.raise_problems()
@@ -66,7 +75,17 @@ def build_profiles(
             f"{tracks['output'].file}: the output exceeds the capacity of "
             f"{some(units.id[beyond], 'unit')}. Is it in MW?"
         )
-    return Profiles(timeline, loads.loads, load, availability, scheduled, is_variable, is_fixed)
+    return Profiles(
+        timeline=timeline,
+        loads=loads.loads,
+        load=load,
+        available=availability,
+        scheduled=scheduled,
+        is_variable=is_variable,
+        is_fixed=is_fixed | units.is_held,
+        units=unit_series(unit_columns, values),
+        branches=branch_series(branch_columns, values),
+    )
 
 
 def _extremes(profile: Profile) -> tuple[Floats, Floats]:

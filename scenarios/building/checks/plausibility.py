@@ -2,32 +2,16 @@
 
 import numpy as np
 
-from ...kernels.arrays import ZERO_MW
-from ...kernels.grid import Grid, Units
-from ..model import ForecastErrors, Labels, Periods
-from ..phrases import counted, some
-from ..problems import Findings, Problem
-from ..settings import Settings
+from ....kernels.arrays import ZERO_MW
+from ....kernels.grid import Grid, Units
+from ...model import ForecastErrors, Labels, Periods
+from ...phrases import counted, some
+from ...problems import Findings, Problem
+from ...settings import Settings
 
-_HIGHEST_RATES = {
-    "finance.discount_rate": 0.3,
-    "lric.growth": 0.2,
-    "lric.generation_growth": 0.2,
-    "critical.alpha": 1.0,
-}
 _WRONG_UNIT = 50  # a ratio that no study has, and that kW or GW for MW would give
 _LOSSES = 0.1  # of the load: by so much a solved case may be out of balance
 _LARGEST_MW = 100_000  # of any real branch or unit
-
-
-def flag_settings(settings: Settings, findings: Findings) -> None:
-    for key, highest in _HIGHEST_RATES.items():
-        section, name = key.split(".")
-        rate = getattr(getattr(settings, section), name)
-        if rate is not None and rate >= highest:
-            findings.warnings.append(
-                f"{key} = {rate:g} means {100 * rate:g}%. For {rate:g}%, write {rate / 100:g}."
-            )
 
 
 def flag_system(
@@ -38,6 +22,9 @@ def flag_system(
     settings: Settings,
     findings: Findings,
 ) -> None:
+    if len(periods.given_flow.element):
+        _flag_ratings(grid, periods, labels, findings)
+        return
     _flag_supply(units, periods, settings, findings)
     _flag_ratings(grid, periods, labels, findings)
     _check_islands(grid, periods, labels, settings, findings)
@@ -124,12 +111,10 @@ def _check_islands(
     grid: Grid, periods: Periods, labels: Labels, settings: Settings, findings: Findings
 ) -> None:
     """An island with no unit lives on its links, if it has any."""
-    count = len(grid.reference)
     load_island = grid.island[grid.load_bus]
     start, end = grid.island[grid.from_bus], grid.island[grid.to_bus]
-    imports = np.bincount(end, grid.scheduled_flow, count) - np.bincount(
-        start, grid.scheduled_flow, count
-    )
+    held = periods.link_flow
+    steady = grid.scheduled_flow * ~np.isin(np.arange(grid.n_branches), held.element)
     linked = np.union1d(start[start != end], end[start != end])
     unsupplied = np.setdiff1d(np.union1d(load_island, linked), grid.island[grid.unit_bus])
     if settings.dispatch.mode == "optimal":
@@ -139,7 +124,9 @@ def _check_islands(
     for island in unsupplied[:1000]:
         inside = load_island == island
         demand = periods.load.total(1.0 * inside) + periods.shunt_mw[inside].sum()
-        if (worst := np.abs(demand - imports[island]).max()) > ZERO_MW:
+        inward = 1.0 * (end == island) - (start == island)
+        imports = steady @ inward + (held.values @ inward[held.element] if len(held.element) else 0)
+        if (worst := np.abs(demand - imports).max()) > ZERO_MW:
             cause = (
                 f"The island of {some(labels.bus[grid.island == island], 'bus')} is out of balance "
                 f"by {worst:,.6g} MW and has no unit to take that up"

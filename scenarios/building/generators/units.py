@@ -6,16 +6,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...kernels.arrays import Floats, Ints, Texts
-from ...kernels.grid import Units
-from ..matching.names import Names
-from ..network import Generators
-from ..phrases import shortened, some
-from ..problems import Findings, Problem
-from ..settings import Settings
-from ..tables import folded
+from ....kernels.arrays import Floats, Ints, Texts
+from ....kernels.grid import Units
+from ...matching.names import Names
+from ...network import Generators
+from ...phrases import shortened, some
+from ...problems import Findings, Problem
+from ...settings import Settings
+from ...tables import folded
+from ..periods.profiles import Profiles
 from .costs import convex_curve
-from .profiles import Profiles
+from .storage import charge_mw
 
 
 def with_technologies(units: Generators, findings: Findings) -> Generators:
@@ -54,10 +55,11 @@ def build_units(
     profiles: Profiles,
     kept: Ints,
     copies: Floats,
+    price: Floats,
     settings: Settings,
     findings: Findings,
 ) -> Units:
-    price = by_technology(generators.technology, settings.scale.cost, "scale.cost", findings)[kept]
+    """`copies` and `price` are the what-if factors on each kept unit's size and costs."""
     capacity, minimum = generators.capacity_mw[kept], generators.minimum_mw[kept]
     curves = [
         convex_curve(generators.cost[unit], low, high)
@@ -70,6 +72,14 @@ def build_units(
                 f"The cost curve is not convex for {some(ids, 'unit')}: "
                 "its lower convex hull is used."
             )
+    is_store = ~np.isnan(generators.storage_mwh[kept])
+    if len(ids := generators.id[kept][is_store & [curve.quadratic > 0 for curve in curves]]):
+        findings.assumptions.append(
+            f"The quadratic cost of discharge is cut into straight pieces for {some(ids, 'store')}."
+        )
+    for store in np.flatnonzero(is_store):
+        curves[store] = curves[store].on_discharge(capacity[store])
+    minimum = np.where(is_store, -charge_mw(generators)[kept], minimum)
     scales = zip(curves, copies.tolist(), price.tolist(), strict=True)
     curves = [curve.scaled(size, factor) for curve, size, factor in scales]
     return Units(
@@ -90,6 +100,8 @@ def _check_missing_costs(
     generators: Generators, profiles: Profiles, kept: Ints, findings: Findings
 ) -> None:
     is_missing = np.array([cost is None for cost in generators.cost])
+    is_missing[profiles.units.marginal_cost.element] = False
+    is_missing &= np.isnan(generators.storage_mwh)
     has_choice = ~profiles.is_fixed & (generators.minimum_mw < generators.capacity_mw)
     if len(ids := generators.id[kept][(is_missing & has_choice & profiles.is_variable)[kept]]):
         findings.assumptions.append(

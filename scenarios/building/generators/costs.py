@@ -5,8 +5,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..network import Cost
+from ...network import Cost
 
+_CHORDS = 16
 _ROUNDING = 1e-4  # of a curve's largest cost: what printing its points to a few digits can do
 
 
@@ -29,6 +30,18 @@ class Curve:
         return Curve(
             self.constant * copies * price, self.quadratic * price / copies, breaks, slopes
         )
+
+    def on_discharge(self, capacity: float) -> "Curve":
+        """Return a store's curve: flat below 0 MW. A quadratic term becomes chords."""
+        breaks = tuple(mw for mw in self.breaks if mw > 0)
+        slopes = self.slopes[-1 - len(breaks) :]
+        if self.quadratic and capacity > 0:
+            ends = np.linspace(0, capacity, _CHORDS + 1)
+            breaks = tuple(ends[1:-1].tolist())
+            slopes = tuple((slopes[0] + self.quadratic * (ends[:-1] + ends[1:])).tolist())
+        if not any(slopes):
+            return Curve(self.constant, 0.0, (), (0.0,))
+        return Curve(self.constant, 0.0, (0.0, *breaks), (0.0, *slopes))
 
 
 def convex_curve(cost: Cost | None, minimum: float, capacity: float) -> Curve:

@@ -1,0 +1,1 @@
+"""Settings and inputs that do not go together, or that look like slips."""

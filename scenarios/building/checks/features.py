@@ -1,0 +1,95 @@
+"""Features of the data that the chosen model, or the kind of periods, cannot take."""
+
+import numpy as np
+
+from ....kernels.arrays import ZERO_MW
+from ...backgrounds import build_backgrounds
+from ...model import Model
+from ...phrases import counted, some
+from ...problems import Findings, Problem
+from .choices import USE_DC
+
+_STORE_REMEDY = "Give the output in periods.output, or name it in network.out_of_service"
+
+
+def check_features(model: Model, is_representative: bool, findings: Findings) -> None:
+    if model.settings.dispatch.model == "ac":
+        _refuse_in_ac(model, findings)
+    _check_schedule(model, is_representative, findings)
+    _check_given_flows(model, findings)
+    if model.settings.icrp.backgrounds and model.grid.has_impedances:
+        build_backgrounds(model, findings)
+    assets = model.assets
+    if model.settings.finance.revenue and not (assets.annual_cost + assets.cost_per_mw).any():
+        cause = "No branch has a cost, so there is nothing to scale to the revenue"
+        remedy = "Give annual_cost or length_km in the branches table."
+        findings.problems.append(Problem("", cause, remedy, key="finance.revenue"))
+    if (peak := model.settings.allocation.peak_periods or 0) >= len(model.periods):
+        findings.warnings.append(
+            f"allocation.peak_periods is {peak:,}, and the study has only "
+            f"{counted(len(model.periods), 'period')}: all are charged on."
+        )
+
+
+def _refuse_in_ac(model: Model, findings: Findings) -> None:
+    settings, periods, labels = model.settings, model.periods, model.labels
+    costs = np.union1d(periods.marginal_cost.element, periods.cost_factor.element)
+    absent = np.unique(periods.planned.element[~periods.planned.is_unit])
+    stopped = np.unique(periods.planned.element[periods.planned.is_unit])
+    remedy = 'Set dispatch.model = "dc".'
+    for what, ids, noun in (
+        ("schedule storage", labels.unit[model.storage.unit], "store"),
+        ("take ratings by period", labels.branch[periods.rating.element], "branch"),
+        ("take costs by period", labels.unit[costs], "unit"),
+        ("take minimum outputs by period", labels.unit[periods.minimum.element], "unit"),
+        ("take link flows by period", labels.branch[periods.link_flow.element], "link"),
+        ("take planned outages of branches", labels.branch[absent], "branch"),
+        ("take planned outages of units", labels.unit[stopped], "unit"),
+    ):
+        if len(ids):
+            cause = f"The AC model does not {what}, which this study needs for {some(ids, noun)}"
+            advice = (
+                f'{_STORE_REMEDY}, or set dispatch.model = "dc".' if noun == "store" else remedy
+            )
+            findings.problems.append(Problem("", cause, advice, key="dispatch.model"))
+    if settings.outages.file:
+        cause = "The AC model studies every branch alone, and no listed contingency"
+        findings.problems.append(Problem("", cause, USE_DC, key="outages.file"))
+
+
+def _check_schedule(model: Model, is_representative: bool, findings: Findings) -> None:
+    schedule, periods, storage = model.settings.schedule, model.periods, model.storage
+    stores = model.labels.unit[storage.unit]
+    scale = periods.weight / periods.hours
+    if is_representative or np.ptp(scale) > 1e-9 * scale.max():
+        cause = "The periods are weighted samples, and do not follow one another"
+        if schedule.commitment:
+            remedy = "Leave it out, or give consecutive periods without weights."
+            findings.problems.append(Problem("", cause, remedy, key="schedule.commitment"))
+        if len(stores):
+            cause += f", so {some(stores, 'store')} cannot be scheduled"
+            findings.problems.append(Problem("", cause, f"{_STORE_REMEDY}.", key="periods.output"))
+    hours = storage.energy_mwh / np.maximum(model.units.capacity[storage.unit], ZERO_MW)
+    if (is_large := hours > schedule.window_hours / 2).any():
+        findings.warnings.append(
+            f"The reservoir of {some(stores[is_large], 'store')} is too large for a window: it "
+            f"holds up to {hours.max():,.0f} hours of output, and is back at its initial charge "
+            f"every {schedule.window_hours:,} hours. Raise schedule.window_hours, or give the "
+            "output in periods.output."
+        )
+
+
+def _check_given_flows(model: Model, findings: Findings) -> None:
+    flow, planned = model.periods.given_flow, model.periods.planned
+    if len(flow.element) < model.grid.n_branches:
+        return
+    carrying = [
+        str(model.labels.branch[planned.element[at]])
+        for at in np.flatnonzero(~planned.is_unit)
+        if np.abs(flow.values[planned.start[at] : planned.stop[at], planned.element[at]]).max()
+        > ZERO_MW
+    ]
+    if carrying:
+        ids = list(dict.fromkeys(carrying))
+        cause = f"A flow is given for {some(ids, 'branch')} while it is out"
+        findings.problems.append(Problem("", cause, "Correct one of them.", key="periods.flows"))

@@ -1,0 +1,1 @@
+"""The units in service: cost curves, storage, commitment and forecast errors."""

@@ -1,0 +1,1 @@
+"""The buses and branches in service: islands, limits, circuits and costs."""

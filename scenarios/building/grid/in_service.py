@@ -1,0 +1,63 @@
+"""Which of the network's buses, branches, units and loads the model holds."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ....kernels.arrays import Floats, Ints
+from ...phrases import some
+from ...problems import Findings, InputError, Problem
+from ...settings import Settings
+from ..described import Described
+from ..periods.profiles import Profiles, live_units
+
+
+@dataclass(frozen=True, eq=False)
+class InService:
+    """Positions, in the network's tables, of what the model holds."""
+
+    bus: Ints
+    branch: Ints
+    unit: Ints
+    load: Ints
+    shunt_mw: Floats  # (load in service,)
+
+
+def in_service(
+    described: Described, profiles: Profiles, settings: Settings, findings: Findings
+) -> InService:
+    network = described.network
+    buses, branches, loads = network.buses, network.branches, profiles.loads
+    is_live = {
+        "branch": branches.in_service
+        & buses.in_service[branches.from_bus]
+        & buses.in_service[branches.to_bus],
+        "unit": live_units(network),
+    }
+    for name in settings.network.out_of_service:
+        is_unit, found, fault = described.branch_or_unit(name)
+        flags = is_live["unit" if is_unit else "branch"]
+        if fault:
+            findings.problems.append(Problem("", *fault, key="network.out_of_service"))
+        elif not flags[found].any():
+            findings.warnings.append(f"{name} is out of service already.")
+        flags[found] = False
+    for kind, flags in is_live.items():
+        if not flags.any():
+            cause = f"No {kind} is in service, so there is nothing to price"
+            remedy = "Check the status columns and network.out_of_service."
+            raise InputError(Problem(network.file, cause, remedy))
+    shunt = np.zeros(len(loads.id))
+    bus, first = np.unique(loads.bus, return_index=True)
+    shunt[first] = buses.shunt_mw[bus]
+    has_mw = (profiles.load.shape > 0) | (profiles.load.scale != 0) | (shunt != 0)
+    load = np.flatnonzero(has_mw & buses.in_service[loads.bus])
+    if len(lost := loads.id[has_mw & ~buses.in_service[loads.bus]]):
+        findings.assumptions.append(f"Isolated buses are left out, with {some(lost, 'load')}.")
+    branch, unit = (np.flatnonzero(flags) for flags in is_live.values())
+    return InService(np.flatnonzero(buses.in_service), branch, unit, load, shunt[load])
+
+
+def positions_in(kept: Ints, elements: Ints) -> Ints:
+    """Return the model's position of elements of the network; -1 if one is not among `kept`."""
+    return np.where(np.isin(elements, kept), np.searchsorted(kept, elements), -1)

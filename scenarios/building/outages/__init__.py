@@ -1,0 +1,1 @@
+"""Listed contingencies and planned outages."""

@@ -1,0 +1,182 @@
+"""A PSS/E contingency description file (.con): the branches that each case opens.
+
+CONTINGENCY 'DOUBLE 1-2'
+  OPEN BRANCH FROM BUS 1 TO BUS 2 CIRCUIT 1
+  DISCONNECT LINE FROM BUS 1 TO BUS 2 CKT 2
+END
+"""
+
+import re
+from collections import defaultdict
+from itertools import permutations
+from pathlib import Path
+
+import numpy as np
+
+from ...matching.names import Names
+from ...phrases import a_few, counted, shortened, some
+from ...problems import Findings, InputError, Problem
+from ...tables.text import as_utf8, read_bytes
+from ..described import Described
+from .contingencies import Contingency
+
+_MAX_BYTES = 2**26
+_MOST_PROBLEMS = 20
+_TOKEN = re.compile(
+    r"""'([^']*)'|"([^"]*)"|((?<!\S)/.*|/\*.*|//.*|!.*)|((?:[^\s,'"/]|/(?![*/]))+)"""
+)
+_OPEN = {"OPEN", "DISCONNECT", "TRIP"}
+_BRANCH = {"BRANCH", "LINE"}
+_FILLERS = {"FROM", "TO", "BUS", "AT"}
+
+
+def read_con_file(path: Path, described: Described, findings: Findings) -> dict[str, Contingency]:
+    file = path.name
+    text = as_utf8(read_bytes(path, _MAX_BYTES), file, findings).decode()
+    finder = _BranchFinder(described)
+    listed: dict[str, Contingency] = {}
+    case: Contingency | None = None
+    name, in_block = "", False
+    problems: list[Problem] = []
+    others: list[str] = []
+    partial: dict[str, None] = {}
+    for row, line in enumerate(text.splitlines(), 1):
+        words = [a or b or bare for a, b, note, bare in _TOKEN.findall(line[:2000]) if not note]
+        verb = words[0].upper() if words else "COM"
+        if verb == "COM" or verb.startswith("#"):
+            continue
+        if verb == "CONTINGENCY":
+            if case is not None:
+                problems.append(_unclosed(name, case))
+            name = " ".join(" ".join(words[1:]).split())
+            if not name or name in listed:
+                cause = f"'{shortened(name)}' comes twice" if name else "The case has no name"
+                problems.append(Problem(file, cause, "Give each case its own name.", row))
+            case = listed[name] = Contingency(file, row)
+            in_block = False
+        elif verb == "END":
+            case, in_block = (case if in_block else None), False
+        else:
+            # A line that ends in DISPATCH starts a block of its own, with its own END.
+            in_block |= case is not None and words[-1].upper() == "DISPATCH"
+            try:
+                opened = finder.opened_by(words) if case is not None and verb in _OPEN else None
+            except LookupError as error:
+                problems.append(Problem(file, str(error.args[0]), error.args[1], row))
+                opened = []
+            if case is not None and opened is not None:
+                case.branches += [branch for branch in opened if branch not in case.branches]
+            else:
+                others.append(f"row {row}: {' '.join(words)}")
+                partial |= {} if case is None else {name: None}
+        if len(problems) >= _MOST_PROBLEMS:
+            break
+    else:
+        problems += [] if case is None else [_unclosed(name, case)]
+    if problems:
+        raise InputError(problems)
+    if others:
+        findings.warnings.append(
+            f"{file}: only lines that open branches within a CONTINGENCY are read, and not "
+            f"{counted(len(others), 'line')} ({a_few(others, 10)})."
+        )
+    if ids := [name for name in partial if listed[name].branches]:
+        findings.warnings.append(
+            f"{file}: only the branches are lost in {some(ids, 'contingency')}."
+        )
+    if ids := [name for name, entry in listed.items() if not entry.branches]:
+        findings.warnings.append(
+            f"{file}: no branch is opened in {some(ids, 'contingency')}: left out."
+        )
+    return {name: entry for name, entry in listed.items() if entry.branches}
+
+
+def _unclosed(name: str, case: Contingency) -> Problem:
+    cause = f"The contingency '{shortened(name)}' has no END"
+    return Problem(case.file, cause, "Close it with a line that says END.", case.row)
+
+
+class _BranchFinder:
+    """Finds lines and transformers by their buses and circuit, as PSS/E addresses them."""
+
+    def __init__(self, described: Described) -> None:
+        network = described.network
+        self._bus_ids, self._branches = network.buses.id, network.branches
+        self._numbers, self._names = Names(network.buses.id), Names(network.buses.name)
+        self._parent = described.parent
+        self._between: dict[frozenset[int], list[int]] = defaultdict(list)
+        self._at: dict[int, list[int]] = defaultdict(list)
+        for branch in np.flatnonzero(~network.branches.is_link).tolist():
+            ends = int(network.branches.from_bus[branch]), int(network.branches.to_bus[branch])
+            self._between[frozenset(ends)].append(branch)
+            for bus in ends:
+                self._at[bus].append(branch)
+
+    def opened_by(self, words: list[str]) -> list[int] | None:
+        """Return the branches that a line opens; None if it opens something else."""
+        kind, rest = words[1].upper() if words[1:] else "", words[2:]
+        if kind == "BUS" and rest:
+            return self._at[self._bus(rest[0])]
+        if kind not in _BRANCH | {"THREEWINDING"}:
+            return None
+        circuit = "1"
+        upper = [word.upper() for word in rest]
+        for keyword in {"CIRCUIT", "CKT"}.intersection(upper):
+            at = upper.index(keyword)
+            rest, circuit = rest[:at], "".join(upper[at + 1 : at + 2]).strip() or "1"
+        buses = [self._bus(word) for word in rest if word.upper() not in _FILLERS]
+        if len(buses) == 2 and kind in _BRANCH:
+            found = self._circuit(buses, circuit)
+        elif len(buses) == 3:
+            found = self._windings(buses, circuit, only_first=kind == "THREEWINDING")
+        else:
+            remedy = "Write OPEN BRANCH FROM BUS i TO BUS j CIRCUIT c."
+            raise LookupError("The line does not name a branch's buses", remedy)
+        if not found:
+            ends = " and ".join(self._bus_ids[buses])
+            cause = f"The network has no circuit '{shortened(circuit)}' between buses {ends}"
+            parallel = self._branches.id[self._between[frozenset(buses)]]
+            remedy = f"It has {a_few(parallel)}." if len(parallel) else "Correct the line."
+            raise LookupError(cause, remedy)
+        return found
+
+    def _bus(self, word: str) -> int:
+        word = word.strip()
+        # A bus may be named as 'NAME 345', by its name and voltage.
+        found = (
+            self._numbers.find(word)
+            or self._names.find(word)
+            or self._names.find(word.rpartition(" ")[0].strip())
+        )
+        if len(found) != 1:
+            cause = "Several buses are called" if found else "The network has no bus"
+            raise LookupError(f"{cause} '{shortened(word)}'", "Give the bus's number.")
+        return found[0]
+
+    def _circuit(self, buses: list[int], circuit: str) -> list[int]:
+        parallel = self._between[frozenset(buses)]
+        prefixes = ["-".join(self._bus_ids[ends]) + "-" for ends in (buses, buses[::-1])]
+        stated = {
+            branch: str(self._parent[branch])[1 + len(prefix) :].upper()
+            for branch in parallel
+            for prefix in prefixes
+            if str(self._parent[branch])[1:].startswith(prefix)
+        }
+        if stated:
+            return [branch for branch, own in stated.items() if own == circuit]
+        # Other formats have no circuit ids: parallel branches count from 1, in the file's order.
+        is_number = circuit.isdecimal() and len(circuit) < 6 and int(circuit) > 0
+        return parallel[int(circuit) - 1 : int(circuit)] if is_number else []
+
+    def _windings(self, buses: list[int], circuit: str, only_first: bool) -> list[int]:
+        """A three-winding transformer is three branches to a star point of its own."""
+        names = {f"T{'-'.join(order)}-{circuit}" for order in permutations(self._bus_ids[buses])}
+        return [
+            branch
+            for bus in (buses[:1] if only_first else buses)
+            for branch in self._at[bus]
+            if any(
+                re.match(f"{re.escape(name)}(?![^\\W_])", self._parent[branch].upper())
+                for name in names
+            )
+        ]

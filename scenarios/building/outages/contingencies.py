@@ -1,0 +1,152 @@
+"""Listed contingencies: their table, and what is left of them among the branches in service."""
+
+import re
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ....kernels.arrays import Ints
+from ...matching.id_tables import Layout, id_column, known_headers, numbers_within
+from ...matching.side_tables import FRACTION
+from ...model import Assets, ListedContingencies
+from ...phrases import a_few, shortened, some
+from ...problems import Findings, InputError, Problem
+from ...settings import Settings
+from ...tables import Table
+from ...tables.table import cleaned
+from ..described import Described
+from ..grid.in_service import positions_in
+
+_MOST_PROBLEMS = 20
+_RATE = "forced_outage_rate"
+_LAYOUT = Layout("contingency", {"branches": None, "branch": None, _RATE: FRACTION}, (_RATE,))
+
+
+@dataclass
+class Contingency:
+    file: str
+    row: int
+    branches: list[int] = field(default_factory=list)  # positions in the network
+    rate: float = np.nan
+
+
+def read_contingencies(
+    table: Table, described: Described, findings: Findings
+) -> dict[str, Contingency]:
+    ids = id_column(table, "contingency")
+    headers = known_headers(table, ids, _LAYOUT, findings)
+    if (column := headers.get("branches") or headers.get("branch")) is None:
+        cause = f"There is no column 'branches' among {a_few(table.columns)}"
+        remedy = "Give each contingency's branches there, separated by ; or one a row."
+        raise InputError(Problem(table.file, cause, remedy, table.header_row))
+    rates = np.full(len(table), np.nan)
+    if _RATE in headers:
+        rates = numbers_within(table, headers[_RATE], FRACTION, findings)
+    listed: dict[str, Contingency] = {}
+    problems = []
+    # Table.strings cuts a cell short, which would lose the end of a long list.
+    cells = [cell or "" for cell in table.cells[column].to_pylist()]
+    for name, cell, rate, row in zip(
+        table.strings(ids), cells, rates.tolist(), table.rows.tolist(), strict=True
+    ):
+        if not name:
+            problems.append(
+                Problem(table.file, "The id is missing", "Give it in every row.", row, ids)
+            )
+            continue
+        entry = listed.setdefault(name, Contingency(table.file, row))
+        if not (parts := [cleaned(part) for part in cell.split(";") if part.strip()]):
+            problems.append(Problem(table.file, "There is no branch", "Name some.", row, column))
+        for part in parts:
+            if fault := _fault(part, described):
+                problems.append(Problem(table.file, *fault, row, column))
+            else:
+                entry.branches += described.branch_names.find(part)
+        if np.isnan(entry.rate):
+            entry.rate = rate
+        elif not np.isnan(rate) and rate != entry.rate:
+            cause = f"An earlier row gives {shortened(name)} the rate {entry.rate:g}"
+            problems.append(Problem(table.file, cause, "Give it once.", row, headers[_RATE]))
+        if len(problems) >= _MOST_PROBLEMS:
+            break
+    findings.problems += problems[:_MOST_PROBLEMS]
+    return listed
+
+
+def _fault(name: str, described: Described) -> tuple[str, str] | None:
+    names = described.branch_names
+    if not (found := names.find(name)):
+        if described.branch_or_unit(name)[0]:
+            return f"'{shortened(name)}' is a unit", "A contingency takes out branches only."
+        if len(parts := re.split(r"[\s,+|]+", name)) > 1 and all(map(names.find, parts)):
+            return f"'{shortened(name)}' is not one branch", "Separate the ids with ;."
+    elif described.network.branches.is_link[found].any():
+        return f"'{shortened(name)}' is a link", "A contingency takes out lines and transformers."
+    return names.fault(name)
+
+
+def build_contingencies(
+    listed: dict[str, Contingency],
+    described: Described,
+    kept: Ints,
+    assets: Assets,
+    settings: Settings,
+    findings: Findings,
+) -> ListedContingencies:
+    """`kept` lists the network's branches that are in service."""
+    branch_ids = described.network.branches.id
+    position = positions_in(kept, np.arange(len(branch_ids)))
+    singles = set(branch_ids[kept].tolist()) if settings.outages.singles else set()
+    members: dict[str, Ints] = {}
+    repeated, reduced, empty, same, rates = [], [], [], [], []
+    seen: set[tuple[int, ...]] = set()
+    for name, entry in listed.items():
+        named = list(dict.fromkeys(entry.branches))
+        live = position[named][position[named] >= 0]
+        if len(named) < len(entry.branches):
+            repeated.append(name)
+        if not len(live):
+            empty.append(name)
+            continue
+        if len(live) < len(named):
+            reduced.append(name)
+        if (key := tuple(sorted(live.tolist()))) in seen or (singles and len(live) == 1):
+            same.append(name)
+        seen.add(key)
+        rate = entry.rate * settings.scale.outage_rate
+        if name in singles:
+            cause = f"The contingency '{shortened(name)}' has the id of a branch's own outage"
+            remedy = "Rename it, or set outages.singles = false."
+            findings.problems.append(Problem(entry.file, cause, remedy, entry.row))
+        elif rate > 1:
+            cause = f"The outage rate of '{shortened(name)}' becomes {rate:g}"
+            findings.problems.append(Problem("", cause, "Lower it.", key="scale.outage_rate"))
+        members[name] = live
+        rates.append(assets.outage_rate[live].min() if np.isnan(rate) else rate)
+    file = settings.outages.file
+    for notes, ids, text in (
+        (findings.warnings, repeated, "a branch is named twice in {}"),
+        (
+            findings.warnings,
+            same,
+            "the same branches are lost in another outage as in {}; both count",
+        ),
+        (findings.warnings, empty, "with no branch in service, nothing is left of {}"),
+        (findings.assumptions, reduced, "branches that are out of service are left out of {}"),
+        (
+            findings.assumptions,
+            [name for name in members if np.isnan(listed[name].rate)],
+            "the outage rate of {} is the least of its branches'",
+        ),
+    ):
+        if ids:
+            notes.append(f"{file}: {text.format(some(ids, 'contingency'))}.")
+    if not members:
+        findings.warnings.append(f"{file}: there is no contingency to study.")
+        return ListedContingencies()
+    return ListedContingencies(
+        id=np.array(list(members), np.str_),
+        outage_rate=np.array(rates, np.float64),
+        contingency=np.repeat(np.arange(len(members)), [len(live) for live in members.values()]),
+        branch=np.concatenate(list(members.values())),
+    )

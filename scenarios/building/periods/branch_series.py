@@ -1,0 +1,80 @@
+"""Ratings, flows and losses by period, for the branches of the network before any what-if."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from ....kernels.arrays import Floats
+from ...matching.branch_columns import BranchColumns, branch_in, match_branches
+from ...matching.names import Names, first_match, without_mw
+from ...model import ByPeriod
+from ...problems import Findings
+from ...series.track import Track
+from ..described import Described
+from .tracks import refuse_negative, some_columns
+
+_KINDS = ("rating", "links", "flows", "losses")
+
+
+@dataclass(frozen=True, eq=False)
+class BranchSeries:
+    rating: ByPeriod  # 0 where the branch is out
+    link_flow: ByPeriod
+    given_flow: ByPeriod
+    given_loss: ByPeriod
+
+
+def with_links_apart(
+    described: Described, tracks: Mapping[str, Track], findings: Findings
+) -> Mapping[str, Track]:
+    """Move the columns of the output table that name branches to a track "links"."""
+    if (output := tracks.get("output")) is None:
+        return tracks
+    branches = described.branch_names
+    units = described.unit_names | {"technology": Names(described.network.generators.technology)}
+
+    def names_branch(header: str) -> bool:
+        for name in (header, without_mw(header)):
+            if any(names.exactly(name) for names in units.values()):
+                return False
+            if branches.exactly(name):
+                return True
+        is_unit = first_match(header, units)[1] or first_match(without_mw(header), units)[1]
+        return not is_unit and bool(branches.find(branch_in(header, branches)))
+
+    is_branch = np.array([names_branch(header) for header in output.columns], bool)
+    if not is_branch.any():
+        return tracks
+    links = some_columns(output, is_branch, False)
+    for header in links.columns[:1000]:
+        if not described.network.branches.is_link[branches.find(branch_in(header, branches))].all():
+            cause = "This is a line or a transformer, whose flow cannot be fixed"
+            remedy = "Remove the column, or give every branch's flow in periods.flows."
+            findings.problems.append(links.header_problem(header, cause, remedy))
+    return {**tracks, "output": some_columns(output, ~is_branch, True), "links": links}
+
+
+def match_branch_series(
+    described: Described, tracks: Mapping[str, Track], findings: Findings
+) -> dict[str, BranchColumns]:
+    if "rating" in tracks:
+        refuse_negative(tracks["rating"], "rating", "Give MW, or 0 for an outage.", findings)
+    if "losses" in tracks and (tracks["losses"].values < 0).any():
+        findings.warnings.append(f"{tracks['losses'].file}: some losses are negative.")
+    return {
+        kind: match_branches(described.branch_names, tracks[kind], findings)
+        for kind in _KINDS
+        if kind in tracks
+    }
+
+
+def branch_series(
+    matched: Mapping[str, BranchColumns], values: Mapping[str, Floats]
+) -> BranchSeries:
+    def series(kind: str) -> ByPeriod:
+        if (found := matched.get(kind)) is None:
+            return ByPeriod()
+        return ByPeriod(found.branch, values[kind][:, found.column] * found.share)
+
+    return BranchSeries(*map(series, _KINDS))

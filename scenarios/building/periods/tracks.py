@@ -1,0 +1,45 @@
+"""The series that a study has, and parts of them."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ....kernels.arrays import Flags
+from ...network import Network, Series
+from ...problems import Findings
+from ...series.track import Track
+from ...settings import Settings
+
+# The first of these that has dates sets the study's span and step.
+KINDS = ("load", "availability", "output", "flows", "losses", "rating", "minimum", "inflow", "cost")
+_SHOWN = 10
+
+
+def table_name(kind: str, settings: Settings) -> str | None:
+    return None if kind == "minimum" else getattr(settings.periods, kind)
+
+
+def own_series(kind: str, network: Network, settings: Settings) -> Series | None:
+    """Return the series that comes with the network, if the study has a use for it."""
+    if settings.dispatch.mode == "optimal":
+        return None if kind == "flows" else network.series.get(kind)
+    if kind == "output" and "solution" in network.series:
+        return network.series["solution"]
+    return None if kind in ("minimum", "inflow") else network.series.get(kind)
+
+
+def some_columns(track: Track, is_taken: Flags, with_remarks: bool) -> Track:
+    return replace(
+        track,
+        columns=tuple(track.columns[at] for at in np.flatnonzero(is_taken)),
+        values=track.values[:, is_taken],
+        remarks=track.remarks if with_remarks else {},
+    )
+
+
+def refuse_negative(track: Track, what: str, remedy: str, findings: Findings) -> None:
+    is_negative = track.values < 0
+    for column in np.flatnonzero(is_negative.any(axis=0))[:_SHOWN]:
+        at = is_negative[:, column].argmax()
+        cause = f"{track.values[at, column]:g} is a negative {what}"
+        findings.problems.append(track.problem(at, cause, remedy, track.columns[column]))

@@ -1,0 +1,120 @@
+"""All that the dispatch depends on, from the network, its series and the what-if settings."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...kernels.arrays import Ints
+from ...kernels.grid import AcData, Commitment, Grid, Storage, Units
+from ..model import ForecastErrors, Labels, Periods, PlannedOutages
+from ..network import Network
+from ..problems import Findings
+from ..settings import Settings
+from .checks import plausibility
+from .checks.minimums import periods_below_minimums
+from .described import Described
+from .generators.commitment import build_commitment
+from .generators.forecast_errors import JointStates, build_errors
+from .generators.storage import build_storage
+from .generators.units import build_units, by_technology
+from .grid.ac_data import build_ac_data
+from .grid.circuits import flag_whole_branches
+from .grid.in_service import InService, in_service
+from .grid.topology import build_grid
+from .outages.absences import with_absences
+from .periods.profiles import Profiles
+from .periods.scaled import UnitScales, build_periods, with_branch_series
+
+
+@dataclass(frozen=True, eq=False)
+class Inputs:
+    """What has been read and matched. Without its series, a network can still be checked."""
+
+    described: Described
+    profiles: Profiles
+    states: JointStates | None
+    planned: PlannedOutages
+    has_every_series: bool
+
+
+@dataclass(frozen=True, eq=False)
+class System:
+    branch: Ints  # positions in the network
+    grid: Grid
+    units: Units
+    storage: Storage
+    commitment: Commitment
+    ac: AcData
+    periods: Periods
+    errors: ForecastErrors
+    labels: Labels
+    # How many periods have less load than the minimums of all units, and of those never off.
+    periods_below_minimums: tuple[int, int]
+
+
+def build_system(inputs: Inputs, settings: Settings, findings: Findings) -> System:
+    described, profiles, scale = inputs.described, inputs.profiles, settings.scale
+    network, generators = described.network, described.network.generators
+    copies = by_technology(generators.technology, scale.capacity, "scale.capacity", findings)
+    price = by_technology(generators.technology, scale.cost, "scale.cost", findings)
+    live = in_service(described, profiles, settings, findings)
+    copies, price = copies[live.unit], price[live.unit]
+    labels = _labels(network, profiles, live)
+    grid = build_grid(described, profiles, live, settings, findings)
+    if network.has_impedances and not settings.network.split_circuits:
+        flag_whole_branches(network.branches, live.branch, findings)
+    units = build_units(generators, profiles, live.unit, copies, price, settings, findings)
+    errors = build_errors(
+        generators, inputs.states, live.unit, units.capacity, copies, scale.forecast_error, findings
+    )
+    storage, commitment = Storage(), Commitment()
+    if settings.dispatch.mode == "optimal":
+        storage = build_storage(generators, live.unit, units, copies, findings)
+    periods = build_periods(profiles, live, UnitScales(copies, price), storage.unit, scale.load)
+    periods = with_branch_series(periods, network, profiles, live, grid, settings, findings)
+    periods = with_absences(periods, inputs.planned, live, grid, units, labels, findings)
+    if settings.schedule.commitment:
+        commitment = build_commitment(
+            generators, live.unit, units, periods.minimum.element, copies * price, findings
+        )
+    if inputs.has_every_series:
+        plausibility.flag_system(grid, units, periods, labels, settings, findings)
+        plausibility.flag_errors(errors, units, labels, findings)
+    # A store cannot take up a surplus for long, so its room to charge does not count.
+    unit = np.arange(len(live.unit))
+    is_plant = ~np.isin(unit, storage.unit)
+    is_always_on = is_plant & ~np.isin(unit, commitment.unit)
+    return System(
+        branch=live.branch,
+        grid=grid,
+        units=units,
+        storage=storage,
+        commitment=commitment,
+        ac=build_ac_data(network, profiles, live, copies, scale.load),
+        periods=periods,
+        errors=errors,
+        labels=labels,
+        periods_below_minimums=(
+            periods_below_minimums(units, periods, is_plant),
+            periods_below_minimums(units, periods, is_always_on),
+        ),
+    )
+
+
+def _labels(network: Network, profiles: Profiles, live: InService) -> Labels:
+    buses, branches, units = network.buses, network.branches, network.generators
+    demand_zone = buses.demand_zone[live.bus]
+    return Labels(
+        bus=buses.id[live.bus],
+        bus_x=buses.x[live.bus],
+        bus_y=buses.y[live.bus],
+        branch=branches.id[live.branch],
+        branch_owner=branches.owner[live.branch],
+        unit=units.id[live.unit],
+        unit_name=units.name[live.unit],
+        unit_owner=units.owner[live.unit],
+        technology=units.technology[live.unit],
+        load=profiles.loads.id[live.load],
+        bus_zone=buses.zone[live.bus],
+        bus_demand_zone=demand_zone if (demand_zone != "").any() else demand_zone[:0],
+    )
