@@ -1,26 +1,31 @@
 """The branches behind a user's LRIC."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from ...scenarios.phrases import counted
 from ..results.terminal import table_lines
+from .subject import Subject
 
 OTHERS = "all others"
 _COLUMNS = ["trigger", "branch", "lric", "years_to_investment"]
 
 
 def lric_branches(
-    dataset: xr.Dataset, user: int, tariffs: pd.DataFrame, horizons: pd.DataFrame
+    dataset: xr.Dataset, tables: Mapping[str, pd.DataFrame], subject: Subject
 ) -> pd.DataFrame:
-    """Return each trigger's parts of the LRIC in a user's `tariffs`, the largest first.
+    """Return each trigger's parts of a user's LRIC, the largest first.
 
     A large network stores only the leading ones, and a last row holds the rest. Results of
     format 1 store none.
     """
-    if "lric_part" not in dataset:
+    if subject.kind != "user" or "lric_part" not in dataset:
         return pd.DataFrame(columns=_COLUMNS)
+    tariffs, horizons = tables["tariffs"], tables["horizons"]
+    tariffs, user = tariffs[tariffs["user"] == subject.id], subject.position
     rows, names = [], dataset["branch"].values
     for trigger, lric in zip(tariffs["trigger"], tariffs["lric"], strict=True):
         stored = dataset[["lric_branch", "lric_part"]].sel(trigger=trigger).isel(user=user)
