@@ -13,6 +13,7 @@ from ..stages.allocation.allocation import CAUSES
 from ..stages.flows.tensors import OutageFlows, StateFlows
 from ..stages.job import Job
 from ..stages.lric.economic import Economic
+from ..stages.lric.tables import LricTables
 from ..store.dataset import Variable, dataset_files, write_files
 from ..store.records import digest
 
@@ -51,6 +52,11 @@ def small_variables(job: Job) -> dict[str, Variable]:
         "weight": Variable(("period",), job.model.periods.weight, "h/year"),
         "branch_congestion": Variable(("year", "branch"), congestion, "{currency}/year"),
     }
+    if lric := job.stage(LricTables):
+        (branch, part), dims = lric.contributions(), ("trigger", "user", "rank")
+        variables["trigger"] = Variable(("trigger",), np.array(lric.settings.triggers))
+        variables["lric_branch"] = Variable(dims, branch, "1")  # a position along `branch`
+        variables["lric_part"] = Variable(dims, part, "{currency}/MW/year")
     if tensor := job.stage(StateFlows):
         variables["state_probability"] = Variable(("state",), tensor.states.probability, "1")
     return _coordinates(job) | variables

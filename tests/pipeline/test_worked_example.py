@@ -53,6 +53,8 @@ def test_expected_result(results_of, file):
         assert_close(found, expected.reindex(found.index, fill_value=0.0), name)
     else:
         expected, found = pd.read_csv(file, dtype={"bus": str}), results.tables[name]
+        if "trigger" in expected:  # the stable study's horizons are the thermal ones alone
+            found = found[found["trigger"].isin(expected["trigger"])]
         keys = [key for key in KEYS if key in expected and expected[key].dtype.kind not in "if"]
         expected, found = (table.set_index(keys).sort_index() for table in (expected, found))
         assert list(found.index) == list(expected.index)
