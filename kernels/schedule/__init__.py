@@ -1,0 +1,1 @@
+"""Storage and unit commitment: what ties one period's dispatch to the next."""

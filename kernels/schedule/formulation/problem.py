@@ -1,0 +1,174 @@
+"""One window's least-cost operation, with statuses as fractions unless they are held.
+
+Load can be shed at the value of lost load. As in the dispatch, a limit is exceeded, or a fixed
+output turned down, only in a step in which nothing else will do.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...arrays import ZERO_MW, Flags, Floats, Ints
+from ...dispatch.dispatcher import HARD_PRICE
+from ...dispatch.offers import SPILL_PRICE
+from ...dispatch.solution import OVERLOAD_PRICE
+from ..window import Window
+from .curves import Curves, Ties
+from .injections import Injections
+from .limits import LimitRows
+from .program import Program
+from .statuses import Statuses, add_statuses
+from .stores import StoreStates, add_stores
+
+RESERVE_PRICE = 0.1
+"""In values of lost load: what a shortfall of reserve costs."""
+
+
+class Problem:
+    def __init__(self, window: Window, statuses: Statuses, is_strict: Flags) -> None:
+        """In the steps that are `is_strict`, overloads and spill cost too much to be chosen."""
+        self.window, self.statuses = window, statuses
+        self.program = program = Program()
+        fleet, grid = statuses.fleet, window.networks[0].factors.grid
+        self.leaders = fleet.commitment.unit[fleet.first]
+        is_committed = window.is_among(fleet.commitment.unit)
+        lower = np.where(window.is_among(window.storage.unit), 0.0, window.minimum)
+        always = lower * ~is_committed
+        self._link_mw = link_mw = window.limit_mw[:, grid.is_link, :2]
+        fixed = np.c_[always, -window.demand, np.zeros(link_mw.shape[:2])]
+        self.injections = injections = Injections(program, grid, fixed)
+
+        cost = window.running_cost(always) + window.constant_cost * ~is_committed
+        program.constant = float(window.hours @ cost.sum(axis=1))
+
+        lost_load = window.value_of_lost_load
+        penalty = window.hours * lost_load * np.where(is_strict, HARD_PRICE / OVERLOAD_PRICE, 1.0)
+        self.limit_rows = LimitRows(injections, window, OVERLOAD_PRICE * penalty)
+        self._add_balances()
+        self.on = add_statuses(program, statuses)
+        self.stores = add_stores(injections, window, HARD_PRICE * lost_load)
+        ties = self._add_ties()
+        self._curves = Curves(injections, window, lower, ties)
+        self._shed_step, self._shed = self._add_shedding()
+        self.link = self._add_links()
+        forced = np.c_[
+            np.clip(0.0, lower, window.upper) * ties.size,
+            np.zeros(window.demand.shape),
+            np.clip(0.0, link_mw[:, :, 0], link_mw[:, :, 1]),
+        ]
+        self._spill_step, injector = np.nonzero(forced)
+        at = self._spill_step, injector
+        cost = SPILL_PRICE * penalty[self._spill_step]
+        self.spill = injections.add_columns(at, -np.sign(forced[at]), cost, np.abs(forced[at]))
+
+    def _add_balances(self) -> None:
+        for number, network in enumerate(self.window.networks):
+            grid = network.factors.grid
+            is_inside = grid.island == np.arange(len(grid.reference))[:, None]
+            kinds = self.injections.add_kinds(is_inside.astype(float))
+            step, kind = np.meshgrid(np.flatnonzero(self.window.network == number), kinds)
+            self.injections.add_rows(step.ravel(), kind.ravel(), 0.0, 0.0)
+
+    def _add_ties(self) -> Ties:
+        window, program, statuses = self.window, self.program, self.statuses
+        storage, shape = window.storage, window.upper.shape
+        ties = Ties(np.ones(shape[1]), np.full(shape, -1), np.full(shape, -1), np.zeros(shape))
+        ties.row[:, storage.unit] = self.stores.balance_row
+        ties.per_mw[:, storage.unit] = window.hours[:, None] / storage.discharge_efficiency
+
+        ties.size[statuses.fleet.commitment.unit] = 0.0
+        ties.size[self.leaders] = statuses.fleet.size
+        on = self.on[statuses.step_hour]
+        mixes = np.arange(on.size).reshape(on.shape), on, -1.0
+        ties.mix_row[:, self.leaders] = program.add_rows(np.zeros(on.shape), 0.0, mixes)
+
+        self.reserve_short = np.zeros(0, np.int64)
+        if statuses.reserve > 0 and len(self.leaders):
+            reserve = program.add_rows(statuses.reserve * window.demand.sum(axis=1), np.inf)
+            cost = RESERVE_PRICE * window.value_of_lost_load * window.hours
+            short = np.arange(len(window)), reserve, 1.0
+            self.reserve_short = program.add_columns(cost, 0.0, np.inf, short)
+            ties.row[:, self.leaders], ties.per_mw[:, self.leaders] = reserve[:, None], -1.0
+        return ties
+
+    def _add_shedding(self) -> tuple[Ints, Ints]:
+        window = self.window
+        step, load = np.nonzero(window.demand)
+        mw, cost = window.demand[step, load], window.hours[step] * window.value_of_lost_load
+        at = step, window.upper.shape[1] + load
+        return step, self.injections.add_columns(at, np.sign(mw), cost, np.abs(mw))
+
+    def _add_links(self) -> Ints:
+        least, most = self._link_mw.transpose(2, 0, 1)
+        step, link = np.indices(least.shape).reshape(2, -1)
+        at = step, len(self.injections.grid.user_bus) + link
+        column = self.injections.add_columns(at, 1.0, 0.0, 0.0).reshape(least.shape)
+        self.program.bound_columns(column, least, most)
+        return column
+
+    def solve(self) -> bool:
+        """Solve, adding limits and splitting curves until none calls for it."""
+        while self.program.solve():
+            if not self.refine() | self.limit_rows.add_broken():
+                return True
+        return False
+
+    def refine(self) -> bool:
+        """Split quadratic curves at the last solution's prices; say whether any was."""
+        is_curved = self.window.quadratic_cost.any()
+        return bool(is_curved) and self._curves.refine(self.program.row_duals())
+
+    def solve_without_limits(self) -> None:
+        """Lift every limit for good, but for links that are held at one flow, and solve."""
+        program = self.program
+        is_free = self._link_mw[:, :, 0] < self._link_mw[:, :, 1]
+        program.bound_columns(self.link[is_free], -np.inf, np.inf)
+        program.price_columns(self.limit_rows.overload, 0.0)
+        while program.solve() and self.refine():
+            pass
+
+    def unmet_steps(self) -> Flags:
+        """Flag the steps in which the solution exceeds a limit or spills a forced output."""
+        rows, value = self.limit_rows, self.program.value
+        step = np.r_[rows.limits.step, self._spill_step]
+        mw = np.bincount(step, value[np.r_[rows.overload, self.spill]], len(self.window))
+        return mw > ZERO_MW
+
+    def penalty_by_hour(self) -> Floats:
+        """Return what the solution pays for shed load, overloads, spill and missing reserve."""
+        step = np.r_[self._shed_step, self._spill_step]
+        return self._by_hour(step, np.r_[self._shed, self.spill])
+
+    def cost_by_hour(self) -> Floats:
+        """Return the solution's cost, but for start and stop costs and what nothing changes."""
+        return self._by_hour(self.injections.step, self.injections.column)
+
+    def _by_hour(self, step: Ints, column: Ints) -> Floats:
+        rows, short, program = self.limit_rows, self.reserve_short, self.program
+        hour = self.statuses.step_hour[np.r_[step, rows.limits.step, np.arange(len(short))]]
+        column = np.r_[column, rows.overload, short]
+        cost = program.cost[column] * program.value[column]
+        return np.asarray(np.bincount(hour, cost, len(self.on)), float)
+
+    def store_states(self) -> StoreStates:
+        value, stores = self.program.value, self.stores
+        storage, net = self.window.storage, self.injections.mw()[:, self.window.storage.unit]
+        stored = np.clip(value[stores.stored], 0.0, storage.energy_mwh)
+        net[np.abs(net) < ZERO_MW] = 0.0
+        return StoreStates(net, np.maximum(net + value[stores.charge], 0.0), stored)
+
+
+def solved_relaxation(window: Window, statuses: Statuses) -> Problem:
+    """Solve. A step that cannot be met first loses its minimums, then pays to exceed its limits."""
+    is_strict = np.ones(len(window), dtype=bool)
+    is_committed = window.is_among(statuses.fleet.commitment.unit)
+    while True:
+        problem = Problem(window, statuses, is_strict)
+        if not problem.solve():
+            raise RuntimeError("the held statuses of a window break a minimum up or down time")
+        unmet = problem.unmet_steps() & is_strict
+        if not unmet.any():
+            return problem
+        dropped = unmet[:, None] & ~is_committed & (window.minimum > window.lower)
+        is_strict = is_strict & ~(unmet & ~dropped.any(axis=1))
+        window = replace(window, minimum=np.where(dropped, window.lower, window.minimum))

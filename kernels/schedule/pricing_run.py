@@ -1,0 +1,91 @@
+"""The pricing run: a window with statuses as fractions, solved with branch limits and without.
+
+The difference in cost is the window's congestion cost. It goes to the binding (step, limit) pairs
+by the weights of the congestion rules, times the step's hours.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Flags, Floats
+from ..dispatch.solution import OVERLOAD_PRICE
+from ..pricing.congestion import RULES, limit_shares
+from .formulation.limits import flow_weights
+from .formulation.problem import RESERVE_PRICE, Problem
+from .shadow_prices import ShadowPrices
+from .window import Window
+
+
+class Operation(NamedTuple):
+    """One of the two solutions. Costs are per hour, and a group's units share equally."""
+
+    output: Floats  # (step, unit)
+    shed: Floats  # (step, load)
+    unit_cost: Floats  # (step, unit) a committed unit's includes its constant, start and stop costs
+    overload_mw: Floats  # (step,)
+    reserve_short_mw: Floats  # (step,)
+
+    def user_cost(self, value_of_lost_load: float) -> Floats:
+        return np.hstack([self.unit_cost, np.abs(self.shed) * value_of_lost_load])
+
+    def cost(self, value_of_lost_load: float) -> Floats:
+        penalised = OVERLOAD_PRICE * self.overload_mw + RESERVE_PRICE * self.reserve_short_mw
+        cost: Floats = self.user_cost(value_of_lost_load).sum(axis=1)
+        return cost + value_of_lost_load * penalised
+
+
+def operation(problem: Problem) -> Operation:
+    window, program, injections = problem.window, problem.program, problem.injections
+    fleet, step_hour, n_units = (
+        problem.statuses.fleet,
+        problem.statuses.step_hour,
+        len(window.upper.T),
+    )
+    mw = injections.mw()
+    output, shed = mw[:, :n_units], mw[:, n_units : n_units + len(window.demand.T)] + window.demand
+
+    generated = output.copy()
+    generated[:, window.storage.unit] = problem.store_states().discharge_mw
+    unit_cost = window.running_cost(generated)
+    paid = program.cost[injections.column] * ~np.isin(injections.column, problem.spill)
+    hour_length = np.bincount(step_hour, window.hours)[:, None]
+    switching = fleet.switching_cost(program.value[problem.on]) / hour_length
+    by_group = injections.total(paid)[:, problem.leaders] / window.hours[:, None]
+    unit = fleet.commitment.unit
+    unit_cost[:, unit] = ((by_group + switching[step_hour]) / fleet.size)[:, fleet.group]
+    output[:, unit] = (output[:, problem.leaders] / fleet.size)[:, fleet.group]
+
+    rows, short = problem.limit_rows, problem.reserve_short
+    overload = program.value[rows.overload] * (program.cost[rows.overload] > 0)
+    return Operation(
+        output,
+        shed,
+        unit_cost,
+        np.bincount(rows.limits.step, overload, len(window)).astype(float),
+        program.value[short] if len(short) else np.zeros(len(window)),
+    )
+
+
+def congestion_by_branch(
+    window: Window, prices: ShadowPrices, unconstrained_flow: Floats, cost: float
+) -> tuple[Floats, Flags]:
+    """Share a window's congestion cost: (rule, step, branch) per hour, and which branches bind."""
+    limits, shape = prices.limits, unconstrained_flow.shape
+    by_branch, binds = np.zeros((len(RULES), *shape)), np.zeros(shape, dtype=bool)
+    if not len(limits.step):
+        return by_branch, binds
+    wanted = np.empty(len(limits.step))
+    for number, network in enumerate(window.networks):
+        here = window.network[limits.step] == number
+        weights = flow_weights(network, limits.branch[here], limits.outage[here]).tocoo()
+        terms = weights.data * unconstrained_flow[limits.step[here][weights.row], weights.col]
+        wanted[here] = np.bincount(weights.row, terms, weights.shape[0])
+    relief = np.maximum(0.0, limits.direction * wanted - limits.mw)
+    hours = window.hours[limits.step]
+    worth = prices.multiplier * hours
+    weights = worth * np.stack([relief, np.abs(limits.mw), np.zeros_like(relief)])
+    per_hour = cost * limit_shares(weights, worth, prices.binds) / hours
+    np.add.at(by_branch.transpose(1, 2, 0), (limits.step, limits.branch), per_hour.T)
+    binds[limits.step[prices.binds], limits.branch[prices.binds]] = True
+    return by_branch, binds

@@ -1,0 +1,86 @@
+"""How a study's periods fall into hours, windows, and the joins between windows."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import Flags, Floats, Ints
+from .fleet import SECOND
+
+MARGIN_HOURS = 24.0
+"""A window is solved with this much before and after it, so that its ends look ahead and back."""
+
+JOIN_HOURS = 18.0
+"""How far on each side of a join the statuses are found again."""
+
+
+def _firsts(number: Floats) -> Ints:
+    """Return where each run of equal numbers starts, and where the last one stops."""
+    return np.concatenate([[0], np.flatnonzero(np.diff(number)) + 1, [len(number)]])
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """Spans are slices of hours."""
+
+    hours: Floats  # (period,) each one's length
+    first_period: Ints  # (hour + 1,)
+    first_hour: Ints  # (window + 1,)
+
+    @classmethod
+    def of(cls, hours: Floats, window_hours: float, past_the_hour: float | None) -> "Timeline":
+        """The study starts `past_the_hour` hours after one. With None, each period is an hour."""
+        start = np.cumsum(hours) - hours + SECOND
+        first_period = np.arange(len(hours) + 1)
+        if past_the_hour is not None:
+            first_period = _firsts(np.floor(start + past_the_hour))
+        return cls(hours, first_period, _firsts(start[first_period[:-1]] // window_hours))
+
+    @cached_property
+    def time(self) -> Floats:
+        """When each hour starts, and the last one ends, in hours from the study's start."""
+        return np.append(0.0, np.cumsum(self.hours))[self.first_period]
+
+    @cached_property
+    def period_hour(self) -> Ints:
+        return np.repeat(np.arange(len(self.first_period) - 1), np.diff(self.first_period))
+
+    @property
+    def windows(self) -> list[slice]:
+        first = self.first_hour.tolist()
+        return list(map(slice, first[:-1], first[1:]))
+
+    def periods(self, span: slice) -> slice:
+        return slice(int(self.first_period[span.start]), int(self.first_period[span.stop]))
+
+    def widened(self, span: slice, by_hours: float) -> slice:
+        """Return a span with at least that much more on each side, as far as the study goes."""
+        time = self.time
+        start = np.searchsorted(time, time[span.start] - by_hours + SECOND) - 1
+        stop = np.searchsorted(time, time[span.stop] + by_hours - SECOND)
+        return slice(max(int(start), 0), min(int(stop), len(time) - 1))
+
+    def join(self, window: int, longest_hours: Floats) -> tuple[slice, Flags]:
+        """Return the span around a window's start, and the (hour, group) statuses free in it.
+
+        Joins are solved apart. So between two of them each group stays held for its longer
+        minimum time, which no inequality can reach across.
+        """
+        time, hour = self.time, self.first_hour
+        at, length = time[hour[window]], np.diff(time[hour])
+
+        usual = max(JOIN_HOURS, float(np.diff(time).max()))
+
+        def reach(neighbour: int) -> tuple[float, Floats]:
+            if neighbour in (0, len(length) - 1):  # no other join is in it
+                return usual, np.full(len(longest_hours), usual)
+            most = min(usual, (length[neighbour] - 1) / 2)
+            return most, np.minimum(most, (length[neighbour] - longest_hours) / 2)
+
+        (before, free_before), (after, free_after) = reach(window - 1), reach(window)
+        start = min(int(np.searchsorted(time, at - before - SECOND)), hour[window])
+        stop = max(int(np.searchsorted(time, at + after + SECOND)) - 1, hour[window])
+        begins, ends = time[start:stop, None] - at, time[start + 1 : stop + 1, None] - at
+        is_free = (begins >= -free_before - SECOND) & (ends <= free_after + SECOND)
+        return slice(int(start), int(stop)), is_free

@@ -1,0 +1,114 @@
+"""Unit commitment: each window by itself, then the joins between them with both sides held."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ....kernels.arrays import Flags, Floats, Ints
+from ....kernels.schedule.formulation.problem import solved_relaxation
+from ....kernels.schedule.search import find_schedule, relative_gap
+from ....kernels.schedule.timeline import MARGIN_HOURS
+from ...graph.merging import joined
+from ...graph.stage import Stage
+from .inputs import ScheduleInputs
+from .stores import StoreSeries
+
+
+@dataclass(frozen=True)
+class WindowSchedules:
+    stores: StoreSeries
+    counts: Ints = joined()  # (hour, group) units on
+    gap: Floats = joined()  # (window,) what was reached
+    ran_out: Flags = joined()
+
+
+@dataclass(frozen=True, eq=False)
+class Windows(Stage[slice, WindowSchedules]):
+    name = "windows"
+
+    inputs: ScheduleInputs
+    gap: float
+
+    def blocks(self) -> Sequence[slice]:
+        return self.inputs.timeline.windows
+
+    def compute(self, block: slice) -> WindowSchedules:
+        inputs, timeline = self.inputs, self.inputs.timeline
+        span = timeline.widened(block, MARGIN_HOURS)
+        steps = inputs.steps(timeline.periods(span))
+        problem = solved_relaxation(inputs.window(steps), inputs.statuses(span, steps))
+        found = find_schedule(problem, self.gap, to_the_end=self.gap == 0 and len(self.cuts) == 1)
+        return WindowSchedules(
+            StoreSeries.of(problem, steps).within(timeline.periods(block)),
+            found.counts[block.start - span.start : block.stop - span.start],
+            np.array([relative_gap(found.cost, found.bound)]),
+            np.array([found.ran_out]),
+        )
+
+
+@dataclass(frozen=True)
+class Counts:
+    hour: Ints = joined()
+    counts: Ints = joined()  # (hour, group)
+
+
+@dataclass(frozen=True, eq=False)
+class Repair(Stage[None, Counts]):
+    """The windows end to end, made to obey the minimum times: where the joins start from."""
+
+    name = "repair"
+
+    windows: Windows
+
+    def blocks(self) -> Sequence[None]:
+        return [None]
+
+    def compute(self, block: None) -> Counts:
+        inputs, counts = self.windows.inputs, self.windows.total.counts
+        can_run = inputs.can_run(slice(0, len(counts)))
+        repaired = inputs.fleet.repaired(counts, can_run, inputs.timeline.time[:-1])
+        return Counts(np.arange(len(counts)), repaired)
+
+
+@dataclass(frozen=True)
+class JoinSchedules:
+    stores: StoreSeries
+    statuses: Counts
+
+
+@dataclass(frozen=True, eq=False)
+class Joins(Stage[int, JoinSchedules]):
+    name = "joins"
+
+    repair: Repair
+
+    @classmethod
+    def of(cls, windows: Windows | None) -> "Joins | None":
+        return cls(Repair(windows)) if windows and len(windows.cuts) > 1 else None
+
+    def blocks(self) -> Sequence[int]:
+        return range(1, len(self.repair.windows.cuts))
+
+    def compute(self, block: int) -> JoinSchedules:
+        windows, year = self.repair.windows, self.repair.total.counts
+        inputs, stores = windows.inputs, windows.total.stores
+        timeline, longest = inputs.timeline, inputs.fleet.longest_hours
+        span, is_free = timeline.join(block, longest)
+        periods, hours = timeline.periods(span), np.arange(span.start, span.stop)
+        if not len(hours):
+            return JoinSchedules(stores.within(periods), Counts(hours, year[span]))
+
+        held = timeline.widened(span, longest.max() + 2 * np.diff(timeline.time).max())
+        inside = slice(span.start - held.start, span.stop - held.start)
+        is_free = np.pad(is_free, ((inside.start, held.stop - span.stop), (0, 0)))
+        steps = inputs.steps(periods)
+        statuses = inputs.statuses(held, steps)
+        least, most = (np.where(is_free, b, year[held]) for b in (statuses.least, statuses.most))
+        initial = inputs.storage.initial_charge * inputs.storage.energy_mwh
+        stored_ends = np.r_[[initial], stores.stored_mwh][[periods.start, periods.stop]]
+        problem = solved_relaxation(
+            inputs.window(steps, stored_ends), replace(statuses, least=least, most=most)
+        )
+        found = find_schedule(problem, windows.gap, start=year[held])
+        return JoinSchedules(StoreSeries.of(problem, steps), Counts(hours, found.counts[inside]))

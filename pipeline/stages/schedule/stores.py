@@ -1,0 +1,48 @@
+"""What the stores do in some periods."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ....kernels.arrays import Floats, Ints
+from ....kernels.schedule.formulation.problem import Problem
+from ...graph.merging import joined
+from .inputs import Steps
+
+
+@dataclass(frozen=True)
+class StoreSeries:
+    period: Ints = joined()
+    net_mw: Floats = joined()  # (period, store)
+    stored_mwh: Floats = joined()  # at the end of the period
+    # (period,) per hour: the marginal cost of what is discharged while charging, which the
+    # dispatch cannot see in the net output.
+    cycling_cost: Floats = joined()
+
+    @classmethod
+    def of(cls, problem: Problem, steps: Steps) -> "StoreSeries":
+        """Spread a solution over its steps' periods, in each of which a store moves evenly."""
+        window, states, step = problem.window, problem.store_states(), steps.of_period
+        before = np.r_[[window.first_stored], states.stored_mwh[:-1]][step]
+        done = np.cumsum(steps.hours) - (np.cumsum(window.hours) - window.hours)[step]
+        part = np.minimum(done / window.hours[step], 1.0)[:, None]
+        gross, net = np.zeros((2, *window.upper.shape))
+        gross[:, window.storage.unit] = states.discharge_mw
+        net[:, window.storage.unit] = np.maximum(states.net_mw, 0.0)
+        return cls(
+            steps.first[0] + np.arange(len(step)),
+            states.net_mw[step],
+            before * (1 - part) + states.stored_mwh[step] * part,
+            (window.running_cost(gross) - window.running_cost(net)).sum(axis=1)[step],
+        )
+
+    def within(self, periods: slice) -> "StoreSeries":
+        kept = (periods.start <= self.period) & (self.period < periods.stop)
+        return StoreSeries(*(values[kept] for values in vars(self).values()))
+
+    def patched(self, part: "StoreSeries") -> "StoreSeries":
+        """Return a whole study's series with some of its periods replaced."""
+        series = [values.copy() for values in vars(self).values()]
+        for values, new in zip(series, vars(part).values(), strict=True):
+            values[part.period] = new
+        return StoreSeries(*series)
