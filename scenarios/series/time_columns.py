@@ -108,7 +108,9 @@ class TimeReader:
         column = max(hours, key=len, default="")
         # In a table with one row a day, HR is more likely Croatia.
         if column and (len(column) > 3 or len(np.unique(dates.start)) < len(table)):
-            return within_day.with_hours(table, dates, column, self.time_zone, self.stamps)
+            return within_day.with_hours(
+                table, dates, column, self.time_zone, self.stamps, self.findings
+            )
         return replace(dates, is_end=False)  # a date alone names its own day
 
     def _beside(self, times: Times, column: str) -> Times:

@@ -53,7 +53,7 @@ def with_clocks(table: Table, dates: Times, column: str) -> Times:
 
 
 def with_hours(
-    table: Table, dates: Times, column: str, time_zone: str | None, stamps: str
+    table: Table, dates: Times, column: str, time_zone: str | None, stamps: str, findings: Findings
 ) -> Times:
     """Add hours that count from 0, or from 1 as the ends of hours do."""
     assert dates.start is not None
@@ -76,6 +76,7 @@ def with_hours(
         is_end = number.min() > 0 and (stamps != "start" or number.max() > 23)
     if not is_end:
         return replace(times, is_end=False)
+    number = _with_hour_25_placed(table, dates.start, number, findings)
     step, count = HOUR, number
     if part := table.find("interval", "delivery interval", "deliveryinterval"):
         within = whole_numbers(table, part, 1, 12)
@@ -87,6 +88,22 @@ def with_hours(
         return _from_midnight(table, replace(times, start=dates.start), count - 1, step, zone)
     hours = np.full(len(count), step / HOUR)
     return replace(times, start=dates.start + step * count, hours=hours, is_end=True)
+
+
+def _with_hour_25_placed(table: Table, date: Ints, number: Ints, findings: Findings) -> Ints:
+    """CAISO calls the repeated autumn hour 25, and others the day's last. The rows' order tells."""
+    counted = number.copy()
+    for day in np.unique(date[number == 25]):
+        own = number[date == day]
+        order = own[np.sort(np.unique(own, return_index=True)[1])].tolist()
+        if (place := order.index(25)) in (2, 3) and order[:place] == list(range(1, place + 1)):
+            counted[date == day] = np.where(own == 25, place + 1, own + (own > place))
+        else:
+            findings.assumptions.append(
+                f"{table.file}: hour 25 is read as the last of its day. If it is the hour that the "
+                "clocks repeat, move its row to follow that hour's."
+            )
+    return counted
 
 
 def with_periods(

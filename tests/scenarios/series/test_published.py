@@ -174,6 +174,15 @@ def test_a_flag_marks_the_repeated_hour_wherever_its_row_is(tmp_path):
     np.testing.assert_allclose(periods.load.total(), [1, 2, 3, 4])
 
 
+@pytest.mark.parametrize("hours", [[1, 2, 25, *range(3, 25)], [*range(1, 26)]])
+def test_hour_25_stands_where_its_row_does(tmp_path, hours):
+    rows = (f"2024-11-03,{hour},{at + 1}\n" for at, hour in enumerate(hours))
+    load = "Date,Hour Ending,total\n" + "".join(rows)
+    model = model_of(tmp_path, {"periods.time_zone": CHICAGO}, load=load)
+    np.testing.assert_allclose(model.periods.load.total(), range(1, 26))
+    assert bool(said(model.assumptions, "hour 25")) == (hours[-1] == 25)
+
+
 def test_the_setting_says_that_times_are_ends_where_no_header_does(tmp_path):
     load = series("total", range(1, 25), start="2030-01-01T01:00")
     assert said(model_of(tmp_path, load=load).warnings, "periods.stamps")
