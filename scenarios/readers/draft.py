@@ -1,18 +1,19 @@
 """A network under construction: readers add rows, and it fills the gaps and validates."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ...kernels.arrays import Floats, Ints, Texts
+from ...kernels.arrays import ZERO_MW, Floats, Ints, Texts
 from ..network import Branches, Buses, Generators, Loads, Network, Series
 from ..phrases import a_few
 from ..problems import Findings, InputError
 from .checks import Rows, find_problems
 from .files import check_count
+from .placeholders import PLACEHOLDER_MW, marginal_costs, stands_for_shedding
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,7 @@ _TEXTS = {"id", "name", "area", "owner", "technology", "bus", "from_bus", "to_bu
 _TEXTS |= {"zone", "demand_zone"}
 _FLAGS = {"in_service", "is_reference", "holds_voltage", "is_link", "monitored", "must_run"}
 _FLAGS |= {"is_held"}
+_UNIT_SERIES = ("availability", "output", "minimum", "cost", "solution")
 _BUS_COLUMNS = ("bus", "from_bus", "to_bus")
 _KINDS = {
     "buses": Buses,
@@ -135,7 +137,11 @@ class Draft:
     def network(self) -> Network:
         """Return the network, or raise everything that is wrong with it."""
         tables = {kind: self._joined(kind) for kind in _KINDS}
-        self._bound_unlimited(tables)
+        peak = float(np.abs(tables["loads"]["mw"]).sum())
+        if "load" in self.series:
+            peak = max(peak, np.abs(self.series["load"].values).sum(axis=1).max(initial=0))
+        self._leave_out_shedding(tables["generators"], peak)
+        self._bound_unlimited(tables, peak)
         if problems := find_problems(self.file, self.base_mva, tables):
             raise InputError(problems)
         position = {bus: i for i, bus in enumerate(tables["buses"]["id"].tolist())}
@@ -171,18 +177,44 @@ class Draft:
             columns = {name: values[order] for name, values in columns.items()}
         return Rows(kind, columns)
 
-    def _bound_unlimited(self, tables: dict[str, Rows]) -> None:
+    def _leave_out_shedding(self, units: Rows, peak_mw: float) -> None:
+        is_shedding = stands_for_shedding(units, peak_mw)
+        if not is_shedding.any():
+            return
+        ids, price = units["id"][is_shedding], float(marginal_costs(units)[is_shedding].max())
+        units["in_service"][is_shedding] = False
+        self.settings["dispatch.value_of_lost_load"] = price
+        self.assume(
+            f"units that stand for load shedding are not plant ({a_few(ids)}): what they would "
+            f"supply is unserved energy, at {price:,g} per MWh (dispatch.value_of_lost_load)"
+        )
+        for kind in [kind for kind in self.series if kind in _UNIT_SERIES]:
+            series = self.series.pop(kind)
+            kept = ~np.isin(series.columns, [*ids, *(ids + "_mw")])
+            if kind == "solution" and (series.values[:, ~kept] > ZERO_MW).any():
+                self.warn("the solution sheds load. In `given` mode the reference bus supplies it.")
+            if kept.any():
+                columns = tuple(np.array(series.columns)[kept].tolist())
+                self.series[kind] = replace(series, columns=columns, values=series.values[:, kept])
+
+    def _bound_unlimited(self, tables: dict[str, Rows], peak_mw: float) -> None:
         """Give unlimited units and links a size: shares and tariffs are in proportion to it."""
         units, branches = tables["generators"], tables["branches"]
-        sizes = [np.abs(tables["loads"]["mw"]).sum(), np.abs(units["output_mw"]).sum(), 0.5]
-        if "load" in self.series:
-            sizes.append(np.abs(self.series["load"].values).sum(axis=1).max(initial=0))
+        sizes = [peak_mw, np.abs(units["output_mw"]).sum(), 0.5]
         size = float(np.ceil(2 * max(filter(np.isfinite, sizes))))
+        # With no load to compare it with, a placeholder is as good a size as any.
+        endless = max(PLACEHOLDER_MW, 10 * size) if peak_mw else np.inf
+        rating = branches["rating_mw"]
+        huge = (rating >= endless) & np.isfinite(rating) & ~branches["is_link"]
+        rating[huge], branches["emergency_rating_mw"][huge] = np.inf, np.nan
+        if huge.any():
+            names = branches["id"][huge]
+            self.assume(f"branches of {endless:,.0f} MW or more are unrated ({a_few(names)})")
         for rows, low, high in (
             (units, "minimum_mw", "capacity_mw"),
             (branches, "min_flow_mw", "max_flow_mw"),
         ):
-            below, above = rows[low] == -np.inf, rows[high] == np.inf
+            below, above = rows[low] <= -endless, rows[high] >= endless
             rows[low][below], rows[high][above] = -size, size
             if len(names := rows["id"][(below | above) & rows["in_service"]]):
                 self.assume(

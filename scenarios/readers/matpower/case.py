@@ -24,6 +24,10 @@ _COLUMNS: dict[str, tuple[int, tuple[float, ...]]] = {
     "dcline": (11, (0,) * 6),
     "gencost": (5, ()),
 }
+# With the results of an earlier solution, which change nothing.
+_WIDTHS = {"bus": 17, "gen": 25, "branch": 21, "dcline": 23}
+# The flexible universal branch model: set MW and Mvar, set voltages and the converter type.
+_FUBM_WIDTH, _FUBM_CONTROLS = 30, [13, 14, 15, 16, 21, 22, 23]
 _NAMES = ("bus_name", "gen_name", "genfuel", "gentype", "branch_name")
 # Labels, and the results of an earlier solution: nothing in them changes the network.
 _NOTES = {"version", "baseMVA", "areas", "f", "et", "success", "iterations", "order", "name"}
@@ -82,6 +86,7 @@ def to_draft(case: Case, findings: Findings) -> Draft:
         cause = "describes a three-phase network, which gridtoll does not model"
         raise case.fault("bus3p", 0, cause, "Give its single-phase equivalent.")
     draft = Draft(str(case.path), findings, float(base.item()), [case.path])
+    _check_further_columns(case, draft)
     _add_buses(case, draft)
     _add_branches(case, draft)
     _add_links(case, draft)
@@ -90,6 +95,18 @@ def to_draft(case: Case, findings: Findings) -> Draft:
     others = [n for n, v in case.fields.items() if n.split(".")[0] not in known and len(v)]
     draft.leave_out("other fields of the case", [f"mpc.{name}" for name in others])
     return draft
+
+
+def _check_further_columns(case: Case, draft: Draft) -> None:
+    branch = case.table("branch")
+    if branch.shape[1] >= _FUBM_WIDTH and (used := branch[:, _FUBM_CONTROLS].any(axis=1)).any():
+        cause = "has the converters or set points of the FUBM, which gridtoll does not model"
+        remedy = "Give each point-to-point link as a row of mpc.dcline, and keep 13 columns."
+        raise case.fault("branch", int(used.argmax()), cause, remedy)
+    for name, width in _WIDTHS.items():
+        further = width + 1 + np.flatnonzero(np.nan_to_num(case.table(name)[:, width:]).any(axis=0))
+        what = f"columns of mpc.{name} that MATPOWER does not define"
+        draft.leave_out(what, list(map(str, further)))
 
 
 def _ids(numbers: Floats) -> list[str]:
@@ -125,6 +142,7 @@ def _add_buses(case: Case, draft: Draft) -> None:
         is_reference=kind == 3,
         holds_voltage=(kind == 2) | (kind == 3),
         area=_ids(area),
+        zone=_ids(area),
         shunt_mw=shunt_mw,
         shunt_mvar=shunt_mvar,
         base_kv=np.where(kv > 0, kv, np.nan),
@@ -190,6 +208,8 @@ def _add_generators(case: Case, draft: Draft) -> None:
     # Without `genfuel`, some cases give the fuel as the third column of `gen_name`.
     source, column = ("genfuel", 0) if "genfuel" in case.fields else ("gen_name", 2)
     fuel = case.texts(source, len(gen), column)
+    costs, gencost = _costs(case, draft, live), case.table("gencost")[: len(gen)]
+    start, stop = np.maximum(gencost[:, 1:3].T, 0) if len(gencost) else (np.nan, np.nan)
     draft.add(
         "generators",
         case.lines.get("gen"),
@@ -205,11 +225,20 @@ def _add_generators(case: Case, draft: Draft) -> None:
         min_mvar=min_mvar,
         max_mvar=max_mvar,
         voltage=voltage,
-        cost=_costs(case, draft, live),
+        cost=costs,
+        start_cost=start,
+        stop_cost=stop,
     )
     if len(flexible := ids[live & (minimum < 0) & (capacity <= 0)]):
         draft.assume(f"dispatchable loads are units with a negative output ({a_few(flexible)})")
     draft.leave_out("capability curves", ids[live & gen[:, 10:12].any(axis=1)])
+    ramps = np.nan_to_num(gen[:, 16:20], posinf=0)
+    draft.leave_out("ramp rates", ids[live & ramps.any(axis=1)])
+    if len(odd := ids[live & ((capacity == 9999) | (minimum == -9999))]):
+        draft.warn(
+            f"limits of 9999 or -9999 MW hold, as in MATPOWER ({a_few(odd)}). If they only mean "
+            "'not given', set capacity_mw and minimum_mw in the generators table."
+        )
 
 
 def _costs(case: Case, draft: Draft, live: Flags) -> list[Cost | None]:
@@ -222,7 +251,8 @@ def _costs(case: Case, draft: Draft, live: Flags) -> list[Cost | None]:
     if table[count:, 4:].any():
         draft.warn("not modelled: the costs of reactive power (the second half of mpc.gencost).")
     starts = [f"G{i + 1}" for i in np.flatnonzero(table[:count, 1:3].any(axis=1) & live)]
-    draft.leave_out("start-up and shut-down costs", starts, "There is no unit commitment.")
+    if starts:
+        draft.assume(f"start and stop costs count only with schedule.commitment ({a_few(starts)})")
     costs: list[Cost | None] = []
     problems: list[Problem] = []
     for row, numbers in enumerate(table[:count].tolist()):

@@ -1,24 +1,21 @@
 """From a pandapower network's tables to a network."""
 
 import json
-import re
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from ....kernels.arrays import Floats
 from ...phrases import a_few
 from ...problems import Findings
 from ..draft import Draft
 from ..files import refusal
-from .tables import BRANCHES, LOADS, UNITS, Tables, rating
-from .transformers import add_transformers
+from .fields import name_the_rest
+from .tables import Tables, rating
+from .transformers import UNRATED_MVA, add_transformers
 from .users import add_generators, add_loads, add_shunts
 
-_READ = {"bus", "shunt", "poly_cost", "pwl_cost", "trafo_characteristic_table"}
-_NOT_PHYSICAL = re.compile(r"_|res_|.*geodata|measurement|group|output_writer")
 _UNRATED_KA = 99999
 
 
@@ -30,15 +27,23 @@ def to_draft(net: Mapping[str, Any], findings: Findings, file: str = "pandapower
     draft = Draft(file, findings, tables.base_mva)
     for add in (
         _add_buses, _add_lines, add_transformers, _add_impedances, _add_links, add_generators,
-        add_loads, add_shunts,
+        add_loads, add_shunts, _name_unenforced_ratings, name_the_rest,
     ):  # fmt: skip
         add(tables, draft)
-    for kind, frame in net.items():
-        unread = kind not in {*_READ, *BRANCHES, *UNITS, *LOADS} and not _NOT_PHYSICAL.match(kind)
-        if unread and isinstance(frame, pd.DataFrame):
-            live = tables[kind].index[tables[kind].flags("in_service", True)]
-            draft.leave_out(f"the table '{kind}'", live)
     return draft
+
+
+def _name_unenforced_ratings(tables: Tables, draft: Draft) -> None:
+    if not len(tables["poly_cost"]) + len(tables["pwl_cost"]):
+        return
+    for kind in ("line", "trafo", "trafo3w"):
+        table = tables[kind]
+        unset = np.isnan(table.numbers("max_loading_percent", np.nan))
+        if len(ids := tables.ids(kind)[unset & table.flags("in_service", True)]):
+            draft.warn(
+                f"with no max_loading_percent, the dispatch keeps '{kind}' within 100%, where "
+                f"pandapower's OPF has no limit ({a_few(ids)}). Set it to 0 for no limit."
+            )
 
 
 def _add_buses(tables: Tables, draft: Draft) -> None:
@@ -59,6 +64,7 @@ def _add_buses(tables: Tables, draft: Draft) -> None:
         "is_reference": reference,
         "holds_voltage": holds,
         "area": np.where(bus.texts("zone") == "", "1", bus.texts("zone")),
+        "zone": bus.texts("zone"),
         "base_kv": tables.bus_kv,
         "voltage": voltage,
         "angle_deg": angle,
@@ -111,14 +117,12 @@ def _add_lines(tables: Tables, draft: Draft) -> None:
     )
     if nominal:
         draft.assume("every line is 1 km long, so the lengths are taken as not given")
-    leaky = tables.ids("line")[line.numbers("g_us_per_km", 0) != 0]
-    draft.leave_out("the shunt conductance of lines", leaky)
 
 
 def _add_impedances(tables: Tables, draft: Draft) -> None:
     series, ids = tables["impedance"], tables.ids("impedance")
     scale, live = tables.base_mva / series.numbers("sn_mva"), series.flags("in_service", True)
-    r, x = series.numbers("rft_pu"), series.numbers("xft_pu")
+    r, x, mva = series.numbers("rft_pu"), series.numbers("xft_pu"), series.numbers("sn_mva")
     draft.add(
         "branches",
         id=ids,
@@ -128,11 +132,11 @@ def _add_impedances(tables: Tables, draft: Draft) -> None:
         resistance=r * scale,
         reactance=x * scale,
         charging=(series.numbers("bf_pu", 0) + series.numbers("bt_pu", 0)) / scale,
+        rating_mw=np.where(np.isin(mva.round(6), UNRATED_MVA), np.inf, mva),
     )
     uneven = (series.numbers("rtf_pu", r) != r) | (series.numbers("xtf_pu", x) != x)
     uneven |= series.numbers("bf_pu", 0) != series.numbers("bt_pu", 0)
-    uneven |= (series.numbers("gf_pu", 0) != 0) | (series.numbers("gt_pu", 0) != 0)
-    draft.leave_out("the asymmetry and conductance of impedances", ids[live & uneven])
+    draft.leave_out("the asymmetry of impedances", ids[live & uneven])
 
     resistive = (tables["switch"].texts("et") == "b") & (tables["switch"].numbers("z_ohm", 0) > 0)
     switch = tables["switch"].where(resistive)
@@ -162,7 +166,10 @@ def _add_links(tables: Tables, draft: Draft) -> None:
         min_flow_mw=link.numbers("min_p_mw", np.where(flow < 0, -limit, 0)),
         max_flow_mw=np.where(flow < 0, 0, limit),
     )
-    lossy = (link.numbers("loss_percent", 0) != 0) | (link.numbers("loss_mw", 0) != 0)
-    draft.leave_out("the losses of HVDC links", ids[live & lossy])
+    if len(idle := ids[live & (flow == 0) & (limit > 0)]):
+        draft.warn(
+            f"links with a p_mw of 0 can carry power from their from_bus ({a_few(idle)}). "
+            "pandapower's OPF may turn them round: give p_mw a sign."
+        )
     if len(unrated := ids[live & np.isnan(link.numbers("max_p_mw", np.nan))]):
         draft.assume(f"links with no rating are limited to their schedule ({a_few(unrated)})")

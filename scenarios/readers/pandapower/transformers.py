@@ -13,7 +13,7 @@ from .tables import Tables, rating
 
 Phasors = NDArray[np.complex128]
 _SIDES = ("hv", "mv", "lv")
-_UNRATED_MVA = (99999, 99.999)  # what pandapower's converter writes, now and when it used kVA
+UNRATED_MVA = (99999, 99.999)  # what pandapower's converter writes, now and when it used kVA
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,7 @@ def add_transformers(tables: Tables, draft: Draft) -> None:
         series=_short_circuit(tables, trafo, "") * tables.base_mva / mva,
         magnetising=_no_load(trafo, "sn_mva") * trafo.numbers("parallel", 1) / tables.base_mva,
     )
-    unrated = np.isin(trafo.numbers("sn_mva").round(6), _UNRATED_MVA)
+    unrated = np.isin(trafo.numbers("sn_mva").round(6), UNRATED_MVA)
     draft.add(
         "branches",
         id=tables.ids("trafo"),
@@ -64,9 +64,6 @@ def add_transformers(tables: Tables, draft: Draft) -> None:
     if unrated.any():
         draft.assume("transformers of 99999 or 99.999 MVA are taken to be unrated")
     _add_three_winding(tables, draft)
-    for kind in ("trafo", "trafo3w"):
-        lossy = tables[kind].numbers("pfe_kw", 0) != 0
-        draft.leave_out("the iron losses of transformers", tables.ids(kind)[lossy])
 
 
 def _add_three_winding(tables: Tables, draft: Draft) -> None:
@@ -76,6 +73,7 @@ def _add_three_winding(tables: Tables, draft: Draft) -> None:
         "buses",
         id=star,
         in_service=trafo.flags("in_service", True),
+        zone=tables["bus"].texts("zone")[tables.positions(trafo, "hv_bus")],
         base_kv=tables.kv(trafo, "hv_bus"),
         min_voltage=0.5,  # nothing is connected to a star point, so nothing limits it
         max_voltage=1.5,
@@ -106,7 +104,7 @@ def _add_three_winding(tables: Tables, draft: Draft) -> None:
             from_bus=start,
             to_bus=end,
             in_service=tables.connected(trafo, "t3", f"{side}_bus"),
-            rating_mw=rating(trafo, mva[n], np.isin(mva[n], _UNRATED_MVA)),
+            rating_mw=rating(trafo, mva[n], np.isin(mva[n], UNRATED_MVA)),
             **windings.as_branches(trafo),
         )
 

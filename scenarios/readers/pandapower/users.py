@@ -91,8 +91,7 @@ def _costs(tables: Tables, draft: Draft) -> dict[tuple[str, str], Cost]:
         costs[key] = Cost(
             points=tuple(zip([float(start[0]), *end.tolist()], total.tolist(), strict=True))
         )
-    reactive = [poly.numbers(f"cq{n}", 0) for n in ("0_eur", "1_eur_per_mvar", "2_eur_per_mvar2")]
-    if np.any(reactive) or len(active) < len(pieces):
+    if len(active) < len(pieces):
         draft.warn("not modelled: the costs of reactive power.")
     others = [f"{kind}_{index}" for kind, index in costs if kind not in UNITS]
     draft.leave_out("the costs of loads, storage and links", others)
@@ -108,16 +107,11 @@ def add_loads(tables: Tables, draft: Draft) -> None:
         if kind.endswith("ward"):
             mw, mvar = loads.numbers("pz_mw", 0), -loads.numbers("qz_mvar", 0)
             draft.add("shunts", id=ids, bus=tables.bus(loads), mw=mw, mvar=mvar)
-        if kind == "xward":
-            draft.leave_out("the voltage sources of extended wards", ids)
-        elif kind == "storage":
+        if kind == "storage":
             draft.leave_out("storage", ids, "Each is a load of its p_mw.")
         else:
             flexible = ids[loads.flags("controllable", False)]
             draft.leave_out("the control of loads", flexible, "Each keeps its p_mw.")
-        shares = [loads.numbers(c, 0) for c in loads.frame.columns if str(c).startswith("const_")]
-        dependent = ids[np.any([np.zeros(len(ids)), *shares], axis=0)]
-        draft.leave_out("the change of load with voltage", dependent, "It is taken at 1 per unit.")
 
 
 def add_shunts(tables: Tables, draft: Draft) -> None:
@@ -126,5 +120,3 @@ def add_shunts(tables: Tables, draft: Draft) -> None:
     scale = shunt.numbers("step", 1) * (kv / shunt.numbers("vn_kv", kv)) ** 2
     mw, mvar = shunt.numbers("p_mw", 0) * scale, -shunt.numbers("q_mvar", 0) * scale
     draft.add("shunts", id=shunt.index, bus=tables.bus(shunt), mw=mw, mvar=mvar)
-    tabulated = shunt.index[shunt.flags("step_dependency_table", False)]
-    draft.leave_out("the step tables of shunts", tabulated, "Their steps are taken as equal.")

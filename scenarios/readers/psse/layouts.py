@@ -28,7 +28,7 @@ def sections(version: int) -> dict[str, tuple[str, ...]]:
         "fixed shunt": ("I ID STAT GL BL",),
         "generator": (
             f"I ID PG QG QT QB VS IREG {since(35, 'NREG')} MBASE ZR ZX RT XT GTAP STAT RMPCT "
-            f"PT PB {since(35, 'BASLOD')} O1",
+            f"PT PB {since(35, 'BASLOD')} O1 _ _ _ _ _ _ _ WMOD",
         ),
         "branch": (
             f"I J CKT R X B {since(34, 'NAME')} {_RATES}{since(34, _MORE_RATES)} GI BI GJ BJ "
@@ -36,7 +36,7 @@ def sections(version: int) -> dict[str, tuple[str, ...]]:
         ),
         "switching device": (f"I J CKT X {_RATES}{_MORE_RATES} STAT",),
         "transformer": (TRANSFORMER, IMPEDANCES, winding(version), winding(version)),
-        "area": ("I",),
+        "area": ("I ISW PDES",),
         "two-terminal DC": ("NAME MDC RDC SETVL VSCHD", "IBUS", "IBUS"),
         "VSC DC": ("NAME MDC", _CONVERTER, _CONVERTER),
         "impedance correction": ("I",),

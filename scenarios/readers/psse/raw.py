@@ -1,14 +1,14 @@
 """From the records of a RAW file to a network."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 
 from ...phrases import a_few
 from ...problems import Findings, InputError, Problem
 from ..draft import Draft
 from .records import Line, Raw, parse
-from .transformers import Row, add_transformers, ratings
+from .transformers import NOT_GIVEN, Row, add_transformers, ratings
 
 
 def read(path: Path, findings: Findings) -> Draft:
@@ -38,6 +38,7 @@ def _add_buses(raw: Raw, draft: Draft, _: Mapping[str, str]) -> None:
             "is_reference": kind == 3,
             "holds_voltage": kind in (2, 3),
             "area": line.text("AREA", "1"),
+            "zone": line.text("AREA", "1"),
             "base_kv": line.value("BASKV") or math.nan,
             "voltage": line.value("VM", 1),
             "angle_deg": line.value("VA"),
@@ -80,14 +81,15 @@ def _add_loads(raw: Raw, draft: Draft, _: Mapping[str, str]) -> None:
 
 def _add_generators(raw: Raw, draft: Draft, owners: Mapping[str, str]) -> None:
     def unit(line: Line) -> Row:
+        capacity, minimum = line.value("PT", 9999), line.value("PB", -9999)
         return {
             "line": line.number,
             "id": f"G{line.bus('I')}-{line.text('ID', '1')}",
             "bus": line.bus("I"),
             "in_service": line.in_service,
             "owner": owners.get(line.text("O1"), ""),
-            "capacity_mw": line.value("PT", 9999),
-            "minimum_mw": line.value("PB", -9999),
+            "capacity_mw": math.inf if capacity in NOT_GIVEN else capacity,
+            "minimum_mw": min(line.value("PG"), 0, capacity) if -minimum in NOT_GIVEN else minimum,
             "output_mw": line.value("PG"),
             "output_mvar": line.value("QG"),
             "max_mvar": line.value("QT", 9999),
@@ -97,9 +99,22 @@ def _add_generators(raw: Raw, draft: Draft, owners: Mapping[str, str]) -> None:
 
     lines = raw.lines("generator")
     draft.add_rows("generators", map(unit, lines))
-    remote = [x for x in lines if x.in_service and x.whole("IREG") not in (0, x.whole("I"))]
-    names = [unit(line)["id"] for line in remote]
-    draft.leave_out("voltage control of a remote bus", names, "Each unit holds its own bus.")
+
+    def names(test: Callable[[Line], bool]) -> list[str]:
+        return [unit(line)["id"] for line in lines if line.in_service and test(line)]
+
+    remote = names(lambda line: line.whole("IREG") not in (0, line.whole("I")))
+    draft.leave_out("voltage control of a remote bus", remote, "Each unit holds its own bus.")
+    by_factor = names(lambda line: line.whole("WMOD") > 1)
+    draft.leave_out("reactive limits by power factor (WMOD)", by_factor, "QT and QB apply.")
+    if unset := names(lambda line: -line.value("PB", -9999) in NOT_GIVEN):
+        draft.assume(f"a PB of -9999 is no minimum: it is 0, or PG if less ({a_few(unset)})")
+    load_buses = {line.bus("I") for line in raw.lines("bus") if line.whole("IDE", 1) == 1}
+    if disputed := names(lambda line: line.bus("I") in load_buses):
+        draft.warn(
+            f"machines in service on a load bus (type 1) are kept, though PSS/E may ignore them "
+            f"({a_few(disputed)}). To leave them out, name them in network.out_of_service."
+        )
 
 
 def _add_lines(raw: Raw, draft: Draft, owners: Mapping[str, str]) -> None:
@@ -139,13 +154,16 @@ def _add_links(raw: Raw, draft: Draft, _: Mapping[str, str]) -> None:
                 head.whole("MDC", 1 if section == "VSC DC" else 0),
                 head.text("NAME", f"H{len(links) + 1}"),
             )
+            if any(link["id"] == name for link in links):  # each kind of line has its own names
+                name += f" (H{len(links) + 1})"
             if section == "VSC DC":
                 # The converter of type 2 states the MW that it feeds into its AC bus.
                 types = start.whole("TYPE"), end.whole("TYPE")
                 flow = (
                     end.value("DCSET") if types[1] == 2 else -start.value("DCSET") * (types[0] == 2)
                 )
-                limit = min(filter(None, (start.value("SMAX"), end.value("SMAX"))), default=0)
+                sizes = {start.value("SMAX"), end.value("SMAX")} - {0, *NOT_GIVEN}
+                limit = min(sizes, default=0)
                 live, low = bool(mode) and all(types), -max(limit, abs(flow))
             else:
                 flow = abs(head.value("SETVL")) * (head.value("VSCHD") / 1000 if mode == 2 else 1)
@@ -180,5 +198,18 @@ def _name_the_rest(raw: Raw, draft: Draft) -> None:
     draft.leave_out("induction machines, on the buses", names("induction machine", "STAT", 1))
     groups = ["-".join(line.fields[:2]) for line in raw.lines("multi-section line")]
     draft.leave_out("multi-section lines", groups, "Each section is a branch of its own.")
+    hint = "Each stays at BINIT."
+    switched = [line for line in raw.lines("switched shunt") if line.in_service]
+    switched = [line for line in switched if line.whole("MODSW", 1)]
+    draft.leave_out(
+        "the control of switched shunts, on the buses", [x.text(0) for x in switched], hint
+    )
+    areas = [x.text("I") for x in raw.lines("area") if x.whole("ISW") and x.value("PDES")]
+    draft.leave_out("the control of interchange, in the areas", areas)
+    if raw.is_marked_as_changes:
+        draft.warn(
+            "IC = 1 marks changes to another case, but the file has a swing bus and machines, "
+            "so it is read as a whole network."
+        )
     if raw.lines("substation"):
         draft.warn("not modelled: the nodes and breakers of substations. Each bus stays whole.")

@@ -13,6 +13,8 @@ from .layouts import sections, winding
 
 # Fields are parted by a comma or by blanks, and a slash starts a comment.
 _FIELD = re.compile(r"""\s*+(?:'([^']*+)'|"([^"]*+)"|([^\s,/]++)|(?=,))\s*+,?""")
+# Between commas a name may hold an apostrophe, so only a quote before the next comma ends it.
+_NAME = re.compile(r"""\s*+'((?:[^']|'(?!\s+[-+.\d'])){0,60}?)'\s*+(?:,|(?=/)|$)""")
 _LONGEST_LINE = 10_000
 _SAVE_AGAIN = "Open it in PSS/E or PowerWorld and save it as RAW version 33"
 
@@ -79,6 +81,7 @@ class Raw:
     version: int
     base_mva: float
     records: Mapping[str, list[Record]]
+    is_marked_as_changes: bool
 
     def lines(self, section: str) -> list[Line]:
         """Return the first line of each record."""
@@ -88,8 +91,11 @@ class Raw:
 @lru_cache(maxsize=16)  # lines are split when they are read, as their text is far smaller
 def _split(source: str) -> tuple[str, ...]:
     fields, at = [], 0
-    while match := _FIELD.match(source, at):
-        fields.append((match[1] or match[2] or match[3] or "").strip())
+    while True:
+        after_comma = at == 0 or source[at - 1] == ","
+        if not (match := (after_comma and _NAME.match(source, at)) or _FIELD.match(source, at)):
+            break
+        fields.append(next(filter(None, match.groups()), "").strip())
         at = match.end()
     return tuple(fields)
 
@@ -127,9 +133,6 @@ def parse(path: Path) -> Raw:
             ", or convert it with MATPOWER's psse2mpc." if version < 32 else "."
         )
         raise refusal(path, cause, remedy, header.number)
-    if header.whole("IC"):
-        cause = "the file holds changes to another case, not a whole network"
-        raise header.fault("IC", cause, f"{_SAVE_AGAIN}, with the changes applied.")
     if (base_mva := header.value("SBASE", 100)) < 1e-9:
         raise header.fault("SBASE", f"the base is {base_mva:g} MVA", "Give a positive base.")
     cursor.next(title=True)
@@ -139,7 +142,12 @@ def parse(path: Path) -> Raw:
         records.setdefault(section, []).append(record)
         what = "buses" if section == "bus" else f"{section} records"
         check_count(path, len(records[section]), what, cursor.number)
-    return Raw(version, base_mva, records)
+    raw = Raw(version, base_mva, records, bool(header.whole("IC")))
+    has_swing = any(line.text("IDE") == "3" for line in raw.lines("bus"))
+    if raw.is_marked_as_changes and not (has_swing and raw.lines("generator")):
+        cause = "the file holds changes to another case, not a whole network"
+        raise header.fault("IC", cause, f"{_SAVE_AGAIN}, with the changes applied.")
+    return raw
 
 
 def _records(cursor: _Cursor, version: int) -> Iterator[tuple[str, Record]]:

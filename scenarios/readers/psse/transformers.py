@@ -10,21 +10,23 @@ from ..draft import Draft
 from .records import Line, Raw, Record
 
 Row = dict[str, Any]  # one row for `Draft.add_rows`
+NOT_GIVEN = (9999, 99999, 999999)  # what PSS/E and its users write for no limit
 _CODES = range(1, 4)
 _WINDING_OUT = {4: 0, 2: 1, 3: 2}  # by status
 
 
 def ratings(line: Line) -> Row:
+    normal, emergency = line.value("RATE1"), line.value("RATE3")
     return {
-        "rating_mw": line.value("RATE1") or math.inf,
-        "emergency_rating_mw": line.value("RATE3") or math.nan,
+        "rating_mw": math.inf if normal in (0, *NOT_GIVEN) else normal,
+        "emergency_rating_mw": math.nan if emergency in (0, *NOT_GIVEN) else emergency,
     }
 
 
 def add_transformers(raw: Raw, draft: Draft, owners: Mapping[str, str]) -> None:
     buses = {line.bus("I"): line for line in raw.lines("bus")}
     corrections = {r[0].whole("I"): r for r in raw.records.get("impedance correction", [])}
-    branches, stars, shunts, lossy, uncorrected = [], [], [], [], []
+    branches, stars, shunts, lossy, uncorrected, controlled = [], [], [], [], [], []
     for head, impedances, *windings in raw.records.get("transformer", []):
         ends = [head.bus(end) for end in "IJK"[: len(windings)]]
         name = "T" + "-".join([*ends, head.text("CKT", "1")])
@@ -54,6 +56,7 @@ def add_transformers(raw: Raw, draft: Draft, owners: Mapping[str, str]) -> None:
                 z *= _correction(corrections[table], raw.version, winding, tap)
             elif table:
                 uncorrected.append(leg["id"])
+            controlled += [leg["id"]] * (on and winding.whole("COD") > 0)
             physics = {"resistance": z.real, "reactance": z.imag, "shift_deg": winding.value("ANG")}
             branches.append(
                 leg | shared | physics | ratings(winding) | {"from_bus": end, "in_service": on}
@@ -65,6 +68,8 @@ def add_transformers(raw: Raw, draft: Draft, owners: Mapping[str, str]) -> None:
     draft.add_rows("buses", stars)
     draft.add_rows("branches", branches)
     draft.add_rows("shunts", shunts)
+    hint = "Each keeps the ratio and angle of the file."
+    draft.leave_out("the control of taps and phase shifters", controlled, hint)
     draft.leave_out("the iron losses of transformers", lossy)
     draft.leave_out("impedance correction by a missing table, or between buses", uncorrected)
 
@@ -76,6 +81,7 @@ def _star(name: str, head: Line, impedances: Line, first_bus: Line) -> Row:
         "name": head.text("NAME"),
         "in_service": head.whole("STAT", 1) != 0,
         "area": first_bus.text("AREA", "1"),
+        "zone": first_bus.text("AREA", "1"),
         "voltage": impedances.value("VMSTAR", 1),
         "angle_deg": impedances.value("ANSTAR"),
         "min_voltage": 0.5,  # nothing is connected to a star point, so nothing limits it
@@ -140,5 +146,6 @@ def _correction(table: Record, version: int, winding: Line, ratio: float) -> com
     points = sorted((row for row in rows if any(row[1:])), key=lambda row: row[0])
     if not points:
         raise table[0].fault("I", "the correction table is empty", "Give it points, or remove it.")
-    at = winding.value("ANG") if abs(winding.whole("COD")) in (3, 5) else ratio
+    is_by_angle = points[0][0] < 0.5 or points[-1][0] > 1.5  # PSS/E's own rule
+    at = winding.value("ANG") if is_by_angle else ratio
     return complex(np.interp(at, [p[0] for p in points], [complex(*p[1:]) for p in points]))

@@ -2,44 +2,48 @@
 
 import numpy as np
 
+from ....kernels.arrays import Flags, Floats
 from ...network import Cost
 from ...phrases import a_few
 from ..draft import Draft
-from .tables import Tables
+from .tables import Tables, scaled
+
+_KIND = "generators"
 
 
 def add_loads(tables: Tables, draft: Draft) -> None:
     loads, ids = tables["loads"], tables.ids("loads")
-    live, sign = loads.flags("active", True), -loads.numbers("sign", -1)
+    live, sign = tables.live("loads"), -loads.numbers("sign", -1)
     draft.add(
         "loads",
         id=ids[live],
         bus=loads.texts("bus")[live],
-        mw=(sign * tables.typical("loads", "p_set", 0))[live],
+        mw=(sign * tables.constant("loads", "p_set", 0))[live],
         mvar=(sign * tables.typical("loads", "q_set", 0))[live],
     )
     has, mw = tables.varying("loads", "p_set")
-    if (has & live).any():
-        draft.series["load"] = tables.series(ids[has & live], (mw * sign[has])[:, live[has]])
+    tables.add_series(draft, "load", ids[has & live], (mw * sign[has])[:, live[has]])
 
 
 def add_generators(tables: Tables, draft: Draft) -> None:
-    units, ids = tables["generators"], tables.ids("generators")
-    live, sign = units.flags("active", True), units.numbers("sign", 1)
-    size = tables.size("generators", "p_nom") * sign
-    limited, available = tables.varying("generators", "p_max_pu")
-    fixed, output = tables.varying("generators", "p_set")
-    high = tables.typical("generators", "p_max_pu", 1, np.max)
-    high = np.where(limited & (sign > 0), np.maximum(high, 1), high)
-    low = tables.typical("generators", "p_min_pu", 0, np.min)
-    low, high = (np.where(share == 0, 0, share * size) for share in (low, high))
-    set_mw = tables.typical("generators", "p_set", np.nan) * sign
-    linear = tables.typical("generators", "marginal_cost", 0) / sign
-    quadratic = tables.typical("generators", "marginal_cost_quadratic", 0) / sign**2
-    # Set points and no cost at all make a power flow case.
-    priced = linear.any() or quadratic.any() or not np.nan_to_num(set_mw).any()
-    buses = tables["buses"]
+    units, ids, live = tables[_KIND], tables.ids(_KIND), tables.live(_KIND)
+    sign = units.numbers("sign", 1)
+    units.refuse(sign == 0, "sign", "has a sign of 0", "Give 1, or -1 for one that withdraws.")
+    minimum, capacity, has_limit_series = _limits(tables, draft)
+    is_fixed, output = tables.varying(_KIND, "p_set")
+    tables.add_series(
+        draft, "output", ids[is_fixed & live] + "_mw", (output * sign[is_fixed])[:, live[is_fixed]]
+    )
+    set_mw = tables.constant(_KIND, "p_set", np.nan) * sign
+    is_held = ~is_fixed & ~np.isnan(set_mw) & tables.has_costs
+    if len(held := ids[live & is_held]):
+        draft.warn(
+            f"generators with a p_set are held at it, as by PyPSA's optimiser ({a_few(held)}). "
+            "Leave p_set empty to dispatch them."
+        )
+    buses, committable = tables["buses"], units.flags("committable", False)
     voltage = dict(zip(buses.index.tolist(), buses.numbers("v_mag_pu_set", 1), strict=True))
+    can_stop = (minimum > 0) & ~has_limit_series & np.isnan(set_mw)
     draft.add(
         "generators",
         id=ids,
@@ -47,22 +51,83 @@ def add_generators(tables: Tables, draft: Draft) -> None:
         bus=units.texts("bus"),
         in_service=live,
         technology=units.texts("carrier"),
-        capacity_mw=np.where(sign > 0, high, low),
-        minimum_mw=np.where(sign > 0, low, high),
+        capacity_mw=capacity,
+        minimum_mw=minimum,
         output_mw=np.nan_to_num(set_mw),
-        output_mvar=tables.typical("generators", "q_set", 0) * sign,
+        is_held=is_held,
+        output_mvar=tables.typical(_KIND, "q_set", 0) * sign,
         voltage=[voltage.get(bus, 1) for bus in units.texts("bus").tolist()],
-        cost=[
-            Cost(0.0, *terms) if priced else None
-            for terms in zip(linear.tolist(), quadratic.tolist(), strict=True)
-        ],
+        must_run=~committable & (minimum > 0),
+        cost=_costs(tables, draft, committable),
+        **_commitment(tables, draft, live & committable, can_stop),
     )
-    for name, has, keep, mw in (
-        ("availability", limited, live & (sign > 0), available * size[limited]),
-        ("output", fixed, live, output * sign[fixed]),
+
+
+def _limits(tables: Tables, draft: Draft) -> tuple[Floats, Floats, Flags]:
+    """Return each unit's least and greatest MW, and whether they vary; add their series."""
+    ids, live, sign = tables.ids(_KIND), tables.live(_KIND), tables[_KIND].numbers("sign", 1)
+    size, gives = tables.size(_KIND) * sign, sign > 0
+    has_most, most = tables.varying(_KIND, "p_max_pu")
+    has_least, least = tables.varying(_KIND, "p_min_pu")
+    # A unit that withdraws is at its lowest output when PyPSA's `p` is greatest.
+    for name, suffix, keep, has, shares in (
+        ("availability", "_mw", gives, has_most, most),
+        ("minimum", "", gives, has_least, least),
+        ("minimum", "", ~gives, has_most, most),
     ):
-        if (has & keep).any():
-            draft.series[name] = tables.series(ids[has & keep] + "_mw", mw[:, keep[has]])
-    draft.leave_out("the p_max_pu series of units that withdraw", ids[limited & (sign < 0)])
-    if priced and len(free := ids[live & ~fixed & ~np.isnan(set_mw)]):
-        draft.assume(f"a constant p_set holds only in `given` mode ({a_few(free)})")
+        kept = has & keep & live
+        tables.add_series(draft, name, ids[kept] + suffix, scaled(shares[:, kept[has]], size[kept]))
+    hint = "Its least value stands for all periods."
+    draft.leave_out("the p_min_pu series of units that withdraw", ids[has_least & ~gives], hint)
+    high = tables.constant(_KIND, "p_max_pu", 1, np.max)
+    high = scaled(np.where(has_most & gives, np.maximum(high, 1), high), size)
+    low = scaled(tables.constant(_KIND, "p_min_pu", 0, np.min), size)
+    return np.where(gives, low, high), np.where(gives, high, low), has_most | has_least
+
+
+def _costs(tables: Tables, draft: Draft, committable: Flags) -> list[Cost | None]:
+    ids, sign = tables.ids(_KIND), tables[_KIND].numbers("sign", 1)
+    if not tables.has_costs:
+        return [None] * len(ids)
+    constant = np.where(committable, tables.typical(_KIND, "stand_by_cost", 0), 0)
+    quadratic = tables.typical(_KIND, "marginal_cost_quadratic", 0) / sign**2
+    # A cost series replaces the whole curve, so it cannot stand beside a quadratic term.
+    live, is_curved = tables.live(_KIND), quadratic != 0
+    linear = tables.typical(_KIND, "marginal_cost", 0, among=live & is_curved) / sign
+    has, prices = tables.varying(_KIND, "marginal_cost")
+    kept = has & live & ~is_curved
+    tables.add_series(draft, "cost", ids[kept], prices[:, kept[has]] / sign[kept])
+    return [Cost(*terms) for terms in np.column_stack([constant, linear, quadratic]).tolist()]
+
+
+def _commitment(
+    tables: Tables, draft: Draft, committable: Flags, can_stop: Flags
+) -> dict[str, Floats]:
+    if not committable.any():
+        return {}
+    units, ids = tables[_KIND], tables.ids(_KIND)
+    weight = tables.weighting("objective")
+    hours = tables.hours()[weight > 0]
+    draft.warn(
+        f"committable generators switch off only with schedule.commitment = true "
+        f"({a_few(ids[committable])})."
+    )
+    what = "unit commitment of generators with a series, a p_set or no minimum"
+    draft.leave_out(what, ids[committable & ~can_stop], "They are always on.")
+    up, down = units.numbers("min_up_time", 0), units.numbers("min_down_time", 0)
+    on_for, off_for = units.numbers("up_time_before", 1), units.numbers("down_time_before", 0)
+    start, stop = (tables.typical(_KIND, f"{n}_cost", 0) for n in ("start_up", "shut_down"))
+    is_bound = np.where(on_for > 0, (up > on_for) | (stop > 0), (down > off_for) | (start > 0))
+    hint = "The first state is free, whatever up_time_before and down_time_before say."
+    draft.leave_out("the state before the first snapshot", ids[committable & is_bound], hint)
+    if np.ptp(hours) > 0 and len(timed := ids[committable & (np.maximum(up, down) > 1)]):
+        draft.warn(f"minimum times count snapshots of their mean length ({a_few(timed)}).")
+    # PyPSA counts a start once, however many hours its snapshot stands for.
+    once = hours.sum() / weight.sum()
+    columns = {
+        "start_cost": start * once,
+        "stop_cost": stop * once,
+        "min_up_hours": up * hours.mean(),
+        "min_down_hours": down * hours.mean(),
+    }
+    return {name: np.where(committable, values, np.nan) for name, values in columns.items()}

@@ -177,7 +177,12 @@ def test_links_follow_the_lines(case):
     ("statement", "words"),
     [
         ("mpc.gencost = [mpc.gencost; mpc.gencost];", "reactive power"),
-        ("mpc.gencost(2, 2) = 500;", "start-up and shut-down costs (G2)"),
+        ("mpc.gencost(2, 2) = 500;", "only with schedule.commitment (G2)"),
+        ("mpc.gen = [mpc.gen zeros(2, 11)]; mpc.gen(2, 18) = 5;", "ramp rates (G2)"),
+        ("mpc.bus = [mpc.bus zeros(3, 5) ones(3, 1)];", "MATPOWER does not define (19)"),
+        ("mpc.gen(2, 10) = -9999;", "-9999 MW hold, as in MATPOWER (G2)"),
+        ("mpc.gen(1, 9) = 1e9;", "no MW limit get 300 MW"),
+        ("mpc.branch(1, 6) = 1e9;", "or more are unrated (L1)"),
         ("mpc.reserves.req = 25;", "mpc.reserves.req"),
         ("mpc.gen(2, 9:10) = [0 -30];", "dispatchable loads"),
         ("mpc.gen(1, 9) = Inf;", "no MW limit get 300 MW"),
@@ -186,6 +191,12 @@ def test_links_follow_the_lines(case):
 )
 def test_what_is_not_modelled_is_named(case, statement, words):
     assert words in read(case(MATPOWER + statement))[1]
+
+
+def test_zones_and_start_and_stop_costs(case):
+    network, _ = read(case(MATPOWER + "mpc.gencost(2, 2:3) = [500 70];"))
+    assert list(network.buses.zone) == ["1", "1", "2"]
+    assert (network.generators.start_cost[1], network.generators.stop_cost[1]) == (500, 70)
 
 
 def _as_variables():

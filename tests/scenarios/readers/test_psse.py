@@ -24,6 +24,7 @@ def with_records(section, records):
 def test_ids_loads_and_shunts(raw):
     network, said = read(raw(RAW))
     assert list(network.buses.id) == ["1", "2", "3", "4", "T1-3-4-1"]
+    assert list(network.buses.zone) == ["1", "1", "2", "2", "1"]
     assert network.buses.name[0] == "ONE, A/B"
     assert list(network.branches.id[:3]) == ["L1-2-1", "T2-3-1", "T1-3-4-1-w1"]
     assert list(network.generators.id) == ["G1-1", "G3-A"]
@@ -72,6 +73,37 @@ def test_impedance_correction(raw):
     assert read(raw(text))[0].branches.reactance[1] == pytest.approx(1.5 * 0.12 * 0.95**2)
 
 
+def test_a_table_of_ratios_is_read_at_the_ratio_even_for_a_phase_shifter(raw):
+    text = with_records("IMPEDANCE", "7, 1.0,1.0, 1.1,2.0").replace("33,0\n0.95", "33,7\n0.95")
+    text = text.replace("90.0,0,0,0,0,", "90.0,0,0,3,0,")
+    assert read(raw(text))[0].branches.reactance[1] == pytest.approx(1.5 * 0.12 * 0.95**2)
+
+
+@pytest.mark.parametrize("name", ["KING'S", "KINGS' FORD", "O'NEIL, A/B", "'T ZAND", "BOYS'"])
+def test_a_name_may_hold_an_apostrophe(raw, name):
+    network, _ = read(raw(RAW.replace("'TWO'", f"'{name}'")))
+    assert network.buses.name[1] == name
+    assert_same_network(network, read(raw(RAW))[0], skip=["name"])
+
+
+def test_commas_and_blanks_may_be_mixed(raw):
+    mixed = RAW.replace("2,'1',1,1.0,20.0", "2,'1' 1 1.0 20.0,'x',")
+    assert_same_network(read(raw(mixed))[0], read(raw(RAW))[0])
+
+
+def test_placeholders_are_not_plant(raw):
+    text = RAW.replace("40.0,5.0,1", "9999,-9999,1").replace("100.0,110.0,120.0", "9999,0,9999")
+    network, said = read(raw(text))
+    assert (network.generators.minimum_mw[1], network.generators.capacity_mw[1]) == (0, 210)
+    assert network.branches.rating_mw[0] == np.inf
+    assert "no minimum: it is 0, or PG if less (G3-A)" in said
+
+
+def test_changes_to_another_case_are_refused(raw):
+    changes = RAW.replace("0, 100.0, 33", "1, 100.0, 33").replace("400.0,3,", "400.0,2,")
+    assert "changes to another case" in str(refused(raw(changes)))
+
+
 @pytest.mark.parametrize(
     ("section", "records", "flows"),
     [
@@ -91,6 +123,10 @@ def test_links(raw, section, records, flows):
     ("text", "words"),
     [
         (with_records("MULTI-TERMINAL", "'M',1,1,1,1\n1\n1\n1"), "multi-terminal DC lines (M)"),
+        (RAW.replace("90.0,0,0,0,0,", "90.0,0,0,3,0,"), "taps and phase shifters (T2-3-1)"),
+        (RAW.replace("\n2,0,0,1,1.05", "\n2,1,0,1,1.05"), "switched shunts, on the buses (2)"),
+        (RAW.replace("40.0,5.0,1", "40.0,5.0,1,1,0,0,0,0,0,0,3"), "(WMOD) (G3-A)"),
+        (with_records("AREA", "2,3,40.0"), "interchange, in the areas (2)"),
         (with_records("FACTS", "'F',2,0,1"), "FACTS devices (F)"),
         (with_records("MULTI-SECTION", "1,2,'&1',1,3"), "multi-section lines (1-2)"),
         (RAW.replace("\nQ", "\n'N','m',1,2,0,1,0\n1\n0\n0\n4,'1',1\n0"), "GNE devices (N)"),
@@ -107,7 +143,6 @@ def test_what_is_not_modelled_is_named(raw, text, words):
     [
         ("100.0, 33,", "100.0, 30,", 1, "save it as RAW version 33"),
         ("100.0, 33,", "100.0, 36,", 1, "version 36"),
-        ("0, 100.0, 33", "1, 100.0, 33", 1, "changes to another case"),
         ("'TWO',400.0", "'TWO',4OO", 5, "column 'BASKV'"),
         ("1,-2,'1'", "1,9,'1'", 19, "bus '9'"),
         ("2,3,0,'1',1", "2,3,0,'1',4", 21, "column 'CW'"),

@@ -1,10 +1,12 @@
 import socket
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
 
+from gridtoll.scenarios.readers.pypsa.fields import FIELDS, LABELS, unlisted_inputs
 from gridtoll.scenarios.study import Study
 from support.networks import DATA, assert_same_network, read, refused, write
 from support.places import needs_shared
@@ -26,9 +28,9 @@ def template():
     n = pypsa.Network()
     n.set_snapshots(pd.date_range("2030-01-01", periods=3, freq="3h"))
     n.snapshot_weightings.loc[:, :] = 3.0
-    n.add("Bus", ["a", "b", "c", "d"], v_nom=[380, 380, 380, 110])
+    n.add("Bus", ["a", "b", "c", "d"], v_nom=[380, 380, 380, 110], country=[*"XXY", ""])
     n.add("Line", "1", bus0="a", bus1="b", x=20, r=2, s_nom=200, s_max_pu=0.7)
-    n.add("Line", "2", bus0="b", bus1="c", type="Al/St 240/40 4-bundle 380.0", length=80)
+    n.add("Line", "2", bus0="b", bus1="c", type="Al/St 240/40 4-bundle 380.0", length=80, s_nom=99)
     n.add("Transformer", "1", bus0="a", bus1="d", x=0.1, s_nom=300, tap_ratio=1.05, b=-0.02)
     n.add("Transformer", "2", bus0="c", bus1="d", type="160 MVA 380/110 kV", tap_position=2)
     n.add("Transformer", "3", bus0="b", bus1="d", x=0.2, s_nom=90, tap_ratio=0.9, tap_side=1)
@@ -64,8 +66,9 @@ def test_flows_are_those_of_lpf(small):
 def test_ids_limits_and_series(small):
     network, _ = read(small)
     assert list(network.branches.id[[0, 2, 5]]) == ["1", "Transformer 1", "dc"]
+    assert list(network.buses.zone) == ["X", "X", "Y", ""]
     assert list(network.loads.id) == ["Load b", "Load flat"]
-    assert list(network.branches.rating_mw) == [140, np.inf, 300, 160, 90, 50]
+    assert list(network.branches.rating_mw) == [140, 99, 300, 160, 90, 50]
     assert network.branches.min_flow_mw[-1] == -25
     assert small.lines.x["2"] == 0  # the user's object is as it was
     model = Study.load(small).model()
@@ -87,32 +90,125 @@ def test_files_equal_the_object_and_need_no_connection(small, tmp_path, monkeypa
 
 
 def test_what_is_not_modelled_is_named(small):
-    small.add("StorageUnit", "battery", bus="a", p_nom=5)
-    small.add("Store", "tank", bus="a")
     small.add("Link", "chp", bus0="a", bus1="b", bus2="c", p_nom=5)
-    small.add("Link", "lossy", bus0="a", bus1="b", p_nom=5, efficiency=0.9)
-    small.add("Generator", "coal", bus="a", p_nom=5, committable=True, marginal_cost=[1, 2, 6])
-    small.add("Generator", "new", bus="a", p_nom_extendable=True, ramp_limit_up=0.1)
+    small.add("Link", "lossy", bus0="a", bus1="b", p_nom=5, efficiency=[1, 0.9, 1.1])
+    small.add("Link", "odd", bus0="a", bus1="b", p_nom=5, p_min_pu=-1, p_max_pu=[1, 0.5, 0])
+    small.add("Generator", "coal", bus="a", marginal_cost=[1, 2, 6], marginal_cost_quadratic=1)
+    small.add("Generator", "new", bus="a", p_nom_extendable=True, committable=True)
+    small.add("StorageUnit", "battery", bus="a", p_nom=5, efficiency_store=[1, 0.9, 0.8])
+    small.add("GlobalConstraint", "co2", constant=5)
     network, said = read(small)
     for words in (
-        "storage units (battery)",
-        "stores (tank)",
         "more than two ports (chp)",
         "losses of links (lossy)",
-        "unit commitment of generators (coal)",
+        "differ in shape (odd)",
         "marginal_cost series of generators (coal)",
         "expansion of generators (new)",
-        "ramp limits of generators (new)",
+        "or no minimum (new)",
+        "efficiency_store series of storage units (battery)",
+        "global constraints (co2)",
     ):
         assert words in said
-    assert list(network.branches.in_service[-2:]) == [False, True]
+    assert list(network.branches.in_service[-3:]) == [False, True, True]
     assert network.generators.cost[2].linear == 3
 
 
-def test_a_shedding_unit_in_kw_is_converted(small):
-    small.add("Generator", "shed", bus="d", sign=1e-3, p_nom=1e6, marginal_cost=2)
-    units = read(small)[0].generators
-    assert (units.capacity_mw[-1], units.cost[-1].linear) == (1000, 2000)
+def test_every_input_attribute_of_pypsa_is_on_a_list():
+    components = pypsa.Network().components
+    whole = {"global_constraints", "processes"}  # named in a warning, whatever they hold
+    assert {*components.keys()} - whole == {*FIELDS, *LABELS}
+    assert {kind: unlisted_inputs(kind, components[kind]) for kind in FIELDS} == {
+        kind: [] for kind in FIELDS
+    }
+
+
+def test_an_attribute_on_no_list_is_named(small, monkeypatch):
+    fields = FIELDS["generators"]
+    monkeypatch.setitem(FIELDS, "generators", replace(fields, no_effect="type"))
+    small.generators.loc["gas", "weight"] = 2
+    assert "weight" in unlisted_inputs("generators", small.components["generators"])
+    assert "the weight of generators (gas)" in read(small)[1]
+
+
+def test_every_attribute_that_is_not_modelled_is_named_when_it_is_set(small):
+    small.add("StorageUnit", "battery", bus="a", p_nom=5)
+    small.add("Store", "tank", bus="a", e_nom=5)
+    assert read(small)[1].count("It is set by") == 1  # the standard transformer's iron losses
+    names = [(k, n) for k, fields in FIELDS.items() for w in fields.warned.values() for n in w]
+    for kind, name in names:
+        small.components[kind].static[name] = 0.5
+    said = read(small)[1].splitlines()
+    for kind, name in names:
+        assert any(f"of {kind.replace('_', ' ')} (" in s and name in s for s in said), (kind, name)
+
+
+@pytest.mark.parametrize(
+    ("changes", "rating"),
+    [
+        ({"s_nom": 0}, None),
+        ({"s_max_pu": 0}, None),
+        ({"num_parallel": 0}, None),
+        ({"s_nom": 0, "s_nom_extendable": True}, np.inf),
+        ({"s_nom": 0, "s_nom_extendable": True, "s_nom_set": 70}, 70),
+        ({"s_nom_extendable": True, "s_nom_opt": 250}, 250),
+        ({"s_nom": 1e9}, np.inf),
+    ],
+    ids=str,
+)
+def test_a_limit_of_zero_is_no_limit_only_where_pypsa_may_build(small, changes, rating):
+    small.lines.loc["2", list(changes)] = list(changes.values())
+    branches = read(small)[0].branches
+    assert (branches.rating_mw[1] if branches.in_service[1] else None) == rating
+
+
+def test_a_power_flow_case_needs_no_ratings(small):
+    small.lines["s_nom"], small.generators["marginal_cost"] = 0.0, 0.0
+    assert list(read(small)[0].branches.rating_mw[:2]) == [np.inf, np.inf]
+
+
+def test_the_annual_cost_is_that_of_pypsa(small):
+    if "overnight_cost" not in small.lines:
+        pytest.skip("this PyPSA has no overnight costs")
+    small.snapshot_weightings.loc[:, :] = 8760 / 3
+    small.lines[["overnight_cost", "discount_rate", "lifetime"]] = [
+        [900, 0, 30],
+        [800, 0.1, np.inf],
+    ]
+    small.lines["fom_cost"] = 7.0
+    theirs = small.components["lines"].periodized_cost.to_numpy() * small.lines.s_nom
+    np.testing.assert_allclose(read(small)[0].branches.annual_cost[:2], theirs)
+
+
+@pytest.mark.parametrize(
+    ("unit", "price"),
+    [
+        (
+            {"name": "d load", "carrier": "load", "sign": 1e-3, "p_nom": 1e9, "marginal_cost": 2},
+            2e3,
+        ),
+        ({"name": "slack", "p_nom": 1e7, "marginal_cost": 5000}, 5000),
+        ({"name": "VOLL d", "p_nom": 200, "p_max_pu": [1, 0.9, 1], "marginal_cost": 900}, 900),
+        ({"name": "import", "p_nom": 1e9, "marginal_cost": 90}, None),
+        ({"name": "sheddable smelter", "p_nom": 20, "marginal_cost": 900}, None),
+    ],
+)
+def test_units_that_stand_for_shedding_are_not_plant(small, unit, price):
+    small.add("Generator", bus="d", **unit)
+    network, _ = read(small)
+    assert network.settings.get("dispatch.value_of_lost_load") == price
+    assert network.generators.in_service[-1] == (price is None)
+    assert network.generators.capacity_mw[-1] <= 320
+    assert network.series["availability"].columns == ("b_mw",)
+
+
+def test_results_that_do_not_fit_the_network_are_named(small):
+    small.lpf(small.snapshots[0])
+    network, said = read(small)
+    assert "solution" not in network.series
+    assert "there are none for 2030-01-01 03:00" in said
+    small.lpf()
+    small.loads_t.p_set *= 2
+    assert "differ from its load by up to 150 MW" in read(small)[1]
 
 
 def test_a_gap_in_a_series_is_named(small):

@@ -6,9 +6,12 @@ import pytest
 
 from gridtoll.pipeline import run
 from gridtoll.scenarios.network import Cost
+from gridtoll.scenarios.problems import InputError
 from gridtoll.scenarios.study import Study
 from support.networks import DATA, PLAIN, assert_same_network, read, refused, write_plain
 from support.places import needs_shared
+
+NO_STORAGE = {"network.out_of_service": ["313_STORAGE_1"]}  # as in the derived study
 
 
 def test_plain_tables(tmp_path):
@@ -21,6 +24,32 @@ def test_plain_tables(tmp_path):
     assert (branches.annual_cost[0], branches.min_flow_mw[3]) == (5000, -30)
     assert network.generators.cost == (Cost(linear=20), Cost(linear=30))
     assert "per unit of 100 MVA" in said
+
+
+def test_columns_of_zones_outages_storage_and_commitment(tmp_path):
+    write_plain(
+        tmp_path,
+        buses="id,load_mw,zone,area,demand_zone\nA,0,North,7,\nB,5,,8,D1\n",
+        branches="from,to,x,monitored,expansion_factor\nA,B,0.1,no,2.5\nA,B,0.1,,\n",
+        generators="bus,pmax,storage_mwh,charge_efficiency,start_cost,must_run\n"
+        "A,9,,,40,yes\nB,2,8,0.9,,\n",
+    )
+    network, said = read(tmp_path)
+    buses, branches, units = network.buses, network.branches, network.generators
+    assert (list(buses.zone), list(buses.demand_zone)) == (["North", "8"], ["", "D1"])
+    assert (list(branches.monitored), branches.expansion_factor[0]) == ([False, True], 2.5)
+    assert (units.storage_mwh[1], units.charge_efficiency[1], units.start_cost[0]) == (8, 0.9, 40)
+    assert list(units.must_run) == [True, False]
+    assert "not used" not in said
+    write_plain(tmp_path, generators="bus,pmax,storage_mwh,charge_efficiency\nMid,2,8,90\n")
+    assert "row 2, column 'charge_efficiency'" in str(refused(tmp_path))
+
+
+def test_a_network_without_impedances_needs_flows(tmp_path):
+    write_plain(tmp_path, branches="from,to\nNorth,Mid\nMid,South\n")
+    assert not read(tmp_path)[0].has_impedances
+    with pytest.raises(InputError, match="flows"):
+        Study.load(tmp_path).model()
 
 
 def test_a_workbook_equals_the_files(tmp_path):
@@ -68,7 +97,7 @@ def test_a_mistyped_bus_gets_the_nearest(tmp_path):
 
 @needs_shared
 def test_the_rts_gmlc_source_folder_is_the_derived_study():
-    source = Study.load(DATA / "rts-gmlc", {"periods.minutes": 30}).model()
+    source = Study.load(DATA / "rts-gmlc", {"periods.minutes": 30} | NO_STORAGE).model()
     derived = Study.load(DATA / "rts-gmlc-study").model()
     assert list(source.labels.unit) == list(derived.labels.unit_name)
     assert list(source.labels.technology) == list(derived.labels.technology)
@@ -86,13 +115,28 @@ def test_the_rts_gmlc_source_folder_is_the_derived_study():
 
 @needs_shared
 def test_rts_gmlc_heat_rates_give_the_published_costs():
-    source, said = read(DATA / "rts-gmlc" / "RTS_Data" / "SourceData")
+    source, _ = read(DATA / "rts-gmlc" / "RTS_Data" / "SourceData")
     published = read(DATA / "rts-gmlc-study" / "network.m")[0]
     pairs = zip(source.generators.cost, published.generators.cost, strict=True)
     thermal = [(ours.points, theirs.points) for ours, theirs in pairs if theirs.points[-1][1]]
     assert len(thermal) == 73
     np.testing.assert_allclose(*zip(*thermal, strict=True), rtol=1e-6)
-    assert "storage (313_STORAGE_1)" in said
+
+
+@needs_shared
+def test_rts_gmlc_storage_and_commitment():
+    operated = {"schedule.commitment": True, "periods.count": 24}
+    source = Study.load(DATA / "rts-gmlc", operated).model()
+    derived = Study.load(DATA / "rts-gmlc-study" / "operated.toml", operated).model().commitment
+    store, ours = source.storage, source.commitment
+    assert list(source.labels.unit[store.unit]) == ["313_STORAGE_1"]
+    assert (store.energy_mwh, store.charge_mw, store.initial_charge) == (150, 50, 0.5)
+    assert store.charge_efficiency * store.discharge_efficiency == 0.85
+    assert list(ours.unit) == list(derived.unit)
+    for name in ("start_cost", "stop_cost"):
+        np.testing.assert_allclose(getattr(ours, name), getattr(derived, name), 1e-6)
+    for name in ("min_up_hours", "min_down_hours"):  # the derived study rounds them up
+        np.testing.assert_array_equal(np.ceil(getattr(ours, name)), getattr(derived, name))
 
 
 @needs_shared
@@ -101,8 +145,8 @@ def test_the_rts_gmlc_source_folder_gives_the_results_of_the_derived_study(tmp_p
     day = {"periods.start": "2020-01-05", "periods.count": 48, "periods.minutes": 30}
     day |= {"allocation.methods": ["tracing"], "lric.triggers": []}
     source, derived = (
-        run(Study.load(DATA / name, day), tmp_path / name, workers=0)
-        for name in ("rts-gmlc", "rts-gmlc-study")
+        run(Study.load(DATA / name, day | own), tmp_path / name, workers=0)
+        for name, own in (("rts-gmlc", NO_STORAGE), ("rts-gmlc-study", {}))
     )
     assert derived.summary["congestion_cost"] > 0
     for name in ("dispatch_cost", "congestion_cost"):
