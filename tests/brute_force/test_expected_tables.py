@@ -1,0 +1,26 @@
+"""The brute force regenerates the worked example's expected tables."""
+
+import pytest
+
+from brute_force.__main__ import WORKED_EXAMPLE, main
+from brute_force.comparison import differences
+from brute_force.files import read
+
+
+@pytest.mark.parametrize("study", sorted(WORKED_EXAMPLE.glob("*.toml")), ids=lambda s: s.stem)
+def test_the_committed_tables_are_regenerated(study, tmp_path):
+    main([str(tmp_path), str(study)])
+    expected = read(WORKED_EXAMPLE / "expected" / study.stem)
+    assert differences(read(tmp_path / study.stem), expected) == []
+
+
+def test_the_comparison_sees_a_wrong_figure_name_row_or_table():
+    found, expected = (read(WORKED_EXAMPLE / "expected" / "study") for _ in range(2))
+    found["summary"]["congestion_cost"] *= 1.0002
+    found["flow"].iloc[3, 2] += 0.03
+    found["branches"].loc[0, "worst_outage"] = "L3"
+    found["charge"] = found["charge"][1:]
+    found["users"] = found["users"][1:]
+    del found["lric"]
+    named = {line.split()[0].strip(",") for line in differences(found, expected)}
+    assert named == {"summary", "flow", "branches", "charge", "users", "lric"}
