@@ -48,6 +48,11 @@ class Grid:
         return is_present
 
     @property
+    def limits(self) -> Floats:
+        """The (branch, 3) least flows, most flows and emergency ratings."""
+        return np.stack([self.min_flow, self.max_flow, self.emergency_rating], axis=1)
+
+    @property
     def emergency_ratio(self) -> Floats:
         """Each branch's emergency rating over its rating; one where it is unrated."""
         is_rated = np.isfinite(self.rating) & (self.rating > 0)
@@ -104,7 +109,7 @@ class Units:
         """Return what each unit's last MW costs."""
         top = self.capacity[self.segment_unit]
         last = (self.segment_start < top) & (top <= self.segment_end)
-        return self.segment_slope[last] + 2 * self.quadratic_cost * self.capacity
+        return self.segment_slope[..., last] + 2 * self.quadratic_cost * self.capacity
 
 
 @dataclass(frozen=True)

@@ -2,20 +2,20 @@
 
 import numpy as np
 
+from .dispatch.conditions import Conditions
 from .dispatch.dispatcher import Dispatcher
-from .dispatch.solution import Conditions
 from .flows.outages import OutageSums, scan_outages
 from .flows.states import look_up_moves
 from .flows.tracing import Tracer, add_traced_mw
 from .flows.uncertainty import add_uncertainty
 from .grid import Grid, Units
 from .network.factors import Factors
+from .network.outage_set import OutageSet
 from .network.solves import branch_flows
-from .redispatch.pivots import ByPivots
+from .redispatch.dual_simplex import DualSimplex
 
 _ONE, _TWO = np.ones(1), np.ones(2)
 _FIRST, _BOTH_FIRST = np.zeros(1, np.int64), np.zeros(2, np.int64)
-_PERIOD = Conditions(np.zeros((1, 1)), np.ones((1, 1)), np.ones((1, 1)), None)
 _INJECTION = np.array([[1.0, -1.0]])
 
 
@@ -27,7 +27,8 @@ def is_cache_cold() -> bool:
 
 def warm_pivots() -> None:
     """About half of the work of `warm_up`, which another process can take."""
-    ByPivots(_two_buses()).solve(_PERIOD, 0)
+    dispatcher = _two_buses()
+    DualSimplex(dispatcher).solve(_one_period(dispatcher), 0)
 
 
 def warm_up() -> None:
@@ -44,7 +45,13 @@ def warm_up() -> None:
     moves, by_unit = np.empty((1, 2)), np.ones((2, 1))
     look_up_moves(_BOTH_FIRST[None], _FIRST, np.arange(6), np.ones((1, 7)), moves)
     add_uncertainty(_TWO, _TWO, _TWO, by_unit, moves, _TWO / 2, False, by_unit.copy())
-    dispatcher.start_from(dispatcher.solve(_PERIOD, 0))
+    dispatcher.start_from(dispatcher.solve(_one_period(dispatcher), 0))
+    factors.without(_FIRST).skipped(OutageSet.singles(lost))
+
+
+def _one_period(dispatcher: Dispatcher) -> Conditions:
+    mw = np.ones((1, 1))
+    return Conditions.of(dispatcher.factors.grid, dispatcher.units, 0 * mw, mw, mw, honour=False)
 
 
 def _two_buses() -> Dispatcher:

@@ -1,13 +1,14 @@
 """Which periods are solved: a sample for the costly stages, and one of each run of repeats."""
 
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
 
 from ..kernels.arrays import Floats, Ints
-from ..kernels.dispatch.solution import Conditions
+from ..kernels.dispatch.conditions import Conditions, VaryingLimits
 from ..kernels.flows.states import States
-from .model import ForecastErrors, Periods
+from .model import ByPeriod, ForecastErrors, Periods
 from .settings import UncertaintySettings
 from .system import System
 
@@ -33,9 +34,14 @@ def distinct_periods(periods: Periods, block: slice) -> tuple[Ints, Ints]:
     """
     is_new = np.zeros(block.stop - block.start, dtype=bool)
     is_new[0] = True
-    for profile in (periods.load, periods.available, periods.scheduled):
-        shapes = profile.shapes[block]
-        is_new[1:] |= (shapes[1:] != shapes[:-1]).any(axis=1)
+    tables = [profile.shapes for profile in (periods.load, periods.available, periods.scheduled)]
+    tables += [
+        s.values for s in vars(periods).values() if isinstance(s, ByPeriod) and len(s.element)
+    ]
+    for table in tables:
+        is_new[1:] |= (table[block][1:] != table[block][:-1]).any(axis=1)
+    edges = np.r_[periods.planned.start, periods.planned.stop] - block.start
+    is_new[edges[(edges >= 0) & (edges < len(is_new))]] = True
     return block.start + np.flatnonzero(is_new), np.cumsum(is_new) - 1
 
 
@@ -43,14 +49,25 @@ def conditions_in(
     system: System, periods: Ints, load_growth: float = 1.0, copies: float = 1.0
 ) -> Conditions:
     """Return what some periods ask of the dispatch, with loads and units grown by those factors."""
-    series = system.periods
-    return Conditions.of(
-        system.units.times(copies),
-        series.available.at(periods) * copies,
-        series.scheduled.at(periods) * copies,
-        series.demand(periods, load_growth),
-        honour=system.dispatch.minimum_output == "honour",
-    )
+    series, grid, units = system.periods, system.grid, system.units.times(copies)
+
+    def values(of: ByPeriod) -> tuple[Ints, Floats]:
+        return of.element, of.values[periods] if len(of.element) else np.zeros((len(periods), 0))
+
+    least = np.tile(units.minimum, (len(periods), 1))
+    least[:, series.minimum.element] = values(series.minimum)[1] * copies
+    most = np.where(units.is_fixed, series.scheduled.at(periods), series.available.at(periods))
+    is_out = system.absent_units(periods)
+    least[is_out] = most[is_out] = 0.0
+    demand = series.demand(periods, load_growth)
+    honour = system.dispatch.minimum_output == "honour"
+    conditions = Conditions.of(grid, units, least, most * copies, demand, honour=honour)
+    if len(series.marginal_cost.element):
+        conditions = conditions.with_marginal_cost(*values(series.marginal_cost))
+    if len(series.cost_factor.element):
+        conditions = conditions.with_cost_factor(*values(series.cost_factor))
+    limits = VaryingLimits.of(grid, *values(series.rating), *values(series.link_flow))
+    return replace(conditions, limits=limits, is_absent=system.absent_branches(periods))
 
 
 def error_states(errors: ForecastErrors, settings: UncertaintySettings) -> States:

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from ..kernels.arrays import Flags, Floats, Ints, Texts
+from ..kernels.dispatch.both_ways import DcOpf
 from ..kernels.grid import AcData, Grid, Units
 from ..kernels.network.factors import Factors
 from ..kernels.network.outage_set import OutageSet
@@ -50,6 +51,11 @@ class System:
     @cached_property
     def topologies(self) -> Topologies:
         return Topologies(self.factors, self.outages, self.units.capacity)
+
+    @property
+    def opf(self) -> DcOpf:
+        is_secure = self.dispatch.security == "n-1"
+        return DcOpf(self.topologies, self.dispatch.value_of_lost_load, is_secure)
 
     def by_topology(self, periods: Ints) -> Iterator[tuple[Ints, Topology]]:
         """Yield the positions in `periods` that share a topology, and that topology."""

@@ -7,10 +7,12 @@ from pypower.api import ppoption, rundcopf
 from threadpoolctl import threadpool_limits
 
 from gridtoll.kernels.network.factors import Factors
+from gridtoll.kernels.network.outage_set import OutageSet
 from gridtoll.kernels.redispatch.contingencies import Contingencies
 from gridtoll.pipeline import Results, Study
 from gridtoll.scenarios.model import Model
 from gridtoll.scenarios.sampling import conditions_in
+from gridtoll.scenarios.system import System
 
 from ..systems import RTS_GMLC
 from .bench import Bench, show
@@ -24,8 +26,9 @@ def ghayeni(bench: Bench) -> None:
     with threadpool_limits(1):
         for _ in range(2):  # the first pass loads the kernels
             started = time.process_time()
-            conditions = conditions_in(model, np.arange(1))
-            system = Contingencies(Factors(model.grid), model.units, conditions, 1e4, drop=True)
+            conditions = conditions_in(System.of(model), np.arange(1))
+            singles = OutageSet.singles(np.arange(model.grid.n_branches))
+            system = Contingencies(Factors(model.grid), singles, conditions, 1e4, drop=True)
             ours = [system.redispatched(outage) for outage in outages]
             seconds = time.process_time() - started
         show(f"all {len(outages)} redispatches", seconds, "s", under=0.25)

@@ -11,7 +11,7 @@ from ..grid import Grid, Units
 TIE_PRICE = 1e-4
 """The tie term's marginal cost at full output. A second solve takes it out of the prices."""
 
-NUDGE_MW = 3e-8
+PERTURBATION_MW = 3e-8
 """How far the first solve eases limits and raises demand. Where prices are not unique, this picks
 the cost of one more MW, and no multiplier for a limit that costs nothing, whatever the start."""
 
@@ -20,9 +20,9 @@ SPILL_PRICE = 3.0
 
 
 class Offers(NamedTuple):
-    """Variables in five runs: probes, cost segments, links, shed load, then spill.
+    """Variables in five runs: perturbations, cost segments, links, shed load, then spill.
 
-    A probe is the nudge in demand: one for each island, and one at each end of a lost bridge.
+    Demand is perturbed once in each island, and at each end of a lost bridge.
     Spill undoes an output or link flow whose range leaves out zero, when nothing else balances.
     """
 
@@ -42,14 +42,14 @@ class Offers(NamedTuple):
 def make_offers(grid: Grid, units: Units, value_of_lost_load: float) -> Offers:
     link = np.flatnonzero(grid.is_link)
     unit, nowhere = np.arange(len(grid.unit_bus)), grid.n_buses
-    probe_bus = np.r_[grid.reference, nowhere, nowhere]
+    perturbed_bus = np.r_[grid.reference, nowhere, nowhere]
 
     def run(bus: Ints, source: Ints | int, owner: Ints | int) -> Ints:
         return np.stack(np.broadcast_arrays(bus, source, owner), axis=1)
 
     links = run(grid.to_bus[link], grid.from_bus[link], link)
     runs = [
-        run(probe_bus, nowhere, -1),
+        run(perturbed_bus, nowhere, -1),
         run(grid.unit_bus[units.segment_unit], nowhere, units.segment_unit),
         links,
         run(grid.load_bus, nowhere, -1),
@@ -100,7 +100,7 @@ def set_offers(
     for j in range(len(offers.price)):
         bus, owner, bend = offers.at[j, 0], offers.at[j, 2], 0.0
         if j < segments:
-            low, high, size = -NUDGE_MW, 0.0, NUDGE_MW
+            low, high, size = -PERTURBATION_MW, 0.0, PERTURBATION_MW
         elif j < links:
             # A segment's variable is the unit's output clipped to it, so one tie term serves.
             start, end = offers.segment[j - segments, 0], offers.segment[j - segments, 1]
@@ -125,5 +125,5 @@ def set_offers(
             low, high, size = min(undo, 0.0), max(undo, 0.0), abs(undo)
             offers.price[j] = SPILL_PRICE * value_of_lost_load * (1 if undo >= 0 else -1)
         offers.lower[j], offers.upper[j] = low, high
-        offers.tie[j] = tie_price / max(size, NUDGE_MW)
+        offers.tie[j] = tie_price / max(size, PERTURBATION_MW)
         offers.curvature[j] = offers.tie[j] + bend

@@ -4,16 +4,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import ZERO_MW, Floats, Ints
-from ..compiled import kernel, subroutine, vector_subroutine
+from ..arrays import Floats, Ints
+from ..compiled import kernel, subroutine
 from ..grid import Grid
 from ..network.equations import Equations
 from ..network.solves import branch_flows, flow_sensitivity
-from .newton import dot
+from .limits import Limits
 from .offers import Offers
+from .solvers.newton import dot
 
 BRANCH, OUTAGE, DIRECTION, IDLE, GROUP = range(5)
-_ADDED_PER_ROUND = 12
+_NO_LIMIT_MW = 1e9  # for a row that is still held in a period without a rating
 
 
 class Rows(NamedTuple):
@@ -23,23 +24,13 @@ class Rows(NamedTuple):
     """
 
     held: Ints  # how many, in an array so that kernels can change it
-    key: Ints  # (row, 5) by the names above; OUTAGE is a position in `Limits.lost`, or -1
+    key: Ints  # (row, 5) by the names above; OUTAGE is a position among the outages, or -1
     by_bus: Floats  # (row, bus + 1)
     by_offer: Floats
     constant: Floats  # the flow at zero injection
     bound: Floats  # on ``by_offer @ mw``
     dual: Floats
     dual_range: Floats
-
-
-class Limits(NamedTuple):
-    """What flows must respect, and the network that they flow on."""
-
-    mw: Floats  # (branch, 3) least, most, and the emergency rating
-    lost: Ints  # the outages to be secure against
-    lodf: Floats  # (outage, branch)
-    removed: Ints  # one number: the branch that is really out, or -1
-    removed_lodf: Floats  # (branch,)
 
 
 def make_rows(grid: Grid, offers: Offers, capacity: int) -> Rows:
@@ -72,7 +63,9 @@ def enlarged(rows: Rows) -> Rows:
 def limit_of(key: Ints, i: int, limit_mw: Floats, ease: float) -> float:
     if key[i, DIRECTION] == 0:
         return 0.0
-    return float(limit_mw[key[i, BRANCH], 2 if key[i, OUTAGE] >= 0 else 1] + ease)
+    mw = limit_mw[key[i, BRANCH]]
+    limit = mw[2] if key[i, OUTAGE] >= 0 else mw[1] if key[i, DIRECTION] > 0 else -mw[0]
+    return float(min(limit, _NO_LIMIT_MW) + ease)
 
 
 @subroutine
@@ -81,6 +74,23 @@ def find_row(key: Ints, count: int, branch: int, outage: int, direction: int) ->
         if key[i, BRANCH] == branch and key[i, OUTAGE] == outage and key[i, DIRECTION] == direction:
             return i
     return -1
+
+
+@subroutine
+def _flow_terms(limits: Limits, branch: int, outage: int, sign: float) -> tuple[Ints, Floats]:
+    """Return a signed flow after an outage as weights on the intact flows, its own first."""
+    first, count = 0, int(limits.removed[0] >= 0)
+    if outage >= 0:
+        first, count = limits.first[outage], limits.first[outage + 1] - limits.first[outage]
+    branches, weight = np.empty(1 + count, np.int64), np.empty(1 + count)
+    branches[0], weight[0] = branch, sign
+    for j in range(count):
+        if outage >= 0:
+            branches[1 + j], factor = limits.lost[first + j], limits.lodf[first + j, branch]
+        else:
+            branches[1 + j], factor = limits.removed[0], limits.removed_lodf[branch]
+        weight[1 + j] = sign * factor
+    return branches, weight
 
 
 @kernel
@@ -96,23 +106,14 @@ def add_rows(
             if i == len(rows.dual):
                 return False
             rows.held[0] += 1
-            other, factor = branch, 0.0
-            if outage >= 0:
-                other, factor = limits.lost[outage], limits.lodf[outage, branch]
-            elif limits.removed[0] >= 0:
-                other, factor = limits.removed[0], limits.removed_lodf[branch]
-            sign = -1.0 if direction < 0 else 1.0
+            branches, weight = _flow_terms(limits, branch, outage, -1.0 if direction < 0 else 1.0)
             by_bus = rows.by_bus[i]
-            rows.constant[i] = sign * flow_sensitivity(
-                equations, np.array([branch, other]), np.array([1.0, factor]), by_bus
-            )
-            nowhere = len(by_bus) - 1
-            for bus in range(nowhere):
-                by_bus[bus] *= sign
+            rows.constant[i] = flow_sensitivity(equations, branches, weight, by_bus)
             for j in range(len(at)):
                 rows.by_offer[i, j] = by_bus[at[j, 0]] - by_bus[at[j, 1]]
-                if at[j, 1] != nowhere and at[j, 2] == other:  # a lost link's flow is its variable
-                    rows.by_offer[i, j] += sign * factor
+                if at[j, 1] != len(by_bus) - 1:  # a lost link's flow is its variable
+                    for term in range(1, len(branches)):
+                        rows.by_offer[i, j] += weight[term] * (at[j, 2] == branches[term])
             rows.key[i, BRANCH], rows.key[i, OUTAGE] = branch, outage
             rows.key[i, DIRECTION] = direction
         rows.key[i, IDLE] = 0
@@ -166,52 +167,3 @@ def dispatch_flows(offers: Offers, equations: Equations, limits: Limits, flow: F
         displaced = flow[limits.removed[0]]
         for b in range(len(flow)):
             flow[b] += limits.removed_lodf[b] * displaced
-
-
-@vector_subroutine
-def _count_past(flow: Floats, lodf: Floats, displaced: float, threshold: Floats) -> int:
-    count = 0
-    for b in range(len(flow)):
-        count += (abs(flow[b] + lodf[b] * displaced) > threshold[b]) & (lodf[b] != 0)
-    return count
-
-
-@kernel
-def missing_limits(
-    key: Ints, count: int, limits: Limits, susceptance: Floats, flow: Floats
-) -> Ints:
-    """Return the worst limits that are reached and not yet held, at most one a branch.
-
-    Limits that are merely reached count too: they may coincide with one that binds.
-    """
-    n = len(flow)
-    loading, outage, direction = np.zeros(n), np.empty(n, np.int64), np.empty(n, np.int64)
-    threshold = np.empty(n)
-    for b in range(n):
-        threshold[b] = min(limits.mw[b, 2], 1e300) - ZERO_MW
-        if abs(flow[b]) > limits.mw[b, 1] - ZERO_MW and susceptance[b] != 0:
-            outage[b], direction[b] = -1, 1 if flow[b] > 0 else -1
-            if find_row(key, count, b, outage[b], direction[b]) < 0:
-                loading[b] = abs(flow[b]) / limits.mw[b, 1]
-    for k in range(len(limits.lost)):
-        displaced = flow[limits.lost[k]]
-        if _count_past(flow, limits.lodf[k], displaced, threshold):
-            for b in range(n):
-                after = flow[b] + limits.lodf[k, b] * displaced
-                if abs(after) > threshold[b] and limits.lodf[k, b] != 0:
-                    ratio, sign = abs(after) / limits.mw[b, 2], 1 if after > 0 else -1
-                    if ratio > loading[b] and find_row(key, count, b, k, sign) < 0:
-                        loading[b], outage[b], direction[b] = ratio, k, sign
-    wanted, found = np.empty((_ADDED_PER_ROUND, 3), np.int64), 0
-    while found < _ADDED_PER_ROUND:
-        worst, highest = -1, 0.0
-        for b in range(n):
-            if loading[b] > highest:
-                worst, highest = b, loading[b]
-        if worst < 0:
-            break
-        wanted[found, 0], wanted[found, 1] = worst, outage[worst]
-        wanted[found, 2] = direction[worst]
-        loading[worst] = 0.0
-        found += 1
-    return wanted[:found]

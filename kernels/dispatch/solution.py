@@ -1,4 +1,4 @@
-"""What a dispatch gives: for one period, and stacked over several."""
+"""What a dispatch gives: for one period, and for several."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Flags, Floats, Ints
-from ..grid import Units
+from .conditions import Conditions
 
 BINDING_PRICE = 0.01
 OVERLOAD_PRICE = 2.0
@@ -18,63 +18,131 @@ class Solution(NamedTuple):
     output: Floats  # (unit,)
     shed: Floats  # (load,) with the load's sign
     flow: Floats  # (branch,)
-    price: Floats  # (bus,)
-    limit: Ints  # (limit, 4) branch, position of the outage or -1, direction, group
-    multiplier: Floats  # (limit,) positive
+    price: Floats  # (bus,) the locational marginal price (LMP)
     balance_dual: Floats  # with `limit` and `multiplier`, where a similar solve can start
     overload_mw: float  # summed over the limits that cannot be met
     spilled_mw: float
     honours_minimums: bool
     used_fallback: bool
+    limit: Ints  # (limit, 4) branch, position of the outage or -1, direction, group
+    multiplier: Floats  # (limit,) its shadow price, positive
+    bound: Floats  # (limit,) on ``direction * flow``
 
     def binding(self) -> Flags:
-        """Flag the limits that bind. Those that are one constraint do so together."""
-        group = self.limit[:, 3]
-        binds: Flags = np.bincount(group, self.multiplier)[group] > BINDING_PRICE
-        return binds
+        return binding(self.limit[:, 3], self.multiplier)
 
 
-@dataclass(frozen=True)
-class Dispatches:
-    """Solutions as (period, ...) arrays."""
+def binding(group: Ints, multiplier: Floats) -> Flags:
+    """Flag the limits that bind. A group is one constraint, and its limits bind together."""
+    binds: Flags = np.bincount(group, multiplier)[group] > BINDING_PRICE
+    return binds
+
+
+_DENSE = Solution._fields.index("limit")
+
+
+class Solutions(NamedTuple):
+    """The fields of `Solution` by period. Period `t` has limits ``first[t] : first[t + 1]``."""
 
     output: Floats
     shed: Floats
     flow: Floats
     price: Floats
-    unit_cost: Floats  # per hour, constant terms aside
-    shed_cost: Floats
-    cost: Floats  # (period,) both of those, and the price of overloads
-
-
-def stack(solutions: Sequence[Solution], units: Units, value_of_lost_load: float) -> Dispatches:
-    output, shed, flow, price = (np.array([s[field] for s in solutions]) for field in range(4))
-    unit_cost, shed_cost = units.running_cost(output), np.abs(shed) * value_of_lost_load
-    overload = np.array([s.overload_mw for s in solutions]) * OVERLOAD_PRICE * value_of_lost_load
-    cost = unit_cost.sum(axis=1) + shed_cost.sum(axis=1) + overload
-    return Dispatches(output, shed, flow, price, unit_cost, shed_cost, cost)
-
-
-class Conditions(NamedTuple):
-    """What some periods ask of the dispatch, as (period, ...) arrays."""
-
-    lower: Floats  # by unit, with positive minimums at zero
-    upper: Floats
-    demand: Floats  # by load
-    minimum: Floats | None  # the units' own minimums, if they are to be honoured
+    balance_dual: Floats
+    overload_mw: Floats
+    spilled_mw: Floats
+    honours_minimums: Flags
+    used_fallback: Flags
+    limit: Ints
+    multiplier: Floats
+    bound: Floats
+    first: Ints
 
     @classmethod
-    def of(
-        cls, units: Units, available: Floats, scheduled: Floats, demand: Floats, *, honour: bool
-    ) -> "Conditions":
-        upper = np.where(units.is_fixed, scheduled, available)
-        minimum = np.where(units.is_fixed, upper, np.minimum(units.minimum, upper))
-        lower = np.where(units.is_fixed, upper, np.minimum(minimum, 0.0))
-        lower, upper, demand, minimum = map(np.ascontiguousarray, (lower, upper, demand, minimum))
-        return cls(lower, upper, demand, minimum if honour else None)
+    def empty(cls, n: int, sizes: tuple[int, int, int, int, int], room: int) -> "Solutions":
+        """Return room for `n` periods, and `room` limits in all."""
+        units, loads, branches, buses, islands = sizes
+        return cls(
+            np.zeros((n, units)),
+            np.empty((n, loads)),
+            np.empty((n, branches)),
+            np.zeros((n, buses)),
+            np.empty((n, islands)),
+            np.zeros(n),
+            np.zeros(n),
+            np.zeros(n, dtype=bool),
+            np.zeros(n, dtype=bool),
+            np.empty((room, 4), np.int64),
+            np.empty(room),
+            np.empty(room),
+            np.zeros(n + 1, np.int64),
+        )
 
-    def as_settled(self, constrained: Solution) -> "Conditions":
-        """Return these with the minimums kept or dropped as in a period's constrained dispatch."""
-        if self.minimum is not None and constrained.honours_minimums:
-            return Conditions(self.minimum, self.upper, self.demand, None)
-        return self._replace(minimum=None)
+    def with_room(self, room: int) -> "Solutions":
+        """Return the same periods, with room for that many limits in all."""
+        return self._replace(
+            limit=np.resize(self.limit, (room, 4)),
+            multiplier=np.resize(self.multiplier, room),
+            bound=np.resize(self.bound, room),
+        )
+
+    def at(self, t: int) -> Solution:
+        own = slice(self.first[t], self.first[t + 1])
+        return Solution._make(
+            [values[t] for values in self[:_DENSE]] + [values[own] for values in self[_DENSE:-1]]
+        )
+
+    def put(self, t: int, solution: Solution) -> None:
+        """Make `solution` that of period `t`, the last so far. There must be room."""
+        self.first[t + 1] = self.first[t] + len(solution.limit)
+        own = slice(self.first[t], self.first[t + 1])
+        for field, values in enumerate(solution):
+            self[field][t if field < _DENSE else own] = values
+
+    @property
+    def period(self) -> Ints:
+        """Each limit's period."""
+        return np.repeat(np.arange(len(self.output)), np.diff(self.first))
+
+    def binding(self) -> Flags:
+        group = self.limit[:, 3]
+        return binding(self.period * (group.max(initial=0) + 1) + group, self.multiplier)
+
+
+@dataclass(frozen=True)
+class Dispatches:
+    """Solutions and what they cost per hour, as (period, ...) arrays."""
+
+    output: Floats
+    shed: Floats
+    flow: Floats
+    price: Floats
+    unit_cost: Floats  # constant terms aside
+    shed_cost: Floats
+    cost: Floats  # (period,) both of those, and the price of overloads
+    constant_cost: Floats  # (period,)
+
+
+def costed(
+    conditions: Conditions,
+    value_of_lost_load: float,
+    output: Floats,
+    shed: Floats,
+    flow: Floats,
+    price: Floats,
+    overload_mw: Floats | float = 0.0,
+) -> Dispatches:
+    unit_cost, shed_cost = conditions.running_cost(output), np.abs(shed) * value_of_lost_load
+    overload = overload_mw * OVERLOAD_PRICE * value_of_lost_load
+    cost = unit_cost.sum(axis=1) + shed_cost.sum(axis=1) + overload
+    constant = conditions.constant_cost.sum(axis=1)
+    return Dispatches(output, shed, flow, price, unit_cost, shed_cost, cost, constant)
+
+
+def stack(
+    solutions: Sequence[Solution], conditions: Conditions, value_of_lost_load: float
+) -> Dispatches:
+    """Cost one solution for each period of `conditions`, or several of its only period."""
+    output, shed, flow, price = (np.array([s[field] for s in solutions]) for field in range(4))
+    overload = np.array([s.overload_mw for s in solutions])
+    return costed(conditions, value_of_lost_load, output, shed, flow, price, overload)

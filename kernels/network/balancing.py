@@ -28,16 +28,18 @@ def distributed_balancing(grid: Grid, units: Units, uncertain: Ints) -> Floats:
     return weights / np.bincount(grid.island, weights)[grid.island]
 
 
-def balanced_schedule(grid: Grid, units: Units, scheduled: Floats, demand: Floats) -> Floats:
+def balanced_schedule(
+    grid: Grid, units: Units, scheduled: Floats, demand: Floats, link_flow: Floats
+) -> Floats:
     """Return (period, unit) outputs in which the reference bus's units meet the imbalance.
 
-    They share it by capacity, or equally if they have none.
+    They share it by capacity, or equally if they have none. `link_flow` is (..., branch).
     """
     output = scheduled.copy()
-    carried = grid.scheduled_flow * grid.is_link
+    carries = grid.is_link & grid.is_present
     for island, reference in enumerate(grid.reference):
         inside = grid.island == island
-        imported = carried[inside[grid.to_bus]].sum() - carried[inside[grid.from_bus]].sum()
+        imported = link_flow @ (carries * (1.0 * inside[grid.to_bus] - inside[grid.from_bus]))
         shortfall = (
             demand[:, inside[grid.load_bus]].sum(axis=1)
             - scheduled[:, inside[grid.unit_bus]].sum(axis=1)

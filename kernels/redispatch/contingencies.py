@@ -1,19 +1,22 @@
-"""The system after losing any one branch or unit: redispatched, or merely rebalanced.
+"""One topology after losing some branches or a unit: redispatched, or merely rebalanced.
 
-Outages are numbered branches first, then units; -1 is none.
+Outages are numbered those of branches first, then the units.
 """
 
-from contextlib import nullcontext
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import ZERO_MW, Flags, Floats, Ints
+from ..dispatch.conditions import Conditions
 from ..dispatch.dispatcher import Dispatcher
-from ..dispatch.solution import Conditions, Solution, stack
-from ..grid import Units
+from ..dispatch.solution import Solution, stack
 from ..network.factors import Factors
+from ..network.outage_set import OutageSet
 from ..network.topology import parts_without, splitting_branches
 
 INDICES = ("rent", "congestion", "price-spread", "price-norm", "cost")
@@ -34,71 +37,103 @@ class Redispatch(State):
     shed_mw: Floats  # (period,)
 
 
+class Loss(NamedTuple):
+    """What an outage takes out of a topology; nothing, if it is skipped there."""
+
+    branches: Ints
+    unit: int = -1
+    splits: bool = False  # only a single branch can
+
+
 class Contingencies:
-    """Every single outage of a few periods. `drop` keeps only the part with the reference bus."""
+    """Every outage of a few periods. `drop` keeps only the parts with a reference bus."""
 
     def __init__(
         self,
         factors: Factors,
-        units: Units,
+        outages: OutageSet,
         conditions: Conditions,
         value_of_lost_load: float,
         *,
         drop: bool,
     ) -> None:
-        self.factors, self.grid, self.units = factors, factors.grid, units
-        self.conditions, self.drop = conditions, drop
-        self._dispatcher = Dispatcher(factors, units, value_of_lost_load)
+        self.factors, self.grid, self.units = factors, factors.grid, conditions.units
+        self.outages, self.conditions, self.drop = outages, conditions, drop
+        self._dispatcher = Dispatcher(factors, self.units, value_of_lost_load)
         self._splits = splitting_branches(self.grid)
         self._parts = parts_without(self.grid, self.grid.absent, links_join=True)
-        self._base = [self._dispatcher.solve(conditions, t) for t in range(len(conditions.demand))]
+        solved = self._dispatcher.solve_all(conditions)
+        self.solutions = [solved.at(t) for t in range(len(conditions))]
+        # A bridge alone is redispatched like any branch; a listed contingency may split nothing.
+        is_absent = ~self.grid.is_present[outages.branch[outages.first[:-1]]]
+        self.skipped: Flags = np.where(outages.listed < 0, is_absent, factors.skipped(outages))
 
     @cached_property
     def base(self) -> Redispatch:
-        return self._summarise(self._base, self.conditions, *self._survivors(-1))
+        nothing = Loss(self.grid.absent[:0])
+        return self._summarise(self.solutions, self.conditions, *self.survivors(nothing)[1:])
+
+    @cached_property
+    def limits(self) -> tuple[Floats, Floats]:
+        """The (period, branch) least and most flows."""
+        mw = self.conditions.branch_limits()
+        return mw[..., 0].copy(), mw[..., 1].copy()
 
     def binding_branches(self) -> Flags:
         """Flag the branches that bind in the base state of any period."""
         binds = np.zeros(self.grid.n_branches, dtype=bool)
-        for solution in self._base:
+        for solution in self.solutions:
             binds[solution.limit[solution.binding(), 0]] = True
         return binds
 
+    def loss(self, outage: int) -> Loss:
+        if outage >= len(self.outages):
+            return Loss(self.grid.absent[:0], outage - len(self.outages))
+        lost = self.outages.branches(outage)
+        lost = lost[self.grid.is_present[lost] & ~self.skipped[outage]]
+        return Loss(lost, splits=len(lost) == 1 and bool(self._splits[lost[0]]))
+
     def redispatched(self, outage: int) -> Redispatch:
-        in_service, kept, priced = self._survivors(outage)
-        lower, upper, demand, minimum = self.conditions
-        conditions = Conditions(
-            lower * in_service,
-            upper * in_service,
-            demand * kept[self.grid.load_bus],
-            None if minimum is None else minimum * in_service,
-        )
-        flow, still_optimal = self._if_nothing_moved(outage)
+        loss, conditions = self.loss(outage), self.conditions
+        in_service, kept, priced = self.survivors(loss)
+        if not (in_service.all() and kept.all()):
+            out = np.flatnonzero(~in_service)
+            conditions = conditions.with_statuses(out, np.zeros((len(conditions), len(out)), bool))
+            conditions = replace(conditions, demand=conditions.demand * kept[self.grid.load_bus])
+        flow, still_optimal = self._if_nothing_moved(loss)
         solutions = [
-            base._replace(flow=after) for base, after in zip(self._base, flow, strict=True)
+            base._replace(flow=after) for base, after in zip(self.solutions, flow, strict=True)
         ]
         if not still_optimal.all():
-            dispatcher, is_branch = self._dispatcher, outage < self.grid.n_branches
-            with (
-                dispatcher.without(outage, splits=self._splits[outage])
-                if is_branch
-                else nullcontext()
-            ):
+            with self._dispatcher_after(loss) as dispatcher:
                 for t in np.flatnonzero(~still_optimal).tolist():
-                    dispatcher.start_from(self._base[t])
+                    dispatcher.start_from(self.solutions[t])
                     solutions[t] = dispatcher.solve(conditions, t)
-        return self._summarise(solutions, conditions, in_service, kept, priced)
+        return self._summarise(solutions, conditions, kept, priced)
+
+    @contextmanager
+    def _dispatcher_after(self, loss: Loss) -> Iterator[Dispatcher]:
+        own = self._dispatcher
+        if len(loss.branches) > 1:
+            yield Dispatcher(
+                self.factors.without(loss.branches), self.units, own.value_of_lost_load
+            )
+        elif len(loss.branches):
+            with own.without(int(loss.branches[0]), splits=loss.splits):
+                yield own
+        else:
+            yield own
 
     def rebalanced(self, outage: int) -> State:
         """Without redispatch: links hold, and each island scales its outputs to meet its load."""
         grid, base, n_units = self.grid, self.base, len(self.grid.unit_bus)
-        is_branch = outage < grid.n_branches
-        if is_branch and not self._splits[outage]:
-            return State(self._displaced(outage), base.injection)
-        in_service, kept, _ = self._survivors(outage)
-        lost = np.array([outage])
-        part = parts_without(grid, lost, links_join=False) if is_branch else grid.island
-        holds = grid.is_link & kept[grid.from_bus] & (np.arange(grid.n_branches) != outage)
+        loss = self.loss(outage)
+        if loss.unit < 0 and not loss.splits:
+            return State(self.displaced(loss.branches)[0], base.injection)
+        in_service, kept, _ = self.survivors(loss)
+        part = parts_without(grid, loss.branches, links_join=False) if loss.splits else grid.island
+        holds = grid.is_link & kept[grid.from_bus]
+        holds[loss.branches] = False
         member = np.eye(part.max() + 1)[part]
         link_flow = base.flow * holds
         imported = link_flow[:, holds] @ (member[grid.to_bus[holds]] - member[grid.from_bus[holds]])
@@ -119,48 +154,45 @@ class Contingencies:
             ]
         )
         flow = self.factors.flows(injection, link_flow)
-        if is_branch:
-            flow[:, outage] = 0.0
+        flow[:, loss.branches] = 0.0
         return State(flow, injection)
 
-    def _displaced(self, branch: int) -> Floats:
+    def displaced(self, lost: Ints) -> tuple[Floats, Floats]:
+        """Return the base outputs' flows without branches that split nothing, and their LODF."""
         flow = self.base.flow
-        return flow + flow[:, [branch]] * self.factors.lodf(np.array([branch]))
+        if len(lost) > 1:
+            lodf = self.factors.generalised_lodf(OutageSet.from_list(0 * lost, lost))
+        else:
+            lodf = self.factors.lodf(lost)
+        return flow + flow[:, lost] @ lodf, lodf
 
-    def _if_nothing_moved(self, outage: int) -> tuple[Floats, Flags]:
+    def _if_nothing_moved(self, loss: Loss) -> tuple[Floats, Flags]:
         """Return the base outputs' flows, and the periods in which those stay the optimum."""
-        grid, flow = self.grid, self.base.flow
+        grid, flow, conditions, unit = self.grid, self.base.flow, self.conditions, loss.unit
+        if unit < 0 and not len(loss.branches):
+            return flow, np.ones(len(flow), dtype=bool)
         # A period that had to drop its minimums might meet them now.
-        settled = np.array(
-            [self.conditions.minimum is None or s.honours_minimums for s in self._base]
-        )
-        if outage >= grid.n_branches:
-            unit = outage - grid.n_branches
-            price = np.array([solution.price[grid.unit_bus[unit]] for solution in self._base])
-            first_mw = self.units.segment_slope[self.units.segment_unit == unit].min()
-            out_of_merit = (price < first_mw - _EQUAL_PRICES) | (
-                self.conditions.upper[:, unit] == 0
-            )
-            return flow, settled & out_of_merit & (self.base.injection[:, unit] == 0)
-        if self._splits[outage] or grid.is_link[outage]:
+        is_final = np.array([s.honours_minimums for s in self.solutions])
+        is_final |= not conditions.honours_minimums
+        if unit >= 0:
+            price = np.array([solution.price[grid.unit_bus[unit]] for solution in self.solutions])
+            first_mw = conditions.segment_slope[:, self.units.segment_unit == unit].min(axis=1)
+            out_of_merit = (price < first_mw - _EQUAL_PRICES) | (conditions.upper[:, unit] == 0)
+            return flow, is_final & out_of_merit & (self.base.injection[:, unit] == 0)
+        if loss.splits or grid.is_link[loss.branches].any():
             return flow, np.zeros(len(flow), dtype=bool)
-        lodf = self.factors.lodf(np.array([outage]))
-        after = flow + flow[:, [outage]] * lodf
-        touched = (np.maximum(np.abs(flow), np.abs(after)) > grid.rating - ZERO_MW) & (lodf != 0)
-        return after, settled & ~touched.any(axis=1)
+        (after, lodf), (least, most) = self.displaced(loss.branches), self.limits
+        at_limit = np.maximum(flow, after) > most - ZERO_MW
+        at_limit |= np.minimum(flow, after) < least + ZERO_MW
+        return after, is_final & ~(at_limit & lodf.any(axis=0)).any(axis=1)
 
-    def _survivors(self, outage: int) -> tuple[Flags, Flags, Flags]:
+    def survivors(self, loss: Loss) -> tuple[Flags, Flags, Flags]:
         """Return the units in service, the buses kept, and the buses that have a price."""
-        grid = self.grid
-        in_service, kept = (
-            np.ones(len(grid.unit_bus), dtype=bool),
-            np.ones(grid.n_buses, dtype=bool),
-        )
-        part: Ints = self._parts
-        if outage >= grid.n_branches:
-            in_service[outage - grid.n_branches] = False
-        elif outage >= 0 and self._splits[outage]:
-            part = parts_without(grid, np.array([outage]), links_join=True)
+        grid, part = self.grid, self._parts
+        in_service = np.arange(len(grid.unit_bus)) != loss.unit
+        kept = np.ones(grid.n_buses, dtype=bool)
+        if loss.splits:
+            part = parts_without(grid, loss.branches, links_join=True)
             if self.drop:
                 kept = np.isin(part, part[grid.reference])
         in_service &= kept[grid.unit_bus]
@@ -174,12 +206,11 @@ class Contingencies:
         self,
         solutions: list[Solution],
         conditions: Conditions,
-        in_service: Flags,
         kept: Flags,
         priced: Flags,
     ) -> Redispatch:
         grid = self.grid
-        solved = stack(solutions, self.units, self._dispatcher.value_of_lost_load)
+        solved = stack(solutions, conditions, self._dispatcher.value_of_lost_load)
         if not kept.all():
             solved = replace(solved, flow=solved.flow * kept[grid.from_bus])
         injection = np.hstack([solved.output, solved.shed - conditions.demand])
@@ -191,5 +222,5 @@ class Contingencies:
             indices[:, 1] = differ * (solved.flow * rise).sum(axis=1)
             indices[:, 2] = differ * price[:, priced].std(axis=1)
             indices[:, 3] = np.linalg.norm(price, axis=1)
-        indices[:, 4] = solved.cost + self.units.constant_cost @ in_service
+        indices[:, 4] = solved.cost + solved.constant_cost
         return Redispatch(solved.flow, injection, indices, np.abs(solved.shed).sum(axis=1))

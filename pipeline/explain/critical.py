@@ -5,9 +5,9 @@ import pandas as pd
 from scipy.sparse import csr_array, vstack
 
 from ...kernels.arrays import Ints
-from ...kernels.redispatch.contingencies import Contingencies, State
-from ...scenarios.sampling import conditions_in, sample_periods
+from ...kernels.redispatch.contingencies import State
 from ..graph.blocks import Blocks, cut
+from ..stages.critical.sampled import OutageSample
 from .claims import OutageClaims
 from .year import Year
 
@@ -17,30 +17,25 @@ OTHER_OUTAGES = "(not critical)"
 def critical_claims(year: Year, branches: Ints, ranking: pd.DataFrame) -> OutageClaims:
     """`ranking` is the `outages` table. A sampled period holds all that it stands for."""
     model, settings = year.model, year.model.settings.critical
-    names = np.r_[model.labels.branch, model.labels.unit]
+    sample = OutageSample.of(model, year.physics.system, settings.periods)
+    names = sample.names(model)
     listed = _positions(names.tolist(), ranking["outage"].tolist())
     is_critical = ranking["critical"].to_numpy(bool)
     critical, others = listed[is_critical], listed[~is_critical]
     own_rows = np.r_[critical, others] if settings.remainder == "linear" else critical
-    base_times = len(others) * (settings.remainder == "base")
+    on_base = others if settings.remainder == "base" else others[:0]
 
-    periods, weight = sample_periods(year.physics.system, settings.periods)
+    periods = sample.periods[0]
     by_outage, blocks = np.zeros((len(own_rows) + 1, 2, len(branches))), []
     for some in cut(len(periods), Blocks.of(model).periods):
-        system = Contingencies(
-            year.physics.factors,
-            model.units,
-            conditions_in(year.physics.system, periods[some]),
-            model.settings.dispatch.value_of_lost_load,
-            drop=settings.islands == "drop",
-        )
+        system, weight = sample.contingencies(some)
         by_period = np.zeros((len(periods[some]), 2, len(branches)))
         for row, total in enumerate(by_outage):
             state: State = system.base
-            hours = weight[some] * base_times
+            hours = weight * system.applies[:, on_base].sum(axis=1)
             if row < len(own_rows):
                 after = system.redispatched if row < len(critical) else system.rebalanced
-                state, hours = after(int(own_rows[row])), weight[some]
+                state, hours = after(int(own_rows[row])), weight * system.applies[:, own_rows[row]]
             mwh = year.own_mw(state.flow, state.injection)[:, :, branches] * hours[:, None, None]
             total += mwh.sum(axis=0)
             by_period += mwh

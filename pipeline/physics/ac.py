@@ -9,6 +9,7 @@ from ...kernels.ac.losses import lossless_flows
 from ...kernels.ac.outage_sums import add_outage_flows
 from ...kernels.ac.solved_point import SolvedPoint
 from ...kernels.arrays import Floats, Ints
+from ...kernels.dispatch.both_ways import Solved
 from ...kernels.flows.outages import OutageSums
 from ...kernels.flows.reserve import reserve_terms
 from ...kernels.flows.tracing import Traced, add_traced_mw
@@ -17,7 +18,7 @@ from ...kernels.network.outage_set import OutageSet
 from ...scenarios.system import System
 from .ac_dispatch import EXTRA_SERIES, AcDispatcher
 from .dc import DcPhysics
-from .interface import Analysis, Snapshots, Solved
+from .interface import Analysis, Snapshots
 
 
 class AcPhysics:

@@ -1,7 +1,5 @@
 """A block of periods dispatched in AC, with DC standing in for those that do not converge."""
 
-from collections import defaultdict
-from dataclasses import fields
 from functools import cached_property
 
 import numpy as np
@@ -11,13 +9,14 @@ from ...kernels.ac.congestion import binding_branches, congestion_shares
 from ...kernels.ac.given import given_power_flow
 from ...kernels.ac.opf import AcDispatch, OptimalPowerFlow
 from ...kernels.arrays import ZERO_MW, Floats, Ints
-from ...kernels.dispatch.solution import OVERLOAD_PRICE, Conditions, Dispatches
+from ...kernels.dispatch.both_ways import Solved
+from ...kernels.dispatch.conditions import Conditions
+from ...kernels.dispatch.solution import Dispatches, costed
 from ...kernels.grid import AcData
 from ...kernels.network.balancing import balanced_schedule
 from ...kernels.pricing.congestion import RULES
 from ...scenarios.sampling import conditions_in
 from .dc import DcPhysics
-from .interface import Solved
 
 EXTRA_SERIES = {
     "voltage": ("bus", "pu"),
@@ -49,7 +48,7 @@ class AcDispatcher:
             else:
                 solved, last = self._optimal(period, last)
             rows.append(solved or self._in_dc(period))
-        return _joined(rows)
+        return Solved.joined(list(zip(np.arange(len(rows))[:, None], rows, strict=True)))
 
     def _optimal(
         self, period: Ints, near: AcDispatch | None
@@ -68,7 +67,7 @@ class AcDispatcher:
             free = self._solver.solve(load, lower, upper, constrained=False, near=held)
         if free is None:
             return None, held
-        real, ideal = self._costed(held), self._costed(free)
+        real, ideal = self._costed(held, conditions), self._costed(free, conditions)
         if ideal.cost[0] > real.cost[0]:  # a worse local optimum: the constrained one is open too
             free, ideal = held, real
         dropped = conditions.minimum is not None and (lower != conditions.minimum[0]).any()
@@ -82,20 +81,19 @@ class AcDispatcher:
         )
         return solved, held
 
-    def _costed(self, dispatch: AcDispatch) -> Dispatches:
+    def _costed(self, dispatch: AcDispatch, conditions: Conditions) -> Dispatches:
         is_dead = dispatch.voltage[self._system.grid.load_bus] == 0
         shed = (dispatch.shed + is_dead * self._system.periods.shunt_mw)[None]
-        output, lost_load = dispatch.output[None], self._value_of_lost_load
-        unit_cost, shed_cost = self._system.units.running_cost(output), np.abs(shed) * lost_load
-        penalty = dispatch.overload * OVERLOAD_PRICE * lost_load
-        cost = unit_cost.sum(axis=1) + shed_cost.sum(axis=1) + penalty
-        flow = mean_flow(dispatch.end_power)[None]
-        return Dispatches(output, shed, flow, dispatch.price[None], unit_cost, shed_cost, cost)
+        output, flow = dispatch.output[None], mean_flow(dispatch.end_power)[None]
+        solution = output, shed, flow, dispatch.price[None], dispatch.overload
+        return costed(conditions, self._value_of_lost_load, *solution)
 
     def _given(self, period: Ints) -> Solved | None:
         grid, units, series = self._system.grid, self._system.units, self._system.periods
         scheduled, load = series.scheduled.at(period), series.load.at(period)
-        output = balanced_schedule(grid, units, scheduled, series.demand(period))
+        output = balanced_schedule(
+            grid, units, scheduled, series.demand(period), grid.scheduled_flow
+        )
         solution = given_power_flow(self._circuit, self._ac, output[0], load[0])
         if solution is None:
             return None
@@ -109,9 +107,9 @@ class AcDispatcher:
             unbalanced += 0.0 if len(slack) else abs(mw)
 
         end_power = self._circuit.end_power(voltage, grid.scheduled_flow)
-        cost, nothing = units.running_cost(output), np.zeros_like(load)
+        conditions, nothing = conditions_in(self._system, period), np.zeros_like(load)
         flow, no_price = mean_flow(end_power)[None], np.full((1, grid.n_buses), np.nan)
-        given = Dispatches(output, nothing, flow, no_price, cost, nothing, cost.sum(axis=1))
+        given = costed(conditions, 0.0, output, nothing, flow, no_price)
         excess = np.abs(end_power).max(axis=1) - grid.rating - ZERO_MW
         events = {
             "imbalance": np.abs(output - scheduled).sum(axis=1),
@@ -145,24 +143,3 @@ def _series(voltage: Phasors, end_power: Phasors) -> dict[str, Floats]:
         "angle": np.angle(voltage, deg=True)[None],
         "from_end_flow": end_power[None, :, 0].real,
     }
-
-
-def _joined(rows: list[Solved]) -> Solved:
-    """Stack single periods."""
-
-    def stacked(parts: list[Dispatches]) -> Dispatches:
-        names = (field.name for field in fields(Dispatches))
-        return Dispatches(*(np.concatenate([getattr(p, name) for p in parts]) for name in names))
-
-    events: dict[str, Floats] = defaultdict(lambda: np.zeros(len(rows)))
-    for t, row in enumerate(rows):
-        for name, value in row.events.items():
-            events[name][t] = value[0]
-    return Solved(
-        stacked([row.constrained for row in rows]),
-        stacked([row.unconstrained for row in rows]),
-        np.concatenate([row.binds for row in rows]),
-        np.concatenate([row.congestion_share for row in rows], axis=1),
-        dict(events),
-        {name: np.concatenate([row.extra[name] for row in rows]) for name in EXTRA_SERIES},
-    )

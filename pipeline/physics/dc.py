@@ -5,23 +5,21 @@ from functools import cached_property
 
 import numpy as np
 
-from ...kernels.arrays import ZERO_MW, Floats, Ints
-from ...kernels.dispatch.dispatcher import Dispatcher
-from ...kernels.dispatch.solution import Dispatches, stack
+from ...kernels.arrays import Floats, Ints
+from ...kernels.dispatch.both_ways import Solved
 from ...kernels.flows.outages import OutageSums, scan_outages
 from ...kernels.flows.tracing import Traced
-from ...kernels.grid import Grid, Units
+from ...kernels.grid import Grid
 from ...kernels.network.balancing import (
-    balanced_schedule,
     distributed_balancing,
     reference_balancing,
 )
 from ...kernels.network.factors import Factors
 from ...kernels.network.outage_set import OutageSet
-from ...kernels.pricing.congestion import RULES, limit_shares, limit_weights
 from ...scenarios.sampling import conditions_in
 from ...scenarios.system import System
-from .interface import Analysis, Snapshots, Solved
+from .given import given_dispatch
+from .interface import Analysis, Snapshots
 
 
 class DcPhysics:
@@ -50,73 +48,11 @@ class DcPhysics:
     def lodf(self, outages: slice) -> Floats:
         return self.system.topologies.without(self.grid.absent).lodf(outages)
 
-    def dispatchers(self, units: Units, grid: Grid | None = None) -> tuple[Dispatcher, Dispatcher]:
-        """Return the constrained and unconstrained solvers; `grid` may add users to the model's."""
-        settings = self.system.dispatch
-        factors = self.factors if grid is None else Factors(grid)
-        lodf = (
-            self.lodf(slice(0, len(self.factors.outages))) if settings.security == "n-1" else None
-        )
-        return (
-            Dispatcher(factors, units, settings.value_of_lost_load, lodf=lodf),
-            Dispatcher(factors, units, settings.value_of_lost_load, constrained=False),
-        )
-
     def dispatch(self, periods: Ints) -> Solved:
+        conditions = conditions_in(self.system, periods)
         if self.system.dispatch.mode == "given":
-            return self._given(periods)
-        units, conditions = self.system.units, conditions_in(self.system, periods)
-        limited, unlimited = self.dispatchers(units)
-        binds = np.zeros((len(periods), self.grid.n_branches), dtype=bool)
-        share = np.zeros((len(RULES), *binds.shape))
-        constrained, unconstrained = [], []
-        for t in range(len(periods)):
-            solution = limited.solve(conditions, t)
-            constrained.append(solution)
-            unconstrained.append(unlimited.solve(conditions.as_settled(solution), t))
-            if len(solution.limit):
-                branch, binding = solution.limit[:, 0], solution.binding()
-                weights = limit_weights(solution, limited.limits, unconstrained[-1].flow)
-                binds[t, branch[binding]] = True
-                shares = limit_shares(weights, solution.multiplier, binding)
-                np.add.at(share[:, t].T, branch, shares.T)
-
-        honour = conditions.minimum is not None
-        events = {
-            "dropped_minimums": [honour and not s.honours_minimums for s in constrained],
-            "overload": [s.overload_mw for s in constrained],
-            "spill": [s.spilled_mw for s in constrained],
-            "highs": [
-                a.used_fallback or b.used_fallback
-                for a, b in zip(constrained, unconstrained, strict=True)
-            ],
-        }
-        return Solved(
-            stack(constrained, units, limited.value_of_lost_load),
-            stack(unconstrained, units, limited.value_of_lost_load),
-            binds,
-            share,
-            {name: np.array(values, dtype=float) for name, values in events.items()},
-        )
-
-    def _given(self, periods: Ints) -> Solved:
-        grid, units = self.grid, self.system.units
-        demand, scheduled = (
-            self.system.periods.demand(periods),
-            self.system.periods.scheduled.at(periods),
-        )
-        output = balanced_schedule(grid, units, scheduled, demand)
-        flow = self.factors.flows(np.hstack([output, -demand]), grid.scheduled_flow)
-        cost, nothing = units.running_cost(output), np.zeros_like(demand)
-        no_price = np.full((len(periods), grid.n_buses), np.nan)
-        given = Dispatches(output, nothing, flow, no_price, cost, nothing, cost.sum(axis=1))
-        events = {
-            "imbalance": np.abs(output - scheduled).sum(axis=1),
-            "unbalanced": np.abs(output.sum(axis=1) - demand.sum(axis=1)),
-            "given_overload": np.maximum(np.abs(flow) - grid.rating - ZERO_MW, 0.0).sum(axis=1),
-        }
-        share = np.zeros((len(RULES), *flow.shape))
-        return Solved(given, given, share[0] > 0, share, events)
+            return given_dispatch(self.system, periods, conditions)
+        return self.system.opf.solve(conditions)
 
     def traceable(self, snapshots: Snapshots) -> tuple[Floats, Floats]:
         return snapshots.flow, snapshots.injection

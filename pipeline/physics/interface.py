@@ -1,13 +1,13 @@
 """What the stages ask of an electrical model."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
 
-from ...kernels.arrays import Flags, Floats, Ints, empty_by_default
-from ...kernels.dispatch.solution import Dispatches
+from ...kernels.arrays import Floats, Ints, empty_by_default
+from ...kernels.dispatch.both_ways import Solved
 from ...kernels.flows.outages import OutageSums
 from ...kernels.flows.tracing import Traced
 from ...kernels.network.factors import Factors
@@ -33,18 +33,6 @@ class Analysis:
     def without_sensitivities(cls, model: Model) -> "Analysis":
         """For tracing and post-outage flows, which in DC depend on none of these."""
         return cls.of(model) if model.settings.dispatch.model == "ac" else cls()
-
-
-@dataclass(frozen=True)
-class Solved:
-    """Some periods, dispatched both ways. In `given` mode the two are one, without prices."""
-
-    constrained: Dispatches
-    unconstrained: Dispatches
-    binds: Flags  # (period, branch)
-    congestion_share: Floats  # (rule, period, branch); sums to one in a period that has a cost
-    events: Mapping[str, Floats]  # (period,) by the names in `stages/dispatch/tables.py`
-    extra: Mapping[str, Floats] = field(default_factory=dict)  # as `Physics.extra_series` lists
 
 
 @dataclass(frozen=True)

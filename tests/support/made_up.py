@@ -6,9 +6,13 @@ import numpy as np
 import pandas as pd
 
 from gridtoll.kernels.dispatch.dispatcher import Dispatcher
+from gridtoll.kernels.dispatch.limits import Security
 from gridtoll.kernels.network.factors import Factors
+from gridtoll.kernels.network.outage_set import OutageSet
+from gridtoll.kernels.network.topologies import Topology
 from gridtoll.pipeline import Study
 from gridtoll.scenarios.sampling import conditions_in
+from gridtoll.scenarios.system import System
 
 
 @dataclass
@@ -112,6 +116,8 @@ def prepared(tmp_path, seed, secure=False, **kind):
     """Return a random case's model, its dispatcher, and the conditions of all its periods."""
     model = random_case(seed, **kind).study(tmp_path).model()
     factors = Factors(model.grid)
-    lodf = factors.lodf(factors.outages) if secure else None
-    dispatcher = Dispatcher(factors, model.units, 1e4, lodf=lodf)
-    return model, dispatcher, conditions_in(model, np.arange(len(model.periods)))
+    security = (
+        Security.of(Topology(factors, OutageSet.singles(factors.outages))) if secure else None
+    )
+    dispatcher = Dispatcher(factors, model.units, 1e4, security=security)
+    return model, dispatcher, conditions_in(System.of(model), np.arange(len(model.periods)))

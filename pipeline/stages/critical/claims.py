@@ -45,10 +45,11 @@ class CriticalClaims(SampledOutages[csr_array]):
         tracer = tracer_for(system)
         total = tracer.zeros()
         for outage in range(outages.start, outages.stop):
+            hours = weight * system.applies[:, outage]
             if critical[outage]:
-                add_state(tracer, system.redispatched(outage), weight, total)
+                add_state(tracer, system.redispatched(outage), hours, total)
             elif others[outage] and remainder == "linear":
-                add_state(tracer, system.rebalanced(outage), weight, total)
+                add_state(tracer, system.rebalanced(outage), hours, total)
         if remainder == "base" and outages.start == 0:
-            add_state(tracer, system.base, weight * others.sum(), total)
+            add_state(tracer, system.base, weight * system.applies[:, others].sum(axis=1), total)
         return tracer.expand(total)

@@ -24,9 +24,9 @@ class FilteredClaims:
     """(branch, side * users + user) MWh. Each filter goes by its position, as text."""
 
     full: csr_array
-    base: csr_array
     kept: dict[str, csr_array]
-    linear: dict[str, csr_array]  # of the outages that it does not keep
+    base: dict[str, csr_array]  # standing in for the outages that it does not keep
+    linear: dict[str, csr_array]  # likewise
     seconds: Floats  # (redispatched or rebalanced, outage)
     fixed_seconds: Floats  # to set up, and for the base state
 
@@ -69,18 +69,26 @@ class FilterClaims(SampledOutages[FilteredClaims]):
         for outage in (outages.start + np.flatnonzero(self.counted[outages])).tolist():
             pair = sums.setdefault(tuple(kept[:, outage].tolist()), [0 * base, 0 * base])
             for way, solve in enumerate((system.redispatched, system.rebalanced)):
-                claims, seconds[way, outage] = _timed(tracer, partial(solve, outage), weight)
+                hours = weight * system.applies[:, outage]
+                claims, seconds[way, outage] = _timed(tracer, partial(solve, outage), hours)
                 pair[way] = pair[way] + claims
 
         nothing, once = csr_array(base.shape), outages.start == 0
         filters = range(len(kept))
+
+        def base_for(others: Flags) -> csr_array:
+            times = system.applies[:, others].sum(axis=1)
+            if np.ptp(times) == 0:
+                return times[0] * base
+            return _timed(tracer, lambda: system.base, weight * times)[0]
+
         return FilteredClaims(
             sum((pair[0] for pair in sums.values()), nothing),
-            base if once else nothing,
             {
                 str(f): sum((p[0] for keeps, p in sums.items() if keeps[f]), nothing)
                 for f in filters
             },
+            {str(f): base_for(self.counted & ~kept[f]) if once else nothing for f in filters},
             {
                 str(f): sum((p[1] for keeps, p in sums.items() if not keeps[f]), nothing)
                 for f in filters
@@ -119,8 +127,8 @@ class FilterTable(TableStage):
             others = stage.counted & ~kept
             ranking = sum(needed.seconds for needed in stage.rankings.only(index).totals)
             stand_ins = {
-                "drop": (0 * total.base, 0.0),
-                "base": (others.sum() * total.base, base_seconds),
+                "drop": (0 * total.full, 0.0),
+                "base": (total.base[str(f)], base_seconds),
                 "linear": (total.linear[str(f)], total.seconds[1, others].sum()),
             }
             for remainder, (claims, extra) in stand_ins.items():

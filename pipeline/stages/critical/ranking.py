@@ -72,7 +72,7 @@ class FlowShift(SampledOutages[Shifts]):
         system, weight = self.sample.contingencies(some)
         shift = np.zeros(self.sample.n_outages)
         for outage in range(outages.start, outages.stop):
-            shift[outage] = weight @ flow_shift(system, outage)
+            shift[outage] = weight @ system.by_period(flow_shift, outage)
         return Shifts(
             weight @ np.abs(system.base.flow).sum(axis=1) * (outages.start == 0),
             shift,

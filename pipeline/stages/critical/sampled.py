@@ -7,13 +7,15 @@ from typing import Literal
 
 import numpy as np
 
-from ....kernels.arrays import Floats, Ints
+from ....kernels.arrays import Floats, Ints, Texts
 from ....kernels.flows.outages import BATCH_PERIODS
 from ....kernels.flows.tracing import Tracer, add_traced_mw
-from ....kernels.redispatch.contingencies import Contingencies, State
+from ....kernels.network.outage_set import OutageSet
+from ....kernels.redispatch.by_topology import SampledContingencies
+from ....kernels.redispatch.contingencies import State
 from ....scenarios.model import Model
 from ....scenarios.sampling import conditions_in, sample_periods
-from ....scenarios.system import System
+from ....scenarios.system import System, outage_names
 from ...graph.blocks import Blocks, cut
 from ...graph.stage import Result, Stage
 
@@ -40,17 +42,29 @@ class OutageSample:
     def periods(self) -> tuple[Ints, Floats]:
         return sample_periods(self.system, self.size)
 
+    @cached_property
+    def branch_outages(self) -> OutageSet:
+        """Each branch alone, bridges too, then the listed contingencies. The units follow."""
+        system = self.system
+        singles = OutageSet.singles(np.arange(system.grid.n_branches * system.singles))
+        return singles + system.outages[system.outages.listed >= 0]
+
     @property
     def n_outages(self) -> int:
-        return self.system.grid.n_branches + len(self.system.grid.unit_bus)
+        return len(self.branch_outages) + len(self.system.grid.unit_bus)
 
-    def contingencies(self, some: slice) -> tuple[Contingencies, Floats]:
+    def names(self, model: Model) -> Texts:
+        return np.concatenate([outage_names(model, self.branch_outages), model.labels.unit])
+
+    def contingencies(self, some: slice) -> tuple[SampledContingencies, Floats]:
         """Return those of some of the sample's periods, and the periods' weights."""
-        contingencies = Contingencies(
-            self.system.factors,
-            self.system.units,
-            conditions_in(self.system, self.periods[0][some]),
-            self.system.dispatch.value_of_lost_load,
+        system, periods = self.system, self.periods[0][some]
+        contingencies = SampledContingencies(
+            system.topologies,
+            self.branch_outages,
+            conditions_in(system, periods),
+            system.absent_units(periods),
+            system.dispatch.value_of_lost_load,
             drop=self.drops_islands,
         )
         return contingencies, self.periods[1][some]
@@ -70,9 +84,13 @@ class SampledOutages(Stage[tuple[slice, slice], Result]):
         return [(some, outages) for some in periods for outages in cut(sample.n_outages, size)]
 
 
-def tracer_for(system: Contingencies) -> Tracer:
+def tracer_for(system: SampledContingencies) -> Tracer:
     """Return a tracer for whatever any outage can make the users do."""
-    lower, upper, demand, _ = system.conditions
+    lower, upper, demand = (
+        system.conditions.lower,
+        system.conditions.upper,
+        system.conditions.demand,
+    )
     return Tracer.for_injections(
         system.grid, np.stack([np.c_[lower, -demand], np.c_[upper, -demand]])
     )

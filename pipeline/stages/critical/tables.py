@@ -7,7 +7,7 @@ import numpy as np
 
 from ....kernels.arrays import Texts
 from ....kernels.redispatch.contingencies import INDICES
-from ....scenarios.model import Labels, Model
+from ....scenarios.model import Model
 from ....scenarios.phrases import some
 from ...graph.tables import Columns, Tables, TableStage
 from ..dispatch.dispatch import Dispatch
@@ -23,20 +23,19 @@ class CriticalTables(TableStage):
 
     dispatch: Dispatch
     critical: CriticalClaims
-    labels: Labels
+    names: Texts  # (outage,)
+    branch_names: Texts
 
     @classmethod
     def of(
         cls, model: Model, dispatch: Dispatch, critical: CriticalClaims | None
     ) -> "CriticalTables | None":
-        return cls(dispatch, critical, model.labels) if critical else None
+        if critical is None:
+            return None
+        return cls(dispatch, critical, critical.sample.names(model), model.labels.branch)
 
     def compute(self, block: None) -> Tables:
         return Tables({"outages": self._outages()}, warnings=tuple(self._warnings()))
-
-    @property
-    def _names(self) -> Texts:
-        return np.concatenate([self.labels.branch, self.labels.unit])
 
     def _outages(self) -> Columns:
         ranks, critical = self.critical.critical_outages()
@@ -44,7 +43,7 @@ class CriticalTables(TableStage):
         rank[ranks.order] = np.arange(1, len(ranks.order) + 1)
         redispatched = self.critical.rankings.redispatched
         table = {
-            "outage": self._names,
+            "outage": self.names,
             **{index.replace("-", "_"): ranks.severity.get(index, unknown) for index in INDICES},
             "rank": rank,
             "critical": critical,
@@ -57,14 +56,14 @@ class CriticalTables(TableStage):
         cost = self.dispatch.total.branch_congestion_cost[0]
         missed = cost * ~self.critical.rankings.totals[0].binds
         if missed.sum() > _MISSED_CONGESTION * cost.sum() > 0:
-            worst = self.labels.branch[np.argsort(-missed)[: np.count_nonzero(missed > 0)]]
+            worst = self.branch_names[np.argsort(-missed)[: np.count_nonzero(missed > 0)]]
             yield (
                 f"The ranking sample misses the congestion of {some(worst, 'branch')}, "
                 f"{missed.sum() / cost.sum():.0%} of the year's. Raise critical.rank_periods."
             )
         ranks, critical = self.critical.critical_outages()
         if not ranks.counted.all():
-            left_out = some(self._names[~ranks.counted], "outage")
+            left_out = some(self.names[~ranks.counted], "outage")
             yield f'critical.islands = "drop" leaves out {left_out}, for shedding load.'
         if not critical.any():
             yield "No outage is critical. Lower critical.alpha, or set critical.count."

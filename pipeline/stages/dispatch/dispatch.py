@@ -1,7 +1,7 @@
 """Dispatch every period both ways, and keep flows, outputs and prices."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -26,6 +26,7 @@ class DispatchSums:
     """Money and energy are a year's."""
 
     running_cost: float
+    constant_cost: float
     congestion_cost: float
     unserved_mwh: float
     branch_congestion_cost: Floats  # (rule, branch)
@@ -75,7 +76,7 @@ class Dispatch(Stage[slice, DispatchSums]):
             "price": ("bus", "{currency}/MWh"),
             **self.physics.extra_series,
         }
-        return {
+        layouts = {
             name: ArrayLayout(
                 ("period", dim),
                 (n, widths[dim]),
@@ -84,7 +85,11 @@ class Dispatch(Stage[slice, DispatchSums]):
                 compressed=name == "shed",
             )
             for name, (dim, units) in series.items()
-        } | {"congestion_cost": ArrayLayout(("period",), (n,), (size,), "{currency}/h")}
+        }
+        layouts["unconstrained_price"] = replace(layouts["price"], compressed=True, is_result=False)
+        return layouts | {
+            "congestion_cost": ArrayLayout(("period",), (n,), (size,), "{currency}/h")
+        }
 
     def compute(self, block: slice) -> DispatchSums:
         period, repeat, weight = self._distinct(block)
@@ -94,8 +99,9 @@ class Dispatch(Stage[slice, DispatchSums]):
         congestion = (real.cost - ideal.cost) * solved.congestion_share[0].any(axis=1)
 
         series = {"flow": real.flow, "output": real.output, "shed": real.shed, "price": real.price}
-        for name, values in {**series, **solved.extra, "congestion_cost": congestion}.items():
-            self.write(name, (block,), values[repeat])
+        series |= {"unconstrained_price": ideal.price, "congestion_cost": congestion}
+        for name, values in (series | solved.extra).items():
+            self.write(name, (block,), values if len(period) == len(repeat) else values[repeat])
 
         demand = self.system.periods.demand(period)
         mw, ideal_mw = (np.hstack([d.output, demand - d.shed]) for d in (real, ideal))
@@ -109,6 +115,7 @@ class Dispatch(Stage[slice, DispatchSums]):
         fell_back = solved.events.get("dc_fallback", np.zeros(len(period)))[repeat]
         return DispatchSums(
             running_cost=float(weight @ real.cost),
+            constant_cost=float(weight @ real.constant_cost),
             congestion_cost=float(weight @ congestion),
             unserved_mwh=float(weight @ np.abs(real.shed).sum(axis=1)),
             branch_congestion_cost=weight @ by_branch,
@@ -132,6 +139,10 @@ class Dispatch(Stage[slice, DispatchSums]):
         """Read any periods back, a block at a time."""
         layouts, size = self.arrays(), self.block_periods
         names = ["flow", "output", "shed", *self.physics.extra_series]
+        first = int(periods[0]) // size if len(periods) else 0
+        if np.array_equal(periods, np.arange(self.cuts[first].start, self.cuts[first].stop)):
+            whole_block = self.read(first, names, (self.cuts[first],))
+            return Snapshots.of(self.system.periods, periods, whole_block)
         series = {name: np.empty((len(periods), layouts[name].shape[1])) for name in names}
         for position in np.unique(periods // size).tolist():
             here = periods // size == position

@@ -43,8 +43,7 @@ class DispatchTables(TableStage):
     def _figures(self) -> dict[str, float]:
         system, total = self.dispatch.system, self.dispatch.total
         weight = system.periods.weight
-        constant = float(system.units.constant_cost.sum() * weight.sum())
-        cost = total.running_cost + constant
+        cost = total.running_cost + total.constant_cost
         congestion = total.congestion_cost if system.dispatch.mode == "optimal" else np.nan
         return {
             "periods": len(weight),
@@ -53,7 +52,7 @@ class DispatchTables(TableStage):
             "unconstrained_cost": cost - congestion,
             "congestion_cost": congestion,
             "unserved_mwh": total.unserved_mwh,
-            "constant_cost": constant,
+            "constant_cost": total.constant_cost,
         }
 
     def _warnings(self) -> list[str]:

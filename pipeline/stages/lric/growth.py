@@ -8,8 +8,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ....kernels.arrays import Floats, Ints, Texts
-from ....kernels.dispatch.solution import Conditions
-from ....kernels.grid import Grid, Units
 from ....kernels.redispatch.relaxed_limits import Savings, doubling_savings
 from ....scenarios.model import Model
 from ....scenarios.sampling import conditions_in
@@ -17,8 +15,6 @@ from ....scenarios.system import System
 from ...graph.blocks import Blocks, cut
 from ...graph.merging import kept_with_block
 from ...graph.stage import Stage
-from ...physics import Analysis
-from ...physics.dc import DcPhysics
 from .backstop import default_backstop_price
 from .sampling import Sampling
 from .technologies import Technologies
@@ -89,13 +85,6 @@ class Growth(Stage[SampleBlock, YearsAhead]):
     def technologies(self) -> Technologies:
         return Technologies.of(self.system, self.technology)
 
-    @cached_property
-    def physics(self) -> DcPhysics:
-        dispatch = self.system.dispatch.model_copy(
-            update={"value_of_lost_load": self.value_of_lost_load}
-        )
-        return DcPhysics(replace(self.system, dispatch=dispatch), Analysis())
-
     def blocks(self) -> Sequence[SampleBlock]:
         n_parts = self.sampling.n_parts
         return [
@@ -132,18 +121,17 @@ class Growth(Stage[SampleBlock, YearsAhead]):
         system, periods, weight = self.system, self.samples[0][year, some], self.samples[1][some]
         copies = (1 + self.generation_growth) ** year
         conditions = conditions_in(system, periods, (1 + self.growth) ** year, copies)
-        units = system.units.times(copies)
         shape = self.technologies.shapes(periods, conditions.upper / copies)
-        grid = None
+        cost = self.technologies.marginal_costs(conditions)
         if increment:
             bus, technology, size = increment
             mw = shape[:, technology] * size
-            cost = self.technologies.marginal_cost[technology - 1] if technology else None
-            grid, units, conditions = _with_user(system.grid, units, conditions, bus, mw, cost)
-        solvers = self.physics.dispatchers(units, grid)
-        return doubling_savings(
-            *solvers, conditions, weight, shape, self.technologies.marginal_cost
-        )
+            if technology:
+                conditions = conditions.with_unit(bus, mw, cost[:, technology - 1])
+            else:
+                conditions = conditions.with_load(bus, mw)
+        opf = replace(system.opf, value_of_lost_load=self.value_of_lost_load)
+        return doubling_savings(opf, conditions, weight, shape, cost)
 
 
 @dataclass(frozen=True)
@@ -190,22 +178,3 @@ class Increments(Stage[tuple[int, int, slice], WithIncrement]):
             np.array([sums.congestion_cost for sums in solved]),
             np.array([sums.saving for sums in solved]),
         )
-
-
-def _with_user(
-    grid: Grid, units: Units, conditions: Conditions, bus: int, mw: Floats, cost: float | None
-) -> tuple[Grid, Units, Conditions]:
-    """Add a load of `mw` or, if there is a cost, a unit that has `mw` available."""
-    lower, upper, demand, minimum = conditions
-    if cost is None:
-        grid = replace(grid, load_bus=np.append(grid.load_bus, bus))
-        return grid, units, conditions._replace(demand=np.c_[demand, mw])
-    added = {"segment_unit": len(units.capacity), "segment_start": -np.inf, "segment_end": np.inf}
-    added |= {"segment_slope": cost, "is_fixed": False, "is_variable": True}
-    units = Units(
-        **{name: np.append(values, added.get(name, 0.0)) for name, values in vars(units).items()}
-    )
-    least = np.minimum(mw, 0.0)
-    minimum = None if minimum is None else np.c_[minimum, least]
-    grid = replace(grid, unit_bus=np.append(grid.unit_bus, bus))
-    return grid, units, Conditions(np.c_[lower, least], np.c_[upper, mw], demand, minimum)

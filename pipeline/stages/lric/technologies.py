@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ....kernels.arrays import Floats, Ints, Texts
+from ....kernels.dispatch.conditions import Conditions
 from ....kernels.pricing.ledger import ratio
 from ....scenarios.system import System
 from ..dispatch.dispatch import Dispatch
@@ -17,7 +18,7 @@ class Technologies:
     names: Texts  # demand first
     of_user: Ints
     per_capacity: Floats  # (unit, technology but demand) turns MW into a fraction of its capacity
-    marginal_cost: Floats  # capacity-weighted, at full output
+    capacity: Floats  # (unit,)
     load_shape: Floats  # (period,)
 
     @classmethod
@@ -30,13 +31,17 @@ class Technologies:
             np.r_[[DEMAND], np.where(names == DEMAND, "demand unit", names)],
             np.r_[of_unit + 1, np.zeros(len(system.grid.load_bus), np.int64)],
             per_capacity,
-            (capacity * system.units.marginal_cost_at_capacity()) @ per_capacity,
+            capacity,
             ratio(total, max(float(total.max()), 0.0)),
         )
 
     def shapes(self, periods: Ints, unit_mw: Floats) -> Floats:
         """Return (period, technology) MW per MW of increment, given the units' MW then."""
         return np.column_stack([self.load_shape[periods], unit_mw @ self.per_capacity])
+
+    def marginal_costs(self, conditions: Conditions) -> Floats:
+        """Return (period, technology but demand) costs at full output, weighted by capacity."""
+        return (self.capacity * conditions.marginal_cost_at_capacity()) @ self.per_capacity
 
     def injections(self, periods: Ints, output: Floats) -> Floats:
         """Return `shapes` as MW injected: those of demand are negative."""

@@ -8,6 +8,7 @@ import pytest
 from gridtoll.kernels.dispatch.dispatcher import Dispatcher
 from gridtoll.kernels.network.factors import Factors
 from gridtoll.scenarios.sampling import conditions_in
+from gridtoll.scenarios.system import System
 from support import plain
 from support.made_up import prepared, random_case
 
@@ -21,7 +22,7 @@ KINDS = {
 
 
 def programme(model, conditions, t, lost=()):
-    lower, upper, demand, _ = conditions
+    lower, upper, demand = conditions.lower, conditions.upper, conditions.demand
     return plain.Programme(model.grid, model.units, lower[t], upper[t], demand[t], lost)
 
 
@@ -30,11 +31,11 @@ def check_against_programme(model, dispatcher, conditions):
     for t in range(len(conditions.demand)):
         solution = dispatcher.solve(conditions, t)
         assert not solution.used_fallback
-        written_out = programme(model, conditions.as_settled(solution), t, lost)
+        written_out = programme(model, conditions.as_solved(solution.honours_minimums), t, lost)
         x = written_out.variables(solution)
         least = written_out.minimise(x)
         if conditions.minimum is not None and not solution.honours_minimums:
-            strict = conditions._replace(lower=conditions.minimum)
+            strict = conditions.as_solved(True)
             assert programme(model, strict, t, lost).minimise(x) is None
         if least is None:
             assert solution.overload_mw > 0
@@ -53,20 +54,20 @@ def check_against_programme(model, dispatcher, conditions):
 @pytest.mark.parametrize("secure", [False, True], ids=["intact", "n-1"])
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("seed", range(4))
-def test_dispatch_is_feasible_optimal_and_settles_ties(tmp_path, seed, kind, secure):
+def test_dispatch_is_feasible_optimal_and_breaks_ties(tmp_path, seed, kind, secure):
     check_against_programme(*prepared(tmp_path, seed, secure, **KINDS[kind]))
 
 
 @pytest.mark.parametrize("seed", range(6))
 def test_price_is_the_cost_of_one_more_mw(tmp_path, seed):
     model, dispatcher, conditions = prepared(tmp_path, seed, secure=seed % 2, tightness=1.3)
-    conditions, step = conditions._replace(minimum=None), 1e-3
+    conditions, step = replace(conditions, honours_minimums=False), 1e-3
     solution = dispatcher.solve(conditions, 0)
     written_out = programme(model, conditions, 0, dispatcher.limits.lost)
     x = written_out.variables(solution)
     for load in np.flatnonzero(conditions.demand[0] > 0):
-        more = conditions._replace(
-            demand=conditions.demand + step * (np.arange(len(solution.shed)) == load)
+        more = replace(
+            conditions, demand=conditions.demand + step * (np.arange(len(solution.shed)) == load)
         )
         slope = (
             programme(model, more, 0, dispatcher.limits.lost).minimise(x) - written_out.minimise(x)
@@ -94,7 +95,7 @@ def test_highs_takes_over_when_the_search_stalls(tmp_path, kind):
     stalled.max_steps = 0
     for t in range(3):
         own, other = dispatcher.solve(conditions, t), stalled.solve(conditions, t)
-        written_out = programme(model, conditions.as_settled(own), t)
+        written_out = programme(model, conditions.as_solved(own.honours_minimums), t)
         assert other.used_fallback
         costs = [written_out.cost(written_out.variables(s)) for s in (own, other)]
         assert costs[1] == pytest.approx(costs[0], rel=1e-7)
@@ -106,7 +107,7 @@ def test_a_loop_flow_that_nothing_can_stop_is_exceeded_and_reported(tmp_path):
     shifter = np.flatnonzero(model.grid.shift_rad)[0]
     grid = replace(model.grid, shift_rad=model.grid.shift_rad * 100)
     solution = Dispatcher(Factors(grid), model.units, 1e4).solve(
-        conditions_in(model, np.arange(1)), 0
+        conditions_in(System.of(model), np.arange(1)), 0
     )
     assert shifter in Factors(grid).outages
     assert solution.overload_mw == pytest.approx(
@@ -118,8 +119,11 @@ def test_a_loop_flow_that_nothing_can_stop_is_exceeded_and_reported(tmp_path):
 
 def test_a_fixed_output_with_nowhere_to_go_is_spilled(tmp_path):
     _, dispatcher, conditions = prepared(tmp_path, 0, tightness=0.01)
-    fixed = conditions._replace(
-        lower=conditions.upper, demand=np.abs(conditions.demand) / 10, minimum=None
+    fixed = replace(
+        conditions,
+        lower=conditions.upper,
+        demand=np.abs(conditions.demand) / 10,
+        honours_minimums=False,
     )
     solution = dispatcher.solve(fixed, 0)
     assert solution.output.sum() == pytest.approx(fixed.demand[0].sum())

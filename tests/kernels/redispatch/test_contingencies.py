@@ -1,23 +1,35 @@
 """Each redispatch against a fresh solve of the network with the element really removed."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from gridtoll.kernels.dispatch.dispatcher import Dispatcher
 from gridtoll.kernels.dispatch.solution import stack
 from gridtoll.kernels.network.factors import Factors
+from gridtoll.kernels.network.outage_set import OutageSet
+from gridtoll.kernels.redispatch.by_topology import SampledContingencies
 from gridtoll.kernels.redispatch.contingencies import Contingencies
 from gridtoll.scenarios.sampling import conditions_in
+from gridtoll.scenarios.system import System
 from support import plain
 from support.made_up import random_case
+from support.varying import PERIODS, varying_system
 
 KINDS = [{}, {"quadratic": True, "tightness": 0.5}, {"islands": 2, "n_buses": 16}, {"switches": 2}]
 
 
 def prepared(tmp_path, seed, kind):
     model = random_case(seed, n_periods=3, **kind).study(tmp_path).model()
-    conditions = conditions_in(model, np.arange(3))
-    return model, Contingencies(Factors(model.grid), model.units, conditions, 1e4, drop=False)
+    conditions = conditions_in(System.of(model), np.arange(3))
+    return model, Contingencies(
+        Factors(model.grid),
+        OutageSet.singles(np.arange(model.grid.n_branches)),
+        conditions,
+        1e4,
+        drop=False,
+    )
 
 
 @pytest.mark.parametrize("kind", KINDS, ids=str)
@@ -27,10 +39,10 @@ def test_a_redispatch_equals_a_fresh_solve(tmp_path, seed, kind):
     n_branches, n_units = model.grid.n_branches, len(model.grid.unit_bus)
     for outage in range(n_branches + n_units):
         runs = np.arange(n_units) != outage - n_branches
-        lower, upper, demand, minimum = system.conditions
-        conditions = type(system.conditions)(lower * runs, upper * runs, demand, minimum * runs)
+        given, demand = system.conditions, system.conditions.demand
+        conditions = given.with_outputs(np.flatnonzero(~runs), 0.0)
         fresh = Dispatcher(Factors(plain.without_branch(model.grid, outage)), model.units, 1e4)
-        expected = stack([fresh.solve(conditions, t) for t in range(3)], model.units, 1e4)
+        expected = stack([fresh.solve(conditions, t) for t in range(3)], conditions, 1e4)
         found = system.redispatched(outage)
         kept = np.arange(n_branches) != outage
         np.testing.assert_allclose(found.flow[:, kept], expected.flow, atol=1e-4)
@@ -53,3 +65,25 @@ def test_a_rebalanced_state_is_a_power_flow_of_what_is_left(tmp_path, seed):
             assert not state.injection[:, outage - grid.n_branches].any()
         for flow, injection in zip(state.flow, state.injection, strict=True):
             np.testing.assert_allclose(flow, plain.flows(grid, injection, flow, lost), atol=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_listed_contingencies_are_redispatched_in_each_periods_own_network(tmp_path, seed):
+    system = varying_system(tmp_path, seed)
+    conditions, n_branches = conditions_in(system, PERIODS), system.grid.n_branches
+    outages = OutageSet.singles(np.arange(n_branches)) + system.outages[system.outages.listed >= 0]
+    absent_units = system.absent_units(PERIODS)
+    sampled = SampledContingencies(
+        system.topologies, outages, conditions, absent_units, 1e4, drop=False
+    )
+    assert 0 < (~sampled.applies).sum() < sampled.applies.size / 4
+    for outage, applies in enumerate(sampled.applies.T):
+        after = conditions
+        if outage < len(outages):
+            lost = np.isin(np.arange(n_branches), outages.branches(outage)) & applies[:, None]
+            after = replace(after, is_absent=conditions.is_absent | lost)
+        else:
+            after = after.with_outputs(np.array([outage - len(outages)]), 0.0)
+        expected, found = system.opf.solve(after).constrained, sampled.redispatched(outage)
+        np.testing.assert_allclose(found.flow, expected.flow, atol=1e-4)
+        np.testing.assert_allclose(found.shed_mw, np.abs(expected.shed).sum(axis=1), atol=1e-4)

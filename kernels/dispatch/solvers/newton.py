@@ -10,8 +10,8 @@ over `A`. The search ends when the rows are met, which proves the solution optim
 
 import numpy as np
 
-from ..arrays import Floats, Ints
-from ..compiled import subroutine, vector_subroutine
+from ...arrays import Floats, Ints
+from ...compiled import subroutine, vector_subroutine
 
 TOLERANCE_MW = 2e-9
 _PIVOT_FLOOR = 1e-13

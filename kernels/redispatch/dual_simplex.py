@@ -1,4 +1,4 @@
-"""A period's `Doublings` by the simplex method: each is a few pivots from the period's own vertex.
+"""A `LimitRelaxation` by dual simplex re-solves: each is a few pivots from the period's vertex.
 
 Costs and prices do not depend on how ties are split, so any optimal vertex will do.
 """
@@ -9,22 +9,17 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..compiled import kernel, subroutine
-from ..dispatch.dispatcher import HARD_PRICE, Dispatcher, read_solution
-from ..dispatch.newton import add_multiple, dot
-from ..dispatch.offers import NUDGE_MW, TIE_PRICE, Offers, make_offers, set_offers
-from ..dispatch.rows import (
-    BRANCH,
-    Limits,
-    Rows,
-    add_rows,
-    dispatch_flows,
-    enlarged,
-    limit_of,
-    make_rows,
-    missing_limits,
-)
-from ..dispatch.settle import NO_ROOM, SOLVED, STALLED, share_multipliers
-from ..dispatch.simplex import (
+from ..dispatch.conditions import Conditions
+from ..dispatch.dc_opf import NO_ROOM, SOLVED, STALLED
+from ..dispatch.dispatcher import HARD_PRICE, Dispatcher
+from ..dispatch.limits import Limits
+from ..dispatch.multipliers import share_multipliers
+from ..dispatch.offers import PERTURBATION_MW, TIE_PRICE, Offers, make_offers
+from ..dispatch.periods import Prices, set_period, write_solution
+from ..dispatch.rows import BRANCH, Rows, add_rows, dispatch_flows, enlarged, limit_of, make_rows
+from ..dispatch.screening import missing_limits
+from ..dispatch.solvers.newton import add_multiple, dot
+from ..dispatch.solvers.simplex import (
     KNOWN,
     TIGHT,
     Program,
@@ -35,14 +30,13 @@ from ..dispatch.simplex import (
     optimise,
     restart,
 )
-from ..dispatch.solution import Conditions
 from ..network.equations import Equations
-from .doublings import Doublings, binding_groups
+from .limit_relaxation import LimitRelaxation, binding_groups
 
 _NO_BRANCHES = np.zeros(0, np.int64)
 
 
-class ByPivots:
+class DualSimplex:
     """Solves a dispatcher's problem where costs are linear and every limit can be met."""
 
     max_pivots = 2000
@@ -50,8 +44,6 @@ class ByPivots:
     def __init__(self, dispatcher: Dispatcher) -> None:
         self._dispatcher, grid = dispatcher, dispatcher.factors.grid
         self._offers = make_offers(grid, dispatcher.units, dispatcher.value_of_lost_load)
-        is_bounded = np.isfinite(dispatcher.limits.mw[grid.is_link, :2]).all()
-        self._applies = is_bounded and not dispatcher.units.quadratic_cost.any()
         self._hold(make_rows(grid, self._offers, 64))
 
     def _hold(self, rows: Rows) -> None:
@@ -62,22 +54,25 @@ class ByPivots:
         self._program = Program(rows.by_offer, by_variable, *bounds, n_islands)
         self._base, self._trial = (empty_vertex(len(rows.dual), n) for _ in range(2))
 
-    def solve(self, conditions: Conditions, t: int) -> Doublings | None:
-        if not self._applies:
+    def solve(self, conditions: Conditions, t: int) -> LimitRelaxation | None:
+        dispatcher, offers, honour = self._dispatcher, self._offers, conditions.honours_minimums
+        if conditions.quadratic_cost[t].any():
             return None
-        dispatcher, honour = self._dispatcher, conditions.minimum is not None
-        lower = (conditions.lower if conditions.minimum is None else conditions.minimum)[t]
-        period = lower, conditions.upper[t], conditions.demand[t], dispatcher.limits.mw
-        lost_load = dispatcher.value_of_lost_load
-        set_offers(self._offers, *period, dispatcher.link_size, lost_load, False, TIE_PRICE)
+        lower = conditions.unit_minimum if honour else conditions.lower
+        period = dispatcher.inputs(conditions, lower, slice(t, t + 1))
+        prices = Prices(float(dispatcher.value_of_lost_load), np.inf, TIE_PRICE, False)
+        set_period(offers, dispatcher.limits, period, 0, prices)
+        links = slice(offers.first[1], offers.first[2])
+        if not np.isfinite(offers.upper[links] - offers.lower[links]).all():
+            return None
         while (found := self._attempt(honour)) == NO_ROOM:
             self._hold(enlarged(self._rows))
-        if isinstance(found, Doublings):
+        if isinstance(found, LimitRelaxation):
             return found
         self._base.counts[TIGHT] = 0
         return None
 
-    def _attempt(self, honour: bool) -> Doublings | int:
+    def _attempt(self, honour: bool) -> LimitRelaxation | int:
         dispatcher, offers, rows = self._dispatcher, self._offers, self._rows
         grid, limits, program = dispatcher.factors.grid, dispatcher.limits, self._program
         problem = _Problem(
@@ -101,12 +96,17 @@ class ByPivots:
         status, base_cost, base_price = double_each(self._base, [_NO_BRANCHES])
         if status != SOLVED:
             return status
-        base = read_solution(offers, rows, grid, flow.copy(), 0.0, honour, False)
+        written = dispatcher.empty_solutions(1, len(rows.dual))
+        written.flow[0], written.honours_minimums[0] = flow, honour
+        write_solution(offers, rows, limits, written, 0)
+        base = written.at(0)
         groups = binding_groups(base)
         status, cost, price = double_each(self._trial, groups)
         if status != SOLVED:
             return status
-        return Doublings(base, groups, np.append(base_cost, cost), np.vstack([base_price, price]))
+        return LimitRelaxation(
+            base, groups, np.append(base_cost, cost), np.vstack([base_price, price])
+        )
 
 
 class _Problem(NamedTuple):
@@ -126,7 +126,7 @@ def _catch_up(vertex: Vertex, offers: Offers, rows: Rows, limit_mw: Floats) -> N
     for i in range(vertex.counts[KNOWN], rows.held[0]):
         flow = rows.constant[i] + dot(rows.by_bus[i], fixed, len(fixed))
         flow += dot(rows.by_offer[i], vertex.x, len(vertex.x))
-        vertex.excess[i] = flow - limit_of(rows.key, i, limit_mw, NUDGE_MW)
+        vertex.excess[i] = flow - limit_of(rows.key, i, limit_mw, PERTURBATION_MW)
     vertex.counts[KNOWN] = rows.held[0]
 
 
@@ -151,7 +151,7 @@ def _solve(vertex: Vertex, program: Program, problem: _Problem, flow: Floats) ->
             for j in range(n):
                 program.by_variable[j, i] = rows.by_offer[i, j]
 
-    # The nudges picked the prices. At those prices, take them out of the cost again.
+    # The perturbations picked the prices. At those prices, take them out of the cost again.
     cost = dot(offers.price, vertex.x, n)
     for j in range(offers.first[0]):
         cost -= vertex.reduced_cost[j] * vertex.x[j]
@@ -166,7 +166,7 @@ def _solve(vertex: Vertex, program: Program, problem: _Problem, flow: Floats) ->
             return STALLED, 0.0
         if i >= program.n_equalities:
             dual = max(dual, 0.0)
-            cost += NUDGE_MW * dual
+            cost += PERTURBATION_MW * dual
         rows.dual[i] = dual
     share_multipliers(offers, rows, vertex.excess, island, program.n_equalities)
     return SOLVED, cost

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from gridtoll.kernels.redispatch.doublings import by_search
-from gridtoll.kernels.redispatch.pivots import ByPivots
+from gridtoll.kernels.redispatch.dual_simplex import DualSimplex
+from gridtoll.kernels.redispatch.limit_relaxation import relax_by_newton
 from support.made_up import prepared
 
 KINDS = {
@@ -23,9 +23,12 @@ def test_pivots_give_the_costs_and_prices_of_the_search(tmp_path, kind, secure):
         _, dispatcher, conditions = prepared(
             tmp_path / str(seed), seed, secure, n_periods=8, **KINDS[kind]
         )
-        pivots, limits = ByPivots(dispatcher), dispatcher.limits.mw.copy()
+        simplex, limits = DualSimplex(dispatcher), dispatcher.limits.mw.copy()
         for t in range(8):
-            found, expected = pivots.solve(conditions, t), by_search(dispatcher, conditions, t)
+            found, expected = (
+                simplex.solve(conditions, t),
+                relax_by_newton(dispatcher, conditions, t),
+            )
             np.testing.assert_array_equal(dispatcher.limits.mw, limits)
             if found is None:
                 asks_minimums = conditions.minimum is not None
@@ -47,13 +50,13 @@ def test_pivots_give_the_costs_and_prices_of_the_search(tmp_path, kind, secure):
 
 def test_quadratic_costs_and_running_out_of_pivots_are_left_to_the_search(tmp_path):
     _, dispatcher, conditions = prepared(tmp_path / "quadratic", 0, n_periods=8, quadratic=True)
-    assert ByPivots(dispatcher).solve(conditions, 0) is None
+    assert DualSimplex(dispatcher).solve(conditions, 0) is None
 
     _, dispatcher, conditions = prepared(tmp_path / "linear", 0, n_periods=8)
-    pivots = ByPivots(dispatcher)
-    pivots.max_pivots = 1
-    assert pivots.solve(conditions, 0) is None
-    pivots.max_pivots = ByPivots.max_pivots
-    assert pivots.solve(conditions, 0).cost[0] == pytest.approx(
-        by_search(dispatcher, conditions, 0).cost[0]
+    simplex = DualSimplex(dispatcher)
+    simplex.max_pivots = 1
+    assert simplex.solve(conditions, 0) is None
+    simplex.max_pivots = DualSimplex.max_pivots
+    assert simplex.solve(conditions, 0).cost[0] == pytest.approx(
+        relax_by_newton(dispatcher, conditions, 0).cost[0]
     )

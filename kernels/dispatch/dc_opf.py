@@ -1,29 +1,36 @@
-"""One period's optimum: the Newton search, limits added as they break, and the tie rule."""
+"""One period's DC optimal power flow.
+
+    minimise    sum_u cost_u(p_u) + VoLL sum_d |shed_d|
+    such that   lower_u <= p_u <= upper_u,    shed_d between 0 and demand_d
+                sum of `injection` over each island = 0                              (lambda)
+                min_l <= f_l <= max_l,    f = PTDF injection + f_shift               (mu)
+                |f_l + sum_j LODF_lj f_j| <= emergency_l,  for each outage if secure (mu)
+
+A bus's `injection` is its outputs, link arrivals and shed load, less its demand and link
+departures. A link's flow is a variable. With the shadow prices `mu`, signed by direction,
+
+    LMP_b = lambda - sum_l mu_l PTDF_lb
+
+Few limits bind, so each becomes a row only once it is reached. A small term in
+``p^2 / available`` makes the optimum unique, and is then taken out of the prices.
+"""
 
 import numpy as np
 
-from ..arrays import ZERO_MW, Floats, Ints
-from ..compiled import kernel, subroutine
+from ..arrays import ZERO_MW, Floats
+from ..compiled import subroutine
 from ..network.equations import Equations
-from .newton import add_multiple, dot, maximise_dual, solve_rows
-from .offers import NUDGE_MW, Offers
-from .rows import (
-    DIRECTION,
-    GROUP,
-    IDLE,
-    Limits,
-    Rows,
-    add_rows,
-    dispatch_flows,
-    missing_limits,
-    set_bounds,
-)
+from .limits import Limits
+from .offers import PERTURBATION_MW, Offers
+from .rows import Rows, add_rows, dispatch_flows, set_bounds
+from .screening import missing_limits
+from .solvers.newton import add_multiple, dot, maximise_dual, solve_rows
 
 SOLVED, STALLED, NO_ROOM = range(3)
 
 
 @subroutine
-def _place(offers: Offers, rows: Rows, start: int, stop: int) -> bool:
+def _set_variables(offers: Offers, rows: Rows, start: int, stop: int) -> bool:
     """Put some variables where the multipliers want them; say whether any leaves zero."""
     z = offers.unclipped
     for j in range(start, stop):
@@ -78,8 +85,8 @@ def _centre_ties(offers: Offers, rows: Rows, n: int) -> None:
             z[j] -= change * rows.by_offer[i, j] / q[j]
 
 
-@kernel
-def settle(
+@subroutine
+def solve_dc_opf(
     offers: Offers,
     rows: Rows,
     equations: Equations,
@@ -90,13 +97,13 @@ def settle(
 ) -> int:
     """Solve for the offers as set, from the rows' multipliers. Breaking a limit costs `penalty`."""
     everything, ordinary = len(offers.mw), offers.first[2]
-    set_bounds(rows, limits.mw, offers.fixed_injection, NUDGE_MW, penalty)
-    _place(offers, rows, 0, ordinary)
+    set_bounds(rows, limits.mw, offers.fixed_injection, PERTURBATION_MW, penalty)
+    _set_variables(offers, rows, 0, ordinary)
     # Shedding and spill are many variables and seldom used: they join when prices call for them.
-    n = everything if _place(offers, rows, ordinary, everything) else ordinary
+    n = everything if _set_variables(offers, rows, ordinary, everything) else ordinary
     checked = np.empty(len(flow))
     farthest = _largest_dual(rows)
-    for ease in (NUDGE_MW, 0.0):
+    for ease in (PERTURBATION_MW, 0.0):
         if ease == 0:
             _centre_ties(offers, rows, n)
         just_centred = ease == 0
@@ -120,14 +127,17 @@ def settle(
             reached = _largest_dual(rows)
             if ease > 0 and farthest > 4 * reached + 100:
                 # The way back from high prices leaves its rounding in how ties are split.
-                _place(offers, rows, 0, n)
+                _set_variables(offers, rows, 0, n)
                 farthest = reached
                 continue
             farthest = max(farthest, reached)
-            if n < everything and _place(offers, rows, ordinary, everything):
+            if n < everything and _set_variables(offers, rows, ordinary, everything):
                 n = everything
                 continue
-            dispatch_flows(offers, equations, limits, flow)
+            if limits.applies or ease == 0:
+                dispatch_flows(offers, equations, limits, flow)
+            if not limits.applies:
+                break
             moved = 0.0
             for b in range(len(flow)):
                 if just_centred:
@@ -142,77 +152,3 @@ def settle(
             if not add_rows(rows, wanted, np.zeros(len(wanted)), equations, limits, offers.at):
                 return NO_ROOM
     return SOLVED
-
-
-@subroutine
-def _coincide(
-    a: Floats, b: Floats, offers_at: Ints, movable: Ints, island: Ints, gap: Floats
-) -> bool:
-    """Say whether two rows are the same to every variable, but for a `gap` in each island.
-
-    The gap is a multiple of the island's balance: it shows only where the reference bus is.
-    """
-    for k in range(len(gap)):
-        gap[k] = np.nan
-    for j in movable:
-        for bus in (offers_at[j, 0], offers_at[j, 1]):
-            if bus < len(island):
-                if np.isnan(gap[island[bus]]):
-                    gap[island[bus]] = a[bus] - b[bus]
-                elif abs(a[bus] - b[bus] - gap[island[bus]]) > 1e-9:
-                    return False
-    return True
-
-
-@kernel
-def share_multipliers(
-    offers: Offers, rows: Rows, excesses: Floats, island: Ints, n_islands: int
-) -> float:
-    """Group the limits that are one constraint and even out their multipliers.
-
-    `excesses` are the MW by which the rows pass their bounds. Returns those that break one, summed.
-    """
-    count, n = rows.held[0], len(offers.mw)
-    reached, n_reached, broken = np.empty(count, np.int64), 0, 0.0
-    for i in range(count):
-        excess = excesses[i]
-        is_limit = rows.key[i, DIRECTION] != 0
-        rows.key[i, GROUP] = i
-        rows.key[i, IDLE] = rows.key[i, IDLE] + 1 if excess < -ZERO_MW else 0
-        if excess > ZERO_MW or (excess < -ZERO_MW and not is_limit):
-            broken += abs(excess)
-        elif is_limit and excess >= -ZERO_MW:
-            reached[n_reached] = i
-            n_reached += 1
-    if n_reached < 2:
-        return broken
-
-    movable, n_movable = np.empty(n, np.int64), 0
-    for j in range(offers.first[0], offers.first[3]):
-        if offers.lower[j] < offers.upper[j]:
-            movable[n_movable] = j
-            n_movable += 1
-    gap = np.empty(n_islands)
-    for r in range(n_reached):
-        i, members = reached[r], 1
-        if rows.key[i, GROUP] != i:
-            continue
-        for k in reached[r + 1 : n_reached]:
-            if rows.key[k, GROUP] == k and _coincide(
-                rows.by_bus[i], rows.by_bus[k], offers.at, movable[:n_movable], island, gap
-            ):
-                rows.key[k, GROUP] = i
-                members += 1
-        total = 0.0
-        for k in reached[r:n_reached]:
-            total += rows.dual[k] if rows.key[k, GROUP] == i else 0.0
-        for k in reached[r:n_reached]:
-            if members > 1 and rows.key[k, GROUP] == i:
-                _coincide(
-                    rows.by_bus[i], rows.by_bus[k], offers.at, movable[:n_movable], island, gap
-                )
-                for own in range(n_islands):
-                    if not np.isnan(gap[own]):
-                        rows.dual[own] += (total / members - rows.dual[k]) * gap[own]
-                rows.dual[k] = total / members
-    return broken

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Ints
-from ..compiled import subroutine
+from ...arrays import Floats, Ints
+from ...compiled import subroutine
 from .newton import TOLERANCE_MW, add_multiple, dot
 
 TIGHT, KNOWN = 0, 1

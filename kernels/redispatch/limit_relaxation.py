@@ -5,11 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats, Ints
+from ..dispatch.conditions import Conditions
 from ..dispatch.dispatcher import Dispatcher
-from ..dispatch.solution import Conditions, Solution, stack
+from ..dispatch.solution import Solution, stack
 
 
-class Doublings(NamedTuple):
+class LimitRelaxation(NamedTuple):
     base: Solution
     groups: list[Ints]  # the branches that are doubled together
     cost: Floats  # of the base, then of each group
@@ -27,13 +28,17 @@ def binding_groups(solution: Solution) -> list[Ints]:
     return [np.array(sorted(group)) for group in dict.fromkeys(group_of.values())]
 
 
-def by_search(dispatcher: Dispatcher, conditions: Conditions, t: int) -> Doublings:
+def relax_by_newton(dispatcher: Dispatcher, conditions: Conditions, t: int) -> LimitRelaxation:
     """Solve each as a dispatch of its own."""
     base = dispatcher.solve(conditions, t)
-    kept, solutions, groups = conditions.as_settled(base), [base], binding_groups(base)
+    kept, solutions, groups = (
+        conditions[t : t + 1].as_solved(base.honours_minimums),
+        [base],
+        binding_groups(base),
+    )
     for branches in groups:
         with dispatcher.doubled(branches):
-            solutions.append(dispatcher.solve(kept, t))
+            solutions.append(dispatcher.solve(kept, 0))
         dispatcher.start_from(base)
-    solved = stack(solutions, dispatcher.units, dispatcher.value_of_lost_load)
-    return Doublings(base, groups, solved.cost, solved.price)
+    solved = stack(solutions, kept, dispatcher.value_of_lost_load)
+    return LimitRelaxation(base, groups, solved.cost, solved.price)

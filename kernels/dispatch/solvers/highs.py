@@ -6,10 +6,12 @@ Costs and prices are optimal, but equally cheap units are not made to share.
 import numpy as np
 from scipy.sparse import csc_array, eye_array, hstack
 
-from ..arrays import Floats, Ints
-from ..network.equations import Equations
-from .offers import Offers
-from .rows import DIRECTION, Limits, Rows, add_rows, dispatch_flows, missing_limits, set_bounds
+from ...arrays import Floats, Ints
+from ...network.equations import Equations
+from ..limits import Limits
+from ..offers import Offers
+from ..rows import DIRECTION, Rows, add_rows, dispatch_flows, set_bounds
+from ..screening import missing_limits
 
 _STEPS = 0.5 ** np.arange(22.0)
 _KNOTS = np.r_[-_STEPS, 0.0, _STEPS[::-1]]
@@ -17,7 +19,7 @@ _REFINEMENTS = 14
 _NO_LIMIT_MW = 1e6
 
 
-def settle_with_highs(
+def solve_with_highs(
     offers: Offers, rows: Rows, equations: Equations, limits: Limits, penalty: float, flow: Floats
 ) -> bool | None:
     """Solve for the offers as set. Return false if `rows` is full, None if there is no optimum."""

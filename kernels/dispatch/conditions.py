@@ -1,0 +1,188 @@
+"""All that varies from one period's dispatch to the next: bounds, costs, limits and topology."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Flags, Floats, Ints
+from ..grid import Grid, Units
+
+_BY_UNIT = ("lower", "upper", "unit_minimum", "quadratic_cost", "constant_cost")
+_BY_PERIOD = (*_BY_UNIT, "demand", "segment_slope", "is_absent")
+
+
+class VaryingLimits(NamedTuple):
+    """The limits of the branches that have a series. The others keep those of the grid."""
+
+    branch: Ints
+    is_fixed: Flags  # (such a branch,) a link that is held at one flow, with or without limits
+    rating: Floats  # (period, such a branch)
+    mw: Floats  # (period, such a branch, 3) least flow, most flow and emergency rating
+
+    @classmethod
+    def of(
+        cls, grid: Grid, rated: Ints, rating: Floats, fixed: Ints, fixed_flow: Floats
+    ) -> "VaryingLimits":
+        """From (period, branch) ratings of some branches, and flows of some links.
+
+        A link's two limits keep their ratio. An AC branch keeps any tighter, angle limit.
+        """
+        branch = np.union1d(rated, fixed).astype(np.int64)
+        old, own = grid.rating[branch], grid.limits[branch, :2]
+        new = np.tile(old, (len(rating), 1))
+        new[:, np.searchsorted(branch, rated)] = rating
+        scales = (grid.is_link[branch] & np.isfinite(old) & (old > 0))[:, None]
+        fraction = np.divide(
+            own, old[:, None], out=np.tile([-1.0, 1.0], (len(old), 1)), where=scales
+        )
+        tighter = np.where(scales | (np.abs(own) >= old[:, None]), [-np.inf, np.inf], own)
+        flow = np.clip(fraction * new[..., None], tighter[:, :1], tighter[:, 1:])
+        mw = np.dstack([flow, new * grid.emergency_ratio[branch]])
+        mw[:, np.searchsorted(branch, fixed), :2] = fixed_flow[..., None]
+        return cls(branch, np.isin(branch, fixed), new, mw)
+
+
+@dataclass(frozen=True)
+class Conditions:
+    """What some periods ask of the dispatch, as (period, ...) arrays."""
+
+    grid: Grid  # the whole network
+    units: Units  # with the costs that hold where no series says otherwise
+    lower: Floats  # by unit, with positive minimums at zero
+    upper: Floats
+    unit_minimum: Floats
+    honours_minimums: bool
+    demand: Floats  # by load
+    segment_slope: Floats  # the three parts of the cost, as in `Units`
+    quadratic_cost: Floats
+    constant_cost: Floats
+    limits: VaryingLimits
+    is_absent: Flags  # by branch
+
+    @classmethod
+    def of(
+        cls, grid: Grid, units: Units, least: Floats, most: Floats, demand: Floats, *, honour: bool
+    ) -> "Conditions":
+        """Return those of units between `least` and `most`, at their own costs, on a whole grid."""
+        n, none = len(demand), np.zeros(0, np.int64)
+        minimum = np.where(units.is_fixed, most, np.minimum(least, most))
+        lower = np.where(units.is_fixed, most, np.minimum(minimum, 0.0))
+        return cls(
+            grid,
+            units,
+            lower,
+            most,
+            minimum,
+            honour,
+            demand,
+            np.tile(units.segment_slope, (n, 1)),
+            np.tile(units.quadratic_cost, (n, 1)),
+            np.tile(units.constant_cost, (n, 1)),
+            VaryingLimits(none, none < 0, np.zeros((n, 0)), np.zeros((n, 0, 3))),
+            np.zeros((n, grid.n_branches), dtype=bool),
+        )
+
+    def __len__(self) -> int:
+        return len(self.demand)
+
+    def __getitem__(self, rows: slice | Ints) -> "Conditions":
+        limits = self.limits._replace(rating=self.limits.rating[rows], mw=self.limits.mw[rows])
+        by_period = {name: getattr(self, name)[rows] for name in _BY_PERIOD}
+        return replace(self, limits=limits, **by_period)
+
+    @property
+    def minimum(self) -> Floats | None:
+        """The lower bounds to try before `lower`, if minimums are to be honoured."""
+        return self.unit_minimum if self.honours_minimums else None
+
+    def branch_limits(self) -> Floats:
+        """Return the (period, branch, 3) least flows, most flows and emergency ratings."""
+        mw = np.tile(self.grid.limits, (len(self), 1, 1))
+        mw[:, self.limits.branch] = self.limits.mw
+        mw[self.is_absent & self.grid.is_link, :2] = 0.0
+        return mw
+
+    def running_cost(self, output: Floats) -> Floats:
+        """Return each unit's cost per hour, constant term aside, for (period, unit) outputs."""
+        return self._units_by_period().running_cost(output)
+
+    def marginal_cost_at_capacity(self) -> Floats:
+        """Return what each unit's last MW costs, as (period, unit)."""
+        return self._units_by_period().marginal_cost_at_capacity()
+
+    def _units_by_period(self) -> Units:
+        slope, quadratic = self.segment_slope, self.quadratic_cost
+        return replace(self.units, segment_slope=slope, quadratic_cost=quadratic)
+
+    def as_solved(self, honoured: Flags | bool) -> "Conditions":
+        """Return these with each period's minimums kept or dropped for good."""
+        lower = np.where(np.reshape(honoured, (-1, 1)), self.unit_minimum, self.lower)
+        return replace(self, lower=lower, honours_minimums=False)
+
+    def with_marginal_cost(self, unit: Ints, cost: Floats) -> "Conditions":
+        """Replace some units' curves by (period, such a unit) costs. Free charging stays free."""
+        units, column = self.units, np.full(len(self.units.capacity), -1)
+        column[unit] = np.arange(len(unit))
+        is_charging = (units.segment_end == 0) & (units.segment_slope == 0)
+        segment = np.flatnonzero((column[units.segment_unit] >= 0) & ~is_charging)
+        by_segment = cost[:, column[units.segment_unit[segment]]]
+        return replace(
+            self,
+            segment_slope=_with_columns(self.segment_slope, segment, by_segment),
+            quadratic_cost=_with_columns(self.quadratic_cost, unit, 0.0),
+        )
+
+    def with_cost_factor(self, unit: Ints, factor: Floats) -> "Conditions":
+        """Multiply some units' whole curves by (period, such a unit) factors."""
+        times = _with_columns(np.ones_like(self.upper), unit, factor)
+        return replace(
+            self,
+            segment_slope=self.segment_slope * times[:, self.units.segment_unit],
+            quadratic_cost=self.quadratic_cost * times,
+            constant_cost=self.constant_cost * times,
+        )
+
+    def with_outputs(self, unit: Ints, mw: Floats) -> "Conditions":
+        """Hold some units at (period, such a unit) outputs."""
+        return self._with_range(unit, mw, mw)
+
+    def with_statuses(self, unit: Ints, on: Flags) -> "Conditions":
+        """Hold some units on, at or above their minimums, or off and without any cost."""
+        held = self._with_range(unit, self.unit_minimum[:, unit] * on, self.upper[:, unit] * on)
+        constant = _with_columns(self.constant_cost, unit, self.constant_cost[:, unit] * on)
+        return replace(held, constant_cost=constant)
+
+    def _with_range(self, unit: Ints, least: Floats, most: Floats) -> "Conditions":
+        return replace(
+            self,
+            lower=_with_columns(self.lower, unit, least),
+            unit_minimum=_with_columns(self.unit_minimum, unit, least),
+            upper=_with_columns(self.upper, unit, most),
+        )
+
+    def with_load(self, bus: int, mw: Floats) -> "Conditions":
+        """Add a load of (period,) `mw`."""
+        grid = replace(self.grid, load_bus=np.append(self.grid.load_bus, bus))
+        return replace(self, grid=grid, demand=np.c_[self.demand, mw])
+
+    def with_unit(self, bus: int, mw: Floats, marginal_cost: Floats) -> "Conditions":
+        """Add a unit that has (period,) `mw` available."""
+        new = {"segment_unit": len(self.units.capacity), "is_fixed": False, "is_variable": True}
+        units = vars(self.units).items()
+        added = new | {"segment_start": -np.inf, "segment_end": np.inf}
+        least, nothing = np.minimum(mw, 0.0), np.zeros_like(mw)
+        columns = dict(zip(_BY_UNIT, (least, mw, least, nothing, nothing), strict=True))
+        return replace(
+            self,
+            grid=replace(self.grid, unit_bus=np.append(self.grid.unit_bus, bus)),
+            units=Units(**{name: np.append(old, added.get(name, 0.0)) for name, old in units}),
+            segment_slope=np.c_[self.segment_slope, nothing + marginal_cost],
+            **{name: np.c_[getattr(self, name), column] for name, column in columns.items()},
+        )
+
+
+def _with_columns(values: Floats, columns: Ints, new: Floats | float) -> Floats:
+    changed = values.copy()
+    changed[:, columns] = new
+    return changed

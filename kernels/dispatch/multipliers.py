@@ -1,0 +1,82 @@
+"""Limits that are one constraint, such as identical circuits, share its shadow price equally."""
+
+import numpy as np
+
+from ..arrays import ZERO_MW, Floats, Ints
+from ..compiled import kernel, subroutine
+from .offers import Offers
+from .rows import DIRECTION, GROUP, IDLE, Rows
+
+
+@subroutine
+def _coincide(
+    a: Floats, b: Floats, offers_at: Ints, movable: Ints, island: Ints, gap: Floats
+) -> bool:
+    """Say whether two rows are the same to every variable, but for a `gap` in each island.
+
+    The gap is a multiple of the island's balance: it shows only where the reference bus is.
+    """
+    for k in range(len(gap)):
+        gap[k] = np.nan
+    for j in movable:
+        for bus in (offers_at[j, 0], offers_at[j, 1]):
+            if bus < len(island):
+                if np.isnan(gap[island[bus]]):
+                    gap[island[bus]] = a[bus] - b[bus]
+                elif abs(a[bus] - b[bus] - gap[island[bus]]) > 1e-9:
+                    return False
+    return True
+
+
+@kernel
+def share_multipliers(
+    offers: Offers, rows: Rows, excesses: Floats, island: Ints, n_islands: int
+) -> float:
+    """Group the limits that are one constraint and even out their multipliers.
+
+    `excesses` are the MW by which the rows pass their bounds. Returns those that break one, summed.
+    """
+    count, n = rows.held[0], len(offers.mw)
+    reached, n_reached, broken = np.empty(count, np.int64), 0, 0.0
+    for i in range(count):
+        excess = excesses[i]
+        is_limit = rows.key[i, DIRECTION] != 0
+        rows.key[i, GROUP] = i
+        rows.key[i, IDLE] = rows.key[i, IDLE] + 1 if excess < -ZERO_MW else 0
+        if excess > ZERO_MW or (excess < -ZERO_MW and not is_limit):
+            broken += abs(excess)
+        elif is_limit and excess >= -ZERO_MW:
+            reached[n_reached] = i
+            n_reached += 1
+    if n_reached < 2:
+        return broken
+
+    movable, n_movable = np.empty(n, np.int64), 0
+    for j in range(offers.first[0], offers.first[3]):
+        if offers.lower[j] < offers.upper[j]:
+            movable[n_movable] = j
+            n_movable += 1
+    gap = np.empty(n_islands)
+    for r in range(n_reached):
+        i, members = reached[r], 1
+        if rows.key[i, GROUP] != i:
+            continue
+        for k in reached[r + 1 : n_reached]:
+            if rows.key[k, GROUP] == k and _coincide(
+                rows.by_bus[i], rows.by_bus[k], offers.at, movable[:n_movable], island, gap
+            ):
+                rows.key[k, GROUP] = i
+                members += 1
+        total = 0.0
+        for k in reached[r:n_reached]:
+            total += rows.dual[k] if rows.key[k, GROUP] == i else 0.0
+        for k in reached[r:n_reached]:
+            if members > 1 and rows.key[k, GROUP] == i:
+                _coincide(
+                    rows.by_bus[i], rows.by_bus[k], offers.at, movable[:n_movable], island, gap
+                )
+                for own in range(n_islands):
+                    if not np.isnan(gap[own]):
+                        rows.dual[own] += (total / members - rows.dual[k]) * gap[own]
+                rows.dual[k] = total / members
+    return broken

@@ -1,0 +1,66 @@
+"""Every outage of a sample of periods, whose topologies may differ."""
+
+from collections.abc import Callable
+from dataclasses import fields
+from functools import cached_property
+from typing import TypeVar
+
+import numpy as np
+
+from ..arrays import Flags, Floats
+from ..dispatch.conditions import Conditions
+from ..network.outage_set import OutageSet
+from ..network.topologies import Topologies
+from .contingencies import Contingencies, Redispatch, State
+
+AnyState = TypeVar("AnyState", bound=State)
+
+
+class SampledContingencies:
+    """`Contingencies` for each topology. Where an outage is skipped, its state is the base."""
+
+    def __init__(
+        self,
+        topologies: Topologies,
+        outages: OutageSet,
+        conditions: Conditions,
+        absent_units: Flags,
+        value_of_lost_load: float,
+        *,
+        drop: bool,
+    ) -> None:
+        self.grid, self.conditions = conditions.grid, conditions
+        self.applies: Flags = np.c_[np.ones((len(conditions), len(outages)), bool), ~absent_units]
+        """Flags the (period, outage) pairs that are not skipped."""
+        self._parts: list[Contingencies] = []
+        every_row = []
+        for rows, topology in topologies.grouped(conditions.is_absent):
+            problem = topology.factors, outages, conditions[rows], value_of_lost_load
+            self._parts.append(Contingencies(*problem, drop=drop))
+            self.applies[rows, : len(outages)] = ~self._parts[-1].skipped
+            every_row.append(rows)
+        self._order = np.argsort(np.concatenate(every_row))
+
+    @cached_property
+    def base(self) -> Redispatch:
+        return self._joined([part.base for part in self._parts])
+
+    def redispatched(self, outage: int) -> Redispatch:
+        return self._joined([part.redispatched(outage) for part in self._parts])
+
+    def rebalanced(self, outage: int) -> State:
+        return self._joined([part.rebalanced(outage) for part in self._parts])
+
+    def binding_branches(self) -> Flags:
+        binds: Flags = np.any([part.binding_branches() for part in self._parts], axis=0)
+        return binds
+
+    def by_period(self, measure: Callable[[Contingencies, int], Floats], outage: int) -> Floats:
+        """Return a (period, ...) measure of an outage."""
+        return np.concatenate([measure(part, outage) for part in self._parts])[self._order]
+
+    def _joined(self, states: list[AnyState]) -> AnyState:
+        if len(states) == 1:
+            return states[0]
+        columns = ([getattr(state, f.name) for state in states] for f in fields(states[0]))
+        return type(states[0])(*(np.concatenate(column)[self._order] for column in columns))
