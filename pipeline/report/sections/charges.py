@@ -11,6 +11,7 @@ from ....kernels.pricing.methods import METHODS
 from .. import plots
 from ..elements import Chart, Column, Element, Figure, Notes, Table
 from ..source import Source
+from . import winners
 
 _BARS = 15
 
@@ -55,6 +56,8 @@ def section(source: Source) -> Iterator[Element]:
         ],
         "charges",
     )
+    totals = {method: rows["total"].to_numpy() for method, rows in source.charges.items()}
+    yield from winners.by_user(user_names(users), totals, source.per_year)
 
 
 def user_names(users: pd.DataFrame) -> list[str]:
@@ -85,7 +88,7 @@ def _identity(users: pd.DataFrame) -> list[Column]:
 
 def _by_component(source: Source, names: Sequence[str], money: Floats) -> Figure:
     """Stack (payer, method, component) money, with a panel for each method."""
-    top = plots.largest(money.sum(axis=2).max(axis=1), _BARS)
+    top = plots.largest(np.abs(money).sum(axis=2).max(axis=1), _BARS)
     names, money, methods = [names[i] for i in top], money[top], list(source.charges)
     traces = []
     for c, component in enumerate(COMPONENTS):
@@ -94,7 +97,9 @@ def _by_component(source: Source, names: Sequence[str], money: Floats) -> Figure
         for shown, m in enumerate(np.flatnonzero(money[:, :, c].any(axis=0)).tolist()):
             trace = plots.bars(name, names, money[:, m, c], source.per_year, colour)
             traces.append(trace | plots.panel(m) | {"legendgroup": name, "showlegend": not shown})
-    x_axis = plots.axis(source.per_year, range=[0, 1.05 * money.sum(axis=2).max(initial=0)])
+    credit, charge = (limit(money, 0.0).sum(axis=2) for limit in (np.minimum, np.maximum))
+    ends = [1.05 * credit.min(initial=0), 1.05 * charge.max(initial=0)]
+    x_axis = plots.axis(source.per_year, range=ends)
     layout = plots.panels(methods, [x_axis | {"nticks": 5, "tickangle": 0}] * len(methods))
-    layout |= {"barmode": "stack", "showlegend": True, "height": plots.height_for(len(names))}
+    layout |= {"barmode": "relative", "showlegend": True, "height": plots.height_for(len(names))}
     return Figure(traces, layout | {"yaxis": plots.named_axis(names)})
