@@ -1,11 +1,13 @@
 """Whose zone each user is in, and who owns each branch."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from ..kernels.arrays import Ints, Texts
+from ..kernels.pricing.claims import Groups
 from .model import Model
 
 NO_ZONE = "(no zone)"
@@ -30,11 +32,9 @@ class Zones:
         names, of_user = np.unique(zone[grid.user_bus], return_inverse=True)
         return cls(names, of_user, owners, of_branch.reshape(-1, 2))
 
-    def membership(self) -> csr_array:
-        """Return (user, zone) ones."""
-        users = np.arange(len(self.of_user))
-        shape = len(users), len(self.name)
-        return csr_array((np.ones(len(users)), (users, self.of_user)), shape=shape)
+    @cached_property
+    def groups(self) -> Groups:
+        return Groups(self.of_user, len(self.name))
 
     def ownership(self, branches: slice) -> csr_array:
         """Return (owner, branch) fractions."""

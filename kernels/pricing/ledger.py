@@ -5,10 +5,9 @@ from collections.abc import Mapping
 from functools import reduce
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from ..arrays import Floats
-from .claims import Claims
+from .claims import Claims, Groups
 
 COMPONENTS = ("usage", "internal_margin", "outage", "uncertainty", "residual")
 
@@ -70,11 +69,11 @@ class Ledger:
         ]
         return reduce(operator.iadd, booked) if booked else None
 
-    def by_group(self, groups: csr_array) -> Floats:
-        """Return (branch, group) charges of all components, for a (user, group) matrix."""
-        money = self.price_of_energy @ (self._energy @ groups)
+    def by_group(self, groups: Groups) -> Floats:
+        """Return (branch, group) charges of all components."""
+        money = self.price_of_energy @ groups.summed(self._energy)
         for (_, claims), price in self.prices.items():
-            money += claims.pooled(groups).by_branch_and_user(price)
+            money += np.einsum("bs,bsg->bg", price, claims.by_group(groups))
         return np.asarray(money)
 
     def _part(self, fraction: Floats | float) -> Floats:

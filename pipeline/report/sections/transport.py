@@ -19,7 +19,7 @@ def section(source: Source) -> Iterator[Element]:
         return
     settings, unit = source.settings["icrp"], source.per_mw_year
     yield Paragraph(
-        "A bus's marginal km is how many more MW km the network carries for one more MW made there. "
+        "A bus's marginal km is the MW km that one more MW made there adds to the flows. "
         f"Each is priced at {amount(settings['expansion_constant'])} {source.currency} a year, "
         f"times a security factor of {amount(settings['security_factor'])}. Demand pays the "
         "negative. This is the outline of Great Britain's method, and was not read from the code "

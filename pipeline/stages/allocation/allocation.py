@@ -8,7 +8,7 @@ from scipy.sparse import csr_array, vstack
 
 from ....kernels.arrays import ZERO_MW, Floats
 from ....kernels.grid import Grid
-from ....kernels.pricing.claims import Claims
+from ....kernels.pricing.claims import Claims, SparseClaims
 from ....kernels.pricing.ledger import COMPONENTS, Ledger, ratio
 from ....kernels.pricing.methods import METHODS, needs_of, priced_bases
 from ....kernels.pricing.methods.method import AllocationInputs, Need
@@ -94,7 +94,7 @@ class Allocation(Stage[slice, Charges]):
 
         cost = self.costs.total.annual_cost[block, None]
         per_claim = ratio(cost, causes[0].totals + causes[1].totals)
-        members, owners = self.zones.membership(), self.zones.ownership(block).T
+        members, owners = self.zones.groups, self.zones.ownership(block).T
         paid = [csr_array(ledger.by_group(members).T) @ owners for ledger in ledgers]
         shape = (len(methods), len(COMPONENTS), len(self.grid.user_bus))
         return Charges(
@@ -106,8 +106,8 @@ class Allocation(Stage[slice, Charges]):
     def critical_outage_charges(self, claims: csr_array) -> Floats:
         """Return each user's `outage` charge by the `critical` method, were these its claims."""
         every_branch = slice(0, self.grid.n_branches)
-        usage = Claims(self.year.outages.usage)
-        inputs = self._inputs(every_branch, usage, {Claim.CRITICAL: Claims(claims)}, {})
+        usage = SparseClaims(self.year.outages.usage)
+        inputs = self._inputs(every_branch, usage, {Claim.CRITICAL: SparseClaims(claims)}, {})
         charges = self._ledger("critical", every_branch, inputs).by_user()
         return np.asarray(charges[COMPONENTS.index("outage")])
 

@@ -9,10 +9,10 @@ from scipy.sparse import csr_array
 
 from ....kernels.arrays import ZERO_MW, Floats
 from ....kernels.grid import Grid
-from ....kernels.pricing.claims import Claims
-from ....kernels.pricing.ledger import ratio
+from ....kernels.pricing.claims import Claims, DenseClaims, SparseClaims
 from ....kernels.pricing.methods.method import Need
 from ....kernels.pricing.sums.annual_sum import AnnualSum, Claim
+from ....kernels.pricing.sums.margin_claims import MarginClaims, OutageShares
 from ..critical.claims import CriticalClaims
 from ..dispatch.dispatch import Dispatch
 from ..flows.outages import BranchSums, Outages
@@ -50,7 +50,7 @@ class YearSums:
         """Return the traced MWh, and those of `needs` that are by payer."""
         rows = self.outages.of_branches(branches)
         by_payer = (need for need in needs if isinstance(need, Claim) or need.by_payer)
-        return Claims(rows.usage), {n: Claims(self._values(n, branches, rows)) for n in by_payer}
+        return SparseClaims(rows.usage), {n: self._claims(n, branches, rows) for n in by_payer}
 
     def sums(self, needs: Iterable[Need], branches: slice) -> dict[Need, Floats]:
         """Return those of `needs` that are by branch alone."""
@@ -61,25 +61,25 @@ class YearSums:
             if isinstance(need, AnnualSum) and not need.by_payer
         }
 
-    def _values(self, need: Need, branches: slice, rows: BranchSums) -> csr_array | Floats:
+    def _claims(self, need: Need, branches: slice, rows: BranchSums) -> Claims:
         match need:
             case Claim.OUTAGE:
-                return rows.contribution["weighted"]
+                return SparseClaims(rows.contribution["weighted"])
             case Claim.UNWEIGHTED_OUTAGE:
-                return rows.contribution["unweighted"]
+                return SparseClaims(rows.contribution["unweighted"])
             case Claim.UNCERTAINTY:
                 by_unit = csr_array(self.uncertainty.total.contribution[branches])
                 user = self.uncertainty.errors.unit[by_unit.indices]
                 shape = (by_unit.shape[0], 2 * len(self.grid.user_bus))
-                return csr_array((by_unit.data, user, by_unit.indptr), shape=shape)
+                return SparseClaims(csr_array((by_unit.data, user, by_unit.indptr), shape=shape))
             case Claim.MARGIN:
-                return self._weighted_rise(branches, rows.peak) @ self._outage_usage_shares
+                return MarginClaims(self._weighted_rise(branches, rows.peak), self._outage_shares)
             case Claim.CRITICAL:
                 assert self.critical is not None
-                return self.critical.total[branches]
+                return SparseClaims(self.critical.total[branches])
             case AnnualSum():
                 assert self.declared is not None
-                return self.declared.by_payer(need.name, branches)
+                return DenseClaims(self.declared.by_payer(need.name, branches))
 
     def _weighted_rise(self, branches: slice, peak: csr_array) -> csr_array:
         """Return (branch, outage) ``q_k max(0, m_lk - m_l)``."""
@@ -88,7 +88,6 @@ class YearSums:
         return csr_array((weighted, peak.indices, peak.indptr), shape=peak.shape)
 
     @cached_property
-    def _outage_usage_shares(self) -> csr_array:
+    def _outage_shares(self) -> OutageShares:
         members = self.dispatch.system.outages.incidence(self.grid.n_branches)
-        usage = Claims(members @ self.outages.usage)
-        return usage.scaled(ratio(np.ones(1), usage.totals))
+        return OutageShares(members @ self.outages.usage)
