@@ -11,6 +11,7 @@ from ...kernels.arrays import Floats, Texts
 from ...kernels.pricing.ledger import COMPONENTS, ratio
 from ...scenarios.model import Model
 from .attribution import Attribution
+from .lric import lric_branches
 from .subject import Subject, find_subject
 from .text import narrative
 from .year import Year
@@ -32,6 +33,7 @@ class Explanation:
     outages: pd.DataFrame = field(repr=False)
     periods: pd.DataFrame = field(repr=False)
     lric: pd.DataFrame = field(repr=False)  # its rows of `tariffs` or `horizons`
+    lric_branches: pd.DataFrame = field(repr=False)  # a user's LRIC by branch
     _model: Model = field(repr=False)
 
     def text(self, top: int = 5) -> str:
@@ -68,6 +70,7 @@ def explain(
         _outages(attribution, model.labels.branch),
         periods,
         lric[lric[subject.kind] == subject.id].drop(columns=subject.kind).reset_index(drop=True),
+        lric_branches(dataset, tables, subject),
         model,
     )
 

@@ -11,6 +11,7 @@ from ...kernels.pricing.methods import METHODS
 from ...scenarios.model import Model
 from ...scenarios.phrases import counted, shortened
 from ..results.terminal import figure, table_lines
+from .lric import lric_lines
 
 if TYPE_CHECKING:
     from .explanation import Explanation
@@ -32,7 +33,7 @@ def narrative(explanation: "Explanation", model: Model, top: int) -> str:
         rule = METHODS[method].described(settings.usage_share, settings.counterflow)
         lines += _method(explanation, method, rule, model, top)
     lines += (_user_extras if is_user else _branch_extras)(explanation)
-    return "\n".join(lines)
+    return "\n".join(lines + lric_lines(explanation.lric_branches, top))
 
 
 def _user_facts(user: pd.Series) -> str:

@@ -16,6 +16,7 @@ from ..claims import Claims, Groups, SparseClaims
 from ..ledger import ratio
 
 _OUTAGES_IN_CACHE = 1024
+_FEW_GROUPS = 100  # up to here, pooling the shares first is quicker than the product
 
 
 class OutageShares(SparseClaims):
@@ -48,26 +49,38 @@ class MarginClaims(Claims):
         return self._shares.by_side_and_user(self._rise.T @ price)
 
     def by_group(self, groups: Groups) -> Floats:
-        pooled = self._rise @ self._shares.by_group(groups).reshape(-1, 2 * groups.count)
-        return np.asarray(pooled.reshape(-1, 2, groups.count))
+        if groups.count <= _FEW_GROUPS:
+            pooled = self._rise @ self._shares.by_group(groups).reshape(-1, 2 * groups.count)
+        else:
+            pooled = self._product @ groups.matrix[self._shares.panels[0]]
+        return np.asarray(pooled.reshape(len(pooled), 2, groups.count))
 
     def by_branch_and_user(self, price: Floats) -> Floats:
-        payers, panels = self._shares.panels
-        priced = np.flatnonzero(price.any(axis=1))
-        rise = np.zeros((-(-len(priced) // LANES) * LANES, self._rise.shape[1]))
-        self._rise[priced].toarray(out=rise[: len(priced)])
-        tiles = rise.reshape(-1, LANES, rise.shape[1]).transpose(0, 2, 1).copy()
-        product = np.zeros((len(tiles), len(payers), LANES))
-        starts, outage = panels.indptr.astype(np.int64), panels.indices.astype(np.int32, copy=False)
-        _multiply(tiles, starts, outage, panels.data, product)
-        claims = product.transpose(0, 2, 1).reshape(len(rise), len(payers))[: len(priced)]
-
-        money, (side, user) = np.zeros((len(price), self.n_users)), np.divmod(payers, self.n_users)
+        side, user = np.divmod(self._shares.panels[0], self.n_users)
+        money = np.zeros((len(price), self.n_users))
         for own in range(2):
-            money[np.ix_(priced, user[side == own])] += (
-                claims[:, side == own] * price[priced, own, None]
-            )
+            money[:, user[side == own]] += self._product[:, side == own] * price[:, own, None]
         return money
+
+    @cached_property
+    def _product(self) -> Floats:
+        """(branch, payer with a share) claims."""
+        payers, panels = self._shares.panels
+        raised = np.flatnonzero(self.totals.any(axis=1))
+        n_tiles, n_outages = -(-len(raised) // LANES), self._rise.shape[1]
+        rise = np.zeros((n_tiles * LANES, n_outages))
+        self._rise[raised].toarray(out=rise[: len(raised)])
+        tiles = np.zeros((n_tiles, len(payers), LANES))
+        _multiply(
+            rise.reshape(n_tiles, LANES, n_outages).transpose(0, 2, 1).copy(),
+            panels.indptr.astype(np.int64),
+            panels.indices.astype(np.int32, copy=False),
+            panels.data,
+            tiles,
+        )
+        product = np.zeros((len(self.totals), len(payers)))
+        product[raised] = tiles.transpose(0, 2, 1).reshape(len(rise), len(payers))[: len(raised)]
+        return product
 
 
 @vector_kernel

@@ -45,4 +45,7 @@ def test_however_claims_are_held_they_raise_the_same_money(make):
     np.testing.assert_allclose(claims.totals, values.sum(axis=2))
     np.testing.assert_allclose(claims.by_side_and_user(price), money.sum(axis=0))
     np.testing.assert_allclose(claims.by_branch_and_user(price), money.sum(axis=1))
-    np.testing.assert_allclose(claims.by_group(Groups(group, 3)), values @ np.eye(3)[group])
+    for count in (3, 200):
+        np.testing.assert_allclose(
+            claims.by_group(Groups(group, count)), values @ np.eye(count)[group]
+        )
