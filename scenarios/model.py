@@ -76,6 +76,8 @@ class Periods:
     given_flow: ByPeriod = field(default_factory=ByPeriod)  # MW; of every branch, or of none
     given_loss: ByPeriod = field(default_factory=ByPeriod)  # MW by branch
     planned: PlannedOutages = field(default_factory=PlannedOutages)
+    # Periods that a schedule may run unlike the one before, though their inputs are equal.
+    never_repeated: Ints = empty_by_default(np.int64)
 
     def __len__(self) -> int:
         return len(self.weight)

@@ -67,6 +67,11 @@ class PeriodSettings(Section):
     time_zone: TimeZone | None = None
     stamps: Annotated[Literal["auto", "start", "end"], Word] = "auto"
 
+    @property
+    def has_multiplier(self) -> bool:
+        """Whether `load_multiplier` is set, even to 1. It then overrules a header's unit."""
+        return "load_multiplier" in self.model_fields_set
+
 
 class DispatchSettings(Section):
     model: Annotated[Literal["dc", "ac"], Word] = "dc"

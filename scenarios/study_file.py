@@ -159,13 +159,13 @@ def validated(flat: Mapping[str, Any], origin: Mapping[str, str], findings: Find
     for key in flat:
         path = _path_of(key)
         if path is None:
-            fault = _unknown(key)
+            wrong = _unknown(key)
         elif ".".join(path[:-1]) == _BACKGROUNDS and flat[key] != {}:
-            fault = "This needs one more part", f"Write {key}.<technology> = <fraction>."
+            wrong = "This needs one more part", f"Write {key}.<technology> = <fraction>."
         else:
             paths[path] = key
             continue
-        findings.problems.append(Problem(origin[key], *fault, key=shortened(key, 100)))
+        findings.problems.append(Problem(origin[key], *wrong, key=shortened(key, 100)))
     while True:
         nested: dict[str, Any] = {}
         for path, key in paths.items():

@@ -12,6 +12,7 @@ import numpy as np
 from ..model import Assets, ListedContingencies, Model, PlannedOutages
 from ..network import Network
 from ..problems import Findings, InputError, Problem
+from ..schedule_steps import with_schedule_steps
 from ..series import reading
 from ..series.track import Track
 from ..settings import Settings
@@ -38,9 +39,9 @@ _SIDE_TABLES = ("buses", "branches", "generators")
 _NETWORK = ("network.file", "network.split_circuits", *(f"network.{kind}" for kind in _SIDE_TABLES))
 _READING = (
     *("periods.date_order", "periods.time_zone", "periods.load_column", "periods.stamps"),
-    *("periods.minutes", "periods.load_multiplier"),
+    *("periods.minutes", "periods.has_multiplier"),
 )
-_PROFILES = (*_NETWORK, "periods", "dispatch.mode")
+_PROFILES = (*_NETWORK, "periods", "periods.has_multiplier", "dispatch.mode")
 _SYSTEM = (
     *_PROFILES,
     *("network", "uncertainty.states", "outages.planned", "schedule.commitment"),
@@ -108,7 +109,7 @@ class Steps:
         if findings.problems:
             return None
         model = replace(
-            model,
+            with_schedule_steps(model),
             warnings=tuple(dict.fromkeys(findings.warnings)),
             assumptions=tuple(dict.fromkeys(findings.assumptions)),
         )

@@ -10,6 +10,7 @@ from ..model import ForecastErrors, Labels, Periods, PlannedOutages
 from ..network import Network
 from ..problems import Findings
 from ..settings import Settings
+from ..slack_buses import flag_free_angles, further_slack_buses, with_shared_slack
 from .checks import plausibility
 from .checks.minimums import periods_below_minimums
 from .described import Described
@@ -73,6 +74,12 @@ def build_system(inputs: Inputs, settings: Settings, findings: Findings) -> Syst
     periods = build_periods(profiles, live, UnitScales(copies, price), storage.unit, scale.load)
     periods = with_branch_series(periods, network, profiles, live, grid, settings, findings)
     periods = with_absences(periods, inputs.planned, live, grid, units, labels, findings)
+    slack = further_slack_buses(grid, network.buses.is_reference[live.bus])
+    if settings.dispatch.mode == "given":
+        angle = network.buses.angle_deg[live.bus]
+        periods = with_shared_slack(periods, grid, units, slack, angle, labels.bus, findings)
+    else:
+        flag_free_angles(slack, labels.bus, findings)
     if settings.schedule.commitment:
         commitment = build_commitment(
             generators, live.unit, units, periods.minimum.element, copies * price, findings

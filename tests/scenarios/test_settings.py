@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from pydantic import ValidationError
 
-from gridtoll.scenarios.matching.side_tables import BRANCH_COLUMNS, GENERATOR_COLUMNS
+from gridtoll.scenarios.matching.side_tables import BRANCH_COLUMNS, BUS_COLUMNS, GENERATOR_COLUMNS
 from gridtoll.scenarios.problems import InputError
 from gridtoll.scenarios.settings import Settings
 from gridtoll.scenarios.study import Study, parse_override
@@ -47,7 +47,8 @@ def test_every_setting_is_documented_with_its_default():
 
 def test_every_column_is_documented():
     page = (ROOT / "docs" / "inputs.md").read_text(encoding="utf-8")
-    assert [name for name in BRANCH_COLUMNS | GENERATOR_COLUMNS if f"`{name}`" not in page] == []
+    columns = [*BUS_COLUMNS, *BRANCH_COLUMNS, *GENERATOR_COLUMNS]
+    assert [name for name in columns if f"`{name}`" not in page] == []
 
 
 @pytest.mark.parametrize(

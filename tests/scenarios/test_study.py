@@ -210,3 +210,10 @@ def test_damaged_files_give_a_sound_model_or_a_clear_error(tmp_path, name, round
         assert periods.weight.sum() == pytest.approx(8760)
         assert sweep_points(study).points
     assert 0 < refused < rounds
+
+
+def test_a_variant_knows_a_multiplier_of_one_from_none(tmp_path):
+    study = Study(write_study(tmp_path, load=series("total (kW)", [90_000, 95_000])))
+    variant = study.with_settings({"periods.load_multiplier": 1})
+    assert study.model().periods.load.total().tolist() == pytest.approx([90, 95])
+    assert variant.model().periods.load.total().tolist() == pytest.approx([90_000, 95_000])

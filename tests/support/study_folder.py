@@ -47,7 +47,12 @@ class Case:
         )
 
 
-_KEYS = {"branches": "network", "generators": "network", "states": "uncertainty"}
+_KEYS = {
+    **{kind: f"network.{kind}" for kind in ("buses", "branches", "generators")},
+    "states": "uncertainty.states",
+    "contingencies": "outages.file",
+    "planned": "outages.planned",
+}
 TECHNOLOGIES = "id,name,technology\nG1,Coal,coal\nG2,North,wind\nG3,South,wind\n"
 
 
@@ -59,7 +64,7 @@ def write_study(folder: Path, case=None, toml="", **tables):
         (folder / f"{kind}.csv").write_bytes(
             content if isinstance(content, bytes) else content.encode()
         )
-        lines.append(f'{_KEYS.get(kind, "periods")}.{kind} = "{kind}.csv"')
+        lines.append(f'{_KEYS.get(kind, "periods." + kind)} = "{kind}.csv"')
     (folder / "study.toml").write_text("\n".join([*lines, toml]), encoding="utf-8")
     return folder
 

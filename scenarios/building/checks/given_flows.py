@@ -8,6 +8,7 @@ from ...problems import Findings, Problem
 from ...settings import Settings
 
 _WITHOUT_IMPEDANCES = tuple(name for name, method in METHODS.items() if not method.needs_impedances)
+_USUAL_METHODS = ("tracing", "used-capacity", "postage-stamp")
 
 
 def with_given_flows(
@@ -49,7 +50,7 @@ def _without_impedances(settings: Settings, asked: Container[str], findings: Fin
         cause = f"{what} needs impedances, and the network has none"
         findings.problems.append(Problem("", cause, remedy, key=key))
 
-    methods = settings.allocation.methods if "allocation.methods" in asked else _WITHOUT_IMPEDANCES
+    methods = settings.allocation.methods if "allocation.methods" in asked else _USUAL_METHODS
     for method in methods:
         if method not in _WITHOUT_IMPEDANCES:
             remedy = f"Choose among {', '.join(_WITHOUT_IMPEDANCES)}."

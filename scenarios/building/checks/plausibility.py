@@ -11,6 +11,8 @@ from ...settings import Settings
 
 _WRONG_UNIT = 50  # a ratio that no study has, and that kW or GW for MW would give
 _LOSSES = 0.1  # of the load: by so much a solved case may be out of balance
+_SAMPLED_PERIODS = 200
+_ROUNDING_MW = 0.01
 _LARGEST_MW = 100_000  # of any real branch or unit
 
 
@@ -24,6 +26,7 @@ def flag_system(
 ) -> None:
     if len(periods.given_flow.element):
         _flag_ratings(grid, periods, labels, findings)
+        _flag_imbalance(grid, periods, labels, findings)
         return
     _flag_supply(units, periods, settings, findings)
     _flag_ratings(grid, periods, labels, findings)
@@ -50,6 +53,25 @@ def _flag_given_outputs(units: Units, periods: Periods, labels: Labels, findings
         findings.assumptions.append(
             f"The given outputs miss the load by up to {gap:,.6g} MW, which the units on the "
             "reference bus take up."
+        )
+
+
+def _flag_imbalance(grid: Grid, periods: Periods, labels: Labels, findings: Findings) -> None:
+    """Flows of the wrong sign or unit, or outputs of another year, show as buses out of balance."""
+    flow = periods.given_flow
+    bus = np.r_[grid.user_bus, grid.to_bus[flow.element], grid.from_bus[flow.element]]
+    sample = slice(None, None, -(-len(periods) // _SAMPLED_PERIODS))
+    demand, carried = periods.demand(sample), flow.values[sample]
+    arriving = np.hstack([periods.scheduled.at(sample), -demand, carried, -carried])
+    gap = np.abs([np.bincount(bus, mw, grid.n_buses) for mw in arriving])
+    if gap.max() > _ROUNDING_MW:
+        notes = findings.warnings
+        if gap.sum() < 2 * _LOSSES * np.abs(demand).sum():
+            notes = findings.assumptions
+        notes.append(
+            f"With the given flows, buses are out of balance by {gap.sum(axis=1).mean():,.6g} MW "
+            f"in all, on average; bus {labels.bus[gap.sum(axis=0).argmax()]} the most. "
+            "A flow is positive from its branch's first bus."
         )
 
 

@@ -39,8 +39,6 @@ class Curve:
             ends = np.linspace(0, capacity, _CHORDS + 1)
             breaks = tuple(ends[1:-1].tolist())
             slopes = tuple((slopes[0] + self.quadratic * (ends[:-1] + ends[1:])).tolist())
-        if not any(slopes):
-            return Curve(self.constant, 0.0, (), (0.0,))
         return Curve(self.constant, 0.0, (0.0, *breaks), (0.0, *slopes))
 
 

@@ -42,8 +42,8 @@ def build_storage(
             cause = f"The {name} of {some(ids, 'store')} is out of range"
             remedy = "Correct it, or give another in the generators table."
             findings.problems.append(Problem("", cause, remedy, key="network.file"))
-    is_lossless = np.isnan([generators.charge_efficiency, generators.discharge_efficiency])
-    if len(ids := generators.id[row][is_lossless.all(axis=0)[row]]):
+    is_lossless = np.isnan(generators.charge_efficiency) & np.isnan(generators.discharge_efficiency)
+    if len(ids := generators.id[row][is_lossless[row]]):
         findings.assumptions.append(
             f"With no efficiency given, a cycle loses nothing in {some(ids, 'store')}."
         )

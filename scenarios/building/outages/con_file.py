@@ -169,14 +169,14 @@ class _BranchFinder:
         return parallel[int(circuit) - 1 : int(circuit)] if is_number else []
 
     def _windings(self, buses: list[int], circuit: str, only_first: bool) -> list[int]:
-        """A three-winding transformer is three branches to a star point of its own."""
+        """A three-winding transformer is three branches to a star point of its own.
+
+        Opening two of them stops all its flow, and does not leave the star point as an island.
+        """
         names = {f"T{'-'.join(order)}-{circuit}" for order in permutations(self._bus_ids[buses])}
         return [
             branch
-            for bus in (buses[:1] if only_first else buses)
+            for bus in buses[: 1 if only_first else 2]
             for branch in self._at[bus]
-            if any(
-                re.match(f"{re.escape(name)}(?![^\\W_])", self._parent[branch].upper())
-                for name in names
-            )
+            if self._parent[branch].upper().rpartition("-W")[0] in names
         ]

@@ -75,13 +75,11 @@ def read_contingencies(
 
 def _fault(name: str, described: Described) -> tuple[str, str] | None:
     names = described.branch_names
-    if not (found := names.find(name)):
+    if not names.find(name):
         if described.branch_or_unit(name)[0]:
             return f"'{shortened(name)}' is a unit", "A contingency takes out branches only."
         if len(parts := re.split(r"[\s,+|]+", name)) > 1 and all(map(names.find, parts)):
             return f"'{shortened(name)}' is not one branch", "Separate the ids with ;."
-    elif described.network.branches.is_link[found].any():
-        return f"'{shortened(name)}' is a link", "A contingency takes out lines and transformers."
     return names.fault(name)
 
 

@@ -52,6 +52,8 @@ def with_links_apart(
             cause = "This is a line or a transformer, whose flow cannot be fixed"
             remedy = "Remove the column, or give every branch's flow in periods.flows."
             findings.problems.append(links.header_problem(header, cause, remedy))
+    if is_branch.all():
+        return {"links" if kind == "output" else kind: track for kind, track in tracks.items()}
     return {**tracks, "output": some_columns(output, ~is_branch, True), "links": links}
 
 
