@@ -19,7 +19,7 @@ def differences(found, expected):
         keys = {"users": ["user"], "outages": ["outage"]}.get(name, KEYS)
         keys = [key for key in keys if key in table]
         ours, theirs = _indexed(name, found[name], keys), _indexed(name, table, keys)
-        if name == "charge":  # is given without its zeros
+        if name in ("charge", "compensation"):  # may be given without their zeros
             ours, theirs = ours.align(theirs, fill_value=0.0)
         if name == "horizons":  # may be given for one trigger alone
             ours = ours[ours.index.isin(theirs.index.unique("trigger"), "trigger")]
@@ -27,7 +27,9 @@ def differences(found, expected):
             lines.append(f"{name} has other rows: {sorted(odd)[:5]}")
             continue
         for column, values in theirs.items():
-            if line := _difference(ours[column].reindex(theirs.index), values):
+            if column not in ours:
+                lines.append(f"{name}, {column} is missing")
+            elif line := _difference(ours[column].reindex(theirs.index), values):
                 lines.append(f"{name}, {column}: {line}")
     return lines
 

@@ -182,7 +182,7 @@ class RandomStudy:
 
     def _outages(self):
         if self.has("contingencies"):
-            lost = [self.some(self.lines, self.pick(2, 2, 3)) for _ in range(4)]
+            lost = [self.some(self.lines + self.links, self.pick(2, 2, 3)) for _ in range(4)]
             self.table(
                 "outages.file",
                 id=["C1", "C2", "C3", "C4"],

@@ -115,7 +115,8 @@ def _branches(year, pairs, congested):
 
 
 def _users(year, pairs, congested):
-    model, full_year = year.model, tariffs.basis(year) * year.weight.sum()
+    model, peak = year.model, np.abs([period.demand for period in year.periods]).max(axis=0)
+    full_year = np.r_[model.units.capacity, peak] * year.weight.sum()
     energy = year.weight @ np.abs(year.user_mw)
     unconstrained = year.weight @ np.abs([free.user_mw for _, free in pairs])
     return pd.DataFrame(

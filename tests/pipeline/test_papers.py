@@ -128,7 +128,9 @@ class TestLeepreechanon:
     @pytest.mark.parametrize(("name", "prefix"), [("table4", "G"), ("table5", "D")])
     def test_tables_4_and_5_usage_shares(self, six_bus, name, prefix):
         published = table(LEEPREECHANON, name, PAIR)["share"]
-        assert_within(self.side_shares(six_bus, prefix), published, 0.006)
+        assert_within(
+            self.side_shares(six_bus, prefix), published, {"G": 0.006, "D": 0.005}[prefix]
+        )
 
     def test_table_6_parts_of_each_cost(self, six_bus):
         published = table(LEEPREECHANON, "table6", "branch")
@@ -148,14 +150,16 @@ class TestLeepreechanon:
     def test_tables_8_to_10_by_user(self, six_bus_sweep, name, generation_share):
         total = six_bus_sweep.charges.set_index(["method", SHARE, "user"])["total"].sort_index()
         published = by(table(LEEPREECHANON, name, PAIR)["charge_musd"], "user")
-        assert_within(total["margin", generation_share] / 1e6, published, 0.017)
+        tolerance = {"table8": 0.017, "table9": 0.008, "table10": 0.009}[name]
+        assert_within(total["margin", generation_share] / 1e6, published, tolerance)
 
     @pytest.mark.parametrize(("name", "generation_share"), CASES)
     def test_tables_8_to_10_by_row(self, six_bus, name, generation_share):
         sources, sinks = (self.side_shares(six_bus, prefix) for prefix in "GD")
         shares = generation_share * sources + (1 - generation_share) * sinks
         rebuilt = shares.mul(self.on_lost_branch(six_bus)[1], level="branch")
-        assert_within(rebuilt, table(LEEPREECHANON, name, PAIR)["charge_musd"], 0.077)
+        tolerance = {"table8": 0.063, "table9": 0.077, "table10": 0.039}[name]
+        assert_within(rebuilt, table(LEEPREECHANON, name, PAIR)["charge_musd"], tolerance)
 
     def test_table_11_charges_per_mw(self, six_bus):
         published = table(LEEPREECHANON, "table11", "user")["charge_per_mw"]
@@ -167,7 +171,7 @@ class TestLeepreechanon:
     def test_independent_computation(self, six_bus):
         found = six_bus.charges.set_index(["method", "user"])
         for column, values in table(LEEPREECHANON, "computed/charges", ["method", "user"]).items():
-            assert_within(found[column], values, 0.01)
+            assert_within(found[column], values, 0.005)
 
 
 def test_li_and_tolley_as_a_sweep(tmp_path):
@@ -199,19 +203,27 @@ def test_ladwals_identity_holds_for_a_congested_study(tmp_path):
     results = run(tmp_path, tmp_path / "out", workers=0)
     units = results.users[:3].assign(capacity_mw=[200, 300, 200], cost_per_mwh=[20, 10, 50])
     assert list(np.sign(units["redispatch_cost"])) == [1, -1, 1]
-    assert_within(units["redispatch_cost"], redispatch_cost(units), 0.01)
+    assert_within(units["redispatch_cost"], redispatch_cost(units), 1e-8)  # rounding, of millions
     assert results.summary["congestion_cost"] == pytest.approx(units["redispatch_cost"].sum())
 
 
-@needs_shared
-def test_ladwals_table_1_follows_that_identity():
-    folder = SHARED / "cases" / "ladwal-2bus"
-    published = table(folder, "table1", "user")
-    printed = published["cc_millions"].replace(0.299, 2.299)  # a misprint
-    millions = redispatch_cost(published) / 1e6
-    assert_within(-millions, printed, 0.003)
-    total = table(folder, "conclusion", "rating_mw")["congestion_cost_millions"][[150]]
-    assert_within(pd.Series({150: millions.sum()}), total, 0.003)
+def test_ladwals_table_1_from_a_study_with_its_load_factors(tmp_path):
+    """The paper gives no network or series. These two periods are made up to fit its table."""
+    case = Case(
+        buses=((1, 3, 100, 0, 0, 1), (2, 1, 0, 0, 0, 1)),
+        units=((1, 0, 1, 200, 0), (2, 0, 1, 300, 0), (1, 0, 1, 200, 0)),
+        lines=((2, 1, 67.17, 0, 1),),
+        costs=("2 0 0 2 20 0", "2 0 0 2 10 0", "2 0 0 2 50 0"),
+    )
+    load, available = series("total", [184.21, 304.33]), series("G2_mw", [117.41, 69.41])
+    write_study(tmp_path, case, "lric.triggers = []", load=load, availability=available)
+    results = run(tmp_path, tmp_path / "out", workers=0)
+    units = results.users[:3]
+    assert_within(units["load_factor"], pd.Series([0.7926, 0.2239, 0.0929]), 1e-4)
+    assert_within(units["unconstrained_load_factor"], pd.Series([0.667, 0.3113, 0.0873]), 1e-4)
+    millions = pd.Series([-4.402, 2.299, -0.489])  # the second is misprinted as 0.299
+    assert_within(-units["redispatch_cost"] / 1e6, millions, 0.002)
+    assert_within(pd.Series([results.summary["congestion_cost"] / 1e6]), pd.Series([2.592]), 0.002)
 
 
 @pytest.fixture(scope="module")
@@ -229,7 +241,7 @@ class TestGhayeni:
             "cost": ghayeni.summary["dispatch_cost"] / 8760,
             "rent": data["flow"].values @ rise,
         }
-        assert_within(pd.Series(found), pd.Series({"cost": 64518.14, "rent": 2845.58}), 0.005)
+        assert_within(pd.Series(found), pd.Series({"cost": 64518.14, "rent": 2845.58}), 0.003)
         expected = table(GHAYENI, "computed/prices", "bus")["price"].rename(str)
         assert_within(price, expected, 1e-6)
 

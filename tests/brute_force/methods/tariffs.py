@@ -42,7 +42,7 @@ def tariffs(year, lric):
     rule = year.settings.lric.reconciliation
     for share, is_on_side in zip(year.side_share, (is_unit, ~is_unit), strict=True):
         wanted, raised = share * year.annual_cost.sum(), (tariff * mw)[is_on_side].sum()
-        if rule == "multiplier" and wanted * raised > 0:
+        if rule == "multiplier" and raised > 1e-9 * wanted > 0:
             tariff[is_on_side] *= wanted / raised
         elif rule != "none":
             tariff[is_on_side] += (wanted - raised) / mw[is_on_side].sum()
