@@ -51,7 +51,9 @@ def test_a_client_killed_again_and_again_loses_nothing(processes, tmp_path):
         wait_for_blocks(command, out, len(finished) + seeded.randrange(1, 25))
         command.kill()
         wait_for(lambda: not processes.alive())
-        assert all(file.stat().st_ino == number for file, number in finished.items())
+        kept = [file for file in finished if file.exists()]  # the others have been merged
+        assert all(file.stat().st_ino == finished[file] for file in kept)
+        assert kept or not finished
         finished = {file: file.stat().st_ino for file in markers(out)}
         with pytest.raises(InputError, match="has not finished"):
             Results(out)

@@ -56,18 +56,19 @@ def test_an_unchanged_study_computes_nothing(finished, dispatched):
 def test_a_damaged_chunk_or_marker_costs_one_block(finished, dispatched, damage, name, other):
     stage = one(finished, "work/dispatch-*")
     DAMAGES[damage](stage / name, stage / other)
-    for later in ("tracing", "allocation", "user-tables"):  # so that the flows are read again
+    for later in ("outages", "allocation", "user-tables"):  # so that the flows are read again
         shutil.rmtree(one(finished, f"work/{later}-*"))
     assert_undisturbed(run(study(12), finished, workers=0), 12)
     assert dispatched == [12]
 
 
 def test_a_damaged_total_is_planned_again(finished):
-    for marker in ("tracing-*/merged-1-0.npz", "allocation-*/block-0.npz", "user-tables-*/*.npz"):
+    for marker in ("outages-*/merged-*.npz", "allocation-*/block-0.npz", "user-tables-*/*.npz"):
         DAMAGES["cut"](one(finished, f"work/{marker}"), None)
     results = run(study(12), finished, workers=0)
     redone = {stage: count for stage, count in results.summary["tasks"].items() if count}
-    assert redone == {"tracing": 5, "allocation": 1, "user-tables": 1}
+    outages = undisturbed(12).summary["tasks"]["outages"]
+    assert redone == {"outages": outages, "allocation": 1, "user-tables": 1}
     assert_undisturbed(results, 12)
 
 
