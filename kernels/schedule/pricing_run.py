@@ -56,14 +56,14 @@ def operation(problem: Problem) -> Operation:
     unit_cost[:, unit] = ((by_group + switching[step_hour]) / fleet.size)[:, fleet.group]
     output[:, unit] = (output[:, problem.leaders] / fleet.size)[:, fleet.group]
 
-    rows, short = problem.limit_rows, problem.reserve_short
+    rows = problem.limit_rows
     overload = program.value[rows.overload] * (program.cost[rows.overload] > 0)
     return Operation(
         output,
         shed,
         unit_cost,
         np.bincount(rows.limits.step, overload, len(window)).astype(float),
-        program.value[short] if len(short) else np.zeros(len(window)),
+        problem.reserve_short_mw(),
     )
 
 

@@ -26,12 +26,16 @@ class ShadowPrices(NamedTuple):
     binds: Flags  # (limit,)
 
 
+def bus_prices(problem: Problem) -> Floats:
+    cost = problem.injections.marginal_cost(problem.program.row_duals())
+    return cost / problem.window.hours[:, None]
+
+
 def shadow_prices(problem: Problem) -> ShadowPrices:
     """Limits that are one constraint share their multiplier equally, and bind together."""
     window, program, rows = problem.window, problem.program, problem.limit_rows
-    duals = program.row_duals()
-    price = problem.injections.marginal_cost(duals) / window.hours[:, None]
-    held = np.abs(duals[rows.row]) / window.hours[rows.limits.step]
+    price = bus_prices(problem)
+    held = np.abs(program.row_duals()[rows.row]) / window.hours[rows.limits.step]
     priced = rows.limits.where(held > _NO_PRICE)
 
     reached, excess = reached_limits(

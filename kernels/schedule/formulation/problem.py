@@ -82,12 +82,12 @@ class Problem:
         mixes = np.arange(on.size).reshape(on.shape), on, -1.0
         ties.mix_row[:, self.leaders] = program.add_rows(np.zeros(on.shape), 0.0, mixes)
 
-        self.reserve_short = np.zeros(0, np.int64)
+        self._reserve_short = np.zeros(0, np.int64)
         if statuses.reserve > 0 and len(self.leaders):
             reserve = program.add_rows(statuses.reserve * window.demand.sum(axis=1), np.inf)
             cost = RESERVE_PRICE * window.value_of_lost_load * window.hours
             short = np.arange(len(window)), reserve, 1.0
-            self.reserve_short = program.add_columns(cost, 0.0, np.inf, short)
+            self._reserve_short = program.add_columns(cost, 0.0, np.inf, short)
             ties.row[:, self.leaders], ties.per_mw[:, self.leaders] = reserve[:, None], -1.0
         return ties
 
@@ -144,11 +144,15 @@ class Problem:
         return self._by_hour(self.injections.step, self.injections.column)
 
     def _by_hour(self, step: Ints, column: Ints) -> Floats:
-        rows, short, program = self.limit_rows, self.reserve_short, self.program
+        rows, short, program = self.limit_rows, self._reserve_short, self.program
         hour = self.statuses.step_hour[np.r_[step, rows.limits.step, np.arange(len(short))]]
         column = np.r_[column, rows.overload, short]
         cost = program.cost[column] * program.value[column]
         return np.asarray(np.bincount(hour, cost, len(self.on)), float)
+
+    def reserve_short_mw(self) -> Floats:
+        short = self._reserve_short
+        return self.program.value[short] if len(short) else np.zeros(len(self.window))
 
     def store_states(self) -> StoreStates:
         value, stores = self.program.value, self.stores

@@ -12,12 +12,12 @@ from ....kernels.schedule.timeline import MARGIN_HOURS
 from ...graph.merging import joined
 from ...graph.stage import Stage
 from .inputs import ScheduleInputs
-from .stores import StoreSeries
+from .series import ScheduleSeries
 
 
 @dataclass(frozen=True)
 class WindowSchedules:
-    stores: StoreSeries
+    series: ScheduleSeries
     counts: Ints = joined()  # (hour, group) units on
     gap: Floats = joined()  # (window,) what was reached
     ran_out: Flags = joined()
@@ -40,7 +40,7 @@ class Windows(Stage[slice, WindowSchedules]):
         problem = solved_relaxation(inputs.window(steps), inputs.statuses(span, steps))
         found = find_schedule(problem, self.gap, to_the_end=self.gap == 0 and len(self.cuts) == 1)
         return WindowSchedules(
-            StoreSeries.of(problem, steps).within(timeline.periods(block)),
+            ScheduleSeries.of(problem, steps).within(timeline.periods(block)),
             found.counts[block.start - span.start : block.stop - span.start],
             np.array([relative_gap(found.cost, found.bound)]),
             np.array([found.ran_out]),
@@ -73,7 +73,7 @@ class Repair(Stage[None, Counts]):
 
 @dataclass(frozen=True)
 class JoinSchedules:
-    stores: StoreSeries
+    series: ScheduleSeries
     statuses: Counts
 
 
@@ -92,12 +92,12 @@ class Joins(Stage[int, JoinSchedules]):
 
     def compute(self, block: int) -> JoinSchedules:
         windows, year = self.repair.windows, self.repair.total.counts
-        inputs, stores = windows.inputs, windows.total.stores
+        inputs, series = windows.inputs, windows.total.series
         timeline, longest = inputs.timeline, inputs.fleet.longest_hours
         span, is_free = timeline.join(block, longest)
         periods, hours = timeline.periods(span), np.arange(span.start, span.stop)
         if not len(hours):
-            return JoinSchedules(stores.within(periods), Counts(hours, year[span]))
+            return JoinSchedules(series.within(periods), Counts(hours, year[span]))
 
         held = timeline.widened(span, longest.max() + 2 * np.diff(timeline.time).max())
         inside = slice(span.start - held.start, span.stop - held.start)
@@ -106,9 +106,9 @@ class Joins(Stage[int, JoinSchedules]):
         statuses = inputs.statuses(held, steps)
         least, most = (np.where(is_free, b, year[held]) for b in (statuses.least, statuses.most))
         initial = inputs.storage.initial_charge * inputs.storage.energy_mwh
-        stored_ends = np.r_[[initial], stores.stored_mwh][[periods.start, periods.stop]]
+        stored_ends = np.r_[[initial], series.stored_mwh][[periods.start, periods.stop]]
         problem = solved_relaxation(
             inputs.window(steps, stored_ends), replace(statuses, least=least, most=most)
         )
         found = find_schedule(problem, windows.gap, start=year[held])
-        return JoinSchedules(StoreSeries.of(problem, steps), Counts(hours, found.counts[inside]))
+        return JoinSchedules(ScheduleSeries.of(problem, steps), Counts(hours, found.counts[inside]))

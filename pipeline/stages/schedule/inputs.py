@@ -14,6 +14,7 @@ from ....kernels.schedule.timeline import Timeline
 from ....kernels.schedule.window import SecuredNetwork, Window
 from ....scenarios.model import Model
 from ....scenarios.sampling import conditions_in, distinct_periods
+from ....scenarios.schedule_steps import schedule_timeline
 from ....scenarios.system import System
 
 
@@ -53,12 +54,7 @@ class ScheduleInputs:
 
     @cached_property
     def timeline(self) -> Timeline:
-        periods = self.system.periods
-        start = periods.time[0]
-        past = (
-            0.0 if np.isnat(start) else (start - start.astype("datetime64[h]")).astype(int) / 3600
-        )
-        return Timeline.of(periods.hours, self.window_hours, past if self.commits else None)
+        return schedule_timeline(self.system.periods, self.window_hours, commits=self.commits)
 
     @cached_property
     def fleet(self) -> Fleet:
@@ -96,14 +92,8 @@ class ScheduleInputs:
         return ~np.logical_or.reduceat(is_out, first - periods.start)
 
     def steps(self, periods: slice) -> Steps:
-        """Equal periods are one step, unless a status, a window or a standing loss parts them."""
-        timeline, number = self.timeline, np.arange(periods.start, periods.stop)
-        edges = (
-            timeline.first_period if self.commits else timeline.first_period[timeline.first_hour]
-        )
-        is_new = np.isin(number, edges) | self.storage.standing_loss.any()
-        is_new[distinct_periods(self.system.periods, periods)[0] - periods.start] = True
-        return Steps(number[is_new], np.cumsum(is_new) - 1, self.system.periods.hours[periods])
+        series = self.system.periods
+        return Steps(*distinct_periods(series, periods), series.hours[periods])
 
     def statuses(self, span: slice, steps: Steps) -> Statuses:
         """Return the statuses of a span, all free. It may reach beyond the steps."""

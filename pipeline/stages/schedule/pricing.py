@@ -1,59 +1,27 @@
 """Each window's pricing run: prices, the congestion cost and, with storage alone, the schedule."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.sparse import csr_array, vstack
+from scipy.sparse import csr_array
 
 from ....kernels.arrays import Floats, Ints
-from ....kernels.pricing.congestion import RULES
 from ....kernels.schedule.formulation.problem import solved_relaxation
 from ....kernels.schedule.pricing_run import Operation, congestion_by_branch, operation
-from ....kernels.schedule.shadow_prices import shadow_prices
+from ....kernels.schedule.shadow_prices import bus_prices, shadow_prices
 from ....kernels.schedule.window import Window
 from ....scenarios.sampling import conditions_in
 from ...graph.merging import kept_with_block
 from ...graph.stage import Stage
-from ...physics import Analysis
-from ...physics.dc import DcPhysics
 from .inputs import ScheduleInputs, Steps
-from .stores import StoreSeries
-
-
-@dataclass(frozen=True)
-class Priced:
-    """What stands in for the dispatch's own prices and unconstrained solve, by step or period."""
-
-    price: Floats  # by bus
-    congestion: dict[str, csr_array]  # by rule: the cost per hour, by branch
-    binds: csr_array  # by branch
-    unconstrained_mw: Floats  # by user: a unit's output, and the load that is served
-    redispatch_cost: Floats  # by user, per hour
-
-    def rows(self, rows: Ints) -> "Priced":
-        return Priced(
-            self.price[rows],
-            {rule: cost[rows] for rule, cost in self.congestion.items()},
-            self.binds[rows],
-            self.unconstrained_mw[rows],
-            self.redispatch_cost[rows],
-        )
-
-    @classmethod
-    def stacked(cls, parts: Sequence["Priced"]) -> "Priced":
-        return cls(
-            np.concatenate([part.price for part in parts]),
-            {rule: vstack([part.congestion[rule] for part in parts], "csr") for rule in RULES},
-            vstack([part.binds for part in parts], "csr"),
-            np.concatenate([part.unconstrained_mw for part in parts]),
-            np.concatenate([part.redispatch_cost for part in parts]),
-        )
+from .priced import Priced
+from .series import ScheduleSeries
 
 
 @dataclass(frozen=True)
 class PricingRuns:
-    stores: StoreSeries
+    series: ScheduleSeries
     cost: float  # a year's, with limits. No schedule costs less
     priced: Priced | None = kept_with_block()  # by step
 
@@ -73,48 +41,52 @@ class Pricing(Stage[slice, PricingRuns]):
         steps = inputs.steps(inputs.timeline.periods(block))
         problem = solved_relaxation(inputs.window(steps), inputs.statuses(block, steps))
         window, lost_load = problem.window, problem.window.value_of_lost_load
-        stores, prices = StoreSeries.of(problem, steps), shadow_prices(problem)
-        limited = unlimited = operation(problem)
-        if len(prices.multiplier):
-            problem.solve_without_limits()
-            unlimited = operation(problem)
-        congestion = window.hours @ (limited.cost(lost_load) - unlimited.cost(lost_load))
-        constant = window.constant_cost[:, ~window.is_among(inputs.commitment.unit)].sum(axis=1)
-        cost = inputs.year_scale * float(window.hours @ (limited.cost(lost_load) + constant))
+        series, prices = ScheduleSeries.of(problem, steps), shadow_prices(problem)
+        limited = operation(problem)
+        cost = window.hours @ limited.cost(lost_load)
+        constant = window.hours @ window.constant_cost @ ~window.is_among(inputs.commitment.unit)
 
         limited, flow = self._with_ties_shared(window, steps, limited, constrained=True)
+        unlimited, unlimited_price, congestion = limited, prices.price, 0.0
         if len(prices.multiplier):
+            problem.solve_without_limits()
+            unlimited, unlimited_price = operation(problem), bus_prices(problem)
+            congestion = max(float(cost - window.hours @ unlimited.cost(lost_load)), 0.0)
             unlimited, flow = self._with_ties_shared(window, steps, unlimited, constrained=False)
-        else:
-            unlimited = limited
-        by_branch, binds = congestion_by_branch(window, prices, flow, max(float(congestion), 0.0))
+        by_branch, binds = congestion_by_branch(window, prices, flow, congestion)
         priced = Priced(
-            prices.price,
-            dict(zip(RULES, map(csr_array, by_branch), strict=True)),
-            csr_array(binds * 1.0),
-            np.c_[unlimited.output, window.demand - unlimited.shed],
-            limited.user_cost(lost_load) - unlimited.user_cost(lost_load),
+            price=prices.price,
+            congestion=csr_array(np.hstack(list(by_branch))),
+            binds=csr_array(binds * 1.0),
+            unconstrained_price=unlimited_price,
+            unconstrained_output=unlimited.output,
+            unconstrained_shed=unlimited.shed,
+            redispatch_cost=limited.user_cost(lost_load) - unlimited.user_cost(lost_load),
         )
-        return PricingRuns(stores, cost, priced)
+        return PricingRuns(series, inputs.year_scale * float(cost + constant), priced)
 
     def _with_ties_shared(
         self, window: Window, steps: Steps, solution: Operation, *, constrained: bool
     ) -> tuple[Operation, Floats]:
         """Dispatch the other units again by the tie rule; return that, and its flows.
 
-        The simplex method would curtail one of two equal wind farms, and the other without limits.
+        The simplex method might curtail one of two equal wind farms, and without limits the other.
         """
-        inputs = self.inputs
-        is_held = window.is_among(np.r_[inputs.storage.unit, inputs.commitment.unit])
-        lower, upper = (
-            np.where(is_held, solution.output, b) for b in (window.minimum, window.upper)
+        system, storage, commitment = (
+            self.inputs.system,
+            self.inputs.storage,
+            self.inputs.commitment,
         )
-        conditions = conditions_in(inputs.system, steps.first)
-        conditions = conditions._replace(lower=lower, upper=upper, minimum=None)
-        solved = DcPhysics(inputs.system, Analysis()).solve(steps.first, conditions)
-        tied = solved.constrained if constrained else solved.unconstrained
-        unit_cost = np.where(is_held, solution.unit_cost, tied.unit_cost)
-        return solution._replace(output=tied.output, shed=tied.shed, unit_cost=unit_cost), tied.flow
+        held = np.r_[storage.unit, commitment.unit]
+        conditions = conditions_in(system, steps.first)
+        conditions = replace(conditions, lower=window.minimum, honours_minimums=False)
+        conditions = conditions.with_outputs(held, solution.output[:, held])
+        output, shed, flow = (np.empty(a.shape[:2]) for a in (*solution[:2], window.limit_mw))
+        for rows, part, limited, unlimited in system.opf.dispatchers(conditions):
+            tied = (limited if constrained else unlimited).solve_all(part)
+            output[rows], shed[rows], flow[rows] = tied.output, tied.shed, tied.flow
+        unit_cost = np.where(window.is_among(held), solution.unit_cost, window.running_cost(output))
+        return solution._replace(output=output, shed=shed, unit_cost=unit_cost), flow
 
     def at(self, periods: Ints) -> Priced:
         """Return the results of some rising periods."""

@@ -2,12 +2,11 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
-from ....kernels.arrays import Flags
-from ....scenarios.model import Model, Profile
+from ....kernels.arrays import Flags, Floats
+from ....scenarios.model import Model
 from ....scenarios.system import System
 from ...graph.blocks import cut
 from ...graph.stage import Stage
@@ -15,16 +14,16 @@ from ...store.arrays import ArrayLayout
 from .commitment import Joins, Windows
 from .inputs import ScheduleInputs
 from .pricing import Pricing
-from .stores import StoreSeries
+from .series import ScheduleSeries
 
 _VALUES_PER_CHUNK = 1_000_000
 
 
 @dataclass(frozen=True)
 class Scheduled:
-    stores: StoreSeries
+    series: ScheduleSeries
     on: Flags  # (hour, committed unit)
-    start_stop_cost: float  # a year's
+    start_stop_cost: Floats  # (hour,) not scaled to a year
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,12 +58,12 @@ class Schedule(Stage[None, Scheduled]):
     def compute(self, block: None) -> Scheduled:
         inputs, fleet = self.inputs, self.inputs.fleet
         if self.windows is None:
-            stores = self.pricing.total.stores
+            series = self.pricing.total.series
             counts = np.zeros((len(inputs.timeline.time) - 1, 0), np.int64)
         elif self.joins is None:
-            stores, counts = self.windows.total.stores, self.windows.total.counts
+            series, counts = self.windows.total.series, self.windows.total.counts
         else:
-            stores = self.windows.total.stores.patched(self.joins.total.stores)
+            series = self.windows.total.series.patched(self.joins.total.series)
             counts, joined = self.joins.repair.total.counts.copy(), self.joins.total.statuses
             counts[joined.hour] = joined.counts
         on = fleet.statuses(counts)
@@ -73,25 +72,8 @@ class Schedule(Stage[None, Scheduled]):
         for periods in cut(layout.shape[0], layout.chunks[0]):
             stored = np.zeros((periods.stop - periods.start, layout.shape[1]))
             is_on = np.ones(stored.shape, dtype=bool)
-            stored[:, inputs.storage.unit] = stores.stored_mwh[periods]
+            stored[:, inputs.storage.unit] = series.stored_mwh[periods]
             is_on[:, inputs.commitment.unit] = on[inputs.timeline.period_hour[periods]]
             self.write("stored_mwh", (periods,), stored)
             self.write("on", (periods,), is_on)
-        return Scheduled(stores, on, inputs.year_scale * float(fleet.switching_cost(counts).sum()))
-
-    @cached_property
-    def system(self) -> System:
-        """The study's system with every store as a unit of fixed output, and no commitment."""
-        system, store = self.inputs.system, self.inputs.storage.unit
-        if not len(store):
-            return system
-        is_fixed, given = system.units.is_fixed.copy(), system.periods.scheduled
-        shape, scale = given.shape.copy(), given.scale.copy()
-        is_fixed[store], scale[store] = True, 1.0
-        shape[store] = given.shapes.shape[1] + np.arange(len(store))
-        scheduled = Profile(np.c_[given.shapes, self.total.stores.net_mw], shape, scale)
-        return replace(
-            system,
-            units=replace(system.units, is_fixed=is_fixed),
-            periods=replace(system.periods, scheduled=scheduled),
-        )
+        return Scheduled(series, on, fleet.switching_cost(counts).sum(axis=1))

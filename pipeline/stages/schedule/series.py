@@ -1,4 +1,4 @@
-"""What the stores do in some periods."""
+"""What a schedule holds by period: what the stores do, and the reserve that is missing."""
 
 from dataclasses import dataclass
 
@@ -11,16 +11,17 @@ from .inputs import Steps
 
 
 @dataclass(frozen=True)
-class StoreSeries:
+class ScheduleSeries:
     period: Ints = joined()
     net_mw: Floats = joined()  # (period, store)
     stored_mwh: Floats = joined()  # at the end of the period
     # (period,) per hour: the marginal cost of what is discharged while charging, which the
     # dispatch cannot see in the net output.
     cycling_cost: Floats = joined()
+    reserve_short_mw: Floats = joined()  # (period,)
 
     @classmethod
-    def of(cls, problem: Problem, steps: Steps) -> "StoreSeries":
+    def of(cls, problem: Problem, steps: Steps) -> "ScheduleSeries":
         """Spread a solution over its steps' periods, in each of which a store moves evenly."""
         window, states, step = problem.window, problem.store_states(), steps.of_period
         before = np.r_[[window.first_stored], states.stored_mwh[:-1]][step]
@@ -34,15 +35,16 @@ class StoreSeries:
             states.net_mw[step],
             before * (1 - part) + states.stored_mwh[step] * part,
             (window.running_cost(gross) - window.running_cost(net)).sum(axis=1)[step],
+            problem.reserve_short_mw()[step],
         )
 
-    def within(self, periods: slice) -> "StoreSeries":
+    def within(self, periods: slice) -> "ScheduleSeries":
         kept = (periods.start <= self.period) & (self.period < periods.stop)
-        return StoreSeries(*(values[kept] for values in vars(self).values()))
+        return ScheduleSeries(*(values[kept] for values in vars(self).values()))
 
-    def patched(self, part: "StoreSeries") -> "StoreSeries":
+    def patched(self, part: "ScheduleSeries") -> "ScheduleSeries":
         """Return a whole study's series with some of its periods replaced."""
         series = [values.copy() for values in vars(self).values()]
         for values, new in zip(series, vars(part).values(), strict=True):
             values[part.period] = new
-        return StoreSeries(*series)
+        return ScheduleSeries(*series)
