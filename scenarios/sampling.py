@@ -40,7 +40,7 @@ def distinct_periods(periods: Periods, block: slice) -> tuple[Ints, Ints]:
     ]
     for table in tables:
         is_new[1:] |= (table[block][1:] != table[block][:-1]).any(axis=1)
-    edges = np.r_[periods.planned.start, periods.planned.stop] - block.start
+    edges = np.r_[periods.planned.start, periods.planned.stop, periods.never_repeated] - block.start
     is_new[edges[(edges >= 0) & (edges < len(is_new))]] = True
     return block.start + np.flatnonzero(is_new), np.cumsum(is_new) - 1
 

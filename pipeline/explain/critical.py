@@ -8,6 +8,7 @@ from ...kernels.arrays import Ints
 from ...kernels.redispatch.contingencies import State
 from ..graph.blocks import Blocks, cut
 from ..stages.critical.sampled import OutageSample
+from ..stages.schedule.held import HeldStorage
 from .claims import OutageClaims
 from .year import Year
 
@@ -17,7 +18,9 @@ OTHER_OUTAGES = "(not critical)"
 def critical_claims(year: Year, branches: Ints, ranking: pd.DataFrame) -> OutageClaims:
     """`ranking` is the `outages` table. A sampled period holds all that it stands for."""
     model, settings = year.model, year.model.settings.critical
-    sample = OutageSample.of(model, year.physics.system, settings.periods)
+    storage_mw = year.dataset["output"][:, model.storage.unit].to_numpy()
+    held = HeldStorage.of(model, year.physics.system, storage_mw)
+    sample = OutageSample.of(model, held, settings.periods)
     names = sample.names(model)
     listed = _positions(names.tolist(), ranking["outage"].tolist())
     is_critical = ranking["critical"].to_numpy(bool)

@@ -30,6 +30,9 @@ from .lric.economic import Economic
 from .lric.growth import Growth, Increments
 from .lric.tables import LricTables
 from .lric.thermal import Thermal
+from .schedule.held import HeldStorage
+from .schedule.schedule import Schedule
+from .schedule.tables import ScheduleTables
 from .transport.marginal_km import MarginalKm
 from .transport.tables import TransportTables
 
@@ -44,14 +47,16 @@ class Request:
 
 def published_stages(model: Model, system: System, request: Request) -> list[Stage[Any, Any]]:
     """Return the last stages, which lead back to all the others. Unused ones are None."""
-    dispatch = Dispatch.of(model, system)
+    schedule = Schedule.of(model, system)
+    dispatch = Dispatch.of(model, system, schedule)
+    held_storage = HeldStorage.of(model, system, schedule)
 
     outages = Outages.of(model, dispatch)
     uncertainty = Uncertainty.of(model, dispatch)
     peaks = BranchPeaks.of(model, dispatch, outages)
     costs = Costs.of(model, outages)
 
-    rankings = Rankings.of(model, system, every_index=bool(request.filter_counts))
+    rankings = Rankings.of(model, held_storage, every_index=bool(request.filter_counts))
     critical = CriticalClaims.of(model, rankings)
     filters = FilterClaims.of(model, rankings, request.filter_counts)
     declared = AnnualSums.of(model, dispatch)
@@ -60,7 +65,7 @@ def published_stages(model: Model, system: System, request: Request) -> list[Sta
     allocation = Allocation.of(model, year, costs, request.arrays)
 
     thermal = Thermal.of(model, dispatch, outages, peaks, costs)
-    growth = Growth.of(model, system)
+    growth = Growth.of(model, held_storage)
     increments = Increments.of(model, growth)
     economic = Economic.of(model, growth, increments, costs)
 
@@ -69,6 +74,7 @@ def published_stages(model: Model, system: System, request: Request) -> list[Sta
     published = [
         users,
         DispatchTables.of(model, dispatch),
+        ScheduleTables.of(model, schedule),
         BranchTables.of(model, dispatch, outages, uncertainty, peaks, costs),
         CriticalTables.of(model, dispatch, critical),
         lric,

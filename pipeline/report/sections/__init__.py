@@ -5,7 +5,18 @@ from collections.abc import Callable, Iterable
 from ....scenarios.phrases import counted
 from ..elements import Element, Headline
 from ..source import Source
-from . import answer, basis, charges, congestion, filtering, lric, network, reliability, sweep
+from . import (
+    answer,
+    basis,
+    charges,
+    congestion,
+    filtering,
+    lric,
+    network,
+    operation,
+    reliability,
+    sweep,
+)
 
 Builder = Callable[[Source], Iterable[Element]]
 
@@ -26,6 +37,7 @@ def outline(source: Source) -> dict[str, Builder]:
         "Filtering": filtering.section,
         "Charges": charges.section,
         "Network": network.section,
+        "Operation": operation.section,
         "Congestion": congestion.section,
         "Reliability": reliability.section,
         "Long-run cost": lric.section,

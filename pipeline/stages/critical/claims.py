@@ -25,7 +25,7 @@ class CriticalClaims(SampledOutages[csr_array]):
         if "critical" not in model.settings.allocation.methods:
             return None
         settings = model.settings.critical
-        sample = OutageSample.of(model, rankings.sample.system, settings.periods)
+        sample = OutageSample.of(model, rankings.sample.held, settings.periods)
         return cls(sample, rankings.only(settings.index), settings)
 
     def critical_outages(self) -> tuple[Ranks, Flags]:

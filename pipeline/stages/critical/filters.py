@@ -40,7 +40,7 @@ class FilterClaims(SampledOutages[FilteredClaims]):
 
     @classmethod
     def of(cls, model: Model, rankings: Rankings, counts: tuple[int, ...]) -> "FilterClaims | None":
-        sample = OutageSample.of(model, rankings.sample.system, model.settings.critical.periods)
+        sample = OutageSample.of(model, rankings.sample.held, model.settings.critical.periods)
         return cls(sample, rankings, counts) if counts else None
 
     @cached_property

@@ -11,8 +11,8 @@ from ....kernels.redispatch.contingencies import INDICES
 from ....kernels.redispatch.flow_shift import flow_shift
 from ....kernels.redispatch.ranking import ranked, severities
 from ....scenarios.model import Model
-from ....scenarios.system import System
 from ...graph.merging import merged_by
+from ..schedule.held import HeldStorage
 from .sampled import OutageSample, SampledOutages
 
 FLOW_SHIFT = "flow-shift"
@@ -100,9 +100,9 @@ class Rankings:
     shifted: FlowShift | None
 
     @classmethod
-    def of(cls, model: Model, system: System, every_index: bool) -> "Rankings":
+    def of(cls, model: Model, held: HeldStorage, every_index: bool) -> "Rankings":
         settings = model.settings.critical
-        sample = OutageSample.of(model, system, settings.rank_periods)
+        sample = OutageSample.of(model, held, settings.rank_periods)
         every = cls(sample, Ranking(sample), FlowShift(sample))
         return every if every_index else every.only(settings.index)
 

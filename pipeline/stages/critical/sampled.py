@@ -14,10 +14,11 @@ from ....kernels.network.outage_set import OutageSet
 from ....kernels.redispatch.by_topology import SampledContingencies
 from ....kernels.redispatch.contingencies import State
 from ....scenarios.model import Model
-from ....scenarios.sampling import conditions_in, sample_periods
+from ....scenarios.sampling import sample_periods
 from ....scenarios.system import System, outage_names
 from ...graph.blocks import Blocks, cut
 from ...graph.stage import Result, Stage
+from ..schedule.held import HeldStorage
 
 _WORK_PER_BLOCK = 8_000_000  # outages x periods x (branches + a constant): a few seconds
 
@@ -26,17 +27,21 @@ _WORK_PER_BLOCK = 8_000_000  # outages x periods x (branches + a constant): a fe
 class OutageSample:
     """The periods in which each outage is visited, and how that work is cut."""
 
-    system: System
+    held: HeldStorage
     size: int | Literal["all"]
     drops_islands: bool
     block_periods: int
     block_outages: int | None
 
     @classmethod
-    def of(cls, model: Model, system: System, size: int | Literal["all"]) -> "OutageSample":
+    def of(cls, model: Model, held: HeldStorage, size: int | Literal["all"]) -> "OutageSample":
         settings = model.settings
         drop, periods = settings.critical.islands == "drop", Blocks.of(model).periods
-        return cls(system, size, drop, periods, settings.store.block_outages)
+        return cls(held, size, drop, periods, settings.store.block_outages)
+
+    @property
+    def system(self) -> System:
+        return self.held.system
 
     @cached_property
     def periods(self) -> tuple[Ints, Floats]:
@@ -62,7 +67,7 @@ class OutageSample:
         contingencies = SampledContingencies(
             system.topologies,
             self.branch_outages,
-            conditions_in(system, periods),
+            self.held.conditions(periods),
             system.absent_units(periods),
             system.dispatch.value_of_lost_load,
             drop=self.drops_islands,

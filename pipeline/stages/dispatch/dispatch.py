@@ -19,6 +19,8 @@ from ...graph.stage import Stage
 from ...physics import Analysis, Physics, physics_of
 from ...physics.interface import Snapshots
 from ...store.arrays import ArrayLayout
+from ..schedule.held import HeldSchedule
+from ..schedule.schedule import Schedule
 
 
 @dataclass(frozen=True)
@@ -49,10 +51,11 @@ class Dispatch(Stage[slice, DispatchSums]):
 
     system: System
     block_periods: int
+    held: HeldSchedule | None
 
     @classmethod
-    def of(cls, model: Model, system: System) -> "Dispatch":
-        return cls(system, Blocks.of(model).periods)
+    def of(cls, model: Model, system: System, schedule: Schedule | None) -> "Dispatch":
+        return cls(system, Blocks.of(model).periods, HeldSchedule.of(model, schedule))
 
     @cached_property
     def physics(self) -> Physics:
@@ -93,7 +96,7 @@ class Dispatch(Stage[slice, DispatchSums]):
 
     def compute(self, block: slice) -> DispatchSums:
         period, repeat, weight = self._distinct(block)
-        solved = self.physics.dispatch(period)
+        solved = (self.held or self.physics).dispatch(period)
         real, ideal = solved.constrained, solved.unconstrained
         # Where no limit has a price, the two costs differ by rounding alone.
         congestion = (real.cost - ideal.cost) * solved.congestion_share[0].any(axis=1)

@@ -10,11 +10,11 @@ import numpy as np
 from ....kernels.arrays import Floats, Ints, Texts
 from ....kernels.redispatch.relaxed_limits import Savings, doubling_savings
 from ....scenarios.model import Model
-from ....scenarios.sampling import conditions_in
 from ....scenarios.system import System
 from ...graph.blocks import Blocks, cut
 from ...graph.merging import kept_with_block
 from ...graph.stage import Stage
+from ..schedule.held import HeldStorage
 from .backstop import default_backstop_price
 from .sampling import Sampling
 from .technologies import Technologies
@@ -51,7 +51,7 @@ class Growth(Stage[SampleBlock, YearsAhead]):
     name = "growth"
     keeps_blocks = True
 
-    system: System
+    held: HeldStorage
     technology: Texts  # (unit,)
     growth: float
     generation_growth: float
@@ -61,12 +61,13 @@ class Growth(Stage[SampleBlock, YearsAhead]):
     block_periods: int
 
     @classmethod
-    def of(cls, model: Model, system: System) -> "Growth":
+    def of(cls, model: Model, held: HeldStorage) -> "Growth":
+        system = held.system
         lric, lost_load = model.settings.lric, system.dispatch.value_of_lost_load
         if lric.form == "stable":
             lost_load = lric.backstop_price or default_backstop_price(system)
         return cls(
-            system,
+            held,
             model.labels.technology,
             lric.growth,
             lric.generation_growth or 0.0,
@@ -75,6 +76,10 @@ class Growth(Stage[SampleBlock, YearsAhead]):
             lost_load,
             Blocks.of(model).periods,
         )
+
+    @property
+    def system(self) -> System:
+        return self.held.system
 
     @cached_property
     def samples(self) -> tuple[Ints, Floats]:
@@ -120,7 +125,7 @@ class Growth(Stage[SampleBlock, YearsAhead]):
         """Solve part of the sample, with a (bus, technology, MW) increment if there is one."""
         system, periods, weight = self.system, self.samples[0][year, some], self.samples[1][some]
         copies = (1 + self.generation_growth) ** year
-        conditions = conditions_in(system, periods, (1 + self.growth) ** year, copies)
+        conditions = self.held.conditions(periods, (1 + self.growth) ** year, copies)
         shape = self.technologies.shapes(periods, conditions.upper / copies)
         cost = self.technologies.marginal_costs(conditions)
         if increment:
