@@ -48,7 +48,7 @@ class ByPeriod:
 class PlannedOutages:
     """Stretches of periods in which a branch is absent, or a unit has nothing available.
 
-    `Periods.available`, `scheduled`, `minimum` and `link_flow` are 0 in them already.
+    `Periods.available` and `Periods.scheduled` are 0 in them already.
     """
 
     is_unit: Flags = empty_by_default(bool)  # (planned outage,)
@@ -76,6 +76,8 @@ class Periods:
     given_flow: ByPeriod = field(default_factory=ByPeriod)  # MW; of every branch, or of none
     given_loss: ByPeriod = field(default_factory=ByPeriod)  # MW by branch
     planned: PlannedOutages = field(default_factory=PlannedOutages)
+    # (available or scheduled, unit) each unit's shape without planned outages
+    usual_shapes: Ints = empty_by_default(np.int64, 2)
     # Periods that a schedule may run unlike the one before, though their inputs are equal.
     never_repeated: Ints = empty_by_default(np.int64)
 

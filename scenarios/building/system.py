@@ -84,6 +84,7 @@ def build_system(inputs: Inputs, settings: Settings, findings: Findings) -> Syst
         commitment = build_commitment(
             generators, live.unit, units, periods.minimum.element, copies * price, findings
         )
+    plausibility.flag_spellings(labels, findings)
     if inputs.has_every_series:
         plausibility.flag_system(grid, units, periods, labels, settings, findings)
         plausibility.flag_errors(errors, units, labels, findings)

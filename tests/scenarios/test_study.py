@@ -21,6 +21,13 @@ FILES = {
     "output": series("Coal", [50, 60], minutes=120),
     "states": "probability,G2,G3\n0.5,1,-2\n0.5,-3,4\n",
 }
+OPERATED = {
+    "buses": "id,zone,x\n1,North,1.5\n3,South,2\n",
+    "rating": series("L1,L3", [90, 0, 80, 85], [70, 60, 65, 80]),
+    "cost": series("wind_factor,G1", [1, 2, 1.5, 1], [20, 21, 22, 23]),
+    "contingencies": "id,branches,forced_outage_rate\nA,L1;L2,0.001\nB,L3,\nB,L4,\n",
+    "planned": "id,start,end\nL2,2030-01-01 02:00,2030-01-01 03:00\nG3,2030-01-01,2030-01-02\n",
+}
 
 
 def test_the_worked_example():
@@ -188,11 +195,14 @@ def test_any_value_of_any_setting_gives_the_same_as_a_variant_and_afresh(tmp_pat
 
 
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("name", [*(f"{kind}.csv" for kind in FILES), "study.toml"])
+@pytest.mark.parametrize("name", [*(f"{kind}.csv" for kind in FILES | OPERATED), "study.toml"])
 def test_damaged_files_give_a_sound_model_or_a_clear_error(tmp_path, name, rounds=80):
     toml = 'periods.minutes = 30\n[sweep]\n"scale.load" = [1, 2]\n'
     toml += '[[scenario]]\nname = "a"\nlric.growth = 0.1'
-    path = write_study(tmp_path, toml=toml, **FILES) / name
+    tables = FILES
+    if (kind := name.removesuffix(".csv")) in OPERATED:
+        tables = {"generators": TECHNOLOGIES, "load": FILES["load"], kind: OPERATED[kind]}
+    path = write_study(tmp_path, toml=toml, **tables) / name
     whole, random, refused = path.read_bytes(), np.random.default_rng(len(name)), 0
     for _ in range(rounds):
         path.write_bytes(damaged(whole, random))
@@ -217,3 +227,33 @@ def test_a_variant_knows_a_multiplier_of_one_from_none(tmp_path):
     variant = study.with_settings({"periods.load_multiplier": 1})
     assert study.model().periods.load.total().tolist() == pytest.approx([90, 95])
     assert variant.model().periods.load.total().tolist() == pytest.approx([90_000, 95_000])
+
+
+@pytest.mark.parametrize(
+    "override",
+    [
+        {"network.buses": None},
+        {"network.split_circuits": True},
+        {"network.out_of_service": "L3"},
+        {"network.rating.L1": 45},
+        {"periods.rating": None},
+        {"periods.cost": None},
+        {"periods.start": "2030-01-01 02:00"},
+        {"dispatch.mode": "given"},
+        {"schedule.commitment": True},
+        {"outages.file": None},
+        {"outages.planned": None},
+        {"scale.outage_rate": 2},
+        {"scale.cost.coal": 2},
+        {"icrp.backgrounds.peak.wind": 0.1},
+    ],
+    ids=str,
+)
+def test_a_variant_of_an_operated_year_is_the_same_as_afresh(tmp_path, override):
+    tables = FILES | OPERATED | {"branches": "id,circuits,annual_cost\nL1,2,\nL2,,5\n"}
+    study = Study(write_study(tmp_path, **tables))
+    assert set(study.input_hashes) >= {f"{kind}.csv" for kind in OPERATED}
+    variant = astuple(study.with_settings(override).model())
+    np.testing.assert_equal(variant, astuple(Study(tmp_path, override).model()))
+    with pytest.raises(AssertionError):
+        np.testing.assert_equal(variant[1:], astuple(study.model())[1:])

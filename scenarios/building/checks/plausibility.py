@@ -1,13 +1,16 @@
 """What is legal but is more often a slip than meant."""
 
+from collections import defaultdict
+
 import numpy as np
 
 from ....kernels.arrays import ZERO_MW
 from ....kernels.grid import Grid, Units
 from ...model import ForecastErrors, Labels, Periods
-from ...phrases import counted, some
+from ...phrases import a_few, counted, some
 from ...problems import Findings, Problem
 from ...settings import Settings
+from ...tables import folded
 
 _WRONG_UNIT = 50  # a ratio that no study has, and that kW or GW for MW would give
 _LOSSES = 0.1  # of the load: by so much a solved case may be out of balance
@@ -73,6 +76,23 @@ def _flag_imbalance(grid: Grid, periods: Periods, labels: Labels, findings: Find
             f"in all, on average; bus {labels.bus[gap.sum(axis=0).argmax()]} the most. "
             "A flow is positive from its branch's first bus."
         )
+
+
+def flag_spellings(labels: Labels, findings: Findings) -> None:
+    """Charges add up by zone and owner, so a second spelling makes a second payer."""
+    for noun, names in (
+        ("zone", labels.bus_zone),
+        ("demand zone", labels.bus_demand_zone),
+        ("owner", labels.branch_owner),
+    ):
+        spellings = defaultdict(list)
+        for name in np.unique(names).tolist():
+            spellings[folded(name).rstrip(".")].append(f"'{name}'")
+        if alike := [" and ".join(group) for group in spellings.values() if len(group) > 1]:
+            findings.warnings.append(
+                f"These differ only in spelling, and each counts as a separate {noun}: "
+                f"{a_few(alike)}."
+            )
 
 
 def flag_errors(errors: ForecastErrors, units: Units, labels: Labels, findings: Findings) -> None:

@@ -17,7 +17,7 @@ _HIGHEST_RATES = {
 }
 # The thermal LRIC goes with the loading to the power ln(1 + discount rate) / ln(1 + growth).
 _STEEP_POWER, _ABSURD_POWER = 30, 1000
-_LARGEST_GROWTH = 100  # of the load, over the horizon
+_MANY_DOUBLINGS, _ABSURD_DOUBLINGS = 6, 20  # of the system, within the horizon
 
 
 def flag_settings(settings: Settings, asked: Container[str], findings: Findings) -> None:
@@ -46,12 +46,16 @@ def _flag_growth(settings: Settings, findings: Findings) -> None:
             findings.problems.append(problem)
         elif power > _STEEP_POWER:
             findings.warnings.append(f"{cause}, so it rests on the few branches that are full.")
-    growth = (1 + lric.growth) ** min(lric.horizon_years, 100)
-    if "economic" in lric.triggers and growth > _LARGEST_GROWTH:
-        findings.warnings.append(
-            f"The load grows more than {_LARGEST_GROWTH} times within lric.horizon_years, "
-            "so the economic LRIC rests on a system that nobody expects (lric.growth)."
-        )
+    rate = max(lric.growth, lric.generation_growth or 0.0)
+    doublings = lric.horizon_years * math.log2(1 + rate) if "economic" in lric.triggers else 0.0
+    cause = f"Growth of {100 * rate:g}% a year doubles the system {doublings:,.0f} times by year"
+    cause += f" {lric.horizon_years}"
+    if doublings > _ABSURD_DOUBLINGS:
+        key = "lric.growth" if rate == lric.growth else "lric.generation_growth"
+        remedy = "Lower it, or lric.horizon_years; 0.016 is 1.6%."
+        findings.problems.append(Problem("", cause, remedy, key=key))
+    elif doublings > _MANY_DOUBLINGS:
+        findings.warnings.append(f"{cause}, and the economic LRIC rests on that (lric.growth).")
 
 
 def _flag_unused(settings: Settings, asked: Container[str], findings: Findings) -> None:

@@ -61,8 +61,7 @@ def with_absences(
         rating=rating,
         available=_profile_without(periods.available, unit, is_out),
         scheduled=_profile_without(periods.scheduled, unit, is_out),
-        minimum=_series_without(periods.minimum, planned, True),
-        link_flow=_series_without(periods.link_flow, planned, False),
+        usual_shapes=np.stack([periods.available.shape, periods.scheduled.shape]),
     )
 
 
@@ -94,8 +93,3 @@ def _profile_without(profile: Profile, unit: Ints, is_out: Flags) -> Profile:
     shape[unit] = profile.shapes.shape[1] + np.arange(len(unit))
     own = np.where(is_out, 0.0, profile.shapes[:, profile.shape[unit]])
     return Profile(np.hstack([profile.shapes, own]), shape, profile.scale)
-
-
-def _series_without(series: ByPeriod, planned: PlannedOutages, of_units: bool) -> ByPeriod:
-    is_out = _is_out(planned, of_units, series.element, len(series.values))
-    return ByPeriod(series.element, np.where(is_out, 0.0, series.values))

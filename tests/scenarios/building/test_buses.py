@@ -30,3 +30,11 @@ def test_the_transport_model_gets_lengths_and_its_constant(tmp_path):
     assert model.assets.transport_km.tolist() == [25, 10, 100, 0]
     assert model.settings.icrp.expansion_constant == 20
     assert said(model.assumptions, "length of 1 branch (L3)")
+
+
+def test_two_spellings_of_a_zone_or_an_owner_get_a_warning(tmp_path):
+    model = model_of(
+        tmp_path, buses="id,zone\n1,North\n2,north\n", branches="id,owner\nL1,A\nL2,A.\n"
+    )
+    assert said(model.warnings, "separate zone", "'North' and 'north'")
+    assert said(model.warnings, "separate owner", "'A' and 'A.'")

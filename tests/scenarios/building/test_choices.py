@@ -88,7 +88,7 @@ def test_a_sound_study_has_no_warnings(tmp_path):
         ({}, {"branches": "id,rating_mw\nL1,150\n"}, ("L1", "emergency rating is below")),
         ({}, {"case": Case(lines=((1, 2, 0, 0, 1), (2, 3, 0, 0, 1)))}, ("No line", "rating")),
         ({"finance.discount_rate": 5.6}, {}, ("560%", "0.056")),
-        ({"lric.growth": 1.6}, {}, ("160%", "0.016")),
+        ({"lric.growth": 1.6, "lric.triggers": "thermal"}, {}, ("160%", "0.016")),
         ({"dispatch.value_of_lost_load": 25}, {}, ("G3", "value_of_lost_load")),
         (GIVEN, {"availability": series("G2", [1, 1])}, ("G2", "periods.output")),
     ],

@@ -36,6 +36,7 @@ def with_casadi(monkeypatch):
         (COMMIT, {"load": WEIGHTED}, "schedule.commitment", "weighted samples"),
         ({}, {"load": WEIGHTED, "generators": STORE}, "periods.output", "G2"),
         ({"lric.growth": 1e-6}, {}, "lric.growth", "no bound"),
+        ({"lric.generation_growth": 1.6}, {}, "lric.generation_growth", "doubles the system 41"),
         ({"finance.revenue": 1, "defaults.length_km": 0}, {}, "finance.revenue", "No branch"),
         ({"icrp.backgrounds.a.wnd": 1}, {}, "icrp.backgrounds.a.wnd", "technology"),
     ],
@@ -51,7 +52,7 @@ def test_what_is_not_built_is_refused_with_the_reason(tmp_path, settings, tables
     [
         ({"lric.growth": 1e-6, "lric.form": "stable"}, "to the power of 54,488"),
         ({"lric.growth": 1e-3}, "to the power of 55"),
-        ({"lric.growth": 0.1, "lric.horizon_years": 60}, "more than 100 times"),
+        ({"lric.growth": 0.1, "lric.horizon_years": 60}, "doubles the system 8 times by year 60"),
         ({"lric.cap": False}, "nothing uses lric.cap"),
         ({"icrp.security_factor": 2}, "nothing uses icrp.security_factor"),
         ({"schedule.reserve": 0.1}, "nothing uses schedule.reserve"),
