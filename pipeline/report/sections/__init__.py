@@ -16,6 +16,8 @@ from . import (
     operation,
     reliability,
     sweep,
+    transport,
+    zones,
 )
 
 Builder = Callable[[Source], Iterable[Element]]
@@ -36,11 +38,13 @@ def outline(source: Source) -> dict[str, Builder]:
         "Warnings and assumptions": basis.notes,
         "Filtering": filtering.section,
         "Charges": charges.section,
+        "Zones": zones.section,
         "Network": network.section,
         "Operation": operation.section,
         "Congestion": congestion.section,
         "Reliability": reliability.section,
         "Long-run cost": lric.section,
+        "Transport model": transport.section,
         "Settings": basis.provenance,
     }
 

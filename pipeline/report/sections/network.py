@@ -11,6 +11,7 @@ from .. import plots
 from ..elements import Chart, Column, Element, Figure, Json, Table, amount
 from ..positions import bus_positions
 from ..source import Source
+from . import transport
 from .lric import signals_by_bus, signed_limit
 
 _LABELLED = 80  # buses
@@ -45,6 +46,10 @@ def section(source: Source) -> Iterator[Element]:
             views[f"{trigger.capitalize()} LRIC of demand"] = diagram.by_bus(
                 {name: values[:, demand] for name, values in shown.items()}, source.per_mw_year
             )
+    if source.has_rows("icrp"):
+        total = np.sum(list(transport.by_bus(source, "tariff").values()), axis=0)
+        shown = {"All backgrounds": total}
+        views["Transport tariff of generation"] = diagram.by_bus(shown, source.per_mw_year)
     caption = diagram.caption
     if source.settings["dispatch"]["model"] == "ac":
         caption += " Loading is active power over the MVA rating, so a limit can bind below 100%."

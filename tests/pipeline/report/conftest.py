@@ -24,6 +24,8 @@ NAMES = {
     "scenario": "<s>tight</s>",
     "currency": "<u>$</u>",
     "study": "<!--plotly.js-->{{ 7 * 7 }}",
+    "zone": "<i>North</i> %{y}",
+    "background": "<b>calm</b>",
     "rich": "<r><t>x</t></r>",
 }
 
@@ -32,7 +34,12 @@ def _marked_up(folder):
     """Every name that a user chooses holds markup, or looks like a formula."""
     bus, generator, branch = NAMES["bus"], NAMES["generator"], NAMES["branch"]
     tables = {
-        "buses": [("id", "type", "load_mw"), ("1", "ref", 0), (bus, "pq", 90), ("007", "pq", 30)],
+        "buses": [
+            ("id", "type", "load_mw", "zone"),
+            ("1", "ref", 0, NAMES["zone"]),
+            (bus, "pq", 90, "007"),
+            ("007", "pq", 30, ""),
+        ],
         "branches": [
             ("id", "from_bus", "to_bus", "reactance", "rating_mw", "owner"),
             (branch, "1", bus, 0.1, 50, NAMES["rich"]),
@@ -53,6 +60,7 @@ def _marked_up(folder):
     (folder / "study.toml").write_text(
         f"name = {json.dumps(NAMES['study'])}\ncurrency = '{NAMES['currency']}'\n"
         "network.file = 'network'\nperiods.load = 'load.csv'\nstore.xlsx = true\n"
+        f"icrp.backgrounds.'{NAMES['background']}'.gas = 0.2\n"
         "sweep.allocation.generation_share = [0.2, 0.5]\n[[scenario]]\nname = 'today'\n"
         f"[[scenario]]\nname = '{NAMES['scenario']}'\nscale.rating = 0.8\n"
     )
@@ -98,6 +106,8 @@ _UNRATED = Case(lines=tuple((*line[:2], 0, 0, 1) for line in Case().lines))
 KINDS = {
     "full": (run, _worked("economic", _BOTH | _TENSORS | {"store.xlsx": True})),
     "filter": (_filter, _worked("critical", {"critical.periods": 2, "critical.rank_periods": 2})),
+    "credits": (run, _worked("regulated", {"allocation.counterflow": "credit"})),
+    "transport": (run, lambda folder: Study(EXAMPLES / "transport-5bus")),
     "marked up": (run, _marked_up),
     "marked-up sweep": (sweep, _marked_up),
     "one period": (run, _small()),

@@ -74,8 +74,10 @@ def opened(browser, results):
 @pytest.mark.parametrize(
     ("kind", "charts"),
     [
-        ("full", 10),
+        ("full", 11),
         ("filter", 9),
+        ("credits", 12),
+        ("transport", 10),
         ("base point failed", 2),
         ("all points failed", 0),
     ],
@@ -94,9 +96,10 @@ def test_names_stay_text(browser, results_of, names):
         cells = page.locator("td").all_text_contents()
         views = page.evaluate(EVERY_VIEW)
         labels = {text for view in views for text in view["texts"]}
-        for name in ("generator", "technology", "owner", "bus", "branch"):
+        for name in ("generator", "technology", "owner", "bus", "branch", "zone"):
             assert names[name] in cells
             assert names[name] in labels
+        assert names["background"] in labels
         assert f"Charge ({names['currency']}/year)" in labels
         assert page.locator("main :is(img, b, i, u, script, br)").count() == 0
         assert not any(view["links"] for view in views)
