@@ -117,6 +117,9 @@ class Program:
         solver.changeObjectiveOffset(self.constant)
         solver.changeColsIntegrality(integer.size, integer.ravel(), np.ones(integer.size, np.uint8))
         solver.setOptionValue("mip_rel_gap", gap)
+        for heuristic in ("rins", "rens", "root_reduced_cost", "feasibility_jump"):
+            # They take most of the time, and seldom improve on `start`.
+            solver.setOptionValue(f"mip_heuristic_run_{heuristic}", False)
         if max_nodes is not None:
             solver.setOptionValue("mip_max_nodes", max_nodes)
         solver.setSolution(len(start), np.arange(len(start)), start)
