@@ -49,11 +49,11 @@ def operation(problem: Problem) -> Operation:
     generated[:, window.storage.unit] = problem.store_states().discharge_mw
     unit_cost = window.running_cost(generated)
     paid = program.cost[injections.column] * ~np.isin(injections.column, problem.spill)
-    hour_length = np.bincount(step_hour, window.hours)[:, None]
-    switching = fleet.switching_cost(program.value[problem.on]) / hour_length
+    hour_length = np.bincount(step_hour, window.hours)[step_hour, None]
+    switching = fleet.switching_cost(program.value[problem.on])[step_hour] / hour_length
     by_group = injections.total(paid)[:, problem.leaders] / window.hours[:, None]
     unit = fleet.commitment.unit
-    unit_cost[:, unit] = ((by_group + switching[step_hour]) / fleet.size)[:, fleet.group]
+    unit_cost[:, unit] = ((by_group + switching) / fleet.size)[:, fleet.group]
     output[:, unit] = (output[:, problem.leaders] / fleet.size)[:, fleet.group]
 
     rows = problem.limit_rows
