@@ -1,8 +1,26 @@
-"""The economic LRIC on RTS-GMLC: its cost, and how stable it is."""
+"""The LRIC: what it costs to compute, and how far small changes of the inputs move it."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from gridtoll.kernels.arrays import Floats
+
 from .bench import Bench, show
+
+_CHANGES = {
+    "load 1% up": {"scale.load": 1.01},
+    "load 1% down": {"scale.load": 0.99},
+    "wind 2% up": {"scale.capacity.wind": 1.02},
+}
+
+
+class _Run(NamedTuple):
+    lric: dict[str, Floats]  # by trigger
+    magnitude: dict[str, float]  # of the charges, summed, over the network's cost
+    error: float  # percent
+    seconds: float
 
 
 def economic(bench: Bench) -> None:
@@ -32,37 +50,52 @@ def economic(bench: Bench) -> None:
 
 
 def stability(bench: Bench) -> None:
-    variants = {
-        "default": {},
-        "all periods": {"lric.periods": "all"},
-        "1,344 periods": {"lric.periods": 1344},
-        "growth 10% higher": {"lric.growth": 0.0176},
-        "growth 10% lower": {"lric.growth": 0.0144},
-    }
-    print(
-        "| variant | congestion cost, year 0 | due now | crossings (* fragile) | largest LRIC",
-        end="",
+    """Both forms on RTS-GMLC."""
+    _moves(bench, "rts-gmlc", "paper")
+    base = _moves(bench, "rts-gmlc", "stable", {"thermal": 3, "economic": 8})
+    whole = _run(bench, "rts-gmlc", {"lric.form": "stable", "lric.periods": "all"})
+    real = _change(base.lric["economic"], whole.lric["economic"])
+    show("economic, the default sample against all periods", real, "%", under=8)
+    show("lric_error against that", base.error / real, "times")
+
+
+def large(bench: Bench) -> None:
+    """The stable form on the 1,354-bus year, and what it adds to the time."""
+    paper = _run(bench, "case1354", {}, reuse=False)
+    stable = _run(bench, "case1354", {"lric.form": "stable"}, reuse=False)
+    show("the year, stable against paper", stable.seconds / paper.seconds, "times", under=1.15)
+    _moves(bench, "case1354", "stable", {"thermal": 3, "economic": 10})
+
+
+def _moves(
+    bench: Bench, system: str, form: str, targets: Mapping[str, float] | None = None
+) -> _Run:
+    base = _run(bench, system, {"lric.form": form})
+    for trigger, magnitude in base.magnitude.items():
+        what = f"{form} {trigger}, the charges' magnitudes against the network's cost"
+        show(what, magnitude, "times", under=1.2 if targets else None)
+    if targets:
+        show("lric_error", base.error, "%")
+    for name, settings in _CHANGES.items():
+        changed = _run(bench, system, {"lric.form": form, **settings})
+        for trigger, lric in base.lric.items():
+            moved = _change(changed.lric[trigger], lric)
+            show(f"{form} {trigger}, {name}", moved, "%", under=(targets or {}).get(trigger))
+    return base
+
+
+def _run(bench: Bench, system: str, settings: Mapping[str, Any], reuse: bool = True) -> _Run:
+    measured = bench.command("run", bench.system(system), settings=settings, reuse=reuse)
+    results = measured.results
+    charges = results.tariffs["charge"].abs().groupby(results.tariffs["trigger"]).sum()
+    return _Run(
+        {str(name): rows["lric"].to_numpy() for name, rows in results.lric.groupby("trigger")},
+        (charges / results.summary["network_cost"]).to_dict(),
+        100 * results.summary.get("lric_error_share", np.nan),
+        measured.seconds,
     )
-    print(" | change in LRIC | change in marginal congestion |\n" + "|---" * 7 + "|")
-    default = None
-    for name, settings in variants.items():
-        settings = {"lric.triggers": ["economic"], **settings}
-        results = bench.command(
-            "run", bench.system("rts-gmlc"), settings=settings, reuse=True
-        ).results
-        values = results.lric[["lric", "marginal_congestion"]].to_numpy()
-        default = values if default is None else default
-        change = np.linalg.norm(values - default, axis=0) / np.linalg.norm(default, axis=0)
-        horizons = results.horizons.dropna(subset="years_to_investment")
-        later = horizons[~horizons["due_now"]].itertuples()
-        cells = (
-            name,
-            f"{results.growth['congestion_cost'][0]:,.0f}",
-            ", ".join(horizons["branch"][horizons["due_now"]]),
-            ", ".join(
-                f"{row.branch} {row.years_to_investment:.1f}{'*' * row.fragile}" for row in later
-            ),
-            f"{np.abs(values[:, 0]).max():,.0f}",
-            *(f"{part:.0%}" for part in change),
-        )
-        print(f"| {' | '.join(cells)} |", flush=True)
+
+
+def _change(found: Floats, reference: Floats) -> float:
+    """Return the Euclidean norm of the difference, over buses and technologies, in percent."""
+    return float(100 * np.linalg.norm(found - reference) / np.linalg.norm(reference))

@@ -9,6 +9,9 @@ from scipy.linalg import hadamard
 
 from ..arrays import Floats, Ints
 
+LARGE_ERROR = 0.15
+"""Of the signal, both as norms over buses and technologies: beyond it the reader is warned."""
+
 # The inverse of the plastic number and its square, which spread (group, year) most evenly.
 _GROUP_STEP, _YEAR_STEP = 0.7548776662, 0.5698402910
 _LOAD_POWER = 3
@@ -38,10 +41,13 @@ def drawn(groups: list[Ints], year: int) -> Ints:
 def replicate_weights(n_years: int) -> Floats:
     """Return (replicate, year, half) weights on the even and the odd groups.
 
-    This is balanced repeated replication (Fay's): each replicate leans towards one half in each
-    year, and the years' patterns are orthogonal.
+    This is balanced repeated replication (Fay's). A replicate leans towards one half in a year
+    and towards the other in the next, so that lasting differences between the groups cancel. The
+    patterns of the pairs of years are orthogonal.
     """
-    signs: Floats = hadamard(2 ** n_years.bit_length())[:, 1 : n_years + 1, None]
+    pair, place = np.divmod(np.arange(n_years), 2)
+    patterns = hadamard(2 ** int(pair[-1] + 1).bit_length())
+    signs: Floats = (patterns[:, 1 + pair] * (-1.0) ** place)[:, :, None]
     return 1 + _TILT * signs * np.array([1.0, -1.0])
 
 

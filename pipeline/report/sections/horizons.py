@@ -8,6 +8,10 @@ from ..elements import Chart, Column, Figure, Table
 from ..source import Source
 
 
+def form_of(source: Source) -> str:
+    return str(source.settings["lric"].get("form", "paper"))  # format 1 knew no other
+
+
 def reinforcements(source: Source) -> pd.DataFrame:
     """Return the horizons that have a date: soonest first, then the most congested and loaded."""
     horizons = source.tables["horizons"]
@@ -98,9 +102,10 @@ def horizon_chart(source: Source) -> Chart:
         views[f"Branch {names[b]}"] = Figure(
             traces, {"xaxis": x_axis, "yaxis": y_axis, "height": 420}
         )
+    curve = "its curve" if form_of(source) == "paper" else "its curve, smoothed over three years,"
     return Chart(
         "Congestion cost against annual cost, over the horizon",
-        "The economic trigger reinforces a branch where its curve first reaches the dashed line. "
+        f"The economic trigger reinforces a branch where {curve} first reaches the dashed line. "
         "Shown are the first branches to get there, or the closest. Here congestion cost is "
         "shared out by what doubling each limit would save, on a sample of periods, so year 0 can "
         "differ from the costs under Congestion.",

@@ -6,14 +6,22 @@ import numpy as np
 import pandas as pd
 
 from ....kernels.arrays import Floats
+from ....kernels.lric.sample import LARGE_ERROR
 from ....scenarios.phrases import some
 from .. import plots
 from ..elements import Chart, Column, Element, Figure, Notes, Paragraph, Table
 from ..source import Source
-from .horizons import horizon_chart
+from .horizons import form_of, horizon_chart
 
 MARGINAL = "Marginal congestion"
+ERROR = "Sampling error"
 _BUSES = 30
+_FORMS = {
+    "paper": "This is the papers' form, in which one peak or one crossing decides each branch. "
+    'A small change of the inputs can move it greatly; lric.form = "stable" is steadier.',
+    "stable": "This is the stable form. The thermal trigger weighs all the periods near a "
+    "branch's peak, and the economic one allows for the uncertain cost of a reinforcement.",
+}
 
 
 def section(source: Source) -> Iterator[Element]:
@@ -23,7 +31,8 @@ def section(source: Source) -> Iterator[Element]:
         "The long-run incremental cost (LRIC) is what one more MW at a bus costs a year by "
         "bringing reinforcements forward. It is negative where that MW puts them off."
     )
-    technologies, signals = signals_by_bus(source)
+    technologies, signals = signals_by_bus(source, with_error=True)
+    yield Paragraph(_FORMS[form_of(source)])
     if "economic" in signals:
         yield _cautions(source)
         if source.has_rows("horizons"):
@@ -33,7 +42,7 @@ def section(source: Source) -> Iterator[Element]:
     if len(buses) > _BUSES:
         caption += f" These are the {_BUSES} buses with the highest and lowest LRIC of demand."
     if "economic" in signals:
-        caption += " The economic LRIC and marginal congestion each have their own scale."
+        caption += " Marginal congestion has a scale of its own."
     yield Chart(
         "LRIC by bus and technology",
         caption,
@@ -46,18 +55,26 @@ def section(source: Source) -> Iterator[Element]:
         yield from (_tariffs(source, trigger) for trigger in signals)
 
 
-def signals_by_bus(source: Source) -> tuple[list[str], dict[str, dict[str, Floats]]]:
+def signals_by_bus(
+    source: Source, *, with_error: bool = False
+) -> tuple[list[str], dict[str, dict[str, Floats]]]:
     """Return the technologies, and by trigger the (bus, technology) signals that go together."""
     table, signals = source.tables["lric"], {}
     technologies = table["technology"].unique().tolist()
     for trigger, rows in table.groupby("trigger"):
         columns = {f"{trigger.capitalize()} LRIC": "lric"}
-        columns |= {MARGINAL: "marginal_congestion"} if trigger == "economic" else {}
+        if trigger == "economic":
+            columns |= {ERROR: "lric_error"} if with_error and _is_sampled(source) else {}
+            columns |= {MARGINAL: "marginal_congestion"}
         signals[trigger] = {
             name: rows[column].to_numpy().reshape(-1, len(technologies))
             for name, column in columns.items()
         }
     return technologies, signals
+
+
+def _is_sampled(source: Source) -> bool:
+    return bool(source.summary.get("lric_error_share"))
 
 
 def signed_limit(values: Floats) -> float:
@@ -74,13 +91,19 @@ def _cautions(source: Source) -> Notes:
     horizons = source.tables["horizons"]
     own = horizons[horizons["trigger"] == "economic"]
     due, fragile = (own["branch"][own[flag]].tolist() for flag in ("due_now", "fragile"))
+    is_paper, error = form_of(source) == "paper", source.summary.get("lric_error_share") or 0.0
+    if error:
+        texts.append(
+            f"The years ahead are sampled. The standard error that this leaves is {error:.0%} of "
+            "the signal, over all buses and technologies; a larger lric.periods lowers it."
+        )
     if due:
         texts.append(
             f"Due now: {some(due, 'branch')}, with {source.summary['due_now_share']:.0%} of "
             "today's congestion cost. One more MW cannot move a date that has come, so that "
-            "congestion adds nothing to the economic LRIC."
+            f"congestion adds {'nothing' if is_paper else 'little'} to the economic LRIC."
         )
-    if fragile:
+    if fragile and is_paper:
         texts.append(
             f"Fragile: {some(fragile, 'branch')}. The congestion cost barely reaches the annual "
             "cost, falls back later, or rests on shed load. A small change in the inputs can "
@@ -89,14 +112,16 @@ def _cautions(source: Source) -> Notes:
     if not (np.isfinite(own["years_to_investment"]) & ~own["due_now"]).any():
         texts.append(
             f"No branch crosses the trigger within the {source.settings['lric']['horizon_years']} "
-            "years ahead, so the economic LRIC gives no signal."
+            f"years ahead, so the economic LRIC gives {'no' if is_paper else 'little'} signal."
         )
-    return Notes("Reading the economic LRIC", texts, is_warning=bool(due or fragile))
+    is_doubtful = bool(due or (fragile and is_paper) or error > LARGE_ERROR)
+    return Notes("Reading the economic LRIC", texts, is_warning=is_doubtful)
 
 
 def _heat_maps(source: Source, technologies: list[str], signals: dict[str, Floats]) -> Figure:
     demand = technologies.index("demand")
-    order = np.lexsort([-values[:, demand] for values in reversed(signals.values())])
+    ranking = [values for name, values in signals.items() if name != ERROR]
+    order = np.lexsort([-values[:, demand] for values in reversed(ranking)])
     if len(order) > _BUSES:
         order = np.r_[order[: _BUSES // 2], order[-_BUSES // 2 :]]
     buses = source.model.labels.bus[order].tolist()
@@ -107,8 +132,10 @@ def _heat_maps(source: Source, technologies: list[str], signals: dict[str, Float
         for bus in plots.literals(buses)
     ]
     traces = []
-    for i, values in enumerate(signals.values()):
-        limit, edge = signed_limit(values[order]), layout[f"xaxis{i + 1 if i else ''}"]["domain"][1]
+    for i, (name, values) in enumerate(signals.items()):
+        sets_scale = next(iter(signals.values())) if name == ERROR else values
+        limit = signed_limit(sets_scale[order])
+        edge = layout[f"xaxis{i + 1 if i else ''}"]["domain"][1]
         heat_map = {
             "type": "heatmap",
             "z": values[order],
@@ -135,6 +162,8 @@ def _tariffs(source: Source, trigger: str) -> Table:
     rows: pd.DataFrame = tariffs[tariffs["trigger"] == trigger]
     rows = rows.sort_values("charge", ascending=False, kind="stable")
     beside = [Column(MARGINAL, rows["marginal_congestion"], unit)] if trigger == "economic" else []
+    if trigger == "economic" and _is_sampled(source):
+        beside.insert(0, Column(ERROR, rows["lric_error"], unit))
     caption = {
         "adder": "The tariff is the LRIC plus one amount per MW for generation and another for "
         "demand, which together recover the network's cost.",

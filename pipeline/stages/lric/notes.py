@@ -6,13 +6,15 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ....kernels.arrays import ZERO_MW, Floats, Texts
+from ....kernels.lric.sample import LARGE_ERROR
 from ....scenarios.phrases import some
 from ....scenarios.settings import LricSettings
 from .economic import EconomicLric
 from .growth import Growth
 
 _MISSED_CONGESTION = 0.1
-_LARGE_ERROR, _WANTED_ERROR = 0.15, 0.12  # the advice has a margin, as the error is an estimate
+_LEAST_INCREMENT_MW = 1e-4
+_WANTED_ERROR = 0.12  # the advice has a margin, as the error is an estimate
 # The charges' magnitudes over the network's cost. At 3, as much is paid out as the network costs.
 _LARGE_TARIFFS = {"paper": 1.2, "stable": 2.0}
 
@@ -102,6 +104,11 @@ class Notes:
                 f"No increment moves that date, so the economic LRIC leaves {left_out} out: "
                 "see marginal_congestion."
             )
+        if ahead.is_exact.any() and (self.settings.increment_mw or 0.0) < _LEAST_INCREMENT_MW:
+            self._others.append(
+                f"An lric.increment_mw under {_LEAST_INCREMENT_MW:g} is lost in the dispatch's "
+                "rounding. Leave it out, for the exact derivative."
+            )
         if self.settings.form == "paper":
             self._on_switches(ahead, figures["first_shedding_year"], congestion_cost)
         else:
@@ -133,13 +140,16 @@ class Notes:
             )
 
     def _on_sample(self, growth: Growth, error: float) -> None:
-        if error > _LARGE_ERROR:
+        if error > LARGE_ERROR:
             # The error falls with the square root of the sample.
             enough = 48 * math.ceil(len(growth.samples[1]) * (error / _WANTED_ERROR) ** 2 / 48)
             advice = enough if enough < len(growth.system.periods) else '"all"'
+            other = ""
+            if growth.sampling.grouped_by == "load":
+                other = ' If congestion follows the weather, try lric.sample = "time" first.'
             self._others.append(
                 f"The economic LRIC's sampling error is {error:.0%} of the signal (lric_error). "
-                f"Set lric.periods = {advice} to bring it under {_LARGE_ERROR:.0%}."
+                f"Set lric.periods = {advice} to bring it under {LARGE_ERROR:.0%}.{other}"
             )
 
     def _on_backstop(self, growth: Growth, shedding_year: float) -> None:

@@ -26,7 +26,7 @@ class Sampling:
         if lric.form == "paper":
             return cls(lric.periods)
         is_large = system.grid.n_branches > _LARGE_NETWORK
-        return cls(lric.periods, "load" if is_large else "time")
+        return cls(lric.periods, lric.sample or ("load" if is_large else "time"))
 
     @property
     def n_parts(self) -> int:

@@ -15,6 +15,7 @@ from ...graph.tables import Columns, Tables, TableStage, stacked
 from ..allocation.costs import Costs
 from ..dispatch.dispatch import Dispatch
 from .economic import Economic
+from .marginal_congestion import MarginalCongestion
 from .notes import Notes, economic_figures
 from .technologies import Technologies, basis_mw
 from .thermal import Thermal
@@ -40,6 +41,7 @@ class LricTables(TableStage):
     costs: Costs
     thermal: Thermal | None
     economic: Economic | None
+    marginal: MarginalCongestion | None
     labels: Labels
     settings: LricSettings
     discount_rate: float
@@ -57,7 +59,8 @@ class LricTables(TableStage):
         lric, share = model.settings.lric, model.settings.allocation.generation_share
         if not lric.triggers:
             return None
-        needs = dispatch, costs, thermal, economic
+        marginal = economic and MarginalCongestion.of(model, dispatch, economic.growth.held)
+        needs = dispatch, costs, thermal, economic, marginal
         return cls(*needs, model.labels, lric, model.settings.finance.discount_rate, share)
 
     def compute(self, block: None) -> Tables:
@@ -97,10 +100,10 @@ class LricTables(TableStage):
             exact, unknown = np.full(len(lric), self.settings.form == "paper"), lric * np.nan
             signals["thermal"] = _Signal(lric, unknown, unknown, exact, years, np.nan, False)
         if self.economic:
-            ahead = self.economic.total
+            ahead, on_sample = self.economic.total, self.economic.growth.total.marginal_congestion.T
             signals["economic"] = _Signal(
                 _finite(ahead.lric),
-                self.economic.growth.total.marginal_congestion.T,
+                self.marginal.total.per_mw if self.marginal else on_sample,
                 ahead.error,
                 ahead.is_exact,
                 ahead.crossings.years,
