@@ -70,16 +70,18 @@ class StoredResults:
     @cached_property
     def dataset(self) -> "xr.Dataset":
         import xarray as xr
+        from zarr.storage import FsspecStore
 
         store = self._folder / output.ZARR
         sizes = {f"{output.ZARR}/{name}": size for name, size in store.sizes().items()}
         for name, size in self.manifest["files"].items():
             if name.startswith(output.ZARR) and sizes.get(name) != size:
                 raise self._damaged(name)
-        options = None if store.is_local else {"use_listings_cache": False, **store.options}
-        dataset: xr.Dataset = xr.open_zarr(
-            store.url, storage_options=options, chunks=None, decode_timedelta=False
-        )
+        place: Any = store.url
+        if not store.is_local:
+            options = {"use_listings_cache": False, **store.options}
+            place = FsspecStore.from_url(store.url, options, read_only=True)
+        dataset: xr.Dataset = xr.open_zarr(place, chunks=None, decode_timedelta=False)
         return dataset
 
     @cached_property
