@@ -11,6 +11,7 @@ from ...kernels.arrays import Floats, Ints
 from ...kernels.flows.states import States
 from ...scenarios.problems import InputError, Problem
 from ...scenarios.sampling import error_states
+from ...scenarios.system import outage_names
 from ..graph.blocks import cut
 from ..physics import tensors
 from ..store.folder import Folder
@@ -38,7 +39,7 @@ Flows.item = lambda self, *position: self.values.item(*position)  # type: ignore
 
 def outage_flows(results: StoredResults) -> xr.DataArray:
     source = _source(results)
-    names = source.model.labels.branch[source.physics.factors.outages]
+    names = outage_names(source.model, source.physics.outages)
     return _labelled(results, "outage", {"outage": names})
 
 
@@ -62,7 +63,7 @@ class _Source:
     def flows(self, dim: str, periods: Ints, cases: Ints) -> Floats:
         snapshots = stored_snapshots(self.physics, self._dataset, periods)
         if dim == "outage":
-            return self.physics.outage_flows(snapshots, self.physics.factors.outages[cases])
+            return self.physics.flows_after(snapshots, self.physics.outages[cases])
         return tensors.state_flows(self.physics, self.states, snapshots, cases)
 
 
