@@ -8,6 +8,7 @@ import numpy as np
 from ...kernels.pricing.ledger import COMPONENTS
 from ...kernels.pricing.methods import priced_bases
 from ...scenarios.model import Model
+from ...scenarios.system import outage_names
 from ..graph.stage import Stage
 from ..stages.allocation.allocation import CAUSES
 from ..stages.flows.tensors import OutageFlows, StateFlows
@@ -78,7 +79,7 @@ def _coordinates(job: Job) -> dict[str, Variable]:
     if bases := priced_bases(model.settings.allocation.methods):
         coordinates |= {"basis": np.array(bases), "side": np.array(["source", "sink"])}
     if job.stage(OutageFlows):
-        coordinates["outage"] = labels.branch[job.system.factors.outages]
+        coordinates["outage"] = outage_names(model, job.system.outages)
     if tensor := job.stage(StateFlows):
         coordinates["state"] = np.arange(tensor.n_cases())
     return {name: Variable((name,), values) for name, values in coordinates.items()}
