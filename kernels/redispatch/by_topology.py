@@ -1,6 +1,5 @@
 """Every outage of a sample of periods, whose topologies may differ."""
 
-from collections.abc import Callable
 from dataclasses import fields
 from functools import cached_property
 from typing import TypeVar
@@ -12,6 +11,7 @@ from ..dispatch.conditions import Conditions
 from ..network.outage_set import OutageSet
 from ..network.topologies import Topologies
 from .contingencies import Contingencies, Redispatch, State
+from .dispatch_shift import DispatchShift
 
 AnyState = TypeVar("AnyState", bound=State)
 
@@ -55,9 +55,18 @@ class SampledContingencies:
         binds: Flags = np.any([part.binding_branches() for part in self._parts], axis=0)
         return binds
 
-    def by_period(self, measure: Callable[[Contingencies, int], Floats], outage: int) -> Floats:
-        """Return a (period, ...) measure of an outage."""
-        return np.concatenate([measure(part, outage) for part in self._parts])[self._order]
+    def flow_shift(self, outage: int) -> Floats:
+        """Return the (period, branch) MW that an outage moves with no redispatch."""
+        moved: Floats = np.abs(self.rebalanced(outage).flow - self.base.flow)
+        return moved
+
+    def dispatch_shift(self, outage: int) -> Floats:
+        """Return the (period, branch) MW that it moves with an estimated redispatch."""
+        return np.concatenate([moved(outage) for moved in self._estimates])[self._order]
+
+    @cached_property
+    def _estimates(self) -> list[DispatchShift]:
+        return [DispatchShift(part) for part in self._parts]
 
     def _joined(self, states: list[AnyState]) -> AnyState:
         if len(states) == 1:

@@ -129,7 +129,7 @@ class Contingencies:
         grid, base, n_units = self.grid, self.base, len(self.grid.unit_bus)
         loss = self.loss(outage)
         if loss.unit < 0 and not loss.splits:
-            return State(self.displaced(loss.branches)[0], base.injection)
+            return State(self._displaced(loss.branches)[0], base.injection)
         in_service, kept, _ = self.survivors(loss)
         part = parts_without(grid, loss.branches, links_join=False) if loss.splits else grid.island
         holds = grid.is_link & kept[grid.from_bus]
@@ -157,13 +157,14 @@ class Contingencies:
         flow[:, loss.branches] = 0.0
         return State(flow, injection)
 
-    def displaced(self, lost: Ints) -> tuple[Floats, Floats]:
-        """Return the base outputs' flows without branches that split nothing, and their LODF."""
-        flow = self.base.flow
+    def lodf(self, lost: Ints) -> Floats:
+        """Return the (member, branch) factors of branches that are lost together."""
         if len(lost) > 1:
-            lodf = self.factors.generalised_lodf(OutageSet.from_list(0 * lost, lost))
-        else:
-            lodf = self.factors.lodf(lost)
+            return self.factors.generalised_lodf(OutageSet.from_list(0 * lost, lost))
+        return self.factors.lodf(lost)
+
+    def _displaced(self, lost: Ints) -> tuple[Floats, Floats]:
+        flow, lodf = self.base.flow, self.lodf(lost)
         return flow + flow[:, lost] @ lodf, lodf
 
     def _if_nothing_moved(self, loss: Loss) -> tuple[Floats, Flags]:
@@ -181,7 +182,7 @@ class Contingencies:
             return flow, is_final & out_of_merit & (self.base.injection[:, unit] == 0)
         if loss.splits or grid.is_link[loss.branches].any():
             return flow, np.zeros(len(flow), dtype=bool)
-        (after, lodf), (least, most) = self.displaced(loss.branches), self.limits
+        (after, lodf), (least, most) = self._displaced(loss.branches), self.limits
         at_limit = np.maximum(flow, after) > most - ZERO_MW
         at_limit |= np.minimum(flow, after) < least + ZERO_MW
         return after, is_final & ~(at_limit & lodf.any(axis=0)).any(axis=1)

@@ -1,8 +1,9 @@
 """Which outages are critical, and how far a filtered allocation is from the full one."""
 
 import numpy as np
+from scipy.sparse import csr_array
 
-from ..arrays import Floats, Ints
+from ..arrays import ZERO_MW, Floats, Ints
 from ..pricing.ledger import ratio
 
 
@@ -10,6 +11,15 @@ def severities(after: Floats, base: Floats) -> Floats:
     """Return percentages for (outage, index) values; where the base is zero the largest divides."""
     divisor = np.where(base != 0, np.abs(base), np.abs(after).max(axis=0, initial=0.0))
     return 100 * ratio(after - base, divisor)
+
+
+def idle_branch_shares(moved: csr_array, base: Floats) -> Floats:
+    """Return each outage's part in putting a flow on idle branches, summed over those branches.
+
+    `moved` is (outage, branch) MWh, and `base` each branch's MWh with no outage.
+    """
+    shares: Floats = moved @ ratio(1.0 * (base < ZERO_MW), moved.sum(axis=0))
+    return shares
 
 
 def ranked(severity: Floats) -> Ints:

@@ -15,7 +15,7 @@ from ....kernels.redispatch.ranking import filtering_error
 from ....scenarios.model import Model
 from ...graph.tables import Tables, TableStage
 from ..allocation.allocation import Allocation
-from .ranking import FLOW_SHIFT, Rankings
+from .ranking import SOLVER_FREE, Rankings
 from .sampled import OutageSample, SampledOutages, add_state, tracer_for
 
 
@@ -51,7 +51,7 @@ class FilterClaims(SampledOutages[FilteredClaims]):
     def filters(self) -> dict[tuple[str, int], Flags]:
         """The outages that each index and count keep."""
         counts = sorted({min(count, int(self.counted.sum())) for count in self.counts})
-        ranks = {index: self.rankings.ranks(index) for index in (*INDICES, FLOW_SHIFT)}
+        ranks = {index: self.rankings.ranks(index) for index in (*INDICES, *SOLVER_FREE)}
         return {(index, count): ranks[index].top(count) for index in ranks for count in counts}
 
     def compute(self, block: tuple[slice, slice]) -> FilteredClaims:

@@ -5,17 +5,18 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.sparse import csr_array, lil_array
 
 from ....kernels.arrays import ZERO_MW, Flags, Floats, Ints
 from ....kernels.redispatch.contingencies import INDICES
-from ....kernels.redispatch.flow_shift import flow_shift
-from ....kernels.redispatch.ranking import ranked, severities
+from ....kernels.redispatch.ranking import idle_branch_shares, ranked, severities
 from ....scenarios.model import Model
 from ...graph.merging import merged_by
 from ..schedule.held import HeldStorage
 from .sampled import OutageSample, SampledOutages
 
-FLOW_SHIFT = "flow-shift"
+FLOW_SHIFT, DISPATCH_SHIFT = SOLVER_FREE = "flow-shift", "dispatch-shift"
+_LOADED_MW = 1e-3
 
 
 @dataclass(frozen=True)
@@ -56,29 +57,55 @@ class Ranking(SampledOutages[Indices]):
 
 @dataclass(frozen=True)
 class Shifts:
-    base: float
-    shift: Floats  # (outage,)
+    """MWh of flow over the sample."""
+
+    base: Floats  # (branch,)
+    moved: Floats  # (outage,)
+    onto_idle: csr_array  # (outage, branch) where a block's base state has none
     seconds: float
     binds: Flags = merged_by(np.maximum)  # (branch,)
 
 
 @dataclass(frozen=True, eq=False)
-class FlowShift(SampledOutages[Shifts]):
-    name = "flow-shift"
+class ShiftRanking(SampledOutages[Shifts]):
+    name = "shifts"
+
+    index: str
 
     def compute(self, block: tuple[slice, slice]) -> Shifts:
         some, outages = block
         started = time.thread_time()
         system, weight = self.sample.contingencies(some)
-        shift = np.zeros(self.sample.n_outages)
+        shift = system.flow_shift if self.index == FLOW_SHIFT else system.dispatch_shift
+        is_idle = (np.abs(system.base.flow) < ZERO_MW).all(axis=0)
+        moved = np.zeros(self.sample.n_outages)
+        onto_idle = lil_array((len(moved), len(is_idle)))
         for outage in range(outages.start, outages.stop):
-            shift[outage] = weight @ system.by_period(flow_shift, outage)
+            mw = shift(outage)
+            mwh = weight @ mw
+            moved[outage] = mwh.sum()
+            if len(loaded := np.flatnonzero(is_idle & (mw.max(axis=0) > _LOADED_MW))):
+                onto_idle[outage, loaded] = mwh[loaded]
         return Shifts(
-            weight @ np.abs(system.base.flow).sum(axis=1) * (outages.start == 0),
-            shift,
+            weight @ np.abs(system.base.flow) * ~is_idle * (outages.start == 0),
+            moved,
+            csr_array(onto_idle),
             time.thread_time() - started,
             system.binding_branches(),
         )
+
+    def severity(self) -> Floats:
+        """Return the percentage of all flow that each outage moves.
+
+        An idle branch's whole cost follows the few outages that load it, so `dispatch-shift`
+        shares another 100 among them.
+        """
+        total = self.total
+        moved = total.moved / max(total.base.sum(), ZERO_MW)
+        if self.index == DISPATCH_SHIFT:
+            moved += idle_branch_shares(total.onto_idle, total.base)
+        severity: Floats = 100 * moved
+        return severity
 
 
 @dataclass(frozen=True)
@@ -97,31 +124,30 @@ class Rankings:
 
     sample: OutageSample
     redispatched: Ranking | None
-    shifted: FlowShift | None
+    shifted: tuple[ShiftRanking, ...]
 
     @classmethod
     def of(cls, model: Model, held: HeldStorage, every_index: bool) -> "Rankings":
         settings = model.settings.critical
         sample = OutageSample.of(model, held, settings.rank_periods)
-        every = cls(sample, Ranking(sample), FlowShift(sample))
+        shifted = tuple(ShiftRanking(sample, index) for index in SOLVER_FREE)
+        every = cls(sample, Ranking(sample), shifted)
         return every if every_index else every.only(settings.index)
 
     def only(self, index: str) -> "Rankings":
-        if index != FLOW_SHIFT:
-            return Rankings(self.sample, self.redispatched, None)
-        redispatched = self.redispatched if self.sample.drops_islands else None
-        return Rankings(self.sample, redispatched, self.shifted)
+        shifted = tuple(stage for stage in self.shifted if stage.index == index)
+        redispatches = not shifted or self.sample.drops_islands
+        return Rankings(self.sample, self.redispatched if redispatches else None, shifted)
 
     @property
     def totals(self) -> list[Indices | Shifts]:
-        return [stage.total for stage in (self.shifted, self.redispatched) if stage]
+        return [stage.total for stage in (*self.shifted, self.redispatched) if stage]
 
     def ranks(self, index: str) -> Ranks:
-        counted, severity = np.ones(self.sample.n_outages, dtype=bool), {}
-        for total in self.only(index).totals:
-            if isinstance(total, Shifts):
-                severity[FLOW_SHIFT] = 100 * total.shift / max(total.base, ZERO_MW)
-                continue
+        needed, counted = self.only(index), np.ones(self.sample.n_outages, dtype=bool)
+        severity = {stage.index: stage.severity() for stage in needed.shifted}
+        if needed.redispatched:
+            total = needed.redispatched.total
             if self.sample.drops_islands:
                 counted = ~total.sheds
             percent = np.full(total.values.shape, np.nan)

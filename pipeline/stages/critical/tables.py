@@ -12,7 +12,7 @@ from ....scenarios.phrases import some
 from ...graph.tables import Columns, Tables, TableStage
 from ..dispatch.dispatch import Dispatch
 from .claims import CriticalClaims
-from .ranking import FLOW_SHIFT
+from .ranking import SOLVER_FREE
 
 _MISSED_CONGESTION = 0.1
 
@@ -48,7 +48,7 @@ class CriticalTables(TableStage):
             "rank": rank,
             "critical": critical,
             "unserved_mw": redispatched.total.unserved_mw if redispatched else unknown,
-            "flow_shift": ranks.severity.get(FLOW_SHIFT, unknown),
+            **{name.replace("-", "_"): ranks.severity.get(name, unknown) for name in SOLVER_FREE},
         }
         return {name: values[ranks.counted] for name, values in table.items()}
 
