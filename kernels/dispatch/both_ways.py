@@ -27,6 +27,13 @@ class Solved:
     events: dict[str, Floats]  # (period,) what the user must be told, by name
     extra: dict[str, Floats] = field(default_factory=dict)  # (period, ...) series of the AC model
 
+    @property
+    def congestion_cost(self) -> Floats:
+        """By period, per hour. Where no limit has a price, the costs differ by rounding alone."""
+        is_congested = self.congestion_share[0].any(axis=1)
+        cost: Floats = (self.constrained.cost - self.unconstrained.cost) * is_congested
+        return cost
+
     @classmethod
     def joined(cls, parts: Sequence[tuple[Ints, "Solved"]]) -> "Solved":
         """Put together parts that each hold some rows. An event that a part lacks is zero."""

@@ -20,6 +20,7 @@ from .critical.filters import FilterClaims, FilterTable
 from .critical.ranking import Rankings
 from .critical.tables import CriticalTables
 from .dispatch.dispatch import Dispatch
+from .dispatch.planned_outages import PlannedOutageCosts, PlannedOutageTable
 from .dispatch.tables import DispatchTables
 from .flows.outages import Outages
 from .flows.peaks import BranchPeaks
@@ -74,6 +75,7 @@ def published_stages(model: Model, system: System, request: Request) -> list[Sta
     published = [
         users,
         DispatchTables.of(model, dispatch),
+        PlannedOutageTable.of(model, PlannedOutageCosts.of(model, held_storage)),
         ScheduleTables.of(model, schedule),
         BranchTables.of(model, dispatch, outages, uncertainty, peaks, costs),
         CriticalTables.of(model, dispatch, critical),

@@ -34,6 +34,8 @@ def section(source: Source) -> Iterator[Element]:
         if has_series:
             yield _over_time(source)
         yield _by_branch(source)
+    if source.has_rows("planned_outages"):
+        yield _planned_outages(source)
     if has_series:
         yield _durations(source, is_congested)
     if is_congested:
@@ -110,6 +112,27 @@ def _by_branch(source: Source) -> Chart:
     caption += ", which gives none to an HVDC link inside an island." if is_unpaid else "."
     figure = Figure(traces, layout | {"showlegend": False, "margin": {"t": 30}})
     return Chart("Where congestion happens", caption, {"": figure})
+
+
+def _planned_outages(source: Source) -> Table:
+    table = source.tables["planned_outages"]
+    rows = table.sort_values("added_congestion_cost", ascending=False, kind="stable")
+    return Table(
+        "What each planned outage adds",
+        "Each outage's periods are dispatched again with that one undone and the others as they "
+        "are, so outages that overlap need not add up. Load that an outage cuts off is shed with "
+        "or without branch limits: it adds to the dispatch cost alone.",
+        [
+            Column("Out", rows["id"]),
+            Column("Kind", rows["kind"]),
+            Column("From", rows["start"].fillna("").astype(str)),
+            Column("For", rows["hours"], "h"),
+            Column("Congestion cost", rows["added_congestion_cost"], source.per_year),
+            Column("Dispatch cost", rows["added_dispatch_cost"], source.per_year),
+            Column("Unserved energy", rows["added_unserved_mwh"], "MWh/year"),
+        ],
+        "planned_outages",
+    )
 
 
 def duration_curve(values: Floats, weight: Floats) -> tuple[Floats, Floats]:

@@ -97,9 +97,7 @@ class Dispatch(Stage[slice, DispatchSums]):
     def compute(self, block: slice) -> DispatchSums:
         period, repeat, weight = self._distinct(block)
         solved = (self.held or self.physics).dispatch(period)
-        real, ideal = solved.constrained, solved.unconstrained
-        # Where no limit has a price, the two costs differ by rounding alone.
-        congestion = (real.cost - ideal.cost) * solved.congestion_share[0].any(axis=1)
+        real, ideal, congestion = solved.constrained, solved.unconstrained, solved.congestion_cost
 
         series = {"flow": real.flow, "output": real.output, "shed": real.shed, "price": real.price}
         series |= {"unconstrained_price": ideal.price, "congestion_cost": congestion}

@@ -1,0 +1,142 @@
+"""What each planned outage adds to the costs: its periods, with it and with that one undone."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ....kernels.arrays import Floats, Ints, Texts
+from ....scenarios.model import Model, Periods, PlannedOutages
+from ....scenarios.phrases import counted
+from ...graph.stage import Stage
+from ...graph.tables import Tables, TableStage
+from ..schedule.held import HeldStorage
+
+_EXACT_UP_TO = 20_000  # periods, summed over the planned outages
+_STRIDE = 11  # shares no factor with the periods of a day or a week
+_LEAST_SAMPLE = 24
+_WORK_PER_BLOCK = 4_000_000  # dispatches x (branches + a constant): a few seconds
+
+
+@dataclass(frozen=True)
+class AddedCosts:
+    """By planned outage, and a year's."""
+
+    congestion_cost: Floats
+    dispatch_cost: Floats
+    unserved_mwh: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class PlannedOutageCosts(Stage[slice, AddedCosts]):
+    name = "planned-outages"
+
+    held: HeldStorage
+
+    @classmethod
+    def of(cls, model: Model, held: HeldStorage) -> "PlannedOutageCosts | None":
+        applies = len(model.periods.planned.element) and model.settings.dispatch.mode == "optimal"
+        return cls(held) if applies else None
+
+    @cached_property
+    def samples(self) -> list[tuple[Ints, Floats]]:
+        """Each outage's periods and their weights; one in `_STRIDE` of a long one, if need be."""
+        planned, weight = self.held.system.periods.planned, self.held.system.periods.weight
+        length = planned.stop - planned.start
+        is_thinned = (length.sum() > _EXACT_UP_TO) & (length >= _STRIDE * _LEAST_SAMPLE)
+        samples = []
+        for start, stop, thinned in zip(planned.start, planned.stop, is_thinned, strict=True):
+            stride = _STRIDE if thinned else 1
+            periods = np.arange(start + -start % stride, stop, stride)
+            hours = weight[periods] * (weight[start:stop].sum() / weight[periods].sum())
+            samples.append((periods, hours))
+        return samples
+
+    def blocks(self) -> Sequence[slice]:
+        solved = np.sort(np.concatenate([periods for periods, _ in self.samples]))
+        size = max(_WORK_PER_BLOCK // (self.held.system.grid.n_branches + 400), 1)
+        edges = [*np.unique(solved[::size]).tolist(), int(solved[-1]) + 1]
+        return list(map(slice, edges[:-1], edges[1:]))
+
+    def compute(self, block: slice) -> AddedCosts:
+        held, added = self.held, np.zeros((len(self.samples), 3))
+        here = [(block.start <= periods) & (periods < block.stop) for periods, _ in self.samples]
+        samples = [(p[kept], w[kept]) for (p, w), kept in zip(self.samples, here, strict=True)]
+        every = np.unique(np.concatenate([periods for periods, _ in samples]))
+        with_all = self._hourly(held, every)
+        for outage, (periods, hours) in enumerate(samples):
+            if len(periods):
+                undone = replace(held.system, periods=_undone(held.system.periods, outage))
+                without = self._hourly(replace(held, system=undone), periods)
+                added[outage] = hours @ (with_all[np.searchsorted(every, periods)] - without)
+        return AddedCosts(*added.T)
+
+    def _hourly(self, held: HeldStorage, periods: Ints) -> Floats:
+        """Return the fields of `AddedCosts` for one hour, as (period, field)."""
+        opf, size, hourly = self.held.system.opf, 128, []
+        for start in range(0, len(periods), size):  # so that memory stays flat
+            solved = opf.solve(held.conditions(periods[start : start + size]))
+            real = solved.constrained
+            hourly.append(np.c_[solved.congestion_cost, real.cost, np.abs(real.shed).sum(axis=1)])
+        return np.concatenate(hourly)
+
+
+def _undone(periods: Periods, outage: int) -> Periods:
+    planned = periods.planned
+    others = PlannedOutages(*(np.delete(column, outage) for column in vars(planned).values()))
+    if not planned.is_unit[outage]:
+        return replace(periods, planned=others)
+    available, scheduled = periods.usual_shapes
+    return replace(
+        periods,
+        planned=others,
+        available=replace(periods.available, shape=available),
+        scheduled=replace(periods.scheduled, shape=scheduled),
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class PlannedOutageTable(TableStage):
+    name = "planned-outage-table"
+
+    costs: PlannedOutageCosts
+    element: Texts  # (planned outage,)
+    has_schedule: bool
+
+    @classmethod
+    def of(cls, model: Model, costs: PlannedOutageCosts | None) -> "PlannedOutageTable | None":
+        planned, labels = model.periods.planned, model.labels
+        names = np.r_[labels.branch, labels.unit]
+        element = names[planned.element + len(labels.branch) * planned.is_unit]
+        has_schedule = bool(len(model.storage.unit) or len(model.commitment.unit))
+        return cls(costs, element, has_schedule) if costs else None
+
+    def compute(self, block: None) -> Tables:
+        periods, added = self.costs.held.system.periods, self.costs.total
+        planned, elapsed = periods.planned, np.append(0.0, np.cumsum(periods.hours))
+        last = planned.stop - 1
+        back = periods.time[last] + np.rint(3600 * periods.hours[last]).astype("timedelta64[s]")
+        n_solved = np.array([len(sample) for sample, _ in self.costs.samples])
+        table = {
+            "id": self.element,
+            "kind": np.where(planned.is_unit, "unit", "branch"),
+            "start": periods.time[planned.start].astype(str),
+            "end": back.astype(str),
+            "hours": elapsed[planned.stop] - elapsed[planned.start],
+            "periods_solved": n_solved,
+            "added_congestion_cost": added.congestion_cost,
+            "added_dispatch_cost": added.dispatch_cost,
+            "added_unserved_mwh": added.unserved_mwh,
+        }
+        assumptions = []
+        if thinned := int((n_solved < planned.stop - planned.start).sum()):
+            assumptions.append(
+                f"The planned_outages table estimates {counted(thinned, 'long outage')} from one "
+                f"period in {_STRIDE}. Every other result has all periods."
+            )
+        if self.has_schedule:
+            assumptions.append(
+                "The planned_outages table holds storage's output and does without commitment."
+            )
+        return Tables({"planned_outages": table}, assumptions=tuple(assumptions))
