@@ -40,7 +40,10 @@ def write_tables(model: Model, folder: Path) -> None:
     """
     rng, grid, labels = np.random.default_rng(SEED), model.grid, model.labels
     meshed = System.of(model).outages.branch
-    at_bus = (meshed[(grid.from_bus[meshed] == b) | (grid.to_bus[meshed] == b)] for b in range(grid.n_buses))
+    at_bus = (
+        meshed[(grid.from_bus[meshed] == b) | (grid.to_bus[meshed] == b)]
+        for b in range(grid.n_buses)
+    )
     pairs = np.unique([rng.permutation(own)[:2] for own in at_bus if len(own) > 1], axis=0)
     pairs = np.unique(np.sort(pairs), axis=0)
     splits = OutageSet.from_list(np.arange(pairs.size) // 2, pairs.ravel()).splits(grid)
