@@ -1,5 +1,6 @@
 """What listed contingencies and planned outages add to the time of the 1,354-bus year."""
 
+from itertools import combinations
 from pathlib import Path
 
 import numpy as np
@@ -40,12 +41,9 @@ def write_tables(model: Model, folder: Path) -> None:
     """
     rng, grid, labels = np.random.default_rng(SEED), model.grid, model.labels
     meshed = System.of(model).outages.branch
-    at_bus = (
-        meshed[(grid.from_bus[meshed] == b) | (grid.to_bus[meshed] == b)]
-        for b in range(grid.n_buses)
-    )
-    pairs = np.unique([rng.permutation(own)[:2] for own in at_bus if len(own) > 1], axis=0)
-    pairs = np.unique(np.sort(pairs), axis=0)
+    ends = np.c_[grid.from_bus[meshed], grid.to_bus[meshed]]
+    at_bus = (meshed[(ends == bus).any(axis=1)] for bus in range(grid.n_buses))
+    pairs = np.unique([pair for own in at_bus for pair in combinations(own, 2)], axis=0)
     splits = OutageSet.from_list(np.arange(pairs.size) // 2, pairs.ravel()).splits(grid)
     pairs = rng.permutation(pairs[~splits])[:CONTINGENCIES]
     rows = [f"C{i},{';'.join(labels.branch[pair])}\n" for i, pair in enumerate(pairs, 1)]

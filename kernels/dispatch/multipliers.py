@@ -1,4 +1,4 @@
-"""Limits that are one constraint, such as identical circuits, share its shadow price equally."""
+"""Which shadow prices to give where the optimum leaves a choice."""
 
 import numpy as np
 
@@ -6,6 +6,33 @@ from ..arrays import ZERO_MW, Floats, Ints
 from ..compiled import kernel, subroutine
 from .offers import Offers
 from .rows import DIRECTION, GROUP, IDLE, Rows
+
+_ROUNDING = 0.01  # per MWh
+
+
+@subroutine
+def _margin(offers: Offers, rows: Rows, j: int) -> float:
+    """Return what a variable's last MW earns at the LMPs, less what it costs."""
+    margin = -offers.price[j] - (offers.curvature[j] - offers.tie[j]) * offers.mw[j]
+    for i in range(rows.held[0]):
+        margin -= rows.dual[i] * rows.by_offer[i, j]
+    return float(margin)
+
+
+@subroutine
+def price_unsupplied_islands(offers: Offers, rows: Rows, n_islands: int) -> None:
+    """Where all load is shed any higher price is optimal too, but a MW more is only shed as well.
+
+    So lower each island's price towards the value of lost load, as far as no variable would move.
+    """
+    for i in range(n_islands):
+        fall = _margin(offers, rows, i)  # of the island's perturbation
+        for j in range(offers.first[0], len(offers.mw) if fall > _ROUNDING else 0):
+            sign = rows.by_offer[i, j]
+            if sign != 0 and offers.mw[j] != (offers.lower[j] if sign > 0 else offers.upper[j]):
+                fall = min(fall, sign * _margin(offers, rows, j))
+        if fall > _ROUNDING:
+            rows.dual[i] += fall
 
 
 @subroutine
@@ -32,7 +59,7 @@ def _coincide(
 def share_multipliers(
     offers: Offers, rows: Rows, excesses: Floats, island: Ints, n_islands: int
 ) -> float:
-    """Group the limits that are one constraint and even out their multipliers.
+    """Group the limits that are one constraint, like twin circuits, and even out their prices.
 
     `excesses` are the MW by which the rows pass their bounds. Returns those that break one, summed.
     """

@@ -42,10 +42,12 @@ class Offers(NamedTuple):
 def make_offers(grid: Grid, units: Units, value_of_lost_load: float) -> Offers:
     link = np.flatnonzero(grid.is_link)
     unit, nowhere = np.arange(len(grid.unit_bus)), grid.n_buses
-    perturbed_bus = np.r_[grid.reference, nowhere, nowhere]
+    perturbed_bus = np.append(grid.reference, [nowhere, nowhere])
 
     def run(bus: Ints, source: Ints | int, owner: Ints | int) -> Ints:
-        return np.stack(np.broadcast_arrays(bus, source, owner), axis=1)
+        at = np.empty((len(bus), 3), np.int64)
+        at[:, 0], at[:, 1], at[:, 2] = bus, source, owner
+        return at
 
     links = run(grid.to_bus[link], grid.from_bus[link], link)
     runs = [
@@ -63,7 +65,7 @@ def make_offers(grid: Grid, units: Units, value_of_lost_load: float) -> Offers:
     lower, upper, tie, curvature, unclipped, mw = np.zeros((6, len(price)))
     return Offers(
         first[:-1],
-        np.concatenate(runs).astype(np.int64),
+        np.concatenate(runs),
         np.stack([units.segment_start, units.segment_end, quadratic], axis=1),
         price,
         lower,

@@ -9,7 +9,7 @@ from ..compiled import kernel
 from ..network.equations import Equations
 from .dc_opf import SOLVED, STALLED, solve_dc_opf
 from .limits import Limits
-from .multipliers import share_multipliers
+from .multipliers import price_unsupplied_islands, share_multipliers
 from .offers import Offers, set_offers
 from .rows import DIRECTION, GROUP, Rows, drop_idle_rows, limit_of
 from .solution import Solutions
@@ -91,11 +91,12 @@ def solve_periods(
 def finish_period(
     offers: Offers, rows: Rows, limits: Limits, island: Ints, found: Solutions, t: int
 ) -> None:
-    """Even out the multipliers of limits that are one constraint, and write the solution."""
+    """Choose among the optimal shadow prices, and write the solution."""
     excess = np.empty(rows.held[0])
     for i in range(len(excess)):
         excess[i] = dot(rows.by_offer[i], offers.mw, len(offers.mw)) - rows.bound[i]
     n_islands = found.balance_dual.shape[1]
+    price_unsupplied_islands(offers, rows, n_islands)
     found.overload_mw[t] = share_multipliers(offers, rows, excess, island, n_islands)
     write_solution(offers, rows, limits, found, t)
 

@@ -4,16 +4,34 @@ from dataclasses import replace
 
 import numpy as np
 from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components, depth_first_order
+from scipy.sparse.csgraph import depth_first_order
 
 from ..arrays import Flags, Floats, Ints
+from ..compiled import kernel
 from ..grid import Grid
 
 
+@kernel
 def components(n_buses: int, from_bus: Ints, to_bus: Ints) -> Ints:
-    """Return each bus's connected part, numbered from 0."""
-    graph = coo_array((np.ones(len(from_bus)), (from_bus, to_bus)), shape=(n_buses, n_buses))
-    return np.asarray(connected_components(graph, directed=False)[1], dtype=np.int64)
+    """Return each bus's connected part, numbered from 0 in the order of their first buses.
+
+    This is union-find. SciPy's takes over ten times as long, and it runs for every topology.
+    """
+    root = np.arange(n_buses)
+    for edge in range(len(from_bus)):
+        a, b = from_bus[edge], to_bus[edge]
+        while root[a] != a:
+            root[a] = root[root[a]]
+            a = root[a]
+        while root[b] != b:
+            root[b] = root[root[b]]
+            b = root[b]
+        root[max(a, b)] = min(a, b)
+    part, count = np.empty(n_buses, np.int64), 0
+    for bus in range(n_buses):
+        part[bus] = count if root[bus] == bus else part[root[bus]]
+        count += root[bus] == bus
+    return part
 
 
 def bridges(n_buses: int, from_bus: Ints, to_bus: Ints) -> Flags:

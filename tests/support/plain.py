@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 from scipy.optimize import linprog
+from scipy.sparse.csgraph import connected_components
 
 ZERO = 1e-6
 
@@ -71,12 +72,12 @@ def reserve_index(after, before, rating):
 
 def without_branch(grid, lost):
     """Return the grid with a branch really removed, its islands found again."""
-    from gridtoll.kernels.network.topology import components
-
     kept = ~is_lost(grid, lost)
     by_bus = ("base_mva", "island", "reference", "unit_bus", "load_bus", "has_impedances", "absent")
     grid = replace(grid, **{k: v[kept] for k, v in vars(grid).items() if k not in by_bus})
-    island = components(grid.n_buses, grid.from_bus[~grid.is_link], grid.to_bus[~grid.is_link])
+    joined = np.zeros((grid.n_buses, grid.n_buses))
+    joined[grid.from_bus[~grid.is_link], grid.to_bus[~grid.is_link]] = 1
+    island = connected_components(joined, directed=False)[1].astype(np.int64)
     reference = np.unique(island, return_index=True)[1]
     return replace(grid, island=island, reference=reference, absent=grid.absent[:0])
 

@@ -74,6 +74,7 @@ def test_a_bus_that_is_cut_off_is_an_island(tmp_path):
     for found in solved.constrained, solved.unconstrained:
         np.testing.assert_allclose(found.shed[:, load], conditions.demand[:, load])
         assert not found.flow[:, at_bus].any()
+        np.testing.assert_allclose(found.price[:, grid.load_bus[load]], 1e4, atol=0.02)
 
 
 def test_a_rating_series_scales_a_link_and_lifts_no_angle_limit(tmp_path):
