@@ -25,7 +25,7 @@ class Contributions:
         if by_user.shape[1] <= kept:
             return cls(branch.copy(), by_user)
         largest = np.argpartition(-np.abs(by_user), kept, axis=1)[:, :kept]
-        return cls(*(np.take_along_axis(values, largest, axis=1) for values in (branch, by_user)))
+        return cls(np.take_along_axis(branch, largest, 1), np.take_along_axis(by_user, largest, 1))
 
     def __add__(self, other: "Contributions") -> "Contributions":
         return self.of(np.hstack([self.lric, other.lric]), np.hstack([self.branch, other.branch]))

@@ -20,10 +20,14 @@ _NEIGHBOUR_FACTOR = 0.1
 _NEVER = 1e300  # finite, for the vector kernel
 
 
+def capped_loading(peak_mw: Floats, rating: Floats) -> Floats:
+    """Return ``min(1, P / rating)``: exactly 1 from a tie with the rating up, 0 without flow."""
+    return np.where(peak_mw > rating - ZERO_MW, 1.0, peak_mw / rating) * (peak_mw >= ZERO_MW)
+
+
 def peak_loading(intact_mw: Floats, outage_mw: Floats, rating: Floats, emergency: Floats) -> Floats:
-    """Return ``U_l = min(1, max_t u_lt)`` from each branch's peak flows; 0 if it has none."""
-    intact, after = (mw * (mw >= ZERO_MW) for mw in (intact_mw, outage_mw))
-    return np.minimum(np.maximum(intact / rating, after / emergency), 1.0)
+    """Return ``U_l = min(1, max_t u_lt)`` from each branch's peak flows."""
+    return np.maximum(capped_loading(intact_mw, rating), capped_loading(outage_mw, emergency))
 
 
 class WorstCases:

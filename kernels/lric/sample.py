@@ -47,8 +47,9 @@ def replicate_weights(n_years: int) -> Floats:
     """
     pair, place = np.divmod(np.arange(n_years), 2)
     patterns = hadamard(2 ** int(pair[-1] + 1).bit_length())
-    signs: Floats = (patterns[:, 1 + pair] * (-1.0) ** place)[:, :, None]
-    return 1 + _TILT * signs * np.array([1.0, -1.0])
+    signs = (patterns[:, 1 + pair] * (-1.0) ** place)[:, :, None]
+    weights: Floats = 1 + _TILT * signs * np.array([1.0, -1.0])
+    return weights
 
 
 def standard_error(replicates: Floats) -> Floats:

@@ -6,7 +6,7 @@ A signal is one branch's part of the LRIC.
 
 import numpy as np
 
-from ..arrays import ZERO_MW, Floats
+from ..arrays import Floats
 from ..compiled import kernel
 
 _SERIES_TERMS = 8
@@ -17,11 +17,6 @@ def years_to_reinforcement(loading: Floats, growth: float) -> Floats:
     """Return ``-ln(U) / ln(1 + growth)``: 0 if it is due, NaN if it never is."""
     years: Floats = np.log(1 / np.where(loading > 0, loading, np.nan)) / np.log1p(growth)
     return years
-
-
-def capped_loading(peak_mw: Floats, rating: Floats) -> Floats:
-    """Return the paper form's ``P_l / rating``: 1 from a tie with it up, and 0 without flow."""
-    return np.where(peak_mw > rating - ZERO_MW, 1.0, peak_mw / rating) * (peak_mw >= ZERO_MW)
 
 
 def discount_exponent(discount_rate: float, growth: float) -> float:
@@ -35,7 +30,7 @@ def increment_signal(
 
     A signal too large for a float is infinite.
     """
-    order, signal = np.arange(_SERIES_TERMS), np.empty(change.shape)
+    order, signal = np.arange(_SERIES_TERMS, dtype=float), np.empty(change.shape)
     binomial = np.cumprod((exponent - order) / (order + 1))
     rows = (values.reshape(-1, len(loading)) for values in (change, signal))
     _increment_signal(loading, annual_cost, exponent, binomial, *rows)

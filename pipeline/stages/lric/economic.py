@@ -145,4 +145,4 @@ class Economic(Stage[None, EconomicLric]):
             total = np.concatenate([np.asarray(span.congestion_cost) for span in spans])
             saving = np.concatenate([np.asarray(span.saving) for span in spans])
             after = self._reinforcement.present_value(economic.branch_congestion(total, saving))
-            yield *place, (after - before) / increments.increment_mw
+            yield place[0], place[1], (after - before) / increments.increment_mw

@@ -59,7 +59,9 @@ class LricTables(TableStage):
         lric, share = model.settings.lric, model.settings.allocation.generation_share
         if not lric.triggers:
             return None
-        marginal = economic and MarginalCongestion.of(model, dispatch, economic.growth.held)
+        marginal = (
+            MarginalCongestion.of(model, dispatch, economic.growth.held) if economic else None
+        )
         needs = dispatch, costs, thermal, economic, marginal
         return cls(*needs, model.labels, lric, model.settings.finance.discount_rate, share)
 

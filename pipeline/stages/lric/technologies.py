@@ -50,4 +50,5 @@ class Technologies:
 
 def basis_mw(dispatch: Dispatch) -> Floats:
     """Return what each user's tariff is charged on: its capacity, or its peak demand."""
-    return np.maximum(np.r_[dispatch.system.units.capacity, dispatch.total.peak_demand_mw[0]], 0.0)
+    mw: Floats = np.r_[dispatch.system.units.capacity, dispatch.total.peak_demand_mw[0]]
+    return np.maximum(mw, 0.0)

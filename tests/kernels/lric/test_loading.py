@@ -74,9 +74,10 @@ def test_the_first_outage_within_a_tie_of_the_highest_wins():
 
 
 def test_the_peak_loading_stops_at_one_and_ignores_what_has_no_limit():
-    intact, after = np.array([50, 50, 50, 1e-7, 50.0]), np.array([90, 500, 500, 0, 90.0])
+    intact, after = np.array([50, 100 - 1e-9, 50, 1e-7, 50.0]), np.array([90, 100, 500, 0, 90.0])
     rating, emergency = np.array([100, 100, 100, 100, np.inf]), np.r_[120, 120, [np.inf] * 3]
     assert peak_loading(intact, after, rating, emergency).tolist() == [0.75, 1, 0.5, 0, 0]
+    assert peak_loading(intact, 9 * after, rating, emergency)[0] == 1
 
 
 @pytest.mark.parametrize("seed", range(4))

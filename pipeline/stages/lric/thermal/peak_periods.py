@@ -10,9 +10,8 @@ import numpy as np
 
 from .....kernels.arrays import Floats, Texts
 from .....kernels.flows.peaks import Peaks
-from .....kernels.lric.loading import INTACT, WorstCases, peak_loading
+from .....kernels.lric.loading import INTACT, WorstCases, capped_loading, peak_loading
 from .....kernels.lric.near_peak import WeightedFlows, near_peak_floor, near_peak_sums
-from .....kernels.lric.thermal import capped_loading
 from .....scenarios.model import Model
 from ....graph.blocks import Blocks
 from ....graph.merging import merge, merged_by
