@@ -12,6 +12,7 @@ from ...phrases import a_few
 from ...problems import Findings, InputError, Problem
 from ..draft import Draft
 from ..files import refusal
+from .costs import cost_curve
 
 Cells = list[list[str]]
 Value = Floats | str | Cells  # numbers are always two-dimensional, as in MATLAB
@@ -199,6 +200,8 @@ def _add_links(case: Case, draft: Draft) -> None:
         max_flow_mw=link[:, 10],
     )
     draft.leave_out("the losses of HVDC links", ids[live & link[:, 15:17].any(axis=1)])
+    has_mvar = link[:, [5, 6, 11, 12, 13, 14]].any(axis=1)
+    draft.leave_out("the voltage control of HVDC links", ids[live & has_mvar])
 
 
 def _add_generators(case: Case, draft: Draft) -> None:
@@ -257,7 +260,7 @@ def _costs(case: Case, draft: Draft, live: Flags) -> list[Cost | None]:
     problems: list[Problem] = []
     for row, numbers in enumerate(table[:count].tolist()):
         try:
-            costs.append(_cost(numbers))
+            costs.append(cost_curve(numbers))
         except ValueError as error:
             costs.append(None)
             if live[row] and len(problems) < 10:
@@ -266,21 +269,3 @@ def _costs(case: Case, draft: Draft, live: Flags) -> list[Cost | None]:
     if problems:
         raise InputError(problems)
     return costs
-
-
-def _cost(row: list[float]) -> Cost:
-    model, count, numbers = row[0], row[3], row[4:]
-    if model not in (1, 2):
-        raise ValueError(f"has the model {model:g}, where 1 or 2 is needed")
-    needed = count * (2 if model == 1 else 1)
-    if not (0 <= needed <= len(numbers) and count.is_integer()):
-        raise ValueError(f"announces {count:g} terms, which does not fit its row")
-    numbers = numbers[: int(needed)]
-    if model == 2:
-        if any(numbers[:-3]):
-            raise ValueError(f"is a polynomial of degree {count - 1:g}")
-        quadratic, linear, constant = [0.0, 0.0, 0.0, *numbers][-3:]
-        return Cost(constant, linear, quadratic)
-    # Short curves are often padded by repeating their last point.
-    points = tuple(dict.fromkeys(zip(numbers[::2], numbers[1::2], strict=True)))
-    return Cost(points=points) if len(points) > 1 else Cost(points[0][1] if points else 0.0)

@@ -67,10 +67,10 @@ FIELDS = {
         "type control build_year p_nom_mod state_of_charge_initial_per_period "
         "cyclic_state_of_charge_per_period" + _INVESTMENT,
         {
-            "set points": dict.fromkeys(
-                ("p_dispatch_set", "p_store_set", "state_of_charge_set"), np.nan
-            ),
-            "the cost of spill": {"spill_cost": 0},
+            "set points": {
+                f"{n}_set": np.nan for n in ("p_dispatch", "p_store", "state_of_charge")
+            },
+            "the cost of spill": {"spill_cost": 0.0},
         }
         | _STORED
         | _QUADRATIC,
@@ -114,7 +114,8 @@ def _name_attributes(tables: Tables, draft: Draft, kind: str, component: Any) ->
     def is_set(name: str, neutral: float) -> Flags:
         frame = component.dynamic.get(name)
         varies = [] if frame is None else frame.columns[differs(frame.values, neutral).any(axis=0)]
-        return differs(table.numbers(name, np.nan), neutral) | table.frame.index.isin(varies)
+        has_series: Flags = table.frame.index.isin(varies)
+        return differs(table.numbers(name, np.nan), neutral) | has_series
 
     for what, neutral in FIELDS[kind].warned.items():
         found = {name: live & is_set(name, value) for name, value in neutral.items()}
@@ -140,6 +141,6 @@ def _name_series(tables: Tables, draft: Draft, kind: str, component: Any) -> Non
         is_input = str(component.defaults["status"].get(name)).startswith("Input")
         if is_input and name not in fields.listed:
             draft.leave_out(f"the {name} series of {words}", list(frame.columns))
-        elif len(flattened := tables.flattened.get((kind, name), [])):
+        elif (flattened := tables.flattened.get((kind, name))) is not None:
             hint = "One value stands for all periods."
             draft.leave_out(f"the {name} series of {words}", flattened, hint)

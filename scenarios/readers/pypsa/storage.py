@@ -107,7 +107,12 @@ def add_stores(tables: Tables, draft: Draft, linked: LinkedStores) -> None:
     peak = np.abs(tables.load_mw()).sum(axis=1).max()
     discharge = np.minimum(power, 2 * peak or np.inf)
     plant = _Plant(
-        stores.texts("bus").tolist(), discharge, power, *np.ones((2, count)), np.zeros(count)
+        bus=stores.texts("bus").tolist(),
+        discharge_mw=discharge,
+        charge_mw=power,
+        charge_efficiency=np.ones(count),
+        discharge_efficiency=np.ones(count),
+        cost=np.zeros(count),
     )
     _connect(tables, plant, linked)
     is_linked = np.isin(np.arange(count), linked.store)

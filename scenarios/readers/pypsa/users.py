@@ -1,5 +1,7 @@
 """PyPSA's generators and loads, with their series."""
 
+from typing import Any
+
 import numpy as np
 
 from ....kernels.arrays import Flags, Floats
@@ -102,7 +104,7 @@ def _costs(tables: Tables, draft: Draft, committable: Flags) -> list[Cost | None
 
 def _commitment(
     tables: Tables, draft: Draft, committable: Flags, can_stop: Flags
-) -> dict[str, Floats]:
+) -> dict[str, Any]:
     if not committable.any():
         return {}
     units, ids = tables[_KIND], tables.ids(_KIND)

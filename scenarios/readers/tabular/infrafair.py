@@ -62,7 +62,7 @@ def _add_users(nodes: Sheet, draft: Draft, control: Control, weight: Floats) -> 
             f"negative demand counts as the node's generation, and the reverse ({a_few(negative)})"
         )
     made, taken = (np.maximum(a, 0) + np.maximum(-b, 0) for a, b in ((made, taken), (taken, made)))
-    has_unit, has_load = made.any(axis=0), taken.any(axis=0)
+    has_unit, has_load = made.max(axis=0) > 0, taken.max(axis=0) > 0
     units, loads, share = "G" + buses, "D" + buses, weight / weight.sum()
     nodes.add_to(
         draft,

@@ -1,4 +1,5 @@
 import copy
+import inspect
 import json
 import sys
 from unittest import mock
@@ -7,6 +8,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from gridtoll.pipeline import Study, run
+from gridtoll.scenarios.readers.pandapower.fields import FIELDS
 from support.networks import (
     DATA,
     assert_same_network,
@@ -21,6 +24,7 @@ from support.places import needs_shared
 from support.plain_flows import assert_same_flows, dc_flows
 
 pytestmark = pytest.mark.filterwarnings("ignore")
+DISPATCH_ONLY = {"lric.triggers": [], "allocation.methods": ["postage-stamp"]}
 
 
 @pytest.fixture(scope="module")
@@ -69,11 +73,121 @@ def everything(pp):
     return net
 
 
-def assert_flows_of_pandapower(network, net):
-    theirs = pandapower_flows(net)
+def in_our_order(flows):
     kinds = ("line", "trafo", "trafo3w", "impedance", "switch")
+    return np.concatenate([flows.get(kind, []) for kind in kinds])
+
+
+def assert_flows_of_pandapower(network, net):
     ours = dc_flows(network)[~network.branches.is_link]
-    assert_same_flows(ours, np.concatenate([theirs.get(kind, []) for kind in kinds]))
+    assert_same_flows(ours, in_our_order(pandapower_flows(net)))
+
+
+def shuffled(everything, random):
+    """Return the network with other impedances, taps and loads."""
+    net = copy.deepcopy(everything)
+    for table, columns in {
+        "line": "length_km x_ohm_per_km max_i_ka",
+        "trafo": "vk_percent sn_mva shift_degree",
+        "trafo3w": "vk_hv_percent vk_mv_percent sn_mv_mva",
+        "impedance": "sn_mva",
+        "load": "p_mw scaling",
+        "dcline": "p_mw",
+        "ward": "ps_mw pz_mw",
+    }.items():
+        for column in columns.split():
+            net[table][column] *= random.uniform(0.8, 1.25, len(net[table]))
+    net.trafo["tap_pos"], net.trafo3w["tap_pos"] = random.integers(-4, 5, 2).astype(float)
+    return net
+
+
+def run_flows(net, folder):
+    """Return the results of a run, and the flow of every branch but the link."""
+    results, branches = (
+        run(Study.load(net, DISPATCH_ONLY), folder, workers=0),
+        read(net)[0].branches,
+    )
+    flow = results.dataset.flow.isel(period=0).reindex(branch=branches.id, fill_value=0)
+    return results, flow.values[~branches.is_link]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_several_slack_buses_share_as_in_rundcpp(pp, everything, tmp_path, seed):
+    random = np.random.default_rng(seed)
+    net = shuffled(everything, random)
+    net.ext_grid["va_degree"] = random.uniform(-1, 1)
+    pp.create_ext_grid(net, 5, va_degree=random.uniform(-2, 2))  # beside a static generator
+    pp.create_gen(net, 3, 7, slack=True)  # at the link's end, on a merged bus
+    assert_same_flows(run_flows(net, tmp_path)[1], in_our_order(pandapower_flows(net)))
+
+
+@pytest.mark.skipif(pd.__version__ >= "3", reason="pandapower's OPF needs pandas 2")
+@pytest.mark.parametrize("seed", range(3))
+def test_cost_and_flows_are_those_of_rundcopp(pp, everything, tmp_path, seed):
+    random = np.random.default_rng(seed)
+    net = shuffled(everything, random)
+    net.line["df"], net.trafo["df"] = random.uniform(0.8, 1, len(net.line)), 0.9
+    for table, percent in ("line", 9), ("trafo", 15), ("trafo3w", 60):
+        net[table]["max_loading_percent"] = percent * random.uniform(1, 1.3, len(net[table]))
+    net.line.loc[4, "max_loading_percent"] = 0  # no limit
+    net.impedance[["sn_mva", "xft_pu", "xtf_pu"]] = 4.0, 0.01, 0.01
+    net.ext_grid[["min_p_mw", "max_p_mw"]] = -5.0, 100.0
+    net.gen["min_p_mw"] = 1.0
+    pp.create_gen(net, 4, 2, controllable=False, min_p_mw=0, max_p_mw=9)
+    pp.create_sgen(net, 6, 0, controllable=True, min_p_mw=0, max_p_mw=40)
+    pp.create_sgen(net, 2, 0, controllable=True, min_p_mw=-3, max_p_mw=40)
+    for kind, index in ("ext_grid", 0), ("gen", 0), ("gen", 1), ("sgen", 1), ("sgen", 2):
+        price = random.uniform(5, 15) if kind == "ext_grid" else random.uniform(30, 60)
+        if seed % 2:
+            pp.create_pwl_cost(net, index, kind, [[-5, 6, price], [6, 100, 1.4 * price]])
+        else:
+            terms = {"cp0_eur": random.uniform(0, 9), "cp2_eur_per_mw2": random.uniform(0, 0.2)}
+            pp.create_poly_cost(net, index, kind, price, **terms)
+    results, flows = run_flows(net, tmp_path)
+    pp.rundcopp(net, switch_rx_ratio=2)  # the default of its power flow
+    assert results.summary["congestion_cost"] > 0
+    assert results.summary["dispatch_cost"] == pytest.approx(net.res_cost * 8760, 1e-6)
+    flow = np.nan_to_num(net._ppc["branch"][:, 13].real)
+    theirs = {kind: flow[a:b] for kind, (a, b) in net._pd2ppc_lookups["branch"].items()}
+    np.testing.assert_allclose(flows, in_our_order(theirs), atol=1e-3)
+
+
+def test_every_input_of_pandapower_is_on_a_list(pp):
+    empty = pp.create_empty_network()
+    creators = {"line": "line_from_parameters", "trafo": "transformer_from_parameters"}
+    creators["trafo3w"] = "transformer3w_from_parameters"
+    not_columns = {"net", "index", "kwargs", "geodata", "coords", "check"}
+    for kind, fields in FIELDS.items():
+        create = getattr(pp, f"create_{creators.get(kind, kind)}")
+        inputs = {*empty[kind].columns, *inspect.signature(create).parameters} - not_columns
+        assert inputs <= fields.listed, kind
+
+
+def test_every_other_table_is_named_when_it_has_a_row(pp, everything):
+    net = copy.deepcopy(everything)
+    tables = [k for k, v in net.items() if isinstance(v, pd.DataFrame) and "res_" not in k]
+    others = {*tables} - {*FIELDS} - {"measurement", "group"}
+    for kind in others:
+        net[kind] = pd.DataFrame({"in_service": [True]})
+    said = read(net)[1]
+    assert {"svc", "tcsc", "line_dc", "controller"} <= others
+    assert [kind for kind in others if f"the table '{kind}'" not in said] == []
+
+
+def test_every_field_that_is_not_modelled_is_named_when_it_is_set(pp, everything):
+    net = copy.deepcopy(everything)
+    pp.create_xward(net, 1, 1, 1, 1, 1, 1, 1, 1)
+    pp.create_poly_cost(net, 0, "gen", 1)
+    pp.set_user_pf_options(net, distributed_slack=True)
+    names = [(k, n) for k, fields in FIELDS.items() for w in fields.warned.values() for n in w]
+    for kind, name in names:
+        net[kind][name] = 0.5
+    net.line["colour"] = "red"
+    said = read(net)[1]
+    for kind, name in names:
+        assert any(f"of '{kind}' (" in s and name in s for s in said.splitlines()), (kind, name)
+    for words in ("(distributed_slack)", "no effect (colour)", "with no max_loading_percent"):
+        assert words in said
 
 
 @pytest.mark.parametrize(
