@@ -85,7 +85,7 @@ class DcOpf:
 
     def solve(self, conditions: Conditions) -> Solved:
         return Solved.joined(
-            [(rows, self._both_ways(*part)) for rows, *part in self.dispatchers(conditions)]
+            [(p[0], self._both_ways(*p[1:])) for p in self.dispatchers(conditions)]
         )
 
     def _both_ways(
@@ -94,11 +94,12 @@ class DcOpf:
         real = limited.solve_all(conditions)
         ideal = unlimited.solve_all(conditions.as_solved(real.honours_minimums))
         binds, share = branch_shares(real, ideal.flow, limited.limits)
+        dropped = conditions.honours_minimums & ~real.honours_minimums
         events = {
-            "dropped_minimums": 1.0 * (conditions.honours_minimums & ~real.honours_minimums),
+            "dropped_minimums": dropped.astype(float),
             "overload": real.overload_mw,
             "spill": real.spilled_mw,
-            "highs": 1.0 * (real.used_fallback | ideal.used_fallback),
+            "highs": (real.used_fallback | ideal.used_fallback).astype(float),
         }
 
         def with_costs(found: Solutions) -> Dispatches:

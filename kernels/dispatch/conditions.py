@@ -37,7 +37,8 @@ class VaryingLimits(NamedTuple):
             own, old[:, None], out=np.tile([-1.0, 1.0], (len(old), 1)), where=scales
         )
         tighter = np.where(scales | (np.abs(own) >= old[:, None]), [-np.inf, np.inf], own)
-        flow = np.clip(fraction * new[..., None], tighter[:, :1], tighter[:, 1:])
+        scaled = fraction * np.where(fraction == 0, 0.0, new[..., None])  # `new` may be infinite
+        flow = np.clip(scaled, tighter[:, :1], tighter[:, 1:])
         mw = np.dstack([flow, new * grid.emergency_ratio[branch]])
         mw[:, np.searchsorted(branch, fixed), :2] = fixed_flow[..., None]
         return cls(branch, np.isin(branch, fixed), new, mw)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -96,8 +96,9 @@ class Solutions(NamedTuple):
         """Make `solution` that of period `t`, the last so far. There must be room."""
         self.first[t + 1] = self.first[t] + len(solution.limit)
         own = slice(self.first[t], self.first[t + 1])
+        arrays: tuple[Any, ...] = self
         for field, values in enumerate(solution):
-            self[field][t if field < _DENSE else own] = values
+            arrays[field][t if field < _DENSE else own] = values
 
     @property
     def period(self) -> Ints:

@@ -65,7 +65,8 @@ def network_equations(grid: Grid) -> Equations:
     cft = _incidence(buses, size + 1)
     bf = diags_array(susceptance) @ _incidence(ends, size + 1)
 
-    own = switch_equations(n, *buses[switch].T, grid.tap[switch], shift[switch])
+    a, b = buses[switch].T
+    own = switch_equations(n, a, b, grid.tap[switch], shift[switch])
     bbus = cft.T @ bf + coo_array((own.value, (own.row, own.column)), shape=(size + 1, size + 1))
     shifter_injection = -(cft.T @ shift_flow)
     shifter_injection[n:size] = own.right_side
@@ -79,7 +80,7 @@ def network_equations(grid: Grid) -> Equations:
 
     # An outage acts like a transfer between the branch's ends. A switch that no other switch
     # backs up would carry all of that, so open it with an angle across it instead.
-    alone = switch[bridges(n, *buses[switch].T)]
+    alone = switch[bridges(n, a, b)]
     transfer, own_share = buses.copy(), np.ones(grid.n_branches)
     transfer[alone], own_share[alone] = ends[alone], 0.0
     return Equations(

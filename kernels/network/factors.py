@@ -7,7 +7,6 @@ import numpy as np
 from ..arrays import Flags, Floats, Ints
 from ..grid import Grid
 from .equations import Equations, is_closed_switch, network_equations
-from .equations import SingularNetworkError as SingularNetworkError
 from .outage_set import OutageSet
 from .solves import NEGLIGIBLE_FACTOR, branch_flows, flow_sensitivity, outage_columns
 from .topology import grid_without, splitting_branches

@@ -36,9 +36,9 @@ class OutageSet:
     @classmethod
     def of(cls, grid: Grid, contingency: Ints, branch: Ints, *, singles: bool) -> "OutageSet":
         """Return a study's outages: the singles, then the listed; none that splits an island."""
-        alone = np.flatnonzero(~splitting_branches(grid) & grid.is_present) if singles else []
+        alone = np.flatnonzero(~splitting_branches(grid) & grid.is_present & singles)
         listed = cls.from_list(contingency, branch)
-        return cls.singles(np.array(alone, np.int64)) + listed[~listed.splits(grid)]
+        return cls.singles(alone) + listed[~listed.splits(grid)]
 
     def __len__(self) -> int:
         return len(self.listed)

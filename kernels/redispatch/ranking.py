@@ -18,7 +18,7 @@ def idle_branch_shares(moved: csr_array, base: Floats) -> Floats:
 
     `moved` is (outage, branch) MWh, and `base` each branch's MWh with no outage.
     """
-    shares: Floats = moved @ ratio(1.0 * (base < ZERO_MW), moved.sum(axis=0))
+    shares: Floats = moved @ ratio((base < ZERO_MW).astype(float), moved.sum(axis=0))
     return shares
 
 

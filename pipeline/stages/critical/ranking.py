@@ -77,7 +77,7 @@ class ShiftRanking(SampledOutages[Shifts]):
         started = time.thread_time()
         system, weight = self.sample.contingencies(some)
         shift = system.flow_shift if self.index == FLOW_SHIFT else system.dispatch_shift
-        is_idle = (np.abs(system.base.flow) < ZERO_MW).all(axis=0)
+        is_idle = np.abs(system.base.flow).max(axis=0) < ZERO_MW
         moved = np.zeros(self.sample.n_outages)
         onto_idle = lil_array((len(moved), len(is_idle)))
         for outage in range(outages.start, outages.stop):
