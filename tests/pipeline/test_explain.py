@@ -12,12 +12,17 @@ from gridtoll.pipeline.explain import attribution
 from gridtoll.pipeline.explain.subject import Subject, find_subject
 from gridtoll.pipeline.explain.uncertainty import uncertainty_claims
 from gridtoll.pipeline.explain.year import Year
+from support.explanations import (
+    COMPONENTS,
+    assert_adds_up,
+    assert_money,
+    assert_users_and_branches_agree,
+)
 from support.no_report import no_report  # noqa: F401
 from support.places import EXAMPLES
 from support.study_folder import series, write_study
 
 WORKED = EXAMPLES / "worked-example"
-COMPONENTS = ["usage", "internal_margin", "outage", "uncertainty", "residual"]
 BY_FORMULA = [
     "reserve",
     "reserve-outages",
@@ -71,19 +76,6 @@ def explained(results_of):
     return cache(lambda study, name: results_of(study).explain(name))
 
 
-def assert_money(found, expected):
-    np.testing.assert_allclose(found, expected, rtol=1e-8, atol=1e-4)
-
-
-def assert_adds_up(explanation):
-    charges = explanation.charges.set_index("method")
-    for table in (explanation.shares, explanation.periods):
-        sums = table.groupby("method")[[*COMPONENTS, "total"]].sum()
-        assert_money(sums.reindex(charges.index, fill_value=0.0), charges)
-    behind = explanation.outages.groupby("method")["charge"].sum()
-    assert_money(behind.reindex(charges.index, fill_value=0.0), charges["outage"])
-
-
 @pytest.mark.parametrize("study", ["plain", "storage", "critical", "linear"])
 def test_every_charge_is_accounted_for(results_of, explained, study):
     results = results_of(study)
@@ -97,14 +89,7 @@ def test_every_charge_is_accounted_for(results_of, explained, study):
     for explanation, cost in zip(branches, results.branches["annual_cost"], strict=True):
         assert_money(explanation.charges["total"], cost)
         assert_money(explanation.shares.groupby("method")["share_of_cost"].sum(), 1.0)
-
-    # Users are traced and branches are not, yet both must give each outage and period the same.
-    for table, key, column in (("outages", "outage", "charge"), ("periods", "period", "total")):
-        by_user, by_branch = (
-            pd.concat([getattr(one, table) for one in group]).groupby(["method", key])[column].sum()
-            for group in (users, branches)
-        )
-        assert_money(*by_user.align(by_branch, fill_value=0.0))
+    assert_users_and_branches_agree(users, branches)
 
 
 def traced_mw(results, study):

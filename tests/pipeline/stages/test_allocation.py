@@ -9,6 +9,7 @@ import pytest
 from gridtoll.kernels.network.topology import grid_without
 from gridtoll.kernels.pricing.methods import METHODS
 from gridtoll.pipeline import Study, run, sweep
+from gridtoll.pipeline.graph.blocks import Blocks
 from gridtoll.pipeline.stages.allocation import annual_sums
 from support import plain, plain_use
 from support.made_up import random_case
@@ -112,7 +113,8 @@ def test_the_methods_follow_their_formulas_whatever_the_reference_bus(
 def test_blocks_of_branches_change_nothing(tmp_path, monkeypatch):
     study = Study(WORKED / "regulated.toml", {"allocation.methods": [*REGULATED, "margin"]})
     whole = run(study, tmp_path / "whole", workers=0)
-    monkeypatch.setattr("gridtoll.pipeline.graph.blocks._VALUES_PER_BRANCH_BLOCK", 24)
+    sizes = replace(Blocks.of(study.model()), branches=2)
+    monkeypatch.setattr(Blocks, "of", lambda model: sizes)
     monkeypatch.setattr(annual_sums, "_VALUES_PER_TASK", 48)
     blocked = run(study, tmp_path / "blocked", workers=0)
     assert blocked.summary["tasks"]["allocation"] > blocked.summary["tasks"]["annual-sums"] > 2
