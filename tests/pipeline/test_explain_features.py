@@ -60,7 +60,7 @@ def test_a_listed_contingency_is_named(results_of):
     listed = set(pd.read_csv(WORKED / "contingencies.csv")["id"])
     outages = results_of("contingencies").explain("G1").outages
     for method in ("reserve", "margin"):
-        assert listed & set(outages.query("method == @method")["outage"])
+        assert listed & set(outages["outage"][outages["method"] == method])
 
 
 def test_only_the_peak_periods_are_charged(results_of):
