@@ -62,7 +62,7 @@ class Attribution:
             if charge[m, UNCERTAINTY].any() and Claim.UNCERTAINTY in method.needs:
                 self.periods[m, UNCERTAINTY] += self._uncertainty(charge[m, UNCERTAINTY])
             self.periods[m, RESIDUAL] = charge[m, RESIDUAL].sum() * self._stamp(per_energy[m])
-        if (priced := per_mwh.any(axis=(2, 3))).any():
+        if (priced := np.asarray(per_mwh.any(axis=(2, 3)))).any():
             self.periods[priced] += year.priced_usage(per_mwh[priced])
 
     def _declared(self, methods: list[int]) -> tuple[Floats, Floats]:

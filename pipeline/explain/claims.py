@@ -44,7 +44,7 @@ class BranchOutages:
 def scan_branch_outages(year: Year, branches: Ints, wanted: Sequence[Claim]) -> BranchOutages:
     """`wanted` holds `Claim.OUTAGE`, `Claim.UNWEIGHTED_OUTAGE`, both or neither."""
     model, system = year.model, year.physics.system
-    is_used = year.usage.any(axis=0) * 1.0
+    is_used = np.asarray(year.usage.any(axis=0), float)
     outages = system.outages[system.outages.incidence(len(is_used)) @ is_used > 0]
     members, rate = outages.incidence(len(is_used)), outage_rates(model, outages)
     rates = np.where(

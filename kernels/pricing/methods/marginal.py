@@ -26,7 +26,7 @@ def mw_mile(inputs: AllocationInputs, ledger: Ledger) -> None:
     used = np.where(is_link, inputs.usage.totals, use.totals)
     capacity = np.maximum(inputs.pricing_capacity[:, None] * inputs.hours, used)
     ledger.per_claim(ratio(np.ones(1), capacity), use)
-    ledger.per_claim(ratio(1.0 * is_link, capacity), inputs.usage)
+    ledger.per_claim(ratio(is_link.astype(float), capacity), inputs.usage)
     ledger.by_energy(1 - ratio(used, capacity))
 
 

@@ -59,7 +59,8 @@ class Batch:
     def branch_flow(self) -> Floats:
         """Return the (period, branch) MW of `branches`."""
         flow = self.flow.take(self.branches, axis=1)
-        return np.asarray(flow * (np.abs(flow) >= ZERO_MW))
+        flow[(flow < ZERO_MW) & (flow > -ZERO_MW)] = 0.0
+        return flow
 
     def payer_mw(self) -> Floats:
         """Return the (period, payer) MW that each injects or withdraws: never negative."""
@@ -81,7 +82,7 @@ class AnnualSum:
     def total(self, batch: Batch, weight: Floats) -> Floats:
         if self.fused:
             return self.fused(batch, weight)
-        return np.sum([np.tensordot(weight[t], x, 1) for t, x in self.pieces(batch)], axis=0)
+        return np.asarray(sum(np.tensordot(weight[t], x, 1) for t, x in self.pieces(batch)))
 
     def pieces(self, batch: Batch) -> Iterator[tuple[slice, Floats]]:
         """Yield `per_hour` for as many periods at a time as memory allows."""

@@ -67,7 +67,7 @@ class AnnualSums(FlowStage[Tile, dict[str, Floats]]):
         """The dispatch's blocks that have any weight, in groups."""
         grid, n_tasks = self.grid, len(cut(self.grid.n_branches, self._task_branches))
         weighted = [periods for periods in self.dispatch.cuts if self.weight[periods].any()]
-        terms = np.count_nonzero(self.weight) * grid.n_branches * len(grid.user_bus)
+        terms = int(np.count_nonzero(self.weight)) * grid.n_branches * len(grid.user_bus)
         wanted = min(-(-terms // _TERMS_PER_TASK), _ENOUGH_TASKS)
         if self.system.ac is not None:  # every period has its own factors
             wanted = _ENOUGH_TASKS
