@@ -6,6 +6,7 @@ after the first is a generator of its own, bounded by the unit's status. Storage
 
 import logging
 import time
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -21,6 +22,7 @@ _TIME_LIMIT = 600.0
 
 def compare(study: Path, start: str, days: int, scratch: Path) -> None:
     logging.disable(logging.WARNING)
+    warnings.simplefilter("ignore")  # linopy warns at length of its next version
 
     def some(minutes: int, hours: int) -> Study:
         settings = {"periods.minutes": minutes, "periods.count": hours * 60 // minutes}
