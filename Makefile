@@ -4,7 +4,7 @@ BIN := .venv/bin
 # Without cached bytecode, every process that a test starts would compile pandas and Dask anew.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-versions test-oldest test-newest check bench
+.PHONY: demo test test-versions test-oldest test-newest check site bench
 
 demo: .venv/core
 	$(BIN)/gridtoll demo
@@ -18,6 +18,9 @@ check: .venv/test
 	$(BIN)/ruff format --check .
 	PATH="$(CURDIR)/$(BIN):$$PATH" .ci/typecheck
 	$(BIN)/lint-imports
+
+site: .venv/test
+	$(BIN)/python -m mkdocs build --strict
 
 bench: .venv/test
 	$(BIN)/python -m benchmarks.compare
