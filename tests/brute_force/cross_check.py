@@ -21,6 +21,11 @@ def disagreements(file, out):
         if not np.isclose(cost := schedule_cost(model, periods, held), least, rtol=1e-6):
             lines.append(f"the schedule costs {cost}, not {least}")
     expected = brute_force(model, held)
+    if len(model.storage.unit):
+        # A held store leaves periods on a kink of the cost, which has no derivative there.
+        for tables in (found, expected):
+            for name in {"lric", "tariffs", "zonal_tariffs"} & set(tables):
+                tables[name] = tables[name].query("trigger == 'thermal'")
     return lines + differences(found, expected)
 
 

@@ -117,20 +117,24 @@ def _branches(year, pairs, congested):
 def _users(year, pairs, congested):
     model, peak = year.model, np.abs([period.demand for period in year.periods]).max(axis=0)
     full_year = np.r_[model.units.capacity, peak] * year.weight.sum()
-    energy = year.weight @ np.abs(year.user_mw)
-    unconstrained = year.weight @ np.abs([free.user_mw for _, free in pairs])
-    return pd.DataFrame(
+    is_unit = np.arange(len(full_year)) < len(model.labels.unit)
+    net = year.weight @ np.array([year.user_mw, [free.user_mw for _, free in pairs]])
+    constrained, unconstrained = divided(np.where(is_unit, net, np.abs(net)), full_year)
+    users = pd.DataFrame(
         {
             "user": model.labels.user,
-            "kind": ["generator"] * len(model.labels.unit) + ["load"] * len(model.labels.load),
+            "kind": np.where(is_unit, "generator", "load"),
             "bus": model.labels.bus[model.grid.user_bus],
             "technology": tariffs.user_technology(model),
-            "energy_mwh": energy,
+            "energy_mwh": year.weight @ np.abs(year.user_mw),
             "peak_mw": np.abs(year.user_mw).max(axis=0),
-            "load_factor": divided(energy, full_year),
-            "unconstrained_load_factor": divided(unconstrained, full_year),
+            "load_factor": constrained,
+            "unconstrained_load_factor": unconstrained,
             "redispatch_cost": year.weight @ [a.user_cost - b.user_cost for a, b in pairs],
             "congestion_charge": np.einsum("tl,tlu->u", congested, shares(year.traced[:, 1])),
             "losses_mwh": year.losses,
         }
     )
+    if has_schedule(model):  # equally cheap pricing runs differ in these
+        return users.drop(columns=["unconstrained_load_factor", "redispatch_cost"])
+    return users
