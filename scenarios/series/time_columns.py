@@ -52,6 +52,8 @@ class TimeReader:
         assert times.start is not None
         hours = [name for name in table.columns if headers.names_hours(name)]
         if times.zone is None and not (times.start % DAY).any() and not times.has_24:
+            if not clocks and len(np.unique(times.start)) < len(table):
+                clocks = [n for n in table.columns[:3] if within_day.has_dotted_clocks(table, n)]
             times = self._within_days(times, clocks, hours)
         else:
             for other in dated[1:]:

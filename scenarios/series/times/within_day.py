@@ -15,11 +15,21 @@ from .cells import Times, fault, first_cells, stated_zone, whole_numbers
 from .stamps import DAY, is_span, marks_repeat, parse_clock, without_repeat_mark
 
 HOUR = 3600
+_HOUR_PREFIX = re.compile(r"^(?:he|h|hour) ?(?=[0-9])", re.IGNORECASE)
 
 
 def has_clocks(table: Table, column: str) -> bool:
     cells = first_cells(table, column)
     return any(re.search("[0-9][:h][0-9]|[0-9] ?[AaPp][Mm]", c) and parse_clock(c) for c in cells)
+
+
+def has_dotted_clocks(table: Table, column: str) -> bool:
+    """Times such as 00.00 and 00.30 differ from MW by their leading zero and their even steps."""
+    cells = first_cells(table, column)
+    if not all(re.fullmatch(r"[0-2][0-9]\.[0-5][0-9]", cell) for cell in cells):
+        return False
+    steps = set(np.diff([60 * int(cell[:2]) + int(cell[3:]) for cell in cells]).tolist())
+    return len(steps) == 1 and steps <= {5, 10, 15, 30, 60} and cells[0][0] == "0"
 
 
 def read_clocks(table: Table, column: str) -> Ints:
@@ -58,7 +68,7 @@ def with_hours(
     """Add hours that count from 0, or from 1 as the ends of hours do."""
     assert dates.start is not None
     texts = table.strings(column)
-    bare = pa.array([without_repeat_mark(text) for text in texts], pa.string())
+    bare = pa.array([_HOUR_PREFIX.sub("", without_repeat_mark(t)) for t in texts], pa.string())
     number = whole_numbers(replace(table, cells={column: bare}), column, 0, 25)
     is_end = headers.says_end(column)
     times = replace(

@@ -302,3 +302,14 @@ def test_two_clocks_that_disagree_get_a_warning(tmp_path):
         "time,site,total\n2030-01-01 06:00,2030-01-01 00:00,1\n2030-01-01 07:00,2030-01-01 01:00,1"
     )
     assert said(model_of(tmp_path, load=load).warnings, "'time' and 'site' are 6 hours apart")
+
+
+@pytest.mark.parametrize(
+    ("header", "cells"),
+    [("Klokke", ["00.00", "01.00", "02.00"]), ("HE", ["HE01", "HE02", "HE03"])],
+)
+def test_hours_with_a_dot_or_a_prefix(tmp_path, header, cells):
+    rows = "".join(f"2030-01-15,{cell},1{n}.00\n" for n, cell in enumerate(cells))
+    periods = model_of(tmp_path, load=f"date,{header},total\n{rows}").periods
+    assert list(periods.time) == list(np.datetime64("2030-01-15T00") + np.arange(3))
+    assert periods.load.total() == pytest.approx([10, 11, 12])
