@@ -23,10 +23,15 @@ from .contingencies import Contingency
 _MAX_BYTES = 2**26
 _MOST_PROBLEMS = 20
 _TOKEN = re.compile(
-    r"""'([^']*)'|"([^"]*)"|((?<!\S)/.*|/\*.*|//.*|!.*)|((?:[^\s,'"/]|/(?![*/]))+)"""
+    r"""(['"])(.*?)\1(?![^\s,/!])  # a quote within a word, as in 'O'HARE', does not close it
+      | ((?<!\S)/.*|/\*.*|//.*|!.*)  # a comment
+      | ((?:[^\s,'"/]|/(?![*/]))+)""",
+    re.VERBOSE,
 )
+_NUMBER = re.compile(r"[\d.]+([eE][-+]?\d+)?")
 _OPEN = {"OPEN", "DISCONNECT", "TRIP"}
 _BRANCH = {"BRANCH", "LINE"}
+_CIRCUIT = {"CIRCUIT", "CIRCUITS", "CKT"}
 _FILLERS = {"FROM", "TO", "BUS", "AT"}
 
 
@@ -41,14 +46,16 @@ def read_con_file(path: Path, described: Described, findings: Findings) -> dict[
     others: list[str] = []
     partial: dict[str, None] = {}
     for row, line in enumerate(text.splitlines(), 1):
-        words = [a or b or bare for a, b, note, bare in _TOKEN.findall(line[:2000]) if not note]
+        words = _words(line)
         verb = words[0].upper() if words else "COM"
         if verb == "COM" or verb.startswith("#"):
             continue
         if verb == "CONTINGENCY":
             if case is not None:
                 problems.append(_unclosed(name, case))
-            name = " ".join(" ".join(words[1:]).split())
+            name = _case_name(words[1:], is_quoted=line.split(maxsplit=1)[-1][0] in "'\"")
+            if name != " ".join(" ".join(words[1:]).split()):
+                others.append(f"row {row}: {' '.join(words[2:])} after the name")
             if not name or name in listed:
                 cause = f"'{shortened(name)}' comes twice" if name else "The case has no name"
                 problems.append(Problem(file, cause, "Give each case its own name.", row))
@@ -57,8 +64,7 @@ def read_con_file(path: Path, described: Described, findings: Findings) -> dict[
         elif verb == "END":
             case, in_block = (case if in_block else None), False
         else:
-            # A line that ends in DISPATCH starts a block of its own, with its own END.
-            in_block |= case is not None and words[-1].upper() == "DISPATCH"
+            in_block |= case is not None and _starts_block(words)
             try:
                 opened = finder.opened_by(words) if case is not None and verb in _OPEN else None
             except LookupError as error:
@@ -91,6 +97,23 @@ def read_con_file(path: Path, described: Described, findings: Findings) -> dict[
     return {name: entry for name, entry in listed.items() if entry.branches}
 
 
+def _words(line: str) -> list[str]:
+    return [quoted or bare for _, quoted, note, bare in _TOKEN.findall(line[:2000]) if not note]
+
+
+def _case_name(words: list[str], *, is_quoted: bool) -> str:
+    """Numbers after a quoted name are the outage's frequency and duration, which are not read."""
+    if is_quoted and all(map(_NUMBER.fullmatch, words[1:])):
+        words = words[:1]
+    return " ".join(" ".join(words).split())
+
+
+def _starts_block(words: list[str]) -> bool:
+    """Say whether a line starts the rules of a redispatch, which have an END of their own."""
+    upper = [word.upper() for word in words]
+    return upper[-1] == "DISPATCH" or upper[:2] == ["DEFAULT", "DISPATCH"]
+
+
 def _unclosed(name: str, case: Contingency) -> Problem:
     cause = f"The contingency '{shortened(name)}' has no END"
     return Problem(case.file, cause, "Close it with a line that says END.", case.row)
@@ -121,7 +144,7 @@ class _BranchFinder:
             return None
         circuit = "1"
         upper = [word.upper() for word in rest]
-        for keyword in {"CIRCUIT", "CKT"}.intersection(upper):
+        for keyword in _CIRCUIT.intersection(upper):
             at = upper.index(keyword)
             rest, circuit = rest[:at], "".join(upper[at + 1 : at + 2]).strip() or "1"
         buses = [self._bus(word) for word in rest if word.upper() not in _FILLERS]

@@ -133,6 +133,31 @@ END
     assert said(model.warnings, "no branch is opened", "LOAD")
 
 
+def test_a_con_file_as_other_programs_write_it(tmp_path):
+    text = """BUSNUMBERS
+SKIP
+ 1 TO 2 CKT 1
+END
+CONTINGENCY 'L_12O'~1'\r
+\tTrip line from bus   1 to 2 circuits '1 '   // 'tie'\r
+ DEFAULT DISPATCH DOWN
+  SUBSYSTEM 'EAST'
+ END
+ OPEN BRANCH FROM BUS 3 TO BUS 4 CKT '1'/* last
+END
+CONTINGENCY "KING'S LYNN" .01 2
+ OPEN LINE FROM BUS 2 TO BUS 3
+END
+CONTINGENCY LINE 7
+ OPEN LINE FROM BUS 3 TO BUS 4
+END
+END
+"""
+    model = model_of(tmp_path, with_con(tmp_path, text))
+    assert members(model) == {"L_12O'~1": ["L1", "L3"], "KING'S LYNN": ["L2"], "LINE 7": ["L3"]}
+    assert said(model.warnings, "row 2: SKIP", "row 7: DEFAULT", "row 12: .01 2 after the name")
+
+
 def test_a_con_file_counts_the_circuits_of_another_format(tmp_path):
     text = (
         "CONTINGENCY A\nOPEN LINE FROM BUS 2 TO BUS 1 CKT 2\nOPEN LINE FROM BUS 3 TO BUS 4\nEND\n"
