@@ -67,11 +67,11 @@ def _solve_transposed(
 
     taken_up = np.zeros((island.max() + 1, width))
     for bus in range(len(island)):
-        solved, balance = x[equations.slot[bus]], taken_up[island[bus]]
+        solved, balance = x[equations.bus_row[bus]], taken_up[island[bus]]
         for r in range(width):
             balance[r] += balancing[bus] * solved[r]
     for bus in range(len(island)):
-        solved, balance = x[equations.slot[bus]], taken_up[island[bus]]
+        solved, balance = x[equations.bus_row[bus]], taken_up[island[bus]]
         for r in range(width):
             by_bus[bus, r] = solved[r] - balance[r]
 

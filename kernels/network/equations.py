@@ -1,4 +1,4 @@
-"""The DC power flow equations, and their factorisation.
+"""The DC power flow equations.
 
     f = Bf x + f_shift          Bbus x = p - Cft' f_shift          Bbus = Cft' Bf
 
@@ -9,38 +9,45 @@ bus angles, scaled so that flows are in MW, and then the flows of the closed swi
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import coo_array, csc_array, csr_array, diags_array, tril, triu
-from scipy.sparse.linalg import splu
+from scipy.sparse import coo_array, csc_array, csr_array, diags_array
 
 from ..arrays import Flags, Floats, Ints
 from ..grid import Grid
+from .factorisation import factorise
 from .switches import switch_equations
 from .topology import bridges
 
 SWITCH_REACTANCE = 1e-10
 
 
-class SingularNetworkError(ValueError):
-    """The reactances cancel, so that the flows have no single value."""
+class Bf(NamedTuple):
+    """``f = susceptance * (x[ends[0]] - x[ends[1]]) + shift_flow``, by branch.
+
+    `x` ends with one more entry, the ground, which is zero. A switch's flow is its own unknown less
+    the ground.
+    """
+
+    susceptance: Floats  # ``1 / (reactance * tap)``; 0 for a link or if absent, 1 for a switch
+    ends: Ints  # (branch, 2)
+    shift_flow: Floats
 
 
 class Equations(NamedTuple):
-    """``Bbus = L D U`` and `Bf`, both in the order of the pivots.
+    """The `Factorisation` of `Bbus`, and `Bf`, with rows and unknowns in the order of the pivots.
 
-    The last slot of a vector is a dummy: reference buses put their injection there and read
-    their zero angle from it. A flow is ``susceptance * (x[ends[0]] - x[ends[1]]) + offset``.
+    Reference buses share the last place, the ground: it takes their injection, and its angle is 0.
     """
 
-    entries: Ints  # (entry, 2) row and column of L, then of U, in the order of substitution
+    entries: Ints
     values: Floats
     n_lower: int
     inverse_diagonal: Floats
-    slot: Ints  # (bus,) where its injection goes
-    shifter_injection: Floats  # (slot,)
-    ends: Ints  # (branch, 2)
-    susceptance: Floats  # (branch,) zero for a link or an absent branch, one for a switch
-    offset: Floats  # ``f_shift``
-    outage_slots: Ints  # (branch, 2) the ends of the transfer that acts like its outage
+    bus_row: Ints  # (bus,) the row of its power balance
+    shifter_injection: Floats  # (row,) ``-Cft' f_shift``
+    ends: Ints
+    susceptance: Floats
+    shift_flow: Floats
+    transfer_rows: Ints  # (branch, 2) the ends of the transfer that acts like its outage
     own_share: Floats  # (branch,) how much of that transfer it must carry to act as if absent
 
 
@@ -48,88 +55,73 @@ def is_closed_switch(grid: Grid) -> Flags:
     return ~grid.is_link & (np.abs(grid.reactance) < SWITCH_REACTANCE) & grid.is_present
 
 
+def make_bf(grid: Grid) -> Bf:
+    is_switch = is_closed_switch(grid)
+    is_line = ~grid.is_link & ~is_switch & grid.is_present
+    susceptance = is_switch.astype(float)
+    susceptance[is_line] = 1 / (grid.reactance[is_line] * grid.tap[is_line])
+    ends, ground = np.c_[grid.from_bus, grid.to_bus], grid.n_buses + is_switch.sum()
+    ends[is_switch, 0], ends[is_switch, 1] = np.arange(grid.n_buses, ground), ground
+    return Bf(susceptance, ends, -susceptance * (grid.shift_rad * grid.base_mva) * is_line)
+
+
+def make_bbus(grid: Grid, bf: Bf) -> tuple[csr_array, Floats]:
+    """Return ``Cft' Bf`` and ``-Cft' f_shift``, with a row for each switch and for the ground."""
+    switch = np.flatnonzero(is_closed_switch(grid))
+    size = grid.n_buses + len(switch) + 1
+    cft = _incidence(np.c_[grid.from_bus, grid.to_bus], size)
+    bbus = cft.T @ (diags_array(bf.susceptance) @ _incidence(bf.ends, size))
+    shifter_injection = -(cft.T @ bf.shift_flow)
+
+    buses, shift = (grid.from_bus[switch], grid.to_bus[switch]), grid.shift_rad * grid.base_mva
+    own = switch_equations(grid.n_buses, *buses, grid.tap[switch], shift[switch])
+    bbus = bbus + coo_array((own.value, (own.row, own.column)), shape=(size, size))
+    shifter_injection[grid.n_buses : -1] = own.right_side
+    return csr_array(bbus), shifter_injection
+
+
 def network_equations(grid: Grid) -> Equations:
     """Form `Bf` and `Bbus`, and factorise `Bbus` without the reference buses."""
-    n, is_switch = grid.n_buses, is_closed_switch(grid)
-    switch = np.flatnonzero(is_switch)
-    line = ~grid.is_link & ~is_switch & grid.is_present
-    size = n + len(switch)  # and one more position, for a zero
-    shift = grid.shift_rad * grid.base_mva
+    bf = make_bf(grid)
+    bbus, shifter_injection = make_bbus(grid, bf)
+    unknown = np.setdiff1d(np.arange(len(shifter_injection) - 1), grid.reference)
+    lu = factorise(csc_array(bbus[unknown][:, unknown]))
 
-    susceptance = is_switch.astype(float)
-    susceptance[line] = 1 / (grid.reactance[line] * grid.tap[line])
-    shift_flow = -susceptance * shift * line
-    buses = np.c_[grid.from_bus, grid.to_bus]
-    ends = buses.copy()
-    ends[switch, 0], ends[switch, 1] = np.arange(n, size), size
-    cft = _incidence(buses, size + 1)
-    bf = diags_array(susceptance) @ _incidence(ends, size + 1)
-
-    a, b = buses[switch].T
-    own = switch_equations(n, a, b, grid.tap[switch], shift[switch])
-    bbus = cft.T @ bf + coo_array((own.value, (own.row, own.column)), shape=(size + 1, size + 1))
-    shifter_injection = -(cft.T @ shift_flow)
-    shifter_injection[n:size] = own.right_side
-
-    unknown = np.setdiff1d(np.arange(size), grid.reference)
-    lu = _factorise(csc_array(bbus.tocsr()[unknown][:, unknown]))
-    slot, place = np.full((2, size + 1), len(unknown))
-    slot[unknown], place[unknown] = lu.row_order, lu.column_order
-    by_slot = np.zeros(len(unknown) + 1)
-    by_slot[slot[unknown]] = shifter_injection[unknown]
-
-    # An outage acts like a transfer between the branch's ends. A switch that no other switch
-    # backs up would carry all of that, so open it with an angle across it instead.
-    alone = switch[bridges(n, a, b)]
-    transfer, own_share = buses.copy(), np.ones(grid.n_branches)
-    transfer[alone], own_share[alone] = ends[alone], 0.0
+    ground = len(unknown)
+    row, column = np.full((2, len(shifter_injection)), ground)
+    row[unknown], column[unknown] = lu.row_order, lu.column_order
+    injection_by_row = np.zeros(ground + 1)
+    injection_by_row[row[unknown]] = shifter_injection[unknown]
+    transfer, own_share = _outage_transfers(grid, bf)
     return Equations(
-        lu.entries,
-        lu.values,
-        lu.n_lower,
-        np.append(lu.inverse_diagonal, 0.0),
-        slot[:n].copy(),
-        by_slot,
-        place[ends],
-        susceptance,
-        shift_flow,
-        slot[transfer],
-        own_share,
+        entries=lu.entries,
+        values=lu.values,
+        n_lower=lu.n_lower,
+        inverse_diagonal=np.append(lu.inverse_diagonal, 0.0),
+        bus_row=row[: grid.n_buses].copy(),
+        shifter_injection=injection_by_row,
+        ends=column[bf.ends],
+        susceptance=bf.susceptance,
+        shift_flow=bf.shift_flow,
+        transfer_rows=row[transfer],
+        own_share=own_share,
     )
+
+
+def _outage_transfers(grid: Grid, bf: Bf) -> tuple[Ints, Floats]:
+    """An outage acts like a transfer between the branch's ends, all of which the branch carries.
+
+    A switch that no other switch backs up would carry any such transfer, so open it with an angle
+    across it instead, until it carries nothing.
+    """
+    transfer, own_share = np.c_[grid.from_bus, grid.to_bus], np.ones(grid.n_branches)
+    switch = np.flatnonzero(is_closed_switch(grid))
+    alone = switch[bridges(grid.n_buses, *transfer[switch].T)]
+    transfer[alone], own_share[alone] = bf.ends[alone], 0.0
+    return transfer, own_share
 
 
 def _incidence(ends: Ints, n_columns: int) -> csr_array:
     """Return a row for each pair of `ends`, with +1 at the first and -1 at the second."""
     row, sign = np.repeat(np.arange(len(ends)), 2), np.tile([1.0, -1.0], len(ends))
     return csr_array((sign, (row, ends.ravel())), shape=(len(ends), n_columns))
-
-
-class _Factorisation(NamedTuple):
-    entries: Ints
-    values: Floats
-    n_lower: int
-    inverse_diagonal: Floats
-    row_order: Ints
-    column_order: Ints
-
-
-def _factorise(matrix: csc_array) -> _Factorisation:
-    if not matrix.shape[0]:
-        none = np.zeros(0, np.int64)
-        return _Factorisation(none.reshape(0, 2), np.zeros(0), 0, np.zeros(0), none, none)
-    try:
-        lu = splu(matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.01)
-    except RuntimeError as error:
-        raise SingularNetworkError("positive and negative reactances cancel") from error
-    inverse_diagonal = 1 / lu.U.diagonal()
-    lower = tril(lu.L, -1, "csc").tocoo()
-    upper = triu(diags_array(inverse_diagonal) @ lu.U, 1, "csc").tocoo()
-    entries = np.concatenate([np.c_[lower.row, lower.col], np.c_[upper.row, upper.col][::-1]])
-    return _Factorisation(
-        np.ascontiguousarray(entries, dtype=np.int64),
-        np.concatenate([lower.data, upper.data[::-1]]),
-        int(lower.nnz),
-        inverse_diagonal,
-        lu.perm_r,
-        lu.perm_c,
-    )

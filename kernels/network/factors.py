@@ -85,7 +85,7 @@ class Factors:
             # They may be each other's only backup. Reroute their flows in what is left instead.
             rest = self.without(lost).equations
             buses = np.c_[self.grid.from_bus, self.grid.to_bus]
-            rest = rest._replace(outage_slots=rest.slot[buses])
+            rest = rest._replace(transfer_rows=rest.bus_row[buses])
             lodf = Factors(self.grid, rest).lodf(lost)
         else:
             lodf = np.linalg.inv(-each_alone[:, lost]) @ each_alone
@@ -100,7 +100,8 @@ class Factors:
     def ptdf(self, branches: Ints, balancing: Floats) -> Floats:
         """Return (branch, bus) MW per MW injected at the bus and taken up by `balancing`.
 
-        `balancing` is a weight per bus that sums to one in each island.
+        ``PTDF = Bf Bbus^-1 (I - w 1')``, where `w` is `balancing`: a weight per bus that sums to
+        one in each island.
         """
         island = self.grid.island
         ptdf = np.empty((len(branches), self.grid.n_buses))

@@ -14,6 +14,7 @@ _SOLVED_TOGETHER = 16
 
 @subroutine
 def _solve(equations: Equations, x: Floats) -> None:
+    """Overwrite `x` with ``Bbus^-1 x``, by forward and back substitution."""
     entries, values = equations.entries, equations.values
     for e in range(equations.n_lower):
         x[np.uint64(entries[e, 0])] -= values[e] * x[np.uint64(entries[e, 1])]
@@ -25,19 +26,20 @@ def _solve(equations: Equations, x: Floats) -> None:
 
 @kernel
 def branch_flows(equations: Equations, injection: Floats, flow: Floats) -> None:
-    """Write the AC branches' flows for bus injections; reference buses take the imbalance."""
+    """Write ``f = Bf Bbus^-1 (p - Cft' f_shift) + f_shift``; references take the imbalance."""
     x = equations.shifter_injection.copy()
-    for bus in range(len(equations.slot)):
-        x[equations.slot[bus]] += injection[bus]
+    for bus in range(len(equations.bus_row)):
+        x[equations.bus_row[bus]] += injection[bus]
     _solve(equations, x)
     ends = equations.ends
     for b in range(len(flow)):
-        flow[b] = equations.susceptance[b] * (x[ends[b, 0]] - x[ends[b, 1]]) + equations.offset[b]
+        angle = x[ends[b, 0]] - x[ends[b, 1]]
+        flow[b] = equations.susceptance[b] * angle + equations.shift_flow[b]
 
 
 @subroutine
 def _eliminate(equations: Equations, start: int, stop: int, x: Floats) -> None:
-    """Apply some entries of the factors to (slot, right-hand side) `x`."""
+    """Apply some entries of the factors to (row, right-hand side) `x`."""
     entries, values = equations.entries, equations.values
     for e in range(start, stop):
         row, column, value = np.uint64(entries[e, 0]), np.uint64(entries[e, 1]), values[e]
@@ -56,8 +58,8 @@ def outage_columns(equations: Equations, lost: Ints, rows: Ints, lodf: Floats) -
         width = min(_SOLVED_TOGETHER, len(lost) - start)
         x = np.zeros((len(equations.inverse_diagonal), width))
         for r in range(width):
-            x[equations.outage_slots[lost[start + r], 0], r] += 1.0
-            x[equations.outage_slots[lost[start + r], 1], r] -= 1.0
+            x[equations.transfer_rows[lost[start + r], 0], r] += 1.0
+            x[equations.transfer_rows[lost[start + r], 1], r] -= 1.0
         _eliminate(equations, 0, equations.n_lower, x)
         for i in range(len(x)):
             for r in range(width):
@@ -77,7 +79,10 @@ def outage_columns(equations: Equations, lost: Ints, rows: Ints, lodf: Floats) -
 
 @kernel
 def flow_sensitivity(equations: Equations, branches: Ints, weight: Floats, by_bus: Floats) -> float:
-    """Write the PTDF row of ``sum_i weight_i f[branches_i]``; return it at zero injection."""
+    """Write ``weight' PTDF[branches]``, with ``PTDF = Bf Bbus^-1``, by one transposed solve.
+
+    Returns that sum of flows at zero injection, which phase shifters cause.
+    """
     entries, values, ends = equations.entries, equations.values, equations.ends
     x = np.zeros(len(equations.shifter_injection))
     constant = 0.0
@@ -85,7 +90,7 @@ def flow_sensitivity(equations: Equations, branches: Ints, weight: Floats, by_bu
         b, times = branches[i], weight[i]
         x[ends[b, 0]] += times * equations.susceptance[b]
         x[ends[b, 1]] -= times * equations.susceptance[b]
-        constant += times * equations.offset[b]
+        constant += times * equations.shift_flow[b]
     # The transposed solve: the same steps backwards, with rows and columns exchanged.
     for e in range(len(values) - 1, equations.n_lower - 1, -1):
         x[np.uint64(entries[e, 1])] -= values[e] * x[np.uint64(entries[e, 0])]
@@ -93,8 +98,8 @@ def flow_sensitivity(equations: Equations, branches: Ints, weight: Floats, by_bu
         x[i] *= equations.inverse_diagonal[i]
     for e in range(equations.n_lower - 1, -1, -1):
         x[np.uint64(entries[e, 1])] -= values[e] * x[np.uint64(entries[e, 0])]
-    for bus in range(len(equations.slot)):
-        by_bus[bus] = x[equations.slot[bus]]
+    for bus in range(len(equations.bus_row)):
+        by_bus[bus] = x[equations.bus_row[bus]]
     for i in range(len(x)):
         constant += x[i] * equations.shifter_injection[i]
     return constant

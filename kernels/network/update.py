@@ -19,33 +19,33 @@ def updated_equations(equations: Equations, before: Grid, after: Grid) -> Equati
 
     That is so with switches or negative reactances, where ``Bbus`` is not positive definite.
     """
-    susceptance, slots = equations.susceptance, equations.outage_slots
+    susceptance, rows = equations.susceptance, equations.transfer_rows
     is_definite = (susceptance >= 0).all() and not is_closed_switch(before).any()
-    if not is_definite or not np.array_equal(slots, equations.ends):
+    if not is_definite or not np.array_equal(rows, equations.ends):
         return None
     lost = after.absent[susceptance[after.absent] > 0]
-    dummy = len(equations.inverse_diagonal) - 1
+    ground = len(equations.inverse_diagonal) - 1
     # A new island's reference is tied to ground, through which its imbalance leaves.
-    grounded = equations.slot[after.reference[len(before.reference) :]]
-    ends = np.r_[np.c_[grounded, np.full(len(grounded), dummy)], slots[lost]]
+    grounded = equations.bus_row[after.reference[len(before.reference) :]]
+    ends = np.r_[np.c_[grounded, np.full(len(grounded), ground)], rows[lost]]
     change = np.r_[np.full(len(grounded), susceptance[lost].max(initial=0.0)), -susceptance[lost]]
 
     n = equations.n_lower
     entries, lower = equations.entries[:n], equations.values[:n].copy()
-    diagonal = 1 / equations.inverse_diagonal[:dummy]
+    diagonal = 1 / equations.inverse_diagonal[:ground]
     _add_branches(entries, lower, diagonal, ends, change)
-    if not (diagonal * equations.inverse_diagonal[:dummy] > _LEAST_PIVOT_LEFT).all():
+    if not (diagonal * equations.inverse_diagonal[:ground] > _LEAST_PIVOT_LEFT).all():
         return None
     injection = equations.shifter_injection.copy()
-    np.add.at(injection, slots[lost], equations.offset[lost, None] * [1.0, -1.0])
-    injection[dummy] = 0.0
+    np.add.at(injection, rows[lost], equations.shift_flow[lost, None] * [1.0, -1.0])
+    injection[ground] = 0.0
     return equations._replace(
         entries=np.concatenate([entries, entries[::-1, ::-1]]),
         values=np.concatenate([lower, lower[::-1]]),
         inverse_diagonal=np.append(1 / diagonal, 0.0),
         shifter_injection=injection,
         susceptance=susceptance * after.is_present,
-        offset=equations.offset * after.is_present,
+        shift_flow=equations.shift_flow * after.is_present,
     )
 
 

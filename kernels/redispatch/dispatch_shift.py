@@ -21,7 +21,7 @@ _LEAST_RELIEF = 0.05  # MW off the branch per MW of output; a unit that does les
 _EQUAL_PRICES = 1e-3
 
 
-class _Margins(NamedTuple):
+class _Offers(NamedTuple):
     """(period, unit, down or up) how far each unit can go, and its `r` that way."""
 
     bound: Floats
@@ -46,7 +46,7 @@ class DispatchShift:
         for step in (-_EQUAL_PRICES, _EQUAL_PRICES):
             marginal_cost = (conditions.running_cost(output + step) - now) / step
             costs.append(np.maximum(np.sign(step) * (marginal_cost - price), 0.0))
-        self._margins = _Margins(np.dstack([lower, conditions.upper]), np.dstack(costs))
+        self._offers = _Offers(np.dstack([lower, conditions.upper]), np.dstack(costs))
 
     def __call__(self, outage: int) -> Floats:
         """Return the (period, branch) MW by which the estimated redispatch moves the flows."""
@@ -63,29 +63,29 @@ class DispatchShift:
         for link in np.flatnonzero(holds).tolist():
             by_links[:, grid.from_bus[link]] -= flow[:, link]
             by_links[:, grid.to_bus[link]] += flow[:, link]
-        margins = self._margins._replace(bound=self._margins.bound * in_service[:, None])
+        offers = self._offers._replace(bound=self._offers.bound * in_service[:, None])
         injection = base.injection * np.r_[in_service, kept[grid.load_bus]]
-        _estimate(network, margins, *system.limits, by_links, injection, flow)
+        _estimate(network, offers, *system.limits, by_links, injection, flow)
         moved: Floats = np.abs(flow - base.flow)
         return moved
 
 
 @subroutine
-def _take_in_order(cost: Floats, room: Floats, needed: float, taken: Floats) -> float:
-    """Write the fraction taken of each `room`, cheapest first and ties alike; return the rest."""
+def _take_in_order(cost: Floats, headroom: Floats, needed: float, taken: Floats) -> float:
+    """Write the part taken of each `headroom`, cheapest first and ties alike; return the rest."""
     taken[:] = 0.0
     while needed > ZERO_MW:
         cheapest, together = np.inf, 0.0
         for u in range(len(cost)):
-            if room[u] > ZERO_MW and taken[u] == 0:
+            if headroom[u] > ZERO_MW and taken[u] == 0:
                 cheapest = min(cheapest, cost[u])
         if cheapest == np.inf:
             return needed
         for u in range(len(cost)):
-            if room[u] > ZERO_MW and taken[u] == 0 and cost[u] < cheapest + _EQUAL_PRICES:
-                together += room[u]
+            if headroom[u] > ZERO_MW and taken[u] == 0 and cost[u] < cheapest + _EQUAL_PRICES:
+                together += headroom[u]
         for u in range(len(cost)):
-            if room[u] > ZERO_MW and taken[u] == 0 and cost[u] < cheapest + _EQUAL_PRICES:
+            if headroom[u] > ZERO_MW and taken[u] == 0 and cost[u] < cheapest + _EQUAL_PRICES:
                 taken[u] = min(needed / together, 1.0)
         needed -= together
     return 0.0
@@ -100,16 +100,16 @@ def _balance(network: _Network, bound: Floats, cost: Floats, by_links: Floats, m
         short[part[bus]] -= by_links[bus]
     for user in range(len(mw)):
         short[part[user_bus[user]]] -= mw[user]
-    room, price, taken = np.empty(n_units), np.empty(n_units), np.empty(n_units)
+    headroom, price, taken = np.empty(n_units), np.empty(n_units), np.empty(n_units)
     for own in range(len(short)):
         if abs(short[own]) > ZERO_MW:
             up, sign = int(short[own] > 0), np.sign(short[own])
             for u in range(n_units):
-                room[u] = sign * (bound[u, up] - mw[u]) if part[user_bus[u]] == own else 0.0
+                headroom[u] = sign * (bound[u, up] - mw[u]) if part[user_bus[u]] == own else 0.0
                 price[u] = cost[u, up]
-            left, can_be_cut = _take_in_order(price, room, abs(short[own]), taken), 0.0
+            left, can_be_cut = _take_in_order(price, headroom, abs(short[own]), taken), 0.0
             for u in range(n_units):
-                mw[u] += sign * room[u] * taken[u]
+                mw[u] += sign * headroom[u] * taken[u]
             for user in range(len(mw)):
                 can_be_cut += max(-sign * mw[user], 0.0) * (part[user_bus[user]] == own)
             for user in range(len(mw)):
@@ -136,7 +136,7 @@ def _relieve(
         share *= 1.0 if bound[u, 0] + ZERO_MW < mw[u] < bound[u, 1] - ZERO_MW else 1e-12
         at_margin[network.part[bus]] += share * ptdf[bus]
         count[network.part[bus]] += share
-    move, room = np.zeros(n_units), np.zeros(n_units)
+    move, headroom = np.zeros(n_units), np.zeros(n_units)
     price, taken = np.zeros(n_units), np.empty(n_units)
     for u in range(n_units):
         bus = network.user_bus[u]
@@ -146,8 +146,8 @@ def _relieve(
         if abs(relief) > _LEAST_RELIEF:
             up = int(relief > 0)
             move[u] = bound[u, up] - mw[u]
-            room[u], price[u] = move[u] * relief, cost[u, up] / abs(relief)
-    _take_in_order(price, room, abs(excess), taken)
+            headroom[u], price[u] = move[u] * relief, cost[u, up] / abs(relief)
+    _take_in_order(price, headroom, abs(excess), taken)
     for u in range(n_units):
         if taken[u] > 0:
             mw[u] += move[u] * taken[u]
@@ -157,7 +157,7 @@ def _relieve(
 @kernel
 def _estimate(
     network: _Network,
-    margins: _Margins,
+    offers: _Offers,
     least: Floats,
     most: Floats,
     by_links: Floats,
@@ -167,7 +167,7 @@ def _estimate(
     """Turn `flow`, which holds the links' flows alone, into the estimate. Other inputs change."""
     link_flow, carried = np.empty(flow.shape[1]), np.empty(len(network.lost))
     for t in range(len(flow)):
-        bound, cost, mw, after = margins.bound[t], margins.cost[t], injection[t], flow[t]
+        bound, cost, mw, after = offers.bound[t], offers.cost[t], injection[t], flow[t]
         for b in range(len(after)):
             link_flow[b] = after[b]
         for relieved in range(_OVERLOADS_RELIEVED + 1):

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from ...kernels.network.equations import SingularNetworkError
+from ...kernels.network.factorisation import SingularNetworkError
 from ...scenarios.model import Model
 from ...scenarios.problems import InputError, Problem
 from ...scenarios.study import Study

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from gridtoll.kernels.network.balancing import distributed_balancing
-from gridtoll.kernels.network.equations import SingularNetworkError
+from gridtoll.kernels.network.factorisation import SingularNetworkError
 from gridtoll.kernels.network.factors import Factors
 from gridtoll.kernels.network.topology import components, splitting_branches
 from support import plain
