@@ -15,6 +15,7 @@ from ..draft import Draft
 from .sheet import Sheet
 
 _USUAL_NAME = "infrafair_control_inputs"
+_IF_UNRELATED = "If that is another case's, put that case's name in front of its name."
 _METHODS = {1: "tracing", 2: "used-capacity"}
 # These choose which of InfraFair's tables are written, or matter only beside another option.
 _NO_EFFECT = re.compile(
@@ -49,9 +50,12 @@ class Control:
     def snapshots(self, in_case: int, draft: Draft) -> int:
         count = self.number("Number of Snapshots", in_case)
         if count not in range(1, in_case + 1):
-            raise self.fault("Number of Snapshots", f"The case has {in_case}.")
+            raise self.fault("Number of Snapshots", f"The case has {in_case}. {_IF_UNRELATED}")
         if count < in_case:
-            draft.warn(f"of {in_case} snapshots, {self.file} asks for the first {count:g} only.")
+            draft.warn(
+                f"{in_case - count:g} of its {in_case} snapshots go unpriced, as {self.file} asks "
+                f"for the first {count:g} only. {_IF_UNRELATED}"
+            )
         return int(count)
 
     def weights(self, count: int) -> Floats:
@@ -98,16 +102,32 @@ class Control:
         draft.leave_out(f"options of {self.file}", others)
 
 
-def read_control(case: Path, draft: Draft, findings: Findings) -> Control:
-    found = sorted(
-        path
-        for path in case.parent.iterdir()
-        if "control_inputs" in folded(path.stem)
-        and path.suffix.lower() in (".xlsx", ".xlsm", ".csv")
+def _controls_of(case: Path) -> list[Path]:
+    """Prefer one named after the case, then the usual name; never one named after another case."""
+    beside = {
+        path: folded(path.stem)
+        for path in sorted(case.parent.iterdir())
+        if path.suffix.lower() in (".xlsx", ".xlsm", ".csv")
         and not path.name.startswith(("~$", "."))  # Excel's lock file
         and path != case
+    }
+    controls = {path: name for path, name in beside.items() if "control_inputs" in name}
+    own = folded(case.stem)
+    cases = [own, *(name for path, name in beside.items() if path not in controls)]
+
+    def named_after(name: str) -> str:
+        fitting = (stem for stem in cases if name.startswith(f"{stem}_") and name != _USUAL_NAME)
+        return max(fitting, key=len, default="")
+
+    return (
+        [path for path, name in controls.items() if named_after(name) == own]
+        or [path for path, name in controls.items() if name == _USUAL_NAME]
+        or [path for path, name in controls.items() if not named_after(name)]
     )
-    found = [path for path in found if folded(path.stem) == _USUAL_NAME] or found
+
+
+def read_control(case: Path, draft: Draft, findings: Findings) -> Control:
+    found = _controls_of(case)
     if not found:
         draft.assume(
             "no 'InfraFair control inputs.xlsx' lies beside it, so the snapshots weigh the same "
@@ -116,13 +136,15 @@ def read_control(case: Path, draft: Draft, findings: Findings) -> Control:
         return Control()
     if len(found) > 1:
         cause = f"Several control workbooks lie beside it ({a_few([p.name for p in found])})"
-        raise InputError(Problem(case.name, cause, "Keep one."))
+        remedy = f"Keep one, or name this case's '{case.stem} control inputs.xlsx'."
+        raise InputError(Problem(case.name, cause, remedy))
     draft.paths += found
     sheet = Sheet(read_table(found[0], findings), findings)
     names, values = sheet.texts("Inputs", "").tolist(), sheet.texts("Values", "").tolist()
     if not (sheet.has("Inputs") and sheet.has("Values")):
         cause = "This is not InfraFair's control workbook"
-        raise InputError(Problem(found[0].name, cause, "Give it the columns Inputs and Values."))
+        remedy = "Give it the columns Inputs and Values, or rename it."
+        raise InputError(Problem(found[0].name, cause, remedy))
     draft.assume(f"the options of {found[0].name} apply, unless the study sets its own")
     rows = zip(names, values, sheet.table.rows.tolist(), strict=True)
     return Control(found[0].name, {folded(row[0]): row for row in rows if row[0]})

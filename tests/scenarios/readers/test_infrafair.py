@@ -79,6 +79,29 @@ def test_without_a_control_workbook_snapshots_weigh_the_same(case):
     assert "lies beside it" in said
 
 
+def test_a_control_workbook_with_fewer_snapshots_is_followed_and_questioned(case):
+    study = Study(case({"Number of Snapshots": 1}))
+    assert len(study.model().periods) == 1
+    assert any("1 of its 2 snapshots go unpriced" in text for text in study.model().warnings)
+
+
+@pytest.mark.parametrize(
+    ("names", "share"),
+    [
+        (["case 2 InfraFair control inputs"], 0.5),  # another case's
+        (["case 2 control inputs", "my control inputs"], 0.2),
+        (["InfraFair control inputs", "old control inputs"], 0.1),
+        (["InfraFair control inputs", "Case_control_inputs", "case 2 control inputs"], 0.2),
+    ],
+)
+def test_each_case_in_a_folder_finds_its_own_control_workbook(case, tmp_path, names, share):
+    (tmp_path / "case 2.xlsx").write_bytes(case().read_bytes())
+    for number, name in enumerate(names, 1):
+        text = f"Inputs,Values\nDemand Cost Responsibility (%),{100 - 10 * number}\n"
+        (tmp_path / f"{name}.csv").write_text(text)
+    assert Study(case()).model().settings.allocation.generation_share == share
+
+
 def test_nodal_aggregation_nets_each_node(case):
     network, _ = read(case({"Nodal Aggregation": 1, "Cost Allocation Option": 2}))
     assert network.series["load"].values.tolist() == [[60, 28], [30, 0]]
