@@ -2,17 +2,21 @@
 
 LLVM maps them onto whatever registers the processor has. Left to itself it keeps sums in memory,
 and does not vectorise short loops at all. Lanes take ``+ - * /`` and ``abs``, with other
-lanes or with a number. All of this works inside kernels only.
+lanes or with a number. The operations work inside kernels only.
 """
 
+import math
 import operator
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
+
+from .arrays import Floats
 
 LANES = 16
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
@@ -35,6 +39,10 @@ def _call(builder: Any, name: str, result: Any, *values: Any) -> Any:
     kind = ir.FunctionType(result, [value.type for value in values])
     function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{LANES}f64")
     return builder.call(function, values, fastmath=_FAST)
+
+
+def _sum(builder: Any, lanes: Any) -> Any:
+    return _call(builder, "vector.reduce.fadd", ir.DoubleType(), ir.DoubleType()(0.0), lanes)
 
 
 def _operation(result: Any, build: Callable[..., Any]) -> Any:
@@ -61,6 +69,7 @@ zero_below = _operation(_lanes, lambda ops, a, b: ops.select(_above(ops, b, a), 
 highest = _operation(
     types.float64, lambda ops, a: _call(ops, "vector.reduce.fmax", ir.DoubleType(), a)
 )
+added_up = _operation(types.float64, lambda ops, a: _sum(ops, a))
 bits_above = _operation(  # bit i is set where lane i of the first is above the second's
     types.int64,
     lambda ops, a, b: ops.zext(ops.bitcast(_above(ops, a, b), ir.IntType(LANES)), ir.IntType(64)),
@@ -110,7 +119,22 @@ def _lowest_bit(context: Any, bits: Any) -> Any:
     )
 
 
+def _leading_zeros(context: Any, bits: Any) -> Any:
+    return types.int64(types.int64), lambda _, ops, __, values: ops.ctlz(
+        values[0], ir.IntType(1)(1)
+    )
+
+
 # The position counts through the whole C-ordered array, and is not checked.
 load: Any = intrinsic(_load)
 store: Any = intrinsic(_store)
 lowest_bit: Any = intrinsic(_lowest_bit)
+leading_zeros: Any = intrinsic(_leading_zeros)
+
+
+def aligned_empty(*shape: int) -> Floats:
+    """Return an array that starts on a cache line, so that no load of lanes straddles two."""
+    size = math.prod(shape)
+    memory = np.empty(size + 8)
+    start = -memory.ctypes.data % 64 // 8
+    return memory[start : start + size].reshape(shape)

@@ -4,9 +4,10 @@ import numpy as np
 
 from .dispatch.conditions import Conditions
 from .dispatch.dispatcher import Dispatcher
-from .flows.outages import OutageSums, scan_outages
+from .flows.outage_sums import OutageSums
+from .flows.outages import OutageScan
 from .flows.states import look_up_moves
-from .flows.tracing import Tracer, add_traced_mw
+from .flows.tracing import Tracer, add_shares, add_traced_mw, traced_fraction
 from .flows.uncertainty import add_uncertainty
 from .grid import Grid, Units
 from .network.factors import Factors
@@ -40,8 +41,12 @@ def warm_up() -> None:
     tracer = Tracer.for_injections(grid, _INJECTION)
     traced = tracer.trace(flow, _INJECTION)
     add_traced_mw(traced, _ONE, tracer.zeros())
-    sums = OutageSums(np.zeros((2, 2)), tracer.zeros(1, 2))
-    scan_outages(grid, flow, _ONE, lost, factors.lodf(lost), _TWO[None], _TWO, 1.05, traced, sums)
+    add_shares(traced, traced_fraction(traced), tracer.zeros(1))
+    tracer.expand(tracer.zeros())
+    scan = OutageScan(factors, OutageSet.singles(lost), slice(0, 2), _TWO)
+    sums = OutageSums.zeros(2, 2, 1, len(tracer.columns))
+    scan.add_peaks(traced, _TWO[None], sums)
+    scan.add_reserve(traced, _ONE, _TWO[None], 1.05, sums)
     moves, by_unit = np.empty((1, 2)), np.ones((2, 1))
     look_up_moves(_BOTH_FIRST[None], _FIRST, np.arange(6), np.ones((1, 7)), moves)
     add_uncertainty(_TWO, _TWO, _TWO, by_unit, moves, _TWO / 2, False, by_unit.copy())

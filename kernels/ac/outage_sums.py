@@ -4,30 +4,32 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from ..arrays import ZERO_MW, Floats
-from ..flows.outages import OutageSums
+from ..flows.outage_sums import Cases, OutageSums
 
 
-def add_outage_flows(
-    after: Floats,
-    threshold: Floats,
-    scale: Floats,
-    lost_mw: Floats,
-    rates: Floats,
-    intact_peak: Floats,
-    sums: OutageSums,
+def add_peaks(after: Floats, intact_peak: Floats, sums: OutageSums) -> Cases:
+    """Add the (branch, outage) sizes of the flows; return the cases that may be the peak."""
+    np.maximum(sums.peak, after * (after > intact_peak[:, None]), out=sums.peak)
+    np.maximum(sums.worst, after.max(axis=1, initial=0.0), out=sums.worst)
+    is_record = after >= (np.maximum(sums.worst, intact_peak) - ZERO_MW)[:, None]
+    is_record[:, 1:] &= after[:, 1:] > np.maximum.accumulate(after, axis=1)[:, :-1]
+    branch, outage = np.nonzero(is_record)
+    return Cases(branch, np.zeros_like(branch), outage, after[branch, outage])
+
+
+def add_reserve(
+    after: Floats, threshold: Floats, scale: Floats, lost_mw: Floats, rates: Floats, total: Floats
 ) -> None:
-    """Add a period to `sums`.
+    """Add ``sum_k rate_k TRI(f_lk) T_ku`` to a (weighting, branch, column) `total`.
 
     Parameters
     ----------
-    after : (outage, branch) size of the post-outage flows, MW.
-    threshold, scale : (branch,) the reserve index's, the latter times the period's weight.
-    lost_mw : (outage, column) the lost branch's traced MW.
+    after : (branch, outage) size of the post-outage flows, MW.
+    threshold, scale : (branch,) the reserve index's.
+    lost_mw : (outage, column) the lost branches' traced MW, times the period's weight.
     rates : (weighting, outage).
-    intact_peak : (branch,) the year's.
     """
-    np.maximum(sums.peak, after * (after >= intact_peak - ZERO_MW), out=sums.peak)
-    past = after - threshold
-    index = csr_array(np.where(past >= ZERO_MW, past * scale, 0.0).T)
-    for total, rate in zip(sums.contribution, rates, strict=True):
-        total += index @ (rate[:, None] * lost_mw)
+    past = after - threshold[:, None]
+    index = csr_array(np.where(past >= ZERO_MW, past * scale[:, None], 0.0))
+    for own, rate in zip(total, rates, strict=True):
+        own += index @ (rate[:, None] * lost_mw)

@@ -1,196 +1,205 @@
-"""Proportional sharing in one period: each bus's mix of users, as a sparse vector.
+"""Proportional sharing: the equations of the buses' mixes of users, for `LANES` periods at once.
 
-Buses are swept in flow order. Where a cycle makes that impossible, the unswept bus stands in as a
-user of its own, and a small linear system replaces it afterwards.
+    mix_i = (p_i + sum over the buses j that feed i of  f_ji mix_j) / (sum p_i + sum f_ji)
+
+In flow order they are triangular. Buses that feed one another, round a phase shifter or where a
+flow turns between two periods, are made so by Gaussian elimination. No mix is ever written out:
+a sum over branches of their mixes is one transposed solve, `pass_to_users`.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arrays import Flags, Floats, Ints
-from ..compiled import subroutine
+from ..arrays import ZERO_MW, Flags, Floats, Ints
+from ..compiled import vector_subroutine
+from ..lanes import (
+    LANES,
+    added_up,
+    aligned_empty,
+    bits_above,
+    larger,
+    leading_zeros,
+    load,
+    lowest_bit,
+    spread,
+    store,
+    zero_below,
+)
+from .flow_order import Junctions, flow_order
 
-
-class Junctions(NamedTuple):
-    """What meets at each bus."""
-
-    first_end: Ints  # (bus + 1,) into `ends`
-    ends: Ints  # (end, 3) branch, the bus at its other end, +1 if positive flow arrives here
-    first_user: Ints  # (bus + 1,) into `users`
-    users: Ints
+_ALL_LANES = (1 << LANES) - 1
+_TINY = 1e-300  # a divisor in place of zero, where the dividend is zero too
 
 
 class Mixes(NamedTuple):
-    """Sparse vectors, end to end."""
+    """A triangular system: ``mix[i] = sum over its terms of  share * mix[part]``, with part < i.
 
-    column: NDArray[np.uint32]
-    fraction: Floats
-
-
-@subroutine
-def flow_order(junctions: Junctions, flow: Floats) -> Ints:
-    """Return the buses so that, cycles aside, each comes after those that feed it."""
-    first, ends = junctions.first_end, junctions.ends
-    n = len(first) - 1
-    order, path, cursor = np.empty(n, np.int64), np.empty(n, np.int64), np.full(n, -1)
-    placed = 0
-    for root in range(n):
-        if cursor[root] >= 0:
-            continue
-        depth, path[0], cursor[root] = 0, root, first[root]
-        while depth >= 0:
-            bus = path[depth]
-            e = cursor[bus]
-            while e < first[bus + 1] and not (
-                flow[ends[e, 0]] * ends[e, 2] > 0 and cursor[ends[e, 1]] < 0
-            ):
-                e += 1
-            cursor[bus] = e
-            if e < first[bus + 1]:
-                depth += 1
-                path[depth], cursor[ends[e, 1]] = ends[e, 1], first[ends[e, 1]]
-            else:
-                order[placed] = bus
-                placed += 1
-                depth -= 1
-    return order
-
-
-@subroutine
-def sweep(
-    junctions: Junctions,
-    order: Ints,
-    flow: Floats,
-    sign: float,
-    injection: Floats,
-    column_of: Ints,
-    n_columns: int,
-    mixes: Mixes,
-    used: int,
-    span: Ints,
-) -> int:
-    """Append each bus's mix to `mixes` and note its (start, stop) in `span`.
-
-    `sign` is 1 to trace to sources and -1 to sinks. Returns the new `used`, or -1 if full.
+    The first mixes are pure: one for each column of users, and then nobody's.
     """
-    first, ends = junctions.first_end, junctions.ends
-    column, fraction = mixes
-    n = len(order)
-    place = np.full(n_columns + n, -1)  # where a column last stood in `mixes`
-    stand_in, stands_for, n_cuts = np.full(n, -1), np.empty(n, np.int64), 0
-    swept, unresolved = np.zeros(n, np.bool_), np.zeros(n, np.bool_)
-    for step in range(n):
-        bus = order[step if sign > 0 else n - 1 - step]
-        if used + n_columns + n > len(column):
-            return -1
-        start, through, feeders, feeder = used, 0.0, 0, 0
-        for user in junctions.users[junctions.first_user[bus] : junctions.first_user[bus + 1]]:
-            if sign * injection[user] > 0:
-                column[used], fraction[used] = column_of[user], sign * injection[user]
-                place[column_of[user]] = used
-                through += fraction[used]
-                used += 1
-        for e in range(first[bus], first[bus + 1]):
-            mw = sign * ends[e, 2] * flow[ends[e, 0]]
-            if mw > 0:
-                through, feeders, feeder = through + mw, feeders + 1, ends[e, 1]
-        if feeders == 1 and used == start and swept[feeder]:  # it passes its feeder's mix on
-            span[bus, 0], span[bus, 1] = span[feeder, 0], span[feeder, 1]
-            swept[bus], unresolved[bus] = True, unresolved[feeder]
-            continue
 
-        for i in range(start, used):
-            fraction[i] /= through
-        for e in range(first[bus], first[bus + 1]):
-            mw, feeder = sign * ends[e, 2] * flow[ends[e, 0]], ends[e, 1]
-            if mw <= 0:
-                continue
-            share = mw / through
-            if not swept[feeder]:
-                if stand_in[feeder] < 0:
-                    stand_in[feeder], stands_for[n_cuts] = n_columns + n_cuts, feeder
-                    n_cuts += 1
-                c, unresolved[bus] = stand_in[feeder], True
-                if place[c] < start:
-                    place[c], column[used], fraction[used] = used, c, 0.0
-                    used += 1
-                fraction[place[c]] += share
-                continue
-            unresolved[bus] |= unresolved[feeder]
-            for k in range(np.uint64(span[feeder, 0]), np.uint64(span[feeder, 1])):
-                at = place[column[k]]
-                if at >= start:
-                    fraction[np.uint64(at)] += share * fraction[k]
-                else:
-                    place[column[k]] = used
-                    column[np.uint64(used)] = column[k]
-                    fraction[np.uint64(used)] = share * fraction[k]
-                    used += 1
-        span[bus, 0], span[bus, 1], swept[bus] = start, used, True
-    if n_cuts:
-        return _resolve_cycles(stands_for[:n_cuts], unresolved, n_columns, mixes, used, span)
-    return used
+    first: Ints  # (group, mix + 1) into the terms
+    part: NDArray[np.uint32]  # (term,)
+    share: Floats  # (term, lane)
+    at_bus: Ints  # (group, side, bus) its mix
 
 
-@subroutine
-def _resolve_cycles(
-    cut: Ints, unresolved: Flags, n_columns: int, mixes: Mixes, used: int, span: Ints
+class Amounts(NamedTuple):
+    """What is waiting to be passed on from each mix. All zeros between uses."""
+
+    amount: Floats  # (mix, lane)
+    is_due: Ints  # a bit for each mix
+
+    @classmethod
+    def zeros(cls, n_mixes: int) -> "Amounts":
+        amount = aligned_empty(n_mixes, LANES)
+        amount[:] = 0.0
+        return cls(amount, np.zeros(n_mixes // 64 + 1, np.int64))
+
+
+@vector_subroutine
+def add_amount(amount: Floats, is_due: Ints, mix: int, more: Any) -> None:
+    store(amount, mix * LANES, load(amount, mix * LANES) + more)
+    is_due[np.uint64(mix >> 6)] |= 1 << (mix & 63)
+
+
+@vector_subroutine
+def pass_to_users(mixes: Mixes, group: int, amounts: Amounts, total: Floats, row: int) -> None:
+    """Add ``sum over mixes and lanes of  amount * mix`` to a row of a (row, column) `total`."""
+    first, part, share, _ = mixes
+    amount, is_due = amounts
+    n_columns, own = total.shape[1], np.uint64(group)
+    for word in range(len(is_due) - 1, (n_columns >> 6) - 1, -1):
+        kept = (1 << (n_columns & 63)) - 1 if word == n_columns >> 6 else 0  # the users' own
+        while is_due[np.uint64(word)] & ~kept:
+            bit = 63 - leading_zeros(is_due[np.uint64(word)])
+            is_due[np.uint64(word)] ^= 1 << bit
+            mix = word * 64 + bit
+            passed = load(amount, mix * LANES)
+            store(amount, mix * LANES, spread(0.0))
+            for term in range(first[own, np.uint64(mix)], first[own, np.uint64(mix + 1)]):
+                more = passed * load(share, term * LANES)
+                add_amount(amount, is_due, np.int64(part[np.uint64(term)]), more)
+    for word in range((n_columns >> 6) + 1):
+        due, is_due[word] = is_due[word], 0
+        while due:
+            column = word * 64 + lowest_bit(due)
+            total[np.uint64(row), np.uint64(column)] += added_up(load(amount, column * LANES))
+            store(amount, column * LANES, spread(0.0))
+            due &= due - 1
+
+
+@vector_subroutine
+def write_mixes(
+    junctions: Junctions,
+    flow: Floats,
+    injection: Floats,
+    sign: float,
+    column_of: Ints,
+    mixes: Mixes,
+    group: int,
+    count: int,
 ) -> int:
-    """Solve ``M = R + G M`` for the mixes of the buses that stood in, and put them in."""
-    column, fraction = mixes
-    n_cuts = len(cut)
-    local, involved, width = (
-        np.full(n_columns + n_cuts, -1),
-        np.empty(n_columns + n_cuts, np.int64),
-        n_cuts,
-    )
-    for c in range(n_cuts):
-        local[n_columns + c] = c
-    for bus in cut:
-        for i in range(span[bus, 0], span[bus, 1]):
-            if local[column[i]] < 0:
-                local[column[i]], involved[width] = width, column[i]
-                width += 1
-    system = np.zeros((n_cuts, width))  # [G | R]
-    for c in range(n_cuts):
-        for i in range(span[cut[c], 0], span[cut[c], 1]):
-            system[c, local[column[i]]] = fraction[i]
-    for c in range(n_cuts):
-        # A mix sums to one, so 1 - G_cc is the sum of the rest: no cancellation.
-        system[c, c], rest = 0.0, 0.0
-        for k in range(width):
-            rest += system[c, k]
-        for k in range(width):  # a loop that touches no user is traced to nobody
-            system[c, k] = system[c, k] / rest if rest > 0 else 0.0
-        for other in range(n_cuts):
-            times, system[other, c] = system[other, c], 0.0
-            for k in range(width):
-                system[other, k] += times * system[c, k]
+    """Write one side's mixes after the first `count`; return the new count, or -1 if full.
 
-    total = np.empty(width)
-    for bus in range(len(unresolved)):
-        if not unresolved[bus]:
-            continue
-        if used + n_columns > len(column):
-            return -1
-        start = used
-        for k in range(width):
-            total[k] = 0.0
-        for i in range(span[bus, 0], span[bus, 1]):
-            k = local[column[i]]
-            if k < 0:
-                column[used], fraction[used] = column[i], fraction[i]
+    `flow` is (branch, lane) and `injection` (user, lane). `sign` is 1 to trace to the sources and
+    -1 to the sinks.
+    """
+    first_end, branch, other_bus, arrives, first_user, users = junctions
+    first, at_bus = mixes.first[group], mixes.at_bus[group, int(sign < 0)]
+    part, share, n = mixes.part, mixes.share, len(at_bus)
+    feeds, mostly_feeds = np.empty(len(branch), np.int64), np.empty(len(branch), np.bool_)
+    for e in range(len(branch)):
+        mw = load(flow, branch[e] * LANES) * (sign * arrives[e])
+        feeds[e], mostly_feeds[e] = bits_above(zero_below(mw, ZERO_MW), 0.0), added_up(mw) > ZERO_MW
+    order, first_in_loop = flow_order(junctions, feeds != 0, mostly_feeds)
+    position = np.empty(n, np.int64)
+    for i in range(n):
+        position[order[i]] = i
+
+    # By position: the MW that the bus at hand draws from the others of its loop; the share
+    # that each has from outside the loop; and where its terms in the loop's later buses lie.
+    draws, is_drawn_on = np.empty((n, LANES)), np.zeros(n, np.bool_)
+    from_outside, later = np.empty((n, LANES)), np.empty((n + 1, 2), np.int64)
+    used = first[count]
+    for loop in range(len(first_in_loop) - 1):
+        begin, end = first_in_loop[loop], first_in_loop[loop + 1]
+        spare = len(part)  # the terms in later buses are kept from the far end downwards
+        for i in range(begin, end):
+            bus, start, outside = order[i], used, spread(0.0)
+            n_inputs = first_user[bus + 1] - first_user[bus] + first_end[bus + 1] - first_end[bus]
+            if used + n_inputs + 4 * (end - begin) + len(part) - spare > spare:
+                return -1
+            for at in range(first_user[bus], first_user[bus + 1]):
+                mw = zero_below(load(injection, users[at] * LANES) * sign, ZERO_MW)
+                part[used], outside = column_of[users[at]], outside + mw
+                store(share, used * LANES, mw)
+                used += bits_above(mw, 0.0) != 0
+            lowest, highest = end, begin - 1
+            for e in range(first_end[bus], first_end[bus + 1]):
+                if not feeds[e]:
+                    continue
+                mw = zero_below(load(flow, branch[e] * LANES) * (sign * arrives[e]), ZERO_MW)
+                j = position[other_bus[e]]
+                if j < begin:
+                    part[used], outside = at_bus[other_bus[e]], outside + mw
+                    store(share, used * LANES, mw)
+                    used += 1
+                else:
+                    _draw(draws, is_drawn_on, j, mw)
+                    lowest, highest = min(lowest, j), max(highest, j)
+            if used - start == end - begin == 1 and bits_above(outside, 0.0) == _ALL_LANES:
+                at_bus[bus], used, is_drawn_on[i] = part[start], start, False  # passed on as it is
+                continue
+
+            for j in range(lowest, i):  # eliminate the loop's earlier buses
+                if not is_drawn_on[j]:
+                    continue
+                mw, is_drawn_on[j] = load(draws, j * LANES), False
+                part[used], outside = at_bus[order[j]], outside + mw * load(from_outside, j * LANES)
+                store(share, used * LANES, mw)
                 used += 1
-            elif k >= n_cuts:
-                total[k] += fraction[i]
-            else:
-                for user in range(n_cuts, width):
-                    total[user] += fraction[i] * system[k, user]
-        for k in range(n_cuts, width):
-            if total[k] > 0:
-                column[used], fraction[used] = involved[k], total[k]
+                for term in range(later[j, 0], later[j, 1]):
+                    onward = mw * load(share, term * LANES)
+                    if bits_above(onward, 0.0):
+                        _draw(draws, is_drawn_on, np.int64(part[term]), onward)
+                        highest = max(highest, np.int64(part[term]))
+            # The pivot, the throughput less what comes back to the bus, is the sum of the rest:
+            # no cancellation. Where it is zero, nothing comes in, and the mix is nobody's.
+            pivot, is_drawn_on[i], later[i, 1] = outside, False, spare
+            for j in range(i + 1, highest + 1):
+                if is_drawn_on[j]:
+                    spare -= 1
+                    part[spare], is_drawn_on[j] = j, False
+                    store(share, spare * LANES, load(draws, j * LANES))
+                    pivot = pivot + load(draws, j * LANES)
+            later[i, 0], per_mw = spare, 1.0 / larger(pivot, _TINY)
+            for term in range(start, used):
+                store(share, term * LANES, load(share, term * LANES) * per_mw)
+            for term in range(spare, later[i, 1]):
+                store(share, term * LANES, load(share, term * LANES) * per_mw)
+            store(from_outside, i * LANES, (outside + larger(_TINY - pivot, 0.0)) * per_mw)
+            at_bus[bus], count = count, count + 1
+            first[count] = used
+
+        for i in range(end - 2, begin - 1, -1):  # put in the loop's later buses
+            if later[i, 0] < later[i, 1]:
+                part[used] = at_bus[order[i]]
+                store(share, used * LANES, spread(1.0))
                 used += 1
-        span[bus, 0], span[bus, 1] = start, used
-    return used
+                for term in range(later[i, 0], later[i, 1]):
+                    part[used] = at_bus[order[part[term]]]
+                    store(share, used * LANES, load(share, term * LANES))
+                    used += 1
+                at_bus[order[i]], count = count, count + 1
+                first[count] = used
+    return count
+
+
+@vector_subroutine
+def _draw(draws: Floats, is_drawn_on: Flags, position: int, mw: Any) -> None:
+    if is_drawn_on[position]:
+        mw = mw + load(draws, position * LANES)
+    store(draws, position * LANES, mw)
+    is_drawn_on[position] = True

@@ -23,8 +23,8 @@ class Peaks(NamedTuple):
         row, branch = np.nonzero(kept)
         return cls(branch, period[row], mw[row, branch])
 
-    def merge(self, other: "Peaks") -> "Peaks":
-        both = Peaks(*(np.concatenate(pair) for pair in zip(self, other, strict=True)))
+    def merge(self, *others: "Peaks") -> "Peaks":
+        both = Peaks(*(np.concatenate(pair) for pair in zip(self, *others, strict=True)))
         kept = both.mw >= both.highest()[both.branch] - ZERO_MW
         return Peaks(both.branch[kept], both.period[kept], both.mw[kept])
 

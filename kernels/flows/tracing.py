@@ -1,34 +1,52 @@
-"""Bialek's tracing over a few periods: whose MW are on each branch, on either side."""
+"""Bialek's tracing over a batch of periods: whose MW are on each branch, on either side.
 
-from typing import NamedTuple
+    T_lut = |f_lt| * (user u's fraction of the mix at the bus that sends f_lt)
+
+On the sink side the flows are turned round. Periods are worked on in groups of `LANES`.
+"""
+
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
-from ..arrays import ZERO_MW, Floats, Ints
-from ..compiled import kernel
+from ..arrays import ZERO_MW, Flags, Floats, Ints
+from ..compiled import kernel, vector_kernel, vector_subroutine
 from ..grid import Grid
+from ..lanes import LANES, aligned_empty, bits_above, larger, load, spread, store, zero_below
 from ..network.topology import depth_first_numbering
 from ..sparse import compress
-from .mixing import Junctions, Mixes, flow_order, sweep
+from .flow_order import Junctions
+from .mixing import Amounts, Mixes, add_amount, pass_to_users, write_mixes
 
 SOURCE, SINK = 0, 1
 
+BATCH_PERIODS = 6 * LANES
+"""Periods a call."""
+
 
 class Traced(NamedTuple):
-    """``T[t, side, l, column] = mw[t, side, l] * fraction``, over that branch's span of `mixes`."""
-
-    mw: Floats  # (period, side, branch) the size of the flow
-    span: NDArray[np.uint32]  # (period, side, branch, 2) start and stop
+    flow: Floats  # (group, side, branch, lane); one side stands for both if they are alike
+    ends: Ints  # (branch, 2) from and to bus
     mixes: Mixes
+    amounts: Amounts
+    n_columns: int
+    n_periods: int
+
+    @property
+    def mw(self) -> Floats:
+        """The (period, side, branch) size of the flows."""
+        mw = _by_period(np.abs(self.flow), self.n_periods)
+        mw[mw < ZERO_MW] = 0.0
+        return np.broadcast_to(mw, (len(mw), 2, mw.shape[2]))
 
 
 class Tracer:
     """Traces flows to the users whose injections stay between `least` and `most`.
 
-    Sums are kept with one column for each side that a user can be on; `expand` lays them out as
-    (branch, side * users + user).
+    Sums have one column for each side that a user can be on; `expand` lays them out as
+    (branch, side * users + user). The MW of a user on another side are traced to nobody, as are
+    those that leave a bus at which nothing comes in.
     """
 
     def __init__(self, grid: Grid, least: Floats, most: Floats) -> None:
@@ -38,24 +56,11 @@ class Tracer:
         place = depth_first_numbering(grid)[grid.user_bus]
         by_place = np.argsort(np.r_[place, place + grid.n_buses], kind="stable")
         self.columns = by_place[on_side[by_place]]
-        self._column_of = np.zeros((2, len(place)), np.int64)
+        self._column_of = np.full((2, len(place)), len(self.columns))
         self._column_of.flat[self.columns] = np.arange(len(self.columns))
-
-        branch, buses = np.arange(grid.n_branches), np.arange(grid.n_buses + 1)
-        here = np.concatenate([grid.to_bus, grid.from_bus])
-        ends = np.c_[
-            np.tile(branch, 2),
-            np.concatenate([grid.from_bus, grid.to_bus]),
-            np.repeat([1, -1], grid.n_branches),
-        ]
-        by_bus, users = np.argsort(here, kind="stable"), np.argsort(grid.user_bus, kind="stable")
-        self._junctions = Junctions(
-            np.searchsorted(here[by_bus], buses),
-            ends[by_bus],
-            np.searchsorted(grid.user_bus[users], buses),
-            users,
-        )
-        self._mixes = Mixes(np.empty(0, np.uint32), np.empty(0))
+        self._junctions, self._ends = Junctions.of(grid), np.c_[grid.from_bus, grid.to_bus]
+        self._amounts = Amounts.zeros(len(self.columns) + 1 + 4 * grid.n_buses)
+        self._terms = np.empty(0, np.uint32), np.empty((0, LANES))
 
     @classmethod
     def for_injections(cls, grid: Grid, injection: Floats) -> "Tracer":
@@ -71,22 +76,15 @@ class Tracer:
         """
         if flow.ndim == 2:
             flow, injection = flow[:, None], injection[:, None]
-        flow = np.where(np.abs(flow) < ZERO_MW, 0.0, flow)
-        injection = np.where(np.abs(injection) < ZERO_MW, 0.0, injection)
-        shape = (len(flow), 2, self.grid.n_branches)
-        mw, span = np.empty(shape), np.empty((*shape, 2), np.uint32)
-        while not _trace(
-            self._junctions,
-            np.c_[self.grid.from_bus, self.grid.to_bus],
-            np.ascontiguousarray(flow),
-            np.ascontiguousarray(injection),
-            self._column_of,
-            len(self.columns),
-            Traced(mw, span, self._mixes),
-        ):
-            size = max(2 * len(self._mixes.column), 48 * len(flow) * self.grid.n_buses)
-            self._mixes = Mixes(np.empty(size, np.uint32), np.empty(size))
-        return Traced(mw, span, self._mixes)
+        flows, injections, n_columns = _by_lane(flow), _by_lane(injection), len(self.columns)
+        first = np.empty((len(flows), len(self._amounts.amount) + 1), np.int64)
+        at_bus = np.empty((len(flows), 2, self.grid.n_buses), np.int64)
+        while True:
+            mixes = Mixes(first, *self._terms, at_bus)
+            if _trace(self._junctions, flows, injections, self._column_of, n_columns, mixes):
+                return Traced(flows, self._ends, mixes, self._amounts, n_columns, len(flow))
+            size = max(2 * len(mixes.part), 6 * len(flows) * (len(self._ends) + n_columns + 1))
+            self._terms = np.empty(size, np.uint32), aligned_empty(size, LANES)
 
     def zeros(self, *rows: int) -> Floats:
         """Return an empty sum: (branch, column), unless other leading sizes are given."""
@@ -96,62 +94,146 @@ class Tracer:
         return compress(total, self.columns, self._column_of.size)
 
 
+def add_traced_mw(traced: Traced, weight: Floats, total: Floats, first: int = 0) -> None:
+    """Add ``sum_t weight_t T_lut`` to a (branch, column) total, whose rows start at `first`."""
+    _add_traced_mw(traced, padded(weight), first, total)
+
+
+def add_shares(traced: Traced, amount: Floats, total: Floats) -> None:
+    """Split a (period, side, branch) amount by each branch's mix; add all to a (column,) total."""
+    by_lane = _by_lane(amount)
+    by_lane[-1, ..., (traced.n_periods - 1) % LANES + 1 :] = 0.0
+    _add_shares(traced, by_lane, total.reshape(1, -1))
+
+
+def traced_fraction(traced: Traced) -> Floats:
+    """Return the (period, side, branch) part of each flow that is traced to somebody."""
+    fraction = np.empty((len(traced.flow), 2, len(traced.ends), LANES))
+    _add_up_mixes(traced, fraction)
+    return _by_period(fraction, traced.n_periods)
+
+
+def payers_mw(grid: Grid, flow: Floats, injection: Floats, is_payer: Flags) -> Floats:
+    """Return the (period, side, branch) MW of some users together. The rest is as for `trace`."""
+    tracer = Tracer(grid, -1.0 * is_payer, 1.0 * is_payer)
+    mw = np.empty((len(flow), 2, grid.n_branches))
+    for start in range(0, len(flow), BATCH_PERIODS):
+        batch = slice(start, start + BATCH_PERIODS)
+        traced = tracer.trace(flow[batch], injection[batch])
+        mw[batch] = traced.mw * traced_fraction(traced)
+    return mw
+
+
+def padded(weight: Floats) -> Floats:
+    """Return a weight for every lane: zero in those that are left over."""
+    return np.append(weight, np.zeros(-len(weight) % LANES))
+
+
+def _by_lane(values: Floats) -> Floats:
+    """Lay (period, side, element) values out as (group, side, element, lane)."""
+    by_lane = aligned_empty(-(-len(values) // LANES), *values.shape[1:], LANES)
+    _fill_lanes(np.require(values, float, "CW").reshape(len(values), -1), by_lane.reshape(-1))
+    return by_lane
+
+
+def _by_period(by_lane: Floats, n_periods: int) -> Floats:
+    shape = (len(by_lane) * LANES, *by_lane.shape[1:3])
+    return by_lane.transpose(0, 3, 1, 2).reshape(shape)[:n_periods]
+
+
 @kernel
+def _fill_lanes(values: Floats, by_lane: Floats) -> None:
+    """The last period fills the lanes that are left over."""
+    n_periods, width = values.shape
+    for start in range(0, n_periods, LANES):
+        for element in range(width):
+            for lane in range(LANES):
+                t = np.uint64(min(start + lane, n_periods - 1))
+                by_lane[np.uint64(start * width + element * LANES + lane)] = values[t, element]
+
+
+@vector_kernel
 def _trace(
     junctions: Junctions,
-    branch_ends: Ints,
     flow: Floats,
     injection: Floats,
     column_of: Ints,
     n_columns: int,
-    traced: Traced,
+    mixes: Mixes,
 ) -> bool:
-    by_bus = np.empty((len(junctions.first_end) - 1, 2), np.int64)
     used = 0
-    for t in range(len(flow)):
-        order = flow_order(junctions, flow[t, 0])
+    for group in range(len(flow)):
+        for pure in range(n_columns + 2):
+            mixes.first[group, pure] = used
+        count = n_columns + 1
         for side in range(2):
             own, sign = min(side, flow.shape[1] - 1), 1.0 - 2 * side
-            seen, users = flow[t, own], column_of[side]
-            used = sweep(
-                junctions,
-                order,
-                seen,
-                sign,
-                injection[t, own],
-                users,
-                n_columns,
-                traced.mixes,
-                used,
-                by_bus,
-            )
-            if used < 0:
+            given = flow[group, own], injection[group, own], sign, column_of[side]
+            count = write_mixes(junctions, *given, mixes, group, count)
+            if count < 0:
                 return False
-            for b in range(len(seen)):
-                bus = branch_ends[b, 0 if sign * seen[b] > 0 else 1]
-                traced.mw[t, side, b] = abs(seen[b])
-                traced.span[t, side, b, 0] = by_bus[bus, 0]
-                traced.span[t, side, b, 1] = by_bus[bus, 1 if seen[b] != 0 else 0]
+        used = mixes.first[group, count]
     return True
 
 
-@kernel
-def add_shares(traced: Traced, amount: Floats, total: Floats) -> None:
-    """Split a (period, side, branch) amount by each branch's mix, and add it to `total`.
+@vector_subroutine
+def _sent(flow: Floats, group: int, side: int, branch: int, end: int) -> Any:
+    """Return the MW that a branch's from (0) or to (1) bus sends into it, as a side sees it."""
+    row = group * flow.shape[1] + min(side, flow.shape[1] - 1)
+    signed = load(flow, (row * flow.shape[2] + branch) * LANES) * (1.0 - 2 * (side ^ end))
+    return zero_below(signed, ZERO_MW)
 
-    `total` is (branch, column), or one row to sum over branches too.
-    """
-    column, fraction = traced.mixes
-    for b in range(amount.shape[2]):
-        row = total[min(b, len(total) - 1)]
-        for t in range(len(amount)):
+
+@vector_kernel
+def _add_traced_mw(traced: Traced, weight: Floats, first: int, total: Floats) -> None:
+    flow, ends, mixes, amounts, _, _ = traced
+    at_bus, (amount, is_due) = mixes.at_bus, amounts
+    for group in range(len(flow)):
+        hours = load(weight, group * LANES)
+        for row in range(len(total) if bits_above(abs(hours), 0.0) else 0):
             for side in range(2):
-                here = amount[t, side, b]
-                if here != 0:
-                    for i in range(traced.span[t, side, b, 0], traced.span[t, side, b, 1]):
-                        row[column[i]] += here * fraction[i]
+                for end in range(2):
+                    mwh = _sent(flow, group, side, first + row, end) * hours
+                    if bits_above(abs(mwh), 0.0):
+                        add_amount(amount, is_due, at_bus[group, side, ends[first + row, end]], mwh)
+            pass_to_users(mixes, group, amounts, total, row)
 
 
-def add_traced_mw(traced: Traced, weight: Floats, total: Floats) -> None:
-    """Add ``sum_t weight_t T_lut`` to a (branch, column) total."""
-    add_shares(traced, traced.mw * weight[:, None, None], total)
+@vector_kernel
+def _add_shares(traced: Traced, by_branch: Floats, total: Floats) -> None:
+    flow, ends, mixes, amounts, _, _ = traced
+    at_bus, (amount, is_due) = mixes.at_bus, amounts
+    for group in range(len(flow)):
+        for side in range(2):
+            for b in range(len(ends)):
+                own = load(by_branch, ((group * 2 + side) * len(ends) + b) * LANES)
+                for end in range(2 if bits_above(abs(own), 0.0) else 0):
+                    sent = _sent(flow, group, side, b, end)
+                    part = own * sent / larger(sent, ZERO_MW)
+                    add_amount(amount, is_due, at_bus[group, side, ends[b, end]], part)
+        pass_to_users(mixes, group, amounts, total, np.int64(0))
+
+
+@vector_kernel
+def _add_up_mixes(traced: Traced, fraction: Floats) -> None:
+    flow, ends, (first, part, share, at_bus), _, n_columns, _ = traced
+    whole = np.empty((first.shape[1], LANES))
+    for group in range(len(flow)):
+        last = n_columns
+        for side in range(2):
+            for mix in at_bus[group, side]:
+                last = max(last, mix)
+        for mix in range(last + 1):
+            total = spread(1.0 if mix < n_columns else 0.0)
+            for term in range(first[group, mix], first[group, mix + 1]):
+                total = total + load(share, term * LANES) * load(
+                    whole, np.int64(part[term]) * LANES
+                )
+            store(whole, mix * LANES, total)
+        for side in range(2):
+            for b in range(len(ends)):
+                total = spread(0.0)
+                for end in range(2):
+                    sent, mix = _sent(flow, group, side, b, end), at_bus[group, side, ends[b, end]]
+                    total = total + load(whole, mix * LANES) * sent / larger(sent, ZERO_MW)
+                store(fraction, ((group * 2 + side) * len(ends) + b) * LANES, total)

@@ -7,6 +7,7 @@ from ...kernels.arrays import Ints
 from ...kernels.flows.reserve import reserve_terms
 from ...kernels.flows.uncertainty import add_uncertainty
 from ...scenarios.sampling import error_states
+from ..physics.forecast_errors import available_for_errors
 from .year import Year
 
 
@@ -23,7 +24,7 @@ def uncertainty_claims(year: Year, branches: Ints) -> csr_array:
         threshold, scale = reserve_terms(
             flow, model.grid.rating[branches], settings.allocation.reserve_threshold
         )
-        available = year.physics.system.available(snapshots.period)[:, unit]
+        available = available_for_errors(year.physics, snapshots)
         for t, row in enumerate(block.row.tolist()):
             if not block.weight[t]:
                 continue

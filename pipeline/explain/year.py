@@ -8,13 +8,13 @@ import xarray as xr
 from scipy.sparse import csr_array, diags_array
 
 from ...kernels.arrays import ZERO_MW, Floats, Ints
+from ...kernels.flows.tracing import payers_mw
 from ...scenarios.charging import charging_weight
 from ...scenarios.model import Model
 from ...scenarios.sampling import distinct_periods
 from ..graph.blocks import Blocks, cut
 from ..physics.interface import Snapshots
 from ..results.snapshots import stored_physics, stored_snapshots
-from .payers import OneUserTracer, everyones_mw
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,8 @@ class Year:
         self.model, self.dataset, self.user = model, dataset, user
         self.physics = stored_physics(model)
         self.weight = charging_weight(model.periods, model.settings.allocation.peak_periods)
-        self._tracer = None if user is None else OneUserTracer(model.grid, user)
+        users = np.arange(len(model.grid.user_bus))
+        self._everyone, self._is_payer = users >= 0, (users == user) | (user is None)
         self._traced: dict[int, csr_array] = {}  # one user reaches few branches
 
         shape, n_periods = (2, model.grid.n_branches), len(model.periods)
@@ -55,7 +56,8 @@ class Year:
             flow, injection = block.snapshots.flow, block.snapshots.injection
             everyone = block.own_mw
             if user is not None:
-                everyone = everyones_mw(self.physics.traceable(block.snapshots)[0])
+                traceable = self.physics.traceable(block.snapshots)
+                everyone = payers_mw(model.grid, *traceable, self._everyone)
             self.usage += np.einsum("t,tsb->sb", block.row_weight, block.own_mw)
             self.all_usage += np.einsum("t,tsb->sb", block.row_weight, everyone)
             self.peak_mw = np.maximum(self.peak_mw, np.abs(flow).max(axis=0))
@@ -74,13 +76,13 @@ class Year:
                 mw = self._traced[periods.start].toarray().reshape(len(distinct), 2, -1)
             else:
                 mw = self.own_mw(*self.physics.traceable(snapshots))
-                if self._tracer:
+                if self.user is not None:
                     self._traced[periods.start] = csr_array(mw.reshape(len(mw), -1))
             yield Block(periods, row, self.weight[periods], snapshots, mw)
 
     def own_mw(self, flow: Floats, injection: Floats) -> Floats:
         """Return the (period, side, branch) MW that are traced to the payers."""
-        return self._tracer.own_mw(flow, injection) if self._tracer else everyones_mw(flow)
+        return payers_mw(self.model.grid, flow, injection, self._is_payer)
 
     def priced_usage(self, per_mwh: Floats) -> Floats:
         """Return (..., period) money, for (..., side, branch) prices of a traced MWh."""

@@ -6,13 +6,9 @@ import numpy as np
 
 from ...kernels.ac.circuit import Circuit
 from ...kernels.ac.losses import lossless_flows
-from ...kernels.ac.outage_sums import add_outage_flows
 from ...kernels.ac.solved_point import SolvedPoint
 from ...kernels.arrays import Floats, Ints
 from ...kernels.dispatch.both_ways import Solved
-from ...kernels.flows.outages import OutageSums
-from ...kernels.flows.reserve import reserve_terms
-from ...kernels.flows.tracing import Traced, add_traced_mw
 from ...kernels.grid import AcData
 from ...kernels.network.outage_set import OutageSet
 from ...scenarios.system import System
@@ -44,31 +40,6 @@ class AcPhysics:
         losses = self.analysis.losses
         flow = [lossless_flows(grid, *row, losses) for row in zip(end_mw, injection, strict=True)]
         return np.array(flow), np.stack([injection, injection], axis=1)
-
-    def scan_outages(
-        self,
-        day: Snapshots,
-        weight: Floats,
-        outages: slice,
-        rates: Floats,
-        intact_peak: Floats,
-        reserve_threshold: float,
-        traced: Traced,
-        sums: OutageSums,
-    ) -> tuple[Floats, Ints]:
-        lost = self.factors.outages[outages]
-        threshold, scale = reserve_terms(day.flow, self.grid.rating, reserve_threshold)
-        worst, fallbacks = np.empty_like(day.flow), []
-        for t, period in enumerate(day.period.tolist()):
-            after, fell_back = self._after_outages(day[t : t + 1], lost)
-            fallbacks += [(period, k) for k in fell_back.tolist()]
-            after = np.abs(after)
-            worst[t] = after.max(axis=0, initial=0.0)
-            own = Traced(traced.mw[t : t + 1], traced.span[t : t + 1], traced.mixes)
-            mw = np.zeros(sums.contribution.shape[1:])
-            add_traced_mw(own, weight[t : t + 1], mw)
-            add_outage_flows(after, threshold[t], scale[t], mw[lost], rates, intact_peak, sums)
-        return worst, np.array(fallbacks, dtype=np.int64).reshape(-1, 2)
 
     def outage_flows(self, snapshots: Snapshots, lost: Ints) -> Floats:
         flows = np.empty((len(snapshots.period), len(lost), self.grid.n_branches))

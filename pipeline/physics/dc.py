@@ -7,8 +7,6 @@ import numpy as np
 
 from ...kernels.arrays import Floats, Ints
 from ...kernels.dispatch.both_ways import Solved
-from ...kernels.flows.outages import OutageSums, scan_outages
-from ...kernels.flows.tracing import Traced
 from ...kernels.grid import Grid
 from ...kernels.network.balancing import (
     distributed_balancing,
@@ -56,32 +54,6 @@ class DcPhysics:
 
     def traceable(self, snapshots: Snapshots) -> tuple[Floats, Floats]:
         return snapshots.flow, snapshots.injection
-
-    def scan_outages(
-        self,
-        day: Snapshots,
-        weight: Floats,
-        outages: slice,
-        rates: Floats,
-        intact_peak: Floats,
-        reserve_threshold: float,
-        traced: Traced,
-        sums: OutageSums,
-    ) -> tuple[Floats, Ints]:
-        lost, lodf = self.factors.outages[outages], self.lodf(outages)
-        worst = scan_outages(
-            self.grid,
-            day.flow,
-            weight,
-            lost,
-            lodf,
-            rates,
-            intact_peak,
-            reserve_threshold,
-            traced,
-            sums,
-        )
-        return worst, np.zeros((0, 2), np.int64)
 
     def outage_flows(self, snapshots: Snapshots, lost: Ints) -> Floats:
         return self.flows_after(snapshots, OutageSet.singles(lost))

@@ -8,8 +8,6 @@ import numpy as np
 
 from ...kernels.arrays import Floats, Ints, empty_by_default
 from ...kernels.dispatch.both_ways import Solved
-from ...kernels.flows.outages import OutageSums
-from ...kernels.flows.tracing import Traced
 from ...kernels.network.factors import Factors
 from ...kernels.network.outage_set import OutageSet
 from ...scenarios.model import Model, Periods
@@ -23,11 +21,14 @@ class Analysis:
     balancing: str = "distributed"
     uncertain: Ints = empty_by_default(np.int64)  # the units with a forecast error
     losses: str = "average"
+    committed: Ints = empty_by_default(np.int64)  # those of `uncertain` that the schedule switches
 
     @classmethod
     def of(cls, model: Model) -> "Analysis":
         settings = model.settings
-        return cls(settings.network.balancing, model.errors.unit, settings.tracing.losses)
+        unit = model.errors.unit
+        committed = np.intersect1d(unit, model.commitment.unit)
+        return cls(settings.network.balancing, unit, settings.tracing.losses, committed)
 
     @classmethod
     def without_sensitivities(cls, model: Model) -> "Analysis":
@@ -72,22 +73,6 @@ class Physics(Protocol):
 
     def traceable(self, snapshots: Snapshots) -> tuple[Floats, Floats]:
         """Return lossless flows and injections, for `Tracer.trace`."""
-
-    def scan_outages(
-        self,
-        day: Snapshots,
-        weight: Floats,
-        outages: slice,
-        rates: Floats,
-        intact_peak: Floats,
-        reserve_threshold: float,
-        traced: Traced,
-        sums: OutageSums,
-    ) -> tuple[Floats, Ints]:
-        """Do as `kernels.flows.outages.scan_outages` does, for a slice of `factors.outages`.
-
-        Also returns the (period, lost branch) pairs that fell back to DC.
-        """
 
     def outage_flows(self, snapshots: Snapshots, lost: Ints) -> Floats:
         """Return (period, outage, branch) flows."""

@@ -4,6 +4,7 @@ import numpy as np
 
 from ...kernels.arrays import Floats, Ints
 from ...kernels.flows.states import States
+from .forecast_errors import available_for_errors
 from .interface import Physics, Snapshots
 
 
@@ -12,7 +13,7 @@ def state_flows(
 ) -> Floats:
     """Return (period, state, branch) flows for some of the states."""
     system, unit = physics.system, physics.analysis.uncertain
-    available = system.periods.available.at(snapshots.period)[:, unit]
+    available = available_for_errors(physics, snapshots)
     flows = []
     for row, period in enumerate(snapshots.period.tolist()):
         moves = states.moves(

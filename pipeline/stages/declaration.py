@@ -54,7 +54,7 @@ def published_stages(model: Model, system: System, request: Request) -> list[Sta
 
     outages = Outages.of(model, dispatch)
     uncertainty = Uncertainty.of(model, dispatch)
-    peaks = BranchPeaks.of(model, dispatch, outages)
+    peaks = BranchPeaks.of(model, dispatch)
     costs = Costs.of(model, outages)
 
     rankings = Rankings.of(model, held_storage, every_index=bool(request.filter_counts))
@@ -65,7 +65,7 @@ def published_stages(model: Model, system: System, request: Request) -> list[Sta
     year = YearSums(dispatch, outages, uncertainty, critical, declared, rates)
     allocation = Allocation.of(model, year, costs, request.arrays)
 
-    thermal = Thermal.of(model, dispatch, outages, peaks, costs)
+    thermal = Thermal.of(model, dispatch, outages, costs)
     growth = Growth.of(model, held_storage)
     increments = Increments.of(model, growth)
     economic = Economic.of(model, growth, increments, costs)

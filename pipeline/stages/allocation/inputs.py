@@ -36,7 +36,7 @@ class YearSums:
     @cached_property
     def energy(self) -> Floats:
         """(side, user) MWh. If nothing flows at all, a side's users count equally."""
-        energy = self.dispatch.total.energy
+        energy = self.outages.total.users.energy
         is_unit = np.arange(energy.shape[1]) < len(self.grid.unit_bus)
         equal = np.stack([is_unit | ~is_unit.any(), ~is_unit | is_unit.all()])
         energy = energy * (energy >= ZERO_MW * self.dispatch.system.periods.weight.min())

@@ -75,7 +75,7 @@ class UserTables(TableStage):
         load_factor, unconstrained = ratio(
             total.net_mwh / system.periods.weight.sum(), size, np.nan
         )
-        charge = self.allocation.year.outages.tracing.total.congestion_charge[
+        charge = self.allocation.year.outages.total.users.congestion_charge[
             RULES.index(self.congestion_rule)
         ]
         priced = 1.0 if system.dispatch.mode == "optimal" else np.nan

@@ -1,53 +1,61 @@
-"""Every branch outage in every period, reduced to peaks and reserve sums."""
+"""Trace every period and take every outage in it: usage, peaks and reserve sums, in one pass."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, vstack
 
-from ....kernels.arrays import ZERO_MW, Flags, Floats, Ints
-from ....kernels.flows.outages import BATCH_PERIODS, OutageSums
+from ....kernels.arrays import Floats, Ints
 from ....kernels.flows.peaks import Peaks
-from ....kernels.flows.tracing import Tracer
+from ....kernels.flows.tracing import BATCH_PERIODS, Tracer, add_traced_mw
+from ....kernels.network.topologies import Topology
+from ....kernels.sparse import compress
+from ....scenarios.charging import charging_weight
 from ....scenarios.model import Model
-from ...graph.blocks import Blocks, cut
-from ...graph.merging import joined, merged_by
+from ....scenarios.system import outage_rates
+from ...graph.blocks import OutageBlocks, cut
+from ...graph.grouped import GroupedStage
 from ...physics import Analysis
+from ...physics.interface import Snapshots
 from ..dispatch.dispatch import Dispatch
 from .analysed import FlowStage
-from .tracing import Tracing
+from .scans import Scan
+from .sums import BranchBlock, BranchSums, PostOutageSums
+from .users import UserShares
 
 
-@dataclass(frozen=True)
-class BranchSums:
-    """Some branches' rows. Users' columns are ``side * users + user``."""
-
-    usage: csr_array
-    contribution: dict[str, csr_array]
-    peak: csr_array  # (branch, outage) ``m_lk``, at least wherever it passes ``m_l``
+class Block(NamedTuple):
+    branches: slice  # monitored
+    outages: slice
+    periods: slice  # of the dispatch's blocks
 
 
-@dataclass(frozen=True)
-class PostOutageSums:
-    # (branch, side * users + user) reserve sums: "weighted" by the outage rates, or "unweighted".
-    contribution: dict[str, csr_array]
-    # (branch, outage) ``m_lk``, wherever it ties with or passes the intact peak.
-    peak: csr_array = merged_by(lambda first, second: first.maximum(second))
-    peaks: Peaks = merged_by(Peaks.merge)  # over the intact network and all outages
-    insecure: Flags = merged_by(np.maximum)  # (period,)
-    fallbacks: Ints = joined()  # (period, lost branch) pairs that AC left to DC
+class _Periods(NamedTuple):
+    """One of the dispatch's blocks, without its repeats."""
+
+    position: int
+    snapshots: Snapshots
+    weight: Floats
+    repeat: Ints  # each period's row
+    flow: Floats  # lossless
+    injection: Floats
 
 
 @dataclass(frozen=True, eq=False)
-class Outages(FlowStage[tuple[slice, slice], PostOutageSums]):
-    name = "outages"
+class Outages(FlowStage[Block, PostOutageSums], GroupedStage[Block, PostOutageSums]):
+    """Each block of monitored branches owns its rows of the sums: read them by `of_branches`."""
 
-    outage_rate: Floats  # (branch,)
+    name, fan_in = "outages", 4
+
+    charging_weight: Floats  # (period,)
+    outage_rate: Floats  # by position in `System.outages`
+    resistance: Floats
     reserve_threshold: float
     weightings: tuple[str, ...]
-    block_outages: int
-    tracing: Tracing
+    sizes: OutageBlocks
 
     @classmethod
     def of(cls, model: Model, dispatch: Dispatch) -> "Outages":
@@ -55,60 +63,139 @@ class Outages(FlowStage[tuple[slice, slice], PostOutageSums]):
         return cls(
             dispatch,
             Analysis.without_sensitivities(model),
-            model.assets.outage_rate,
+            charging_weight(model.periods, settings.peak_periods),
+            outage_rates(model, dispatch.system.outages),
+            model.ac.resistance,
             settings.reserve_threshold,
             ("weighted", "unweighted")[: 1 + ("reserve-unweighted" in settings.methods)],
-            Blocks.of(model).outages,
-            Tracing.of(model, dispatch),
+            OutageBlocks.of(model, len(dispatch.system.outages)),
         )
+
+    @cached_property
+    def branch_blocks(self) -> list[slice]:
+        return cut(self.grid.n_branches, self.sizes.branches)
 
     @property
-    def usage(self) -> csr_array:
-        return self.tracing.total.usage
+    def n_groups(self) -> int:
+        return len(self.branch_blocks)
 
-    def of_branches(self, block: slice) -> BranchSums:
-        contribution = {name: rows[block] for name, rows in self.total.contribution.items()}
-        return BranchSums(self.usage[block], contribution, self.total.peak[block])
+    def blocks(self) -> Sequence[Block]:
+        return [
+            Block(branches, outages, periods)
+            for branches in self.branch_blocks
+            for outages in cut(len(self.system.outages), self.sizes.outages)
+            for periods in cut(len(self.dispatch.cuts), self.sizes.period_blocks)
+        ]
 
-    def blocks(self) -> Sequence[tuple[slice, slice]]:
-        outages = cut(len(self.system.factors.outages), self.block_outages)
-        return [(periods, some) for some in outages for periods in self.dispatch.cuts]
+    def compute(self, block: Block) -> PostOutageSums:
+        branches, outages, _ = block
+        system, n_cases = self.system, len(self.system.outages) + 1
+        read = [self._read(position) for position in range(len(self.dispatch.cuts))[block.periods]]
+        scan = self._scan(block, read)
+        tracer, usage = scan.tracer, scan.tracer.zeros(branches.stop - branches.start)
+        users = UserShares(system, self.resistance, tracer)
+        insecure, cases = np.zeros(len(system.periods), bool), [self._intact_cases(branches)]
+        for position, snapshots, weight, repeat, flow, injection in read:
+            periods = self.dispatch.cuts[position]
+            charged = np.bincount(repeat, self.charging_weight[periods]).astype(float)
+            congestion = self.dispatch.of_block(position).hourly_congestion or {}
+            is_insecure = np.zeros(len(weight), bool)
+            for rows, topology in self._batches(snapshots.period):
+                batch, traced = snapshots[rows], tracer.trace(flow[rows], injection[rows])
+                # What does not depend on the outages is added by the first block of them.
+                if outages.start == 0:
+                    add_traced_mw(traced, charged[rows], usage, branches.start)
+                if outages.start == branches.start == 0:
+                    by_rule = {rule: cost[rows] for rule, cost in congestion.items()}
+                    users.add(batch, traced, weight[rows], charged[rows], by_rule)
+                if topology:
+                    is_insecure[rows], found = (
+                        scan.add_ac(batch, traced, charged[rows])
+                        if system.ac
+                        else scan.add_dc(topology, batch, traced, charged[rows])
+                    )
+                    case = batch.period[found.row] * n_cases + outages.start + found.outage + 1
+                    cases.append(Peaks(branches.start + found.branch, case, found.mw))
+            insecure[periods] = is_insecure[repeat]
 
-    def compute(self, block: tuple[slice, slice]) -> PostOutageSums:
-        periods, outages = block
-        grid, physics = self.grid, self.physics
-        snapshots, weight, repeat = self.dispatch.distinct_snapshots(periods)
-        lost, intact_peak = physics.factors.outages[outages], self.dispatch.total.peaks.highest()
-        rates = np.stack([self.outage_rate[lost], np.ones(len(lost))])[: len(self.weightings)]
-        flow, injection = physics.traceable(snapshots)
-        tracer = Tracer.for_injections(grid, injection)
-        sums = OutageSums(
-            np.zeros((len(lost), grid.n_branches)), tracer.zeros(len(rates), grid.n_branches)
+        worst = np.zeros(self.grid.n_branches)
+        worst[branches] = scan.sums.worst
+        sums = BranchSums(
+            tracer.expand(usage),
+            dict(zip(self.weightings, map(tracer.expand, scan.sums.reserve), strict=True)),
+            compress(scan.sums.peak, np.arange(outages.start, outages.stop), n_cases - 1),
         )
-        worst, fallbacks = np.empty_like(snapshots.flow), []
-        for day in cut(len(weight), BATCH_PERIODS):
-            traced = tracer.trace(flow[day], injection[day])
-            worst[day], fell_back = physics.scan_outages(
-                snapshots[day],
-                weight[day],
-                outages,
-                rates,
-                intact_peak,
-                self.reserve_threshold,
-                traced,
-                sums,
-            )
-            fallbacks.append(fell_back)
-
-        insecure = np.zeros(len(self.system.periods), dtype=bool)
-        overloads = np.asarray((worst > grid.emergency_rating + ZERO_MW).any(axis=1))
-        insecure[periods] = overloads[repeat]
-        peak = csr_array(sums.peak).T.tocsr()
-        shape = (grid.n_branches, len(physics.factors.outages))
         return PostOutageSums(
-            dict(zip(self.weightings, map(tracer.expand, sums.contribution), strict=True)),
-            csr_array((peak.data, peak.indices + outages.start, peak.indptr), shape=shape),
-            Peaks.of(np.maximum(worst, np.abs(snapshots.flow)), snapshots.period),
+            users.total(),
+            cases[0].merge(*cases[1:]),
+            n_cases,
+            worst,
             insecure,
-            np.concatenate(fallbacks),
+            np.array(scan.fallbacks, np.int64).reshape(-1, 2) + np.array([0, outages.start]),
+            BranchBlock(branches.start, sums),
+        )
+
+    def _read(self, position: int) -> _Periods:
+        snapshots, weight, repeat = self.dispatch.distinct_snapshots(self.dispatch.cuts[position])
+        return _Periods(position, snapshots, weight, repeat, *self.physics.traceable(snapshots))
+
+    def _scan(self, block: Block, read: list[_Periods]) -> Scan:
+        by_user = [periods.injection.reshape(-1, len(self.grid.user_bus)) for periods in read]
+        extremes = np.array([(rows.min(axis=0), rows.max(axis=0)) for rows in by_user])
+        rate = self.outage_rate[block.outages]
+        return Scan(
+            self.physics,
+            Tracer.for_injections(self.grid, extremes),
+            block.branches,
+            self.system.outages[block.outages],
+            np.stack([rate, np.ones(len(rate))])[: len(self.weightings)],
+            self.dispatch.total.peaks.highest()[block.branches],
+            self.reserve_threshold,
+        )
+
+    def _batches(self, period: Ints) -> Iterator[tuple[Ints | slice, Topology | None]]:
+        """Yield rising rows that share a topology, and that; None if there are no outages."""
+        size = 1 if self.system.ac else BATCH_PERIODS
+        if not len(self.system.outages):
+            yield from ((rows, None) for rows in cut(len(period), size))
+            return
+        for rows, topology in self.system.by_topology(period):
+            for some in cut(len(rows), size):
+                yield some if len(rows) == len(period) else rows[some], topology
+
+    def _intact_cases(self, branches: slice) -> Peaks:
+        branch, period, mw = self.dispatch.total.peaks
+        own = (branches.start <= branch) & (branch < branches.stop)
+        return Peaks(branch[own], period[own] * (len(self.system.outages) + 1), mw[own])
+
+    @cached_property
+    def _branch_block(self) -> Callable[[int], BranchSums]:
+        @lru_cache(maxsize=2)
+        def read(group: int) -> BranchSums:
+            block = self.of_group(group).block
+            assert block is not None
+            return block.sums
+
+        return read
+
+    @cached_property
+    def usage(self) -> csr_array:
+        """Every branch's row."""
+        rows = [self._branch_block(group).usage for group in range(self.n_groups)]
+        return csr_array(vstack(rows, "csr"))
+
+    def of_branches(self, branches: slice) -> BranchSums:
+        size, start, stop = self.sizes.branches, branches.start, branches.stop
+        parts = [
+            (self._branch_block(group), slice(max(start - group * size, 0), stop - group * size))
+            for group in range(start // size, max(-(-stop // size), 1))
+        ]
+
+        def stacked(pick: Callable[[BranchSums], csr_array]) -> csr_array:
+            return csr_array(vstack([pick(sums)[rows] for sums, rows in parts], "csr"))
+
+        return BranchSums(
+            stacked(lambda sums: sums.usage),
+            {n: stacked(lambda sums, n=n: sums.contribution[n]) for n in self.weightings},  # type: ignore[misc]
+            stacked(lambda sums: sums.peak),
         )

@@ -5,12 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ....kernels.arrays import ZERO_MW
+from ....kernels.arrays import ZERO_MW, Floats, Ints, Texts
+from ....kernels.network.topology import splitting_branches
 from ....kernels.pricing.congestion import RULES
 from ....kernels.pricing.ledger import ratio
 from ....scenarios.model import Labels, Model
 from ....scenarios.phrases import counted, some
-from ....scenarios.system import System
+from ....scenarios.system import System, outage_names
 from ...graph.tables import Columns, Tables, TableStage
 from ..allocation.costs import Costs
 from ..dispatch.dispatch import Dispatch
@@ -31,6 +32,9 @@ class BranchTables(TableStage):
     peaks: BranchPeaks
     costs: Costs
     labels: Labels
+    outage_names: Texts
+    left_out: Texts  # the listed contingencies that would split an island
+    branch_outage_rate: Floats
     congestion_rule: str
 
     @classmethod
@@ -43,8 +47,10 @@ class BranchTables(TableStage):
         peaks: BranchPeaks,
         costs: Costs,
     ) -> "BranchTables":
-        rule = model.settings.congestion.rule
-        return cls(dispatch, outages, uncertainty, peaks, costs, model.labels, rule)
+        outage_set, stages = dispatch.system.outages, (dispatch, outages, uncertainty, peaks, costs)
+        left_out = np.delete(model.contingencies.id, outage_set.listed[outage_set.listed >= 0])
+        names = model.labels, outage_names(model, outage_set), left_out
+        return cls(*stages, *names, model.assets.outage_rate, model.settings.congestion.rule)
 
     @property
     def system(self) -> System:
@@ -71,10 +77,16 @@ class BranchTables(TableStage):
             )
 
     def _assumptions(self) -> Iterator[str]:
-        if len(splitting := np.delete(self.labels.branch, self.system.factors.outages)):
+        splitting = self.labels.branch[splitting_branches(self.system.grid)]
+        if len(splitting) and self.system.singles and self.system.grid.has_impedances:
             yield (
                 f"The post-outage flows leave out the loss of {some(splitting, 'branch')}, "
                 "which would split an island (branches table, splits_island)."
+            )
+        if len(self.left_out) and self.system.grid.has_impedances:
+            yield (
+                f"The post-outage flows leave out {some(self.left_out, 'listed contingency')}, "
+                "which would split an island."
             )
         if self.uncertainty.states.is_sampled:
             count = self.uncertainty.settings.max_states
@@ -97,7 +109,7 @@ class BranchTables(TableStage):
             "annual_cost": self.costs.total.annual_cost,
             "peak_flow_mw": peak,
             "peak_outage_flow_mw": outage_peak,
-            "worst_outage": np.append(labels.branch, "")[at_peak.worst_outage],
+            "worst_outage": np.append(self.outage_names, "")[self.outages.total.worst_outage()],
             "congested_hours": dispatch.congested_hours * priced,
             "congestion_cost": congestion * priced,
             "overload_probability": at_peak.overload_probability,
@@ -105,13 +117,14 @@ class BranchTables(TableStage):
                 np.isfinite(grid.emergency_rating), grid.emergency_rating, np.nan
             ),
             "security_factor": ratio(outage_peak, peak, np.nan),
-            "forced_outage_rate": self.outages.outage_rate,
-            "splits_island": ~np.isin(np.arange(grid.n_branches), self.system.factors.outages),
+            "forced_outage_rate": self.branch_outage_rate,
+            "splits_island": splitting_branches(grid),
             "owner": labels.branch_owner,
         }
 
     def _distributions(self) -> Columns:
-        branch, period, flow, probability = self.peaks.total.distribution.T
+        points = self.peaks.total.distribution
+        branch, period, flow, probability = points[np.argsort(points[:, 0], kind="stable")].T
         return {
             "branch": self.labels.branch[branch.astype(int)],
             "period": period.astype(int),
@@ -121,28 +134,22 @@ class BranchTables(TableStage):
 
     def _outage_impacts(self) -> Columns:
         """The outages that raise each branch's peak the most, and their weights in `margin`."""
-        peaks, lost = self.outages.total.peak, self.system.factors.outages
-        intact, rate = self.dispatch.total.peaks.highest(), self.outages.outage_rate[lost]
-        rows = [np.zeros((0, 5))]
-        for branch in range(peaks.shape[0]):
-            own = slice(*peaks.indptr[branch : branch + 2])
-            outage, rise = peaks.indices[own], peaks.data[own] - intact[branch]
-            outage, rise = outage[rise >= ZERO_MW], rise[rise >= ZERO_MW]
-            share = ratio(rise * rate[outage], rise @ rate[outage])
-            top = np.argsort(-rise.round(6), kind="stable")[:_IMPACTS_PER_BRANCH]
-            rows.append(
-                np.c_[
-                    np.full(len(top), branch),
-                    lost[outage[top]],
-                    rise[top] + intact[branch],
-                    rise[top],
-                    share[top],
-                ]
-            )
+        intact, rows = self.dispatch.total.peaks.highest(), [np.zeros((0, 5))]
+        for block in self.outages.branch_blocks:
+            peaks = self.outages.of_branches(block).peak
+            for row, branch in enumerate(range(block.start, block.stop)):
+                own = slice(*peaks.indptr[row : row + 2])
+                outage, rise = peaks.indices[own], peaks.data[own] - intact[branch]
+                outage, rise = outage[rise >= ZERO_MW], rise[rise >= ZERO_MW]
+                weighted, top = rise * self.outages.outage_rate[outage], _largest(rise.round(6))
+                found = np.empty((5, len(top)))
+                found[0], found[1], found[2] = branch, outage[top], rise[top] + intact[branch]
+                found[3], found[4] = rise[top], weighted[top] / (weighted.sum() or 1.0)
+                rows.append(found.T)
         table, names = np.concatenate(rows).T, self.labels.branch
         return {
             "branch": names[table[0].astype(int)],
-            "outage": names[table[1].astype(int)],
+            "outage": self.outage_names[table[1].astype(int)],
             **dict(zip(("peak_flow_mw", "rise_mw", "margin_share"), table[2:], strict=True)),
         }
 
@@ -156,5 +163,12 @@ class BranchTables(TableStage):
         )
         return {
             "period": np.r_[periods, pairs[:, 0]],
-            "outage": np.r_[np.full(len(periods), ""), self.labels.branch[pairs[:, 1]]],
+            "outage": np.r_[np.full(len(periods), ""), self.outage_names[pairs[:, 1]]],
         }
+
+
+def _largest(values: Floats) -> Ints:
+    """Return the positions of the largest few, in falling order and ties first come."""
+    rank = max(len(values) - _IMPACTS_PER_BRANCH, 0)
+    kept = np.flatnonzero(values >= (np.partition(values, rank)[rank] if rank else -np.inf))
+    return kept[np.argsort(-values[kept], kind="stable")[:_IMPACTS_PER_BRANCH]]

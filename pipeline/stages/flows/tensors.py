@@ -63,10 +63,10 @@ class OutageFlows(FlowTensor):
         return cls(dispatch, Analysis.without_sensitivities(model))
 
     def n_cases(self) -> int:
-        return len(self.system.factors.outages)
+        return len(self.system.outages)
 
     def flows(self, snapshots: Snapshots, cases: slice) -> Floats:
-        return self.physics.outage_flows(snapshots, self.system.factors.outages[cases])
+        return self.physics.flows_after(snapshots, self.system.outages[cases])
 
 
 @dataclass(frozen=True, eq=False)

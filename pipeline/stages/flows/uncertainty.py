@@ -10,11 +10,13 @@ from ....kernels.arrays import Floats
 from ....kernels.flows.reserve import reserve_terms
 from ....kernels.flows.states import States
 from ....kernels.flows.uncertainty import add_uncertainty
+from ....scenarios.charging import charging_weight
 from ....scenarios.model import ForecastErrors, Model
 from ....scenarios.sampling import error_states
 from ....scenarios.settings import UncertaintySettings
 from ...graph.blocks import Blocks, cut
 from ...physics import Analysis
+from ...physics.forecast_errors import available_for_errors
 from ..dispatch.dispatch import Dispatch
 from .analysed import FlowStage
 
@@ -28,6 +30,7 @@ class UncertaintySums:
 class Uncertainty(FlowStage[tuple[slice, slice], UncertaintySums]):
     name = "uncertainty"
 
+    charging_weight: Floats  # (period,)
     errors: ForecastErrors
     settings: UncertaintySettings
     reserve_threshold: float
@@ -38,6 +41,7 @@ class Uncertainty(FlowStage[tuple[slice, slice], UncertaintySums]):
         return cls(
             dispatch,
             Analysis.of(model),
+            charging_weight(model.periods, model.settings.allocation.peak_periods),
             model.errors,
             model.settings.uncertainty.model_copy(update={"states": None}),
             model.settings.allocation.reserve_threshold,
@@ -58,18 +62,19 @@ class Uncertainty(FlowStage[tuple[slice, slice], UncertaintySums]):
         periods, some = block
         system, unit, states = self.system, self.errors.unit, self.states
         total = np.zeros((system.grid.n_branches, len(unit)))
-        if not len(unit):
+        weight = self.charging_weight[periods]
+        if not (len(unit) and weight.any()):
             return UncertaintySums(total)
-        snapshots, weight, rows = self.dispatch.distinct_snapshots(periods)
+        snapshots, _, rows = self.dispatch.distinct_snapshots(periods)
         period = snapshots.period
         if states.is_sampled:  # a repeated period still has states of its own
-            period, weight = np.arange(periods.start, periods.stop), system.periods.weight[periods]
+            period = np.arange(periods.start, periods.stop)
         else:
-            rows = np.arange(len(period))
+            weight, rows = np.bincount(rows, weight).astype(float), np.arange(len(period))
         flow, output = snapshots.flow, snapshots.injection[:, unit]
         threshold, scale = reserve_terms(flow, system.grid.rating, self.reserve_threshold)
         available, capacity = (
-            system.periods.available.at(snapshots.period)[:, unit],
+            available_for_errors(self.physics, snapshots),
             system.units.capacity[unit],
         )
         probability, as_share = (
@@ -77,6 +82,8 @@ class Uncertainty(FlowStage[tuple[slice, slice], UncertaintySums]):
             self.settings.contribution == "share",
         )
         for t, row, hours in zip(period.tolist(), rows.tolist(), weight, strict=True):
+            if hours == 0:
+                continue
             moves = np.ascontiguousarray(
                 states.moves(t, output[row], capacity, available[row])[:, some]
             )

@@ -17,7 +17,6 @@ from ....graph.stage import Stage
 from ...allocation.costs import Costs
 from ...dispatch.dispatch import Dispatch
 from ...flows.outages import Outages
-from ...flows.peaks import BranchPeaks
 from ..technologies import basis_mw
 from .peak_periods import PeakPeriods
 
@@ -42,12 +41,12 @@ class Thermal(Stage[slice, ThermalLric]):
 
     @classmethod
     def of(
-        cls, model: Model, dispatch: Dispatch, outages: Outages, peaks: BranchPeaks, costs: Costs
+        cls, model: Model, dispatch: Dispatch, outages: Outages, costs: Costs
     ) -> "Thermal | None":
         lric = model.settings.lric
         if "thermal" not in lric.triggers:
             return None
-        periods = PeakPeriods.of(model, dispatch, outages, peaks)
+        periods = PeakPeriods.of(model, dispatch, outages)
         common = periods, costs, model.settings.finance.discount_rate, lric.growth
         if lric.form == "paper":
             return PaperThermal(*common, lric.increment_mw or 1.0)

@@ -19,7 +19,6 @@ from ....physics import Analysis
 from ...dispatch.dispatch import Dispatch
 from ...flows.analysed import FlowStage
 from ...flows.outages import Outages
-from ...flows.peaks import BranchPeaks
 from ..technologies import Technologies
 from .cases import AcCases, DcCases, cases_of
 
@@ -38,13 +37,11 @@ class PeakPeriods(FlowStage[slice, LoadingTerms]):
     technology: Texts  # (unit,)
 
     @classmethod
-    def of(
-        cls, model: Model, dispatch: Dispatch, outages: Outages, peaks: BranchPeaks
-    ) -> "PeakPeriods":
+    def of(cls, model: Model, dispatch: Dispatch, outages: Outages) -> "PeakPeriods":
         lric, technology = model.settings.lric, model.labels.technology
         common = dispatch, Analysis.of(model), outages if lric.security else None, technology
         if lric.form == "paper":
-            return FirstPeak(*common, peaks)
+            return FirstPeak(*common)
         return NearPeak(*common, lric.peak_band, Blocks.of(model).outages)
 
     @property
@@ -70,8 +67,6 @@ class FirstPeak(PeakPeriods):
 
     name = "first-peak"
 
-    peaks: BranchPeaks
-
     @property
     def _peaks(self) -> Peaks:
         return self.outages.total.peaks if self.outages else self.dispatch.total.peaks
@@ -86,8 +81,7 @@ class FirstPeak(PeakPeriods):
         branch = np.flatnonzero(is_here)
         case = np.full(len(branch), INTACT)
         if self.outages:
-            lost = self.peaks.total.worst_outage[branch]
-            case = np.where(lost < 0, INTACT, np.searchsorted(self.system.factors.outages, lost))
+            case = self.outages.total.worst_outage()[branch]
 
         period, row = np.unique(first[branch], return_inverse=True)
         snapshots = self.dispatch.snapshots(period)
@@ -109,9 +103,7 @@ class NearPeak(PeakPeriods):
     @cached_property
     def loading(self) -> Floats:
         intact, grid = self.dispatch.total.peaks.highest(), self.grid
-        after = 0 * intact
-        if self.outages and self.outages.total.peak.shape[1]:
-            after = self.outages.total.peak.max(axis=1).toarray().ravel()
+        after = self.outages.total.peak_after_outage if self.outages else 0 * intact
         return peak_loading(intact, after, grid.rating, grid.emergency_rating)
 
     def compute(self, block: slice) -> LoadingTerms:
