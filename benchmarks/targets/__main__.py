@@ -2,7 +2,7 @@ import argparse
 import tempfile
 from pathlib import Path
 
-from . import filtering, lric, overhead, roofline, scale, small
+from . import filtering, lric, outages, overhead, roofline, scale, small
 from .bench import Bench
 
 BENCHMARKS = {
@@ -11,6 +11,8 @@ BENCHMARKS = {
     "sweep": small.sweep,
     "economic": lric.economic,
     "stability": lric.stability,
+    "stability-large": lric.large,
+    "outages": outages.outages,
     "ghayeni": filtering.ghayeni,
     "filters": filtering.curves,
     "year": scale.year,

@@ -27,6 +27,7 @@ class Measured:
     worker_gb: float  # the largest resident size of any worker
     client_gb: float
     out: Path
+    cpu_seconds: float  # all of the work only with `--workers 0`
 
     @property
     def stored_gb(self) -> float:
@@ -72,6 +73,7 @@ class Bench:
         line += [] if "--help" in line else ["--quiet", "--out", str(out)]
         line += [f"--set={key}={json.dumps(value)}" for key, value in (settings or {}).items()]
         started, worker, client = time.perf_counter(), 0, 0
+        before = os.times()
         process = psutil.Popen(
             line, stdout=subprocess.DEVNULL, env={**os.environ, **(environment or {})}
         )
@@ -86,7 +88,8 @@ class Bench:
         seconds = time.perf_counter() - started
         if status:
             raise SystemExit(f"{' '.join(line)} ended with status {status}")
-        return Measured(seconds, worker / 1e9, client / 1e9, out)
+        cpu_seconds = sum(os.times()[2:4]) - before.children_user - before.children_system
+        return Measured(seconds, worker / 1e9, client / 1e9, out, cpu_seconds)
 
 
 def show(

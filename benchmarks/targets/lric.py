@@ -20,7 +20,7 @@ class _Run(NamedTuple):
     lric: dict[str, Floats]  # by trigger
     magnitude: dict[str, float]  # of the charges, summed, over the network's cost
     error: float  # percent
-    seconds: float
+    cpu_seconds: float
 
 
 def economic(bench: Bench) -> None:
@@ -63,7 +63,10 @@ def large(bench: Bench) -> None:
     """The stable form on the 1,354-bus year, and what it adds to the time."""
     paper = _run(bench, "case1354", {}, reuse=False)
     stable = _run(bench, "case1354", {"lric.form": "stable"}, reuse=False)
-    show("the year, stable against paper", stable.seconds / paper.seconds, "times", under=1.15)
+    show("the year, paper", paper.cpu_seconds, "CPU s")
+    show("the year, stable", stable.cpu_seconds, "CPU s")
+    ratio = stable.cpu_seconds / paper.cpu_seconds
+    show("the year, stable against paper", ratio, "times", under=1.15)
     _moves(bench, "case1354", "stable", {"thermal": 3, "economic": 10})
 
 
@@ -85,14 +88,15 @@ def _moves(
 
 
 def _run(bench: Bench, system: str, settings: Mapping[str, Any], reuse: bool = True) -> _Run:
-    measured = bench.command("run", bench.system(system), settings=settings, reuse=reuse)
+    study = bench.system(system)
+    measured = bench.command("run", study, "--workers", 0, settings=settings, reuse=reuse)
     results = measured.results
     charges = results.tariffs["charge"].abs().groupby(results.tariffs["trigger"]).sum()
     return _Run(
         {str(name): rows["lric"].to_numpy() for name, rows in results.lric.groupby("trigger")},
         (charges / results.summary["network_cost"]).to_dict(),
         100 * results.summary.get("lric_error_share", np.nan),
-        measured.seconds,
+        measured.cpu_seconds,
     )
 
 

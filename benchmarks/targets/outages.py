@@ -26,9 +26,10 @@ def outages(bench: Bench) -> None:
     }
     plain = 0.0
     for name, (settings, target) in runs.items():
-        seconds = bench.timed("case1354", THERMAL | settings).results.summary["seconds"]
+        run = bench.command("run", folder, "--workers", 0, settings=THERMAL | settings)
+        seconds, total = run.results.summary["seconds"], run.cpu_seconds
         stages = ", ".join(f"{stage} {s:.1f}" for stage, s in seconds.items() if s > 0.5)
-        show(f"{name} ({stages})", total := sum(seconds.values()), "s in tasks")
+        show(f"{name} ({stages})", total, "CPU s")
         plain = plain or total
         if target:
             show("that adds", 100 * (total / plain - 1), "%", under=target)
