@@ -32,6 +32,9 @@ class Grid:
     load_bus: Ints  # (load,)
     has_impedances: bool = True  # if not, the flows are given and the reactances mean nothing
     absent: Ints = empty_by_default(np.int64)  # branches that keep their number and carry nothing
+    # Two facts that the ratings hide, and that a rating by period must still respect.
+    angle_limit_mw: Floats = empty_by_default()  # (branch, 2) flows at the angle limits, if any
+    unmonitored: Ints = empty_by_default(np.int64)  # branches with no limit after an outage
 
     @property
     def n_buses(self) -> int:
@@ -54,11 +57,11 @@ class Grid:
 
     @property
     def emergency_ratio(self) -> Floats:
-        """Each branch's emergency rating over its rating; one where it is unrated."""
+        """Each branch's emergency rating over its rating; one if it is monitored and unrated."""
         is_rated = np.isfinite(self.rating) & (self.rating > 0)
-        return np.divide(
-            self.emergency_rating, self.rating, out=np.ones(self.n_branches), where=is_rated
-        )
+        ratio = np.ones(self.n_branches)
+        ratio[self.unmonitored] = np.inf
+        return np.divide(self.emergency_rating, self.rating, out=ratio, where=is_rated)
 
     @property
     def user_bus(self) -> Ints:

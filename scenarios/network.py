@@ -107,6 +107,7 @@ class Generators:
     min_up_hours: Floats
     min_down_hours: Floats
     must_run: Flags  # the file says that it is never switched off
+    is_committable: Flags  # the file says that its own solver switches it off
     cost: tuple[Cost | None, ...]  # None where the file gives no cost
 
 

@@ -80,6 +80,13 @@ class System:
         """Return the (period, unit) MW available: none in a planned outage."""
         return np.where(self.absent_units(periods), 0.0, self.periods.available.at(periods))
 
+    def given_link_flows(self, periods: Ints) -> Floats:
+        """Return the (period, branch) MW that links carry in `given` mode."""
+        flow, held = np.tile(self.grid.scheduled_flow, (len(periods), 1)), self.periods.link_flow
+        if len(held.element):
+            flow[:, held.element] = held.values[periods]
+        return flow
+
     def ratings(self, periods: Ints) -> tuple[Floats, Floats]:
         """Return the (period, branch) normal and emergency ratings."""
         grid, series = self.grid, self.periods.rating

@@ -10,18 +10,19 @@ from .power_flow import PowerFlow
 
 
 def given_power_flow(
-    circuit: Circuit, ac: AcData, output: Floats, load: Floats
+    circuit: Circuit, ac: AcData, output: Floats, load: Floats, link_flow: Floats
 ) -> tuple[Phasors, Floats] | None:
     """Return the voltages and the MW that each island's reference bus adds, or None.
 
-    `output` is MW by unit and `load` by load, shunts aside. Reactive limits are not enforced.
+    `output` is MW by unit, `load` by load, shunts aside, and `link_flow` by branch. Reactive
+    limits are not enforced.
     """
     grid = circuit.grid
     injection = -1j * ac.fixed_mvar.astype(complex)
     np.add.at(injection, grid.unit_bus, output + 1j * ac.unit_mvar)
     np.add.at(injection, grid.load_bus, -load * (1 + 1j * ac.load_mvar_per_mw))
-    np.add.at(injection, grid.from_bus, -grid.scheduled_flow)
-    np.add.at(injection, grid.to_bus, grid.scheduled_flow)
+    np.add.at(injection, grid.from_bus, -link_flow)
+    np.add.at(injection, grid.to_bus, link_flow)
     injection /= grid.base_mva
 
     units = np.bincount(grid.unit_bus, minlength=grid.n_buses)

@@ -26,7 +26,8 @@ class VaryingLimits(NamedTuple):
     ) -> "VaryingLimits":
         """From (period, branch) ratings of some branches, and flows of some links.
 
-        A link's two limits keep their ratio. An AC branch keeps any tighter, angle limit.
+        A link's two limits keep their ratio, or its one limit stands. An AC branch keeps its angle
+        limits.
         """
         branch = np.union1d(rated, fixed).astype(np.int64)
         old, own = grid.rating[branch], grid.limits[branch, :2]
@@ -36,9 +37,11 @@ class VaryingLimits(NamedTuple):
         fraction = np.divide(
             own, old[:, None], out=np.tile([-1.0, 1.0], (len(old), 1)), where=scales
         )
-        tighter = np.where(scales | (np.abs(own) >= old[:, None]), [-np.inf, np.inf], own)
-        scaled = fraction * np.where(fraction == 0, 0.0, new[..., None])  # `new` may be infinite
-        flow = np.clip(scaled, tighter[:, :1], tighter[:, 1:])
+        flow = fraction * np.where(fraction == 0, 0.0, new[..., None])  # `new` may be infinite
+        kept = np.where((grid.is_link[branch] & np.isinf(old))[:, None], own, [-np.inf, np.inf])
+        flow = np.clip(flow, *np.hsplit(kept, 2))
+        if len(grid.angle_limit_mw):
+            flow = np.clip(flow, *np.hsplit(grid.angle_limit_mw[branch], 2))
         mw = np.dstack([flow, new * grid.emergency_ratio[branch]])
         mw[:, np.searchsorted(branch, fixed), :2] = fixed_flow[..., None]
         return cls(branch, np.isin(branch, fixed), new, mw)

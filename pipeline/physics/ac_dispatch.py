@@ -91,10 +91,9 @@ class AcDispatcher:
     def _given(self, period: Ints) -> Solved | None:
         grid, units, series = self._system.grid, self._system.units, self._system.periods
         scheduled, load = series.scheduled.at(period), series.load.at(period)
-        output = balanced_schedule(
-            grid, units, scheduled, series.demand(period), grid.scheduled_flow
-        )
-        solution = given_power_flow(self._circuit, self._ac, output[0], load[0])
+        (link_flow,) = self._system.given_link_flows(period)
+        output = balanced_schedule(grid, units, scheduled, series.demand(period), link_flow)
+        solution = given_power_flow(self._circuit, self._ac, output[0], load[0], link_flow)
         if solution is None:
             return None
         voltage, losses = solution
@@ -106,7 +105,7 @@ class AcDispatcher:
             output[0, slack] += mw * share / (share.sum() or 1.0)
             unbalanced += 0.0 if len(slack) else abs(mw)
 
-        end_power = self._circuit.end_power(voltage, grid.scheduled_flow)
+        end_power = self._circuit.end_power(voltage, link_flow)
         conditions, nothing = conditions_in(self._system, period), np.zeros_like(load)
         flow, no_price = mean_flow(end_power)[None], np.full((1, grid.n_buses), np.nan)
         given = costed(conditions, 0.0, output, nothing, flow, no_price)

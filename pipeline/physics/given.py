@@ -33,11 +33,7 @@ def _power_flow(
     system: System, periods: Ints, scheduled: Floats, demand: Floats
 ) -> tuple[Floats, Floats, Floats]:
     """Return balanced outputs, their flows, and the MW that no unit could take up."""
-    held = system.periods.link_flow
-    flow = np.tile(system.grid.scheduled_flow, (len(periods), 1))
-    if len(held.element):
-        flow[:, held.element] = held.values[periods]
-    output = np.empty_like(scheduled)
+    flow, output = system.given_link_flows(periods), np.empty_like(scheduled)
     for rows, topology in system.by_topology(periods):
         link_flow, load = flow[rows], demand[rows]
         mw = balanced_schedule(topology.grid, system.units, scheduled[rows], load, link_flow)

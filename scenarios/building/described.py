@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ...kernels.arrays import Texts
+from ...kernels.arrays import Flags, Texts
 from ..matching.branch_names import BranchNames
 from ..matching.id_tables import id_column
 from ..matching.names import Names, first_match, without_mw
@@ -23,6 +23,7 @@ from .grid.circuits import split_circuits
 class Described:
     network: Network
     parent: Texts  # (branch,) its id before circuits were split
+    is_file_store: Flags  # (unit,) a store that the file holds, and the study did not ask for
 
     @cached_property
     def branch_names(self) -> BranchNames:
@@ -76,12 +77,13 @@ def describe(
             units = with_generator_table(file.generators, tables["generators"], findings)
             network = replace(network, generators=units)
     network = replace(network, series=_overruled_series(file, network))
+    is_file_store = network.generators.storage_mwh == file.generators.storage_mwh
     if not is_split:
-        return Described(network, network.branches.id)
+        return Described(network, network.branches.id, is_file_store)
     branches, parent = split_circuits(network.branches, findings)
     if table is not None and is_circuit.any():
         branches = with_branch_table(branches, table, findings, np.flatnonzero(is_circuit))
-    return Described(replace(network, branches=branches), parent)
+    return Described(replace(network, branches=branches), parent, is_file_store)
 
 
 def _overruled_series(file: Network, network: Network) -> dict[str, Series]:

@@ -29,6 +29,7 @@ from .outages.con_file import read_con_file
 from .outages.contingencies import Contingency, build_contingencies, read_contingencies
 from .outages.planned import read_planned
 from .periods.profiles import Profiles, build_profiles, live_units
+from .periods.steady_values import with_steady_values
 from .periods.tracks import KINDS, own_series, table_name
 from .sources import Sources
 from .system import Inputs, System, build_system
@@ -41,11 +42,11 @@ _READING = (
     *("periods.date_order", "periods.time_zone", "periods.load_column", "periods.stamps"),
     *("periods.minutes", "periods.has_multiplier"),
 )
-_PROFILES = (*_NETWORK, "periods", "periods.has_multiplier", "dispatch.mode")
+_PROFILES = (*_NETWORK, "periods", "periods.has_multiplier", "dispatch.mode", "dispatch.model")
 _SYSTEM = (
     *_PROFILES,
     *("network", "uncertainty.states", "outages.planned", "schedule.commitment"),
-    *("dispatch.model", "dispatch.value_of_lost_load"),
+    "dispatch.value_of_lost_load",
     *("scale.load", "scale.rating", "scale.capacity", "scale.cost", "scale.forecast_error"),
 )
 _ASSETS = (
@@ -105,7 +106,7 @@ class Steps:
             ),
         )
         if inputs.has_every_series:
-            check_features(model, inputs.profiles.timeline.is_representative, findings)
+            check_features(model, inputs.profiles.timeline.is_chronological, findings)
         if findings.problems:
             return None
         model = replace(
@@ -168,6 +169,10 @@ class Steps:
             states = self._once("states", keys, partial(self._states, network))
         if described is None:
             return None
+        readable = {kind: track for kind, track in tracks.items() if track is not None}
+        steady = partial(with_steady_values, described, readable, settings)
+        described, replaced = self._once("steady", _PROFILES, steady) or (described, [])
+        tracks = {kind: track for kind, track in tracks.items() if kind not in replaced}
         profiles = self._once("profiles", _PROFILES, partial(self._profiles, described, tracks))
         is_whole = profiles is not None and None not in tracks.values()
         profiles = profiles or build_profiles(described, {}, Settings().periods, Findings())

@@ -14,7 +14,7 @@ from ..slack_buses import flag_free_angles, further_slack_buses, with_shared_sla
 from .checks import plausibility
 from .checks.minimums import periods_below_minimums
 from .described import Described
-from .generators.commitment import build_commitment
+from .generators.commitment import build_commitment, flag_unused_commitment
 from .generators.forecast_errors import JointStates, build_errors
 from .generators.storage import build_storage
 from .generators.units import build_units, by_technology
@@ -84,6 +84,8 @@ def build_system(inputs: Inputs, settings: Settings, findings: Findings) -> Syst
         commitment = build_commitment(
             generators, live.unit, units, periods.minimum.element, copies * price, findings
         )
+    elif settings.dispatch.mode == "optimal":
+        flag_unused_commitment(generators, live.unit, findings)
     plausibility.flag_spellings(labels, findings)
     if inputs.has_every_series:
         plausibility.flag_system(grid, units, periods, labels, settings, findings)

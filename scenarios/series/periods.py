@@ -28,6 +28,12 @@ class Timeline:
         is_year = min(abs(hours.sum() - year) for year in (8760, 8784)) < 1e-6
         return hours if is_year else hours * (HOURS_A_YEAR / hours.sum())
 
+    @property
+    def is_chronological(self) -> bool:
+        """Whether the periods follow one another, and all hours count the same."""
+        scale = self.weight / self.seconds
+        return not self.is_representative and bool(np.ptp(scale) <= 1e-9 * scale.max())
+
     def take(self, periods: slice | Flags) -> "Timeline":
         return replace(
             self,

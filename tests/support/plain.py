@@ -73,8 +73,9 @@ def reserve_index(after, before, rating):
 def without_branch(grid, lost):
     """Return the grid with a branch really removed, its islands found again."""
     kept = ~is_lost(grid, lost)
-    by_bus = ("base_mva", "island", "reference", "unit_bus", "load_bus", "has_impedances", "absent")
-    grid = replace(grid, **{k: v[kept] for k, v in vars(grid).items() if k not in by_bus})
+    others = ("base_mva", "island", "reference", "unit_bus", "load_bus", "has_impedances", "absent")
+    others += ("angle_limit_mw", "unmonitored")  # only a rating by period reads them
+    grid = replace(grid, **{k: v[kept] for k, v in vars(grid).items() if k not in others})
     joined = np.zeros((grid.n_buses, grid.n_buses))
     joined[grid.from_bus[~grid.is_link], grid.to_bus[~grid.is_link]] = 1
     island = connected_components(joined, directed=False)[1].astype(np.int64)

@@ -12,10 +12,10 @@ from .choices import USE_DC
 _STORE_REMEDY = "Give the output in periods.output, or name it in network.out_of_service"
 
 
-def check_features(model: Model, is_representative: bool, findings: Findings) -> None:
+def check_features(model: Model, is_chronological: bool, findings: Findings) -> None:
     if model.settings.dispatch.model == "ac":
         _refuse_in_ac(model, findings)
-    _check_schedule(model, is_representative, findings)
+    _check_schedule(model, is_chronological, findings)
     _check_given_flows(model, findings)
     if model.settings.icrp.backgrounds and model.grid.has_impedances:
         build_backgrounds(model, findings)
@@ -36,13 +36,14 @@ def _refuse_in_ac(model: Model, findings: Findings) -> None:
     costs = np.union1d(periods.marginal_cost.element, periods.cost_factor.element)
     absent = np.unique(periods.planned.element[~periods.planned.is_unit])
     stopped = np.unique(periods.planned.element[periods.planned.is_unit])
+    held = periods.link_flow.element[: None if settings.dispatch.mode == "optimal" else 0]
     remedy = 'Set dispatch.model = "dc".'
     for what, ids, noun in (
         ("schedule storage", labels.unit[model.storage.unit], "store"),
         ("take ratings by period", labels.branch[periods.rating.element], "branch"),
         ("take costs by period", labels.unit[costs], "unit"),
         ("take minimum outputs by period", labels.unit[periods.minimum.element], "unit"),
-        ("take link flows by period", labels.branch[periods.link_flow.element], "link"),
+        ("take link flows by period", labels.branch[held], "link"),
         ("take planned outages of branches", labels.branch[absent], "branch"),
         ("take planned outages of units", labels.unit[stopped], "unit"),
     ):
@@ -57,11 +58,10 @@ def _refuse_in_ac(model: Model, findings: Findings) -> None:
         findings.problems.append(Problem("", cause, USE_DC, key="outages.file"))
 
 
-def _check_schedule(model: Model, is_representative: bool, findings: Findings) -> None:
-    schedule, periods, storage = model.settings.schedule, model.periods, model.storage
+def _check_schedule(model: Model, is_chronological: bool, findings: Findings) -> None:
+    schedule, storage = model.settings.schedule, model.storage
     stores = model.labels.unit[storage.unit]
-    scale = periods.weight / periods.hours
-    if is_representative or np.ptp(scale) > 1e-9 * scale.max():
+    if not is_chronological:
         cause = "The periods are weighted samples, and do not follow one another"
         if schedule.commitment:
             remedy = "Leave it out, or give consecutive periods without weights."

@@ -9,6 +9,26 @@ from ...phrases import some
 from ...problems import Findings, Problem
 
 
+def flag_unused_commitment(generators: Generators, kept: Ints, findings: Findings) -> None:
+    """Name what a study without commitment makes no use of."""
+    ids, is_committable = generators.id[kept], generators.is_committable[kept]
+    if is_committable.any():
+        findings.warnings.append(
+            f"The network's file lets {some(ids[is_committable], 'unit')} switch off, which "
+            "happens only with schedule.commitment = true."
+        )
+    if len(ids := ids[(_figures(generators, kept) > 0).any(axis=0) & ~is_committable]):
+        findings.assumptions.append(
+            f"The start and stop costs and minimum times of {some(ids, 'unit')} count only with "
+            "schedule.commitment = true."
+        )
+
+
+def _figures(generators: Generators, kept: Ints) -> Floats:
+    costs = generators.start_cost, generators.stop_cost
+    return np.stack([*costs, generators.min_up_hours, generators.min_down_hours])[:, kept]
+
+
 def build_commitment(
     generators: Generators,
     kept: Ints,
@@ -17,10 +37,7 @@ def build_commitment(
     cost_scale: Floats,
     findings: Findings,
 ) -> Commitment:
-    ids = generators.id[kept]
-    start, stop = generators.start_cost[kept], generators.stop_cost[kept]
-    up, down = generators.min_up_hours[kept], generators.min_down_hours[kept]
-    figures = np.stack([start, stop, up, down])
+    ids, figures = generators.id[kept], _figures(generators, kept)
     has_series = units.is_fixed | units.is_variable
     has_series[with_minimum_series] = True
     can_stop = ~generators.must_run[kept] & (units.capacity > 0)

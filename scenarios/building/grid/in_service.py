@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ....kernels.arrays import Floats, Ints
+from ....kernels.arrays import Flags, Floats, Ints
 from ...phrases import some
 from ...problems import Findings, InputError, Problem
 from ...settings import Settings
@@ -42,6 +42,7 @@ def in_service(
         elif not flags[found].any():
             findings.warnings.append(f"{name} is out of service already.")
         flags[found] = False
+    is_live["unit"] &= ~_stores_left_out(described, profiles, is_live["unit"], settings, findings)
     for kind, flags in is_live.items():
         if not flags.any():
             cause = f"No {kind} is in service, so there is nothing to price"
@@ -56,6 +57,23 @@ def in_service(
         findings.assumptions.append(f"Isolated buses are left out, with {some(lost, 'load')}.")
     branch, unit = (np.flatnonzero(flags) for flags in is_live.values())
     return InService(np.flatnonzero(buses.in_service), branch, unit, load, shunt[load])
+
+
+def _stores_left_out(
+    described: Described, profiles: Profiles, is_live: Flags, settings: Settings, findings: Findings
+) -> Flags:
+    """Flag the file's stores that cannot be scheduled. One that the study asks for is refused."""
+    is_free = described.is_file_store & is_live & ~profiles.is_fixed
+    is_ac = settings.dispatch.model == "ac"
+    is_asked = settings.dispatch.mode == "given" or bool(settings.periods.inflow)
+    is_out = is_free & (not is_asked and (is_ac or not profiles.timeline.is_chronological))
+    if len(ids := described.network.generators.id[is_out]):
+        why = "in the AC model" if is_ac else "on periods that are weighted samples"
+        findings.warnings.append(
+            f"Storage cannot be scheduled {why}, so the study leaves out {some(ids, 'store')}. "
+            "To keep one, give its output in periods.output."
+        )
+    return is_out
 
 
 def positions_in(kept: Ints, elements: Ints) -> Ints:

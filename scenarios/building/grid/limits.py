@@ -32,28 +32,32 @@ def rated_branches(described: Described, settings: Settings, findings: Findings)
     return replace(branches, emergency_rating_mw=np.where(branches.monitored, emergency, np.inf))
 
 
+def angle_limits(branches: Branches, kept: Ints, base_mva: float, settings: Settings) -> Floats:
+    """Return the (branch, 2) least and most ``f = base (angle - shift) / (x tap)`` of a DC OPF."""
+    mw = np.tile([-np.inf, np.inf], (len(kept), 1))
+    if settings.dispatch.model == "dc" and settings.dispatch.mode == "optimal":
+        at = np.flatnonzero(~branches.is_link[kept] & (branches.reactance[kept] != 0))
+        line = kept[at]
+        angle = np.stack([branches.min_angle_deg[line], branches.max_angle_deg[line]])
+        mw_per_rad = base_mva / (branches.reactance[line] * branches.tap[line])
+        mw[at] = np.sort(np.radians(angle - branches.shift_deg[line]) * mw_per_rad, axis=0).T
+    return mw
+
+
 def flow_limits(
-    branches: Branches, kept: Ints, base_mva: float, settings: Settings, findings: Findings
+    branches: Branches, kept: Ints, angle_limit_mw: Floats, settings: Settings, findings: Findings
 ) -> tuple[Floats, Floats]:
-    """A limit on the angle across a branch is one on ``f = base (angle - shift) / (x tap)``."""
     is_link, scale = branches.is_link[kept], settings.scale.rating
     low = np.where(is_link, branches.min_flow_mw[kept], -branches.rating_mw[kept]) * scale
     high = np.where(is_link, branches.max_flow_mw[kept], branches.rating_mw[kept]) * scale
-    if settings.dispatch.model == "ac" or settings.dispatch.mode == "given":
-        return low, high
-    at = np.flatnonzero(~is_link & (branches.reactance[kept] != 0))
-    line = kept[at]
-    angle = np.stack([branches.min_angle_deg[line], branches.max_angle_deg[line]])
-    mw_per_rad = base_mva / (branches.reactance[line] * branches.tap[line])
-    least, most = np.sort(np.radians(angle - branches.shift_deg[line]) * mw_per_rad, axis=0)
-    if len(ids := branches.id[line][(least > high[at]) | (most < low[at])]):
+    least, most = angle_limit_mw.T
+    if len(ids := branches.id[kept][(least > high) | (most < low)]):
         cause = f"No flow within the rating meets the angle limits of {some(ids, 'branch')}"
         remedy = "Check the angle limits and the phase shift."
         findings.problems.append(Problem("", cause, remedy, key="network.file"))
-    elif len(ids := branches.id[line][(least > low[at]) | (most < high[at])]):
+    elif len(ids := branches.id[kept][(least > low) | (most < high)]):
         findings.assumptions.append(
             f"An angle limit is tighter than the rating of {some(ids, 'branch')}, and the "
             "dispatch keeps to it."
         )
-    low[at], high[at] = np.maximum(low[at], least), np.minimum(high[at], most)
-    return low, high
+    return np.maximum(low, least), np.minimum(high, most)

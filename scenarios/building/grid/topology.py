@@ -11,7 +11,7 @@ from ...settings import Settings
 from ..described import Described
 from ..periods.profiles import Profiles
 from .in_service import InService
-from .limits import flow_limits, rated_branches
+from .limits import angle_limits, flow_limits, rated_branches
 
 
 def build_grid(
@@ -29,7 +29,8 @@ def build_grid(
     island = _islands(len(live.bus), from_bus[~is_link], to_bus[~is_link])
     unit_bus = position[network.generators.bus[live.unit]]
     capacity = network.generators.capacity_mw[live.unit]
-    min_flow, max_flow = flow_limits(branches, kept, network.base_mva, settings, findings)
+    angle_limit_mw = angle_limits(branches, kept, network.base_mva, settings)
+    min_flow, max_flow = flow_limits(branches, kept, angle_limit_mw, settings, findings)
     # Where the flows are given, no bus takes anything up and there is nothing to report.
     notes = Findings() if len(profiles.branches.given_flow.element) else findings
     return Grid(
@@ -50,6 +51,8 @@ def build_grid(
         unit_bus=unit_bus,
         load_bus=position[profiles.loads.bus[live.load]],
         has_impedances=network.has_impedances,
+        angle_limit_mw=angle_limit_mw,
+        unmonitored=np.flatnonzero(~branches.monitored[kept]),
     )
 
 

@@ -253,9 +253,6 @@ def _costs(case: Case, draft: Draft, live: Flags) -> list[Cost | None]:
         raise case.fault("gencost", 0, cause, "Give one row for each row of mpc.gen.")
     if table[count:, 4:].any():
         draft.warn("not modelled: the costs of reactive power (the second half of mpc.gencost).")
-    starts = [f"G{i + 1}" for i in np.flatnonzero(table[:count, 1:3].any(axis=1) & live)]
-    if starts:
-        draft.assume(f"start and stop costs count only with schedule.commitment ({a_few(starts)})")
     costs: list[Cost | None] = []
     problems: list[Problem] = []
     for row, numbers in enumerate(table[:count].tolist()):

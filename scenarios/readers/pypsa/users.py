@@ -60,6 +60,7 @@ def add_generators(tables: Tables, draft: Draft) -> None:
         output_mvar=tables.typical(_KIND, "q_set", 0) * sign,
         voltage=[voltage.get(bus, 1) for bus in units.texts("bus").tolist()],
         must_run=~committable & (minimum > 0),
+        is_committable=committable,
         cost=_costs(tables, draft, committable),
         **_commitment(tables, draft, live & committable, can_stop),
     )
@@ -110,10 +111,6 @@ def _commitment(
     units, ids = tables[_KIND], tables.ids(_KIND)
     weight = tables.weighting("objective")
     hours = tables.hours()[weight > 0]
-    draft.warn(
-        f"committable generators switch off only with schedule.commitment = true "
-        f"({a_few(ids[committable])})."
-    )
     what = "unit commitment of generators with a series, a p_set or no minimum"
     draft.leave_out(what, ids[committable & ~can_stop], "They are always on.")
     up, down = units.numbers("min_up_time", 0), units.numbers("min_down_time", 0)

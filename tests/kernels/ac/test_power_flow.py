@@ -23,7 +23,7 @@ def pypower_end_power(case):
 def solve(model):
     circuit = Circuit.of(model.grid, model.ac)
     output, load = model.periods.scheduled.at(slice(1))[0], model.periods.load.at(slice(1))[0]
-    voltage, _ = given_power_flow(circuit, model.ac, output, load)
+    voltage, _ = given_power_flow(circuit, model.ac, output, load, model.grid.scheduled_flow)
     return circuit, voltage
 
 

@@ -122,3 +122,10 @@ def test_the_generators_table_takes_units_out_and_in(tmp_path):
     model = model_of(tmp_path, case=case, generators=table, availability=wind)
     assert model.labels.unit.tolist() == ["G1", "G3"]
     assert model.periods.available.at(ALL)[:, 1].tolist() == [30, 60]
+
+
+@pytest.mark.parametrize("commitment", [False, True])
+def test_start_costs_are_named_only_if_they_do_not_count(tmp_path, commitment):
+    case = Case(costs=("2 500 0 2 20 100", "2 0 0 2 0 0", "2 0 0 2 5 8"))
+    model = model_of(tmp_path, {"schedule.commitment": commitment}, case=case)
+    assert said(model.assumptions, "only with schedule.commitment", "G1") != commitment

@@ -5,6 +5,8 @@ import pytest
 
 from gridtoll.scenarios.building import sources
 from gridtoll.scenarios.network import Series
+from gridtoll.scenarios.sampling import conditions_in
+from gridtoll.scenarios.system import System
 from support.study_folder import ALL, TECHNOLOGIES, Case, model_of, problems_of, said, series
 
 LINKED = Case(links=((1, 3, 10, -40, 40),))
@@ -187,3 +189,29 @@ def test_an_angle_limit_is_a_flow_limit_in_dc(tmp_path, with_file, reactance):
     assert (model.grid.min_flow[0], model.grid.max_flow[0]) == pytest.approx(expected)
     assert model.grid.rating[0] == 200
     assert said(model.assumptions, "angle limit", "L1")
+
+
+def test_an_angle_limit_above_the_rating_holds_against_a_higher_one(tmp_path, with_file):
+    def limited(network):
+        most = np.array([np.degrees(0.12), *[np.inf] * 3])  # 120 MW, on a rating of 100
+        return {"branches": replace(network.branches, max_angle_deg=most)}
+
+    with_file(limited)
+    system = System.of(model_of(tmp_path, rating=series("L1", [90, 150])))
+    limits = conditions_in(system, np.arange(2)).branch_limits()
+    np.testing.assert_allclose(limits[:, 0], [[-90, 90, 108], [-150, 120, 180]])
+
+
+def test_an_unrated_branch_with_a_series_can_be_unmonitored(tmp_path):
+    branches = "id,rating_mw,monitored\nL1,0,no\nL2,0,yes\nL3,,no\n"
+    system = System.of(model_of(tmp_path, branches=branches, rating=series("L1,L2,L3", *[[5]] * 3)))
+    first = np.arange(1)
+    assert system.ratings(first)[1][0, :3].tolist() == [np.inf, 5, np.inf]
+    assert conditions_in(system, first).branch_limits()[0, 0].tolist() == [-5, 5, np.inf]
+
+
+def test_a_one_way_link_without_a_limit_stays_one_way_under_a_series(tmp_path):
+    case = Case(links=((1, 3, 10, 0, "Inf"),))
+    system = System.of(model_of(tmp_path, case=case, rating=series("H1", [30, 50])))
+    limits = conditions_in(system, np.arange(2)).branch_limits()
+    assert limits[:, 4, :2].tolist() == [[0, 30], [0, 50]]

@@ -177,7 +177,6 @@ def test_links_follow_the_lines(case):
     ("statement", "words"),
     [
         ("mpc.gencost = [mpc.gencost; mpc.gencost];", "reactive power"),
-        ("mpc.gencost(2, 2) = 500;", "only with schedule.commitment (G2)"),
         ("mpc.gen = [mpc.gen zeros(2, 11)]; mpc.gen(2, 18) = 5;", "ramp rates (G2)"),
         ("mpc.bus = [mpc.bus zeros(3, 5) ones(3, 1)];", "MATPOWER does not define (19)"),
         ("mpc.gen(2, 10) = -9999;", "-9999 MW hold, as in MATPOWER (G2)"),
