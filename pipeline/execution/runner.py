@@ -1,7 +1,6 @@
 """Compute what some jobs still need, wherever the workers are, and publish the results."""
 
 import time
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from importlib import import_module
@@ -26,6 +25,7 @@ from .limits import require_disk
 from .placement import Resources, place
 from .planning import planned_stages
 from .tasks import missing_tasks
+from .timings import Timings
 
 _TO_PUBLISH = ("pandas", "jinja2", "..report")
 
@@ -37,8 +37,7 @@ class Runner:
         self.output, self.resources, self._overwrite = Output(folder), resources, overwrite
         self._stages: list[tuple[Job, Stage[Any, Any]]] = []
         self._started = time.perf_counter()
-        self._seconds: dict[str, float] = {}
-        self._tasks: Counter[str] = Counter()
+        self._timings = Timings()
 
     def __enter__(self) -> "Runner":
         self.output.claim()
@@ -50,10 +49,7 @@ class Runner:
     def compute(self, jobs: Sequence[Job], *, keep_going: bool = False) -> dict[Key, Outcome]:
         self._stages, tasks = planned_stages(jobs), missing_tasks(jobs)
         outcomes = self._execute(jobs, tasks, keep_going) if tasks else {}
-        self._seconds = dict.fromkeys((stage.name for _, stage in self._stages), 0.0)
-        for key, outcome in outcomes.items():
-            self._seconds[tasks[key].group] += outcome.seconds
-            self._tasks[tasks[key].group] += not outcome.error
+        self._timings = Timings.of((stage for _, stage in self._stages), tasks, outcomes)
         return outcomes
 
     def _execute(
@@ -92,8 +88,8 @@ class Runner:
         from ..report import write_report
 
         staging = self.output.staging
-        seconds = {**self._seconds, "total": time.perf_counter() - self._started}
-        tasks = {name: self._tasks[name] for name in self._seconds}
+        seconds = {**self._timings.seconds, "total": time.perf_counter() - self._started}
+        tasks = self._timings.tasks
         write_summary(staging, {**summary, "seconds": seconds, "tasks": tasks})
         write_manifest(staging, study, command, about)
         model = study.model()

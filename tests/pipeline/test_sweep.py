@@ -86,7 +86,7 @@ def test_settings_of_money_dispatch_and_trace_once(money, tmp_path):
     for stage in YEAR_STAGES:
         assert swept[stage] == once[stage] > 0
     assert swept["thermal"] == swept["economic"] == 2  # one for each discount rate
-    assert swept["allocation"] == swept["user-tables"] == 8
+    assert swept["allocation"] == 8 < swept["tables"]
 
 
 def test_adding_a_value_computes_only_the_new_point(tmp_path):

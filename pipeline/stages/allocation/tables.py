@@ -75,9 +75,9 @@ class UserTables(TableStage):
         load_factor, unconstrained = ratio(
             total.net_mwh / system.periods.weight.sum(), size, np.nan
         )
-        charge = self.allocation.year.outages.total.users.congestion_charge[
-            RULES.index(self.congestion_rule)
-        ]
+        traced = self.allocation.year.outages.total.users
+        charge = traced.congestion_charge[RULES.index(self.congestion_rule)]
+        to_sources = self.allocation.settings.generation_share
         priced = 1.0 if system.dispatch.mode == "optimal" else np.nan
         return {
             "user": labels.user,
@@ -92,4 +92,5 @@ class UserTables(TableStage):
             "congestion_charge": charge * priced,
             "name": np.r_[labels.unit_name, np.full(n_loads, "")],
             "owner": np.r_[labels.unit_owner, np.full(n_loads, "")],
+            "losses_mwh": np.array([to_sources, 1 - to_sources]) @ traced.losses_mwh,
         }

@@ -74,9 +74,9 @@ def opened(browser, results):
 @pytest.mark.parametrize(
     ("kind", "charts"),
     [
-        ("full", 11),
+        ("full", 12),
         ("filter", 9),
-        ("credits", 12),
+        ("credits", 13),
         ("transport", 10),
         ("base point failed", 2),
         ("all points failed", 0),

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from gridtoll.pipeline import InputError, Results
+from gridtoll.pipeline import InputError, Results, Study, run
 from support.in_process import gridtoll
-from support.places import ROOT
+from support.places import EXAMPLES, ROOT
 
 NETWORK_COST = 14_127_111.594269583
 
@@ -61,3 +61,16 @@ def test_a_later_format_is_refused(stored):
     file.write_text(json.dumps(json.loads(file.read_text()) | {"format_version": 10**6}))
     with pytest.raises(InputError, match="Install a later gridtoll"):
         Results(stored / "run")
+
+
+def test_a_new_run_has_every_name_and_figure_that_a_released_one_had(stored, tmp_path):
+    old = Results(stored / "run")
+    settings = old.manifest["settings"]
+    study = Study(EXAMPLES / "worked-example" / "economic.toml", settings)
+    new = run(study, tmp_path / "new", workers=0)
+    for name, table in old.tables.items():
+        pd.testing.assert_frame_equal(new.tables[name].iloc[:, : table.shape[1]], table, rtol=1e-7)
+    assert set(old.dataset.variables) <= set(new.dataset.variables)
+    assert set(old.summary) <= set(new.summary)
+    for by_stage in ("seconds", "tasks"):
+        assert set(old.summary[by_stage]) <= set(new.summary[by_stage])
