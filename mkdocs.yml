@@ -1,0 +1,68 @@
+# `make site` builds the manual into build/site. It loads nothing from another host.
+site_name: gridtoll
+site_description: Who should pay for a power network, and how much, over a whole year
+site_dir: build/site
+use_directory_urls: false  # so that the pages open from a folder, with no server
+exclude_docs: |
+  site/*.py
+  __pycache__/
+
+theme:
+  name: material
+  font: false
+  icon:
+    logo: material/transmission-tower
+  palette:
+    primary: blue grey
+    accent: blue
+  features: [navigation.sections, navigation.footer, content.code.copy]
+extra_css: [site/style.css]
+hooks: [docs/site/equations.py, docs/site/package.py, docs/site/source_links.py]
+
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [build/api]
+          options:
+            docstring_style: numpy
+            docstring_section_style: table
+            inherited_members: true
+            members_order: source
+            merge_init_into_class: true
+            separate_signature: true
+            show_bases: false
+            show_root_full_path: false
+            show_root_heading: true
+            show_source: false
+
+markdown_extensions:
+  - pymdownx.arithmatex: {generic: true}
+  - pymdownx.highlight
+  - pymdownx.superfences
+  - tables
+  - toc:
+      permalink: true
+      # The anchors that GitHub gives, so that a link works in both places.
+      slugify: !!python/object/apply:pymdownx.slugs.slugify {kwds: {case: lower}}
+
+validation:
+  anchors: warn
+  unrecognized_links: warn
+
+nav:
+  - index.md
+  - Tutorial: tutorial.md
+  - How to:
+      - Run a sweep: sweeps.md
+  - Reference:
+      - Settings: settings.md
+      - Network formats: networks.md
+      - Input tables: inputs.md
+      - Series and table files: series.md
+      - Results: results.md
+      - Python: python.md
+      - API: api.md
+  - Methods:
+      - The core methods: methods.md
