@@ -13,7 +13,7 @@ test: .venv/test
 	$(BIN)/python -c "from gridtoll.pipeline.execution.kernel_cache import load_kernels; load_kernels()"
 	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
 
-check: .venv/test
+check: site
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	PATH="$(CURDIR)/$(BIN):$$PATH" .ci/typecheck

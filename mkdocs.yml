@@ -17,7 +17,11 @@ theme:
     accent: blue
   features: [navigation.sections, navigation.footer, content.code.copy]
 extra_css: [site/style.css]
-hooks: [docs/site/equations.py, docs/site/package.py, docs/site/source_links.py]
+hooks:
+  - docs/site/equations.py
+  - docs/site/home.py
+  - docs/site/package.py
+  - docs/site/source_links.py
 
 plugins:
   - search
@@ -49,20 +53,38 @@ markdown_extensions:
 
 validation:
   anchors: warn
+  omitted_files: warn
   unrecognized_links: warn
 
 nav:
-  - index.md
+  - Home: index.md
   - Tutorial: tutorial.md
+  - Choosing a method: choosing.md
+  - Glossary: glossary.md
   - How to:
+      - Price your own dispatch: own-dispatch.md
       - Run a sweep: sweeps.md
+      - Run on a cluster: cluster.md
+      - Work in Python: python.md
   - Reference:
+      - Commands: commands.md
       - Settings: settings.md
       - Network formats: networks.md
       - Input tables: inputs.md
       - Series and table files: series.md
       - Results: results.md
-      - Python: python.md
       - API: api.md
   - Methods:
       - The core methods: methods.md
+      - Long-run incremental cost: lric.md
+      - Regulators' methods and zones: zones.md
+      - The transport model: transport-model.md
+      - Storage and commitment: operation.md
+      - Outages: outages.md
+      - Contingency filtering: filtering.md
+      - The AC model: ac.md
+  - Evidence:
+      - Validation: validation.md
+      - Examples: examples/README.md
+      - Performance: performance.md
+  - Architecture: architecture.md

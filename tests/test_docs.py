@@ -1,54 +1,26 @@
 """The manual's commands run and print what it says, and its links lead somewhere."""
 
-import io
-import os
 import re
-import shlex
 import shutil
-import subprocess
-from contextlib import redirect_stdout
-from pathlib import Path
 
+import click
 import pytest
 
 import gridtoll.pipeline as public
-from support.in_process import gridtoll
+from gridtoll.kernels.pricing.methods import METHODS
+from gridtoll.pipeline.cli import gridtoll
+from support.manual import DOCS, FENCED, follow
 from support.places import EXAMPLES, ROOT
 
-DOCS = ROOT / "docs"
-FENCED = re.compile(r'^```(\w*)(?: title="(.+?)")?\n(.*?)^```$', re.MULTILINE | re.DOTALL)
+
+@pytest.mark.parametrize("page", ["tutorial.md", "own-dispatch.md", "sweeps.md"])
+def test_a_page_can_be_followed_in_an_empty_folder(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    follow(DOCS / page)
+    assert list(tmp_path.rglob("report.html"))
 
 
-def shell(line):
-    program, *words = shlex.split(line, comments=True)
-    if program == "cd":
-        os.chdir(*words)
-        return ""
-    if program != "gridtoll":
-        return subprocess.run([program, *words], check=True, capture_output=True, text=True).stdout
-    ended = gridtoll(*words)
-    assert ended.status == 0, f"{line}\n{ended.err}"
-    return ended.out
-
-
-def follow(page):
-    """Do as a page says. A titled block is a file, and a `text` one is from the last output."""
-    names, printed = {}, ""
-    for language, title, content in FENCED.findall(page.read_text()):
-        if title:
-            Path(title).write_text(content)
-        elif language == "sh":
-            printed = "".join(map(shell, content.splitlines()))
-        elif language == "python":
-            with redirect_stdout(io.StringIO()) as out:
-                exec(content, names)
-            printed = out.getvalue()
-        else:
-            for excerpt in content.split("...\n"):
-                assert " ".join(excerpt.split()) in " ".join(printed.split())
-
-
-@pytest.mark.parametrize("page", ["tutorial.md", "python.md", "examples/README.md"])
+@pytest.mark.parametrize("page", ["python.md", "examples/README.md"])
 def test_a_page_can_be_followed_from_the_checkout(page, tmp_path, monkeypatch):
     shutil.copytree(EXAMPLES, tmp_path / "docs" / "examples")
     monkeypatch.chdir(tmp_path)
@@ -56,11 +28,20 @@ def test_a_page_can_be_followed_from_the_checkout(page, tmp_path, monkeypatch):
     assert list(tmp_path.rglob("report.html"))
 
 
-def test_the_sweep_page_can_be_followed(tmp_path, monkeypatch):
-    shutil.copytree(EXAMPLES / "worked-example", tmp_path, dirs_exist_ok=True)
-    monkeypatch.chdir(tmp_path)
-    follow(DOCS / "sweeps.md")
-    assert public.Results("results").summary["points"] == 12
+def test_every_command_and_option_is_documented():
+    page = (DOCS / "commands.md").read_text()
+    shared = page.split("###")[0]
+    sections = dict(re.findall(r"^### `gridtoll (\w+)`\n(.*?)(?=^#|\Z)", page, re.M | re.S))
+    assert set(sections) == set(gridtoll.commands)
+    for name, command in gridtoll.commands.items():
+        options = {each.opts[0] for each in command.params if isinstance(each, click.Option)}
+        text = sections[name] + (shared if "--workers" in options else "")
+        assert set(re.findall(r"^\| `(--[\w-]+)", text, re.M)) == options, name
+
+
+def test_the_guide_to_choosing_has_every_method():
+    rows = re.findall(r"^\| \[`([a-z-]+)`\]", (DOCS / "choosing.md").read_text(), re.M)
+    assert sorted(rows) == sorted(METHODS)
 
 
 def test_the_python_page_has_exactly_the_public_names():
@@ -76,7 +57,7 @@ def anchors(page):
 
 @pytest.mark.parametrize(
     "page",
-    [ROOT / "README.md", *sorted(DOCS.rglob("*.md"))],
+    [*sorted(ROOT.glob("*.md")), *sorted(DOCS.rglob("*.md"))],
     ids=lambda page: page.relative_to(ROOT).as_posix(),
 )
 def test_relative_links_resolve(page):

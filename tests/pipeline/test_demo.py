@@ -1,15 +1,17 @@
 """The demo is the system that it claims to be, and has something to show."""
 
-import json
+from contextlib import chdir
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from gridtoll.pipeline import run
+from gridtoll.pipeline import Results
 from gridtoll.pipeline.demo import write_demo
 from gridtoll.pipeline.demo.synthetic import load_shape, wind_availability
 from gridtoll.scenarios.study import Study
+from support.in_process import gridtoll
+from support.manual import DOCS, follow
 
 
 @pytest.fixture(scope="module")
@@ -18,9 +20,12 @@ def study(tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
-def results(study):
-    run(study, out=study.parent / "results", workers=0)
-    return study.parent / "results"
+def results(tmp_path_factory):
+    """The demo under every method, with the figures that the guide to choosing one prints."""
+    folder = tmp_path_factory.mktemp("choosing")
+    with chdir(folder):
+        follow(DOCS / "choosing.md")
+    return Results(folder / "results")
 
 
 def test_load_follows_the_day_the_week_and_the_seasons():
@@ -50,36 +55,64 @@ def test_the_seed_decides_the_year(study, tmp_path):
     assert not np.allclose(wind_availability(1, 1), wind_availability(1, 2))
 
 
-def test_it_is_the_rts_with_three_wind_farms(study):
+def test_it_is_the_rts_with_three_wind_farms_and_a_battery(study):
     model = Study.load(study).model()
     wind = model.labels.technology == "wind"
     assert (model.grid.n_buses, model.grid.n_branches, len(model.periods)) == (24, 38, 17_520)
-    assert model.units.capacity[~wind].sum() == 3405
+    assert model.units.capacity[~wind].sum() == 3405 + 60
     assert model.periods.total_demand().max() == pytest.approx(2850)
     assert model.labels.bus[model.grid.unit_bus[wind]].tolist() == ["3", "13", "17"]
-    assert model.units.capacity[wind].tolist() == [100, 100, 100]
+    assert model.units.capacity[wind].tolist() == [250, 350, 300]
     assert model.units.is_variable.tolist() == wind.tolist()
     assert sorted(model.errors.unit) == np.flatnonzero(wind).tolist()
     assert "synthetic" in model.settings.name
 
 
-def test_it_is_congested_without_shedding_or_warnings(results):
-    summary = json.loads((results / "summary.json").read_text(encoding="utf-8"))
-    branches = pd.read_csv(results / "tables" / "branches.csv")
-    charges = pd.read_csv(results / "tables" / "charges.csv")
-    assert summary["unserved_mwh"] == 0
-    assert summary["warnings"] == []
-    assert (branches["congestion_cost"] > 10_000).sum() >= 3
-    assert (branches["overload_probability"] > 0.1).any()
-    assert (charges[["usage", "outage", "uncertainty", "residual"]].sum() > 0).all()
+def test_its_files_can_be_written_but_replace_none(tmp_path):
+    assert gridtoll("demo", "--write", tmp_path).status == 0
+    assert gridtoll("check", tmp_path).status == 0
+    (tmp_path / "study.toml").unlink()
+    (tmp_path / "load.csv").write_text("mine")
+    ended = gridtoll("demo", "--write", tmp_path)
+    assert ended.status == 2 and "load.csv: This exists, and is kept" in ended.err
+    assert (tmp_path / "load.csv").read_text() == "mine"
+    assert not (tmp_path / "study.toml").exists()
+    assert gridtoll("demo", "--write", tmp_path / "load.csv").status == 2
+
+
+def test_writing_refuses_the_options_of_a_run(tmp_path):
+    ended = gridtoll("demo", "--write", tmp_path / "new", "--set", "scale.load=2")
+    assert ended.status == 2 and "takes no other option" in ended.err
+    assert not (tmp_path / "new").exists()
+
+
+def test_it_is_secure_and_congested_without_shedding_or_warnings(results):
+    assert results.summary["insecure_hours"] == 0
+    assert results.summary["unserved_mwh"] == 0
+    assert results.summary["warnings"] == []
+    assert (results.branches["congestion_cost"] > 10_000).sum() >= 3
+    assert set(results.zones["zone"]) == {"North", "East", "South"}
+
+
+def test_forecast_errors_are_much_of_the_wind_farms_charge(results):
+    wind = results.users.query("technology == 'wind'")["user"]
+    charges = results.charges.set_index(["method", "user"]).loc["reserve"].loc[wind]
+    assert charges["uncertainty"].sum() > 0.25 * charges["total"].sum()
+
+
+def test_the_battery_cycles(results):
+    battery = results.dataset.sel(generator="G37")
+    assert float(battery["stored_mwh"].max()) == pytest.approx(240)
+    assert float((battery["output"].clip(min=0) * battery["weight"]).sum()) > 50 * 240
 
 
 @pytest.mark.parametrize("trigger", ["thermal", "economic"])
-def test_each_trigger_dates_several_reinforcements(results, trigger):
+def test_each_trigger_dates_several_reinforcements_and_none_is_overdue(results, trigger):
     horizons, lric = (
-        pd.read_csv(results / "tables" / name).groupby("trigger").get_group(trigger)
-        for name in ("horizons.csv", "lric.csv")
+        table[table["trigger"] == trigger] for table in (results.horizons, results.lric)
     )
-    ahead = horizons["years_to_investment"].between(1, 30) & ~horizons["fragile"].astype(bool)
+    ahead = horizons["years_to_investment"].between(1, 30) & ~horizons["fragile"]
+    assert results.manifest["settings"]["lric"]["form"] == "stable"
     assert ahead.sum() >= 4
+    assert not horizons["due_now"].any()
     assert lric["lric"].min() < 0 < lric["lric"].max()
