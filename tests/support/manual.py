@@ -34,7 +34,7 @@ def follow(page):
         if title:
             Path(title).write_text(content)
         elif language == "sh":
-            printed = "".join(map(shell, content.replace("\\\n", "").splitlines()))
+            printed = "".join(map(shell, content.splitlines()))
         elif language == "python":
             with redirect_stdout(io.StringIO()) as out:
                 exec(content, names)
