@@ -14,6 +14,7 @@ _CHANGES = {
     "load 1% down": {"scale.load": 0.99},
     "wind 2% up": {"scale.capacity.wind": 1.02},
 }
+_CHEAPEST_METHOD = {"allocation.methods": ["tracing"]}  # the LRIC does not depend on it
 
 
 class _Run(NamedTuple):
@@ -80,7 +81,7 @@ def _moves(
     if targets:
         show("lric_error", base.error, "%")
     for name, settings in _CHANGES.items():
-        changed = _run(bench, system, {"lric.form": form, **settings})
+        changed = _run(bench, system, {"lric.form": form, **_CHEAPEST_METHOD, **settings})
         for trigger, lric in base.lric.items():
             moved = _change(changed.lric[trigger], lric)
             show(f"{form} {trigger}, {name}", moved, "%", under=(targets or {}).get(trigger))

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from gridtoll.pipeline import Study, run
+from gridtoll.pipeline import Study, compare_filters, run
 from gridtoll.pipeline.stages.dispatch import planned_outages
 from support.places import EXAMPLES
 from support.runs import assert_same
@@ -129,3 +129,20 @@ def test_a_bus_that_is_cut_off_balances_by_itself(folder, mode):
         np.testing.assert_allclose(
             output, served[:, (grid.load_bus == bus) == side].sum(axis=1), atol=1e-6
         )
+
+
+def test_the_filter_table_measures_what_runs_give_when_outages_are_skipped(folder):
+    critical = {"allocation.methods": ["critical"], "critical.periods": 12}
+    settings = PLAIN | critical | {"critical.rank_periods": 6}
+    study = Study(folder / "planned.toml", settings)
+    table = compare_filters(study, folder.parent / "filters", counts=[4], workers=0).filter
+    assert table["index"].nunique() == 7
+
+    def charges(more):
+        return run_in(folder, "planned", settings | more).tables["charges"]["outage"].to_numpy()
+
+    full = charges({"critical.count": 99})
+    for row in table.query("index == 'dispatch-shift' and remainder != 'drop'").itertuples():
+        kept = {"critical.index": "dispatch-shift", "critical.count": 4}
+        error = charges(kept | {"critical.remainder": row.remainder}) - full
+        assert 0 < row.max == pytest.approx(np.abs(error).max())

@@ -1,6 +1,7 @@
 """Rank the outages: by redispatching after each, or by how far each shifts the flows."""
 
 import time
+from abc import abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -8,6 +9,7 @@ import numpy as np
 from scipy.sparse import csr_array, lil_array
 
 from ....kernels.arrays import ZERO_MW, Flags, Floats, Ints
+from ....kernels.redispatch.by_topology import SampledContingencies
 from ....kernels.redispatch.contingencies import INDICES
 from ....kernels.redispatch.ranking import idle_branch_shares, ranked, severities
 from ....scenarios.model import Model
@@ -68,20 +70,21 @@ class Shifts:
 
 @dataclass(frozen=True, eq=False)
 class ShiftRanking(SampledOutages[Shifts]):
-    name = "shifts"
+    """By the flow that each outage moves. A subclass has its index's name."""
 
-    index: str
+    @abstractmethod
+    def shift(self, system: SampledContingencies, outage: int) -> Floats:
+        """Return (period, branch) MW."""
 
     def compute(self, block: tuple[slice, slice]) -> Shifts:
         some, outages = block
         started = time.thread_time()
         system, weight = self.sample.contingencies(some)
-        shift = system.flow_shift if self.index == FLOW_SHIFT else system.dispatch_shift
         is_idle = np.abs(system.base.flow).max(axis=0) < ZERO_MW
         moved = np.zeros(self.sample.n_outages)
         onto_idle = lil_array((len(moved), len(is_idle)))
         for outage in range(outages.start, outages.stop):
-            mw = shift(outage)
+            mw = self.shift(system, outage)
             mwh = weight @ mw
             moved[outage] = mwh.sum()
             if len(loaded := np.flatnonzero(is_idle & (mw.max(axis=0) > _LOADED_MW))):
@@ -95,17 +98,28 @@ class ShiftRanking(SampledOutages[Shifts]):
         )
 
     def severity(self) -> Floats:
-        """Return the percentage of all flow that each outage moves.
+        """Return the percentage of all flow that each outage moves."""
+        return 100 * self.total.moved / max(float(self.total.base.sum()), ZERO_MW)
 
-        An idle branch's whole cost follows the few outages that load it, so `dispatch-shift`
-        shares another 100 among them.
-        """
-        total = self.total
-        moved = total.moved / max(total.base.sum(), ZERO_MW)
-        if self.index == DISPATCH_SHIFT:
-            moved += idle_branch_shares(total.onto_idle, total.base)
-        severity: Floats = 100 * moved
-        return severity
+
+@dataclass(frozen=True, eq=False)
+class FlowShiftRanking(ShiftRanking):
+    name = FLOW_SHIFT
+
+    def shift(self, system: SampledContingencies, outage: int) -> Floats:
+        return system.flow_shift(outage)
+
+
+@dataclass(frozen=True, eq=False)
+class DispatchShiftRanking(ShiftRanking):
+    name = DISPATCH_SHIFT
+
+    def shift(self, system: SampledContingencies, outage: int) -> Floats:
+        return system.dispatch_shift(outage)
+
+    def severity(self) -> Floats:
+        """An idle branch's whole cost follows the few outages that load it: they share 100 more."""
+        return super().severity() + 100 * idle_branch_shares(self.total.onto_idle, self.total.base)
 
 
 @dataclass(frozen=True)
@@ -130,12 +144,12 @@ class Rankings:
     def of(cls, model: Model, held: HeldStorage, every_index: bool) -> "Rankings":
         settings = model.settings.critical
         sample = OutageSample.of(model, held, settings.rank_periods)
-        shifted = tuple(ShiftRanking(sample, index) for index in SOLVER_FREE)
+        shifted = FlowShiftRanking(sample), DispatchShiftRanking(sample)
         every = cls(sample, Ranking(sample), shifted)
         return every if every_index else every.only(settings.index)
 
     def only(self, index: str) -> "Rankings":
-        shifted = tuple(stage for stage in self.shifted if stage.index == index)
+        shifted = tuple(stage for stage in self.shifted if stage.name == index)
         redispatches = not shifted or self.sample.drops_islands
         return Rankings(self.sample, self.redispatched if redispatches else None, shifted)
 
@@ -145,7 +159,7 @@ class Rankings:
 
     def ranks(self, index: str) -> Ranks:
         needed, counted = self.only(index), np.ones(self.sample.n_outages, dtype=bool)
-        severity = {stage.index: stage.severity() for stage in needed.shifted}
+        severity = {stage.name: stage.severity() for stage in needed.shifted}
         if needed.redispatched:
             total = needed.redispatched.total
             if self.sample.drops_islands:

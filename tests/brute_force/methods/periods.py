@@ -86,6 +86,8 @@ def _period(model, whole, t):
     scale = np.ones(grid.n_branches)
     rating, is_rated = value_at(series.rating, t, grid.rating), np.isfinite(grid.rating)
     scale[is_rated] = rating[is_rated] / grid.rating[is_rated]
+    of_unrated = rating.copy()
+    of_unrated[grid.unmonitored] = np.inf
     return Period(
         network=whole.without(planned.element[is_now & ~planned.is_unit]),
         weight=series.weight[t],
@@ -97,7 +99,7 @@ def _period(model, whole, t):
         **_costs(model, t),
         min_flow=np.where(is_rated, grid.min_flow * scale, -rating),
         max_flow=np.where(is_rated, grid.max_flow * scale, rating),
-        emergency_rating=np.where(is_rated, grid.emergency_rating * scale, rating),
+        emergency_rating=np.where(is_rated, grid.emergency_rating * scale, of_unrated),
         held_flow=value_at(series.link_flow, t, np.full(grid.n_branches, np.nan)),
         value_of_lost_load=model.settings.dispatch.value_of_lost_load,
         is_secure=model.settings.dispatch.security == "n-1",

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from gridtoll.scenarios.study import Study
+from gridtoll.scenarios.system import System
 from support.study_folder import ALL, TECHNOLOGIES, Case, model_of, problems_of, said, series
 
 LOAD = series("total", [100] * 6)
@@ -185,6 +186,15 @@ def test_a_branch_that_is_not_monitored_has_no_emergency_rating(tmp_path):
     grid = model_of(tmp_path, branches="id,monitored\nL1,no\nL2,yes\nL3,\n").grid
     assert grid.emergency_rating.tolist() == [np.inf, 100, 80, 80]
     assert grid.rating[0] == 100
+
+
+def test_a_series_gives_an_unrated_branch_an_emergency_rating_only_if_it_is_monitored(tmp_path):
+    table = "id,rating_mw,monitored\nL1,0,no\nL2,0,yes\n"
+    model = model_of(tmp_path, branches=table, rating=series("L1,L2", [70, 60], [50, 40]))
+    normal, emergency = System.of(model).ratings(np.arange(2))
+    assert (normal[:, :2] < 100).all()
+    assert emergency[:, 0].tolist() == [np.inf] * 2
+    assert emergency[:, 1].tolist() == normal[:, 1].tolist()
 
 
 def test_split_circuits_equal_the_same_circuits_as_rows(tmp_path):
