@@ -28,7 +28,8 @@ def outages(bench: Bench) -> None:
     for name, (settings, target) in runs.items():
         run = bench.command("run", folder, "--workers", 0, settings=THERMAL | settings)
         seconds, total = run.results.summary["seconds"], run.cpu_seconds
-        stages = ", ".join(f"{stage} {s:.1f}" for stage, s in seconds.items() if s > 0.5)
+        longest = {stage: s for stage, s in seconds.items() if s > 0.5 and stage != "total"}
+        stages = ", ".join(f"{stage} {s:.1f}" for stage, s in longest.items())
         show(f"{name} ({stages})", total, "CPU s")
         plain = plain or total
         if target:
