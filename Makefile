@@ -20,7 +20,7 @@ check: site
 	$(BIN)/lint-imports
 
 site: .venv/test
-	$(BIN)/python -m mkdocs build --strict
+	NO_MKDOCS_2_WARNING=1 $(BIN)/python -m mkdocs build --strict
 
 bench: .venv/test
 	$(BIN)/python -m benchmarks.compare

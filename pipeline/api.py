@@ -36,8 +36,33 @@ def run(
     """Run a study, or resume it, and return its results.
 
     It runs on a Dask `client`, else at `scheduler`, else on `workers` local processes. With
-    ``workers=0`` it stays in this process, as a small job does by default. Results of another
-    command or study name in `out` are moved aside, unless `overwrite` is set.
+    ``workers=0`` it stays in this process, as a small job does by default.
+
+    Parameters
+    ----------
+    study
+        A `Study`, or the path of one.
+    out
+        The results folder, or an fsspec URL.
+    client
+        A `dask.distributed.Client`.
+    workers
+        How many local processes. By default the size of the job decides.
+    scheduler
+        A running Dask scheduler's address, or its scheduler file.
+    progress
+        Show progress on stderr.
+    storage_options
+        What fsspec needs to reach `out`.
+    overwrite
+        Replace results of another command or study name in `out`, and do not move them aside.
+    dashboard
+        Serve Dask's dashboard while the run lasts.
+
+    Raises
+    ------
+    InputError
+        If the study is invalid, the job is too large, or `out` cannot be used.
     """
     study = _loaded(study)
     with Runner(
@@ -62,7 +87,10 @@ def sweep(
     overwrite: bool = False,
     dashboard: bool = False,
 ) -> Results:
-    """Run every point of a study's sweep. A point that fails is recorded in the `summary` table."""
+    """Run every point of a study's sweep. The arguments are those of `run`.
+
+    A point that fails raises nothing, and is recorded in the `summary` table.
+    """
     study = _loaded(study)
     plan, folder = sweep_points(study), Folder.at(out, storage_options)
     if not plan.keys:
@@ -99,7 +127,8 @@ def compare_filters(
 ) -> Results:
     """Run a study with the `critical` method, and measure every filter's time and error.
 
-    The summary recommends the quickest filter whose RMS error is within `max_error_percent`.
+    `counts` are the numbers of outages to keep. The summary recommends the quickest filter whose
+    RMS error is within `max_error_percent`. The other arguments are those of `run`.
     """
     if not counts or min(counts) < 0:
         raise InputError(

@@ -57,7 +57,9 @@ class Study:
     """
 
     settings: Settings
-    input_hashes: dict[str, str]  # SHA-256 by file name
+    """The validated settings, as in ``study.settings.finance.discount_rate``."""
+    input_hashes: dict[str, str]
+    """Each input file's SHA-256, by its name."""
     _request: _Request
     _model: Model
 

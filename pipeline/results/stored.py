@@ -44,7 +44,9 @@ class StoredResults:
             cause = f"These results have format version {manifest['format_version']}"
             raise InputError(Problem(self.path, cause, "Install a later gridtoll."))
         self.manifest: dict[str, Any] = migrated_manifest(manifest)
+        """What made the results: the settings, the inputs' hashes and the versions."""
         self.tables: Mapping[str, pd.DataFrame] = _Tables(self)
+        """The tables, by name."""
 
     def __getattr__(self, name: str) -> "pd.DataFrame":
         tables = vars(self).get("tables", {})
@@ -62,6 +64,7 @@ class StoredResults:
 
     @cached_property
     def summary(self) -> dict[str, Any]:
+        """The headline figures, warnings and assumptions."""
         try:
             return dict(json.loads(self._read(output.SUMMARY)))
         except ValueError:
@@ -69,6 +72,7 @@ class StoredResults:
 
     @cached_property
     def dataset(self) -> "xr.Dataset":
+        """Flows, outputs and prices by period, and charges by branch."""
         import xarray as xr
         from zarr.storage import FsspecStore
 
