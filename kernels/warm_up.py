@@ -4,6 +4,7 @@ import numpy as np
 
 from .dispatch.conditions import Conditions
 from .dispatch.dispatcher import Dispatcher
+from .flows.distribution import convolve, pool
 from .flows.outage_sums import OutageSums
 from .flows.outages import OutageScan
 from .flows.states import look_up_moves
@@ -50,6 +51,7 @@ def warm_up() -> None:
     moves, by_unit = np.empty((1, 2)), np.ones((2, 1))
     look_up_moves(_BOTH_FIRST[None], _FIRST, np.arange(6), np.ones((1, 7)), moves)
     add_uncertainty(_TWO, _TWO, _TWO, by_unit, moves, _TWO / 2, False, by_unit.copy())
+    pool(*convolve(1.0, by_unit, _ONE, 1.0), 1.0, 4)
     dispatcher.start_from(dispatcher.solve(_one_period(dispatcher), 0))
     factors.without(_FIRST).skipped(OutageSet.singles(lost))
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..arrays import ZERO_MW, Floats
+from ..compiled import kernel
 
 TABLE_POINTS = 64
 _POINTS_FAR_FROM_RATING = 128
@@ -20,11 +21,25 @@ def convolve(
     reach = np.abs(pushes).max(axis=1, initial=0.0)
     near = abs(flow) + reach.sum() > rating
     most = _POINTS_NEAR_RATING if near else _POINTS_FAR_FROM_RATING
-    mw, mass = np.array([flow]), np.ones(1)
-    for unit in np.argsort(-reach, kind="stable")[: np.count_nonzero(reach)]:
+    moving = pushes[np.argsort(-reach, kind="stable")[: np.count_nonzero(reach)]]
+    return _convolve(float(flow), moving, probability, float(rating), most)
+
+
+@kernel
+def _convolve(
+    flow: float, pushes: Floats, probability: Floats, rating: float, most: int
+) -> tuple[Floats, Floats]:
+    mw, mass, levels = np.empty(1), np.empty(1), len(probability)
+    mw[0], mass[0] = flow, 1.0
+    for unit in range(len(pushes)):
         if len(mw) > most:
             mw, mass = pool(mw, mass, rating, min(most, 4096))
-        mw, mass = np.add.outer(mw, pushes[unit]).ravel(), np.outer(mass, probability).ravel()
+        moved, chance = np.empty(len(mw) * levels), np.empty(len(mw) * levels)
+        for i in range(len(mw)):
+            for level in range(levels):
+                at = np.uint64(i * levels + level)
+                moved[at], chance[at] = mw[i] + pushes[unit, level], mass[i] * probability[level]
+        mw, mass = moved, chance
     return mw, mass
 
 
@@ -33,24 +48,33 @@ def is_overload(mw: Floats, rating: float) -> Floats:
     return np.sign(mw) * (np.abs(mw) > rating + ZERO_MW)
 
 
+@kernel
 def pool(mw: Floats, mass: Floats, rating: float, bins: int) -> tuple[Floats, Floats]:
     """Pool values into at most `bins`, sorted. The mean and the chance of overload are kept."""
-    low, width = mw.min(), max(float(np.ptp(mw)), ZERO_MW)
-    # Moving overloads one bin outwards makes the rating an edge.
-    place = (mw - low) * ((bins - 3) / width) + 1 + is_overload(mw, rating)
-    return _means(place.astype(np.int64), mw, mass)
+    low = high = mw[0]
+    for value in mw:
+        low, high = min(low, value), max(high, value)
+    per_mw, limit = (bins - 3) / max(high - low, ZERO_MW), rating + ZERO_MW
+    total, moment = np.zeros(bins), np.zeros(bins)
+    for i in range(len(mw)):
+        # Moving overloads one bin outwards makes the rating an edge.
+        outwards = int(mw[i] > limit) - int(mw[i] < -limit)
+        place = np.uint64(int((mw[i] - low) * per_mw + 1 + outwards))
+        total[place] += mass[i]
+        moment[place] += mass[i] * mw[i]
+    kept = 0
+    for at in range(bins):
+        if total[at] > 0:
+            moment[kept], total[kept] = moment[at] / total[at], total[at]
+            kept += 1
+    return moment[:kept], total[:kept]
 
 
 def tabulate(mw: Floats, mass: Floats, rating: float) -> tuple[Floats, Floats]:
     """Return the distinct values in order or, if there are over `TABLE_POINTS`, pooled ones."""
-    if len(mw) <= 7**4:
-        distinct, place = np.unique(np.round(mw, 9), return_inverse=True)
-        if len(distinct) <= TABLE_POINTS:
-            return _means(place, mw, mass)
-    return pool(mw, mass, rating, TABLE_POINTS)
-
-
-def _means(place: np.ndarray, mw: Floats, mass: Floats) -> tuple[Floats, Floats]:
+    if len(mw) > 7**4 or len(distinct := np.unique(rounded := mw.round(9))) > TABLE_POINTS:
+        return pool(mw, mass, float(rating), TABLE_POINTS)
+    place = distinct.searchsorted(rounded)
     total = np.bincount(place, mass)
     kept = total > 0
     return np.bincount(place, mass * mw)[kept] / total[kept], total[kept].astype(float)
