@@ -5,6 +5,8 @@
 ``H_lk`` is the flow on `l` per MW sent across `k`; row `l` of it is one transposed solve.
 """
 
+from weakref import WeakKeyDictionary
+
 import numpy as np
 
 from ..arrays import Floats, Ints
@@ -16,6 +18,7 @@ from ..network.outage_set import OutageSet
 from ..network.solves import NEGLIGIBLE_FACTOR
 
 _OUTAGES_AT_ONCE = 256
+_last_transfers = WeakKeyDictionary[Factors, tuple[Ints, Floats]]()  # each block of rows needs them
 
 
 def lodf_rows(factors: Factors, outages: OutageSet, branches: slice) -> Floats:
@@ -24,7 +27,9 @@ def lodf_rows(factors: Factors, outages: OutageSet, branches: slice) -> Floats:
     is_single = outages.size == 1
     live = outages.first[:-1][is_single & ~factors.skipped(outages)]
     lost, scale = outages.branch[live], np.zeros(len(outages.branch))
-    scale[live] = 1 / (factors.equations.own_share[lost] - _own_transfers(factors.equations, lost))
+    if factors not in _last_transfers or not np.array_equal(_last_transfers[factors][0], lost):
+        _last_transfers[factors] = lost, _own_transfers(factors.equations, lost)
+    scale[live] = 1 / (factors.equations.own_share[lost] - _last_transfers[factors][1])
     lodf = np.empty((len(monitored), len(outages.branch)))
     _write_rows(factors.equations, monitored, outages.branch, scale, lodf)
     is_monitored = np.isin(lost, monitored)

@@ -1,4 +1,4 @@
-"""The largest post-outage flows, ``m_lk = max_t |f_lkt|``, and the first to reach each peak."""
+"""Each branch's largest post-outage flow, the first case to reach it, and insecure periods."""
 
 from typing import NamedTuple
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from ..arrays import ZERO_MW, Flags, Floats, Ints
 from ..compiled import vector_kernel
-from ..lanes import LANES, bits_above, highest, larger, load, spread, store
+from ..lanes import LANES, larger, load, spread, store
 from .outage_sums import OutageFactors, OutageSums
 from .screening import screen, shift
 
@@ -31,11 +31,11 @@ def add_peaks(
 ) -> Floats:
     """Add a batch, flag its `insecure` periods, and return the fields of `Cases` as columns.
 
-    `flow` is (group, 1, branch, lane).
+    `flow` is (group, 1, branch, lane). The higher ``sums.worst`` is already, the less is to do.
     """
     first, outage, lost, lodf, applies = factors
     intact_peak, notable, limit = levels
-    pair_peak, so_far, _ = sums
+    so_far = sums.worst
     n_periods, stride = len(insecure), flow.shape[2] * LANES
     listed = np.empty(len(applies) + 1, np.int64)
     size, worst, after = np.empty(len(flow) * LANES), np.empty(len(flow) * LANES), np.empty(LANES)
@@ -47,23 +47,22 @@ def add_peaks(
         largest, to_limit = 0.0, 1e300
         for t in range(n_periods):
             largest = max(largest, size[t])
-            to_limit = min(to_limit, limit[row, np.uint64(min(t, limit.shape[1] - 1))] - size[t])
-        to_peak = notable[row] - largest
+            if not insecure[t]:
+                own_limit = limit[row, np.uint64(min(t, limit.shape[1] - 1))]
+                to_limit = min(to_limit, own_limit - size[t])
+        to_peak = max(notable[row], so_far[row] - 2 * ZERO_MW) - largest
         if notable[row] >= intact_peak[row] - ZERO_MW:  # what moves nothing loses the tie
             to_peak = max(to_peak, 0.0)
         margin = min(to_peak, to_limit + ZERO_MW)
         count = screen(lodf, row, reach, margin, outage, listed, np.int64(0))
 
         for entry in range(count):
-            k, peak = listed[entry], spread(0.0)
+            k = listed[entry]
             for group in range(len(flow) if applies[k] else 0):
                 at = group * stride
                 moved = shift(flow, at, lodf, row, lost, first[k], first[k + 1])
                 mw = abs(load(flow, at + b * LANES) + moved)
                 store(worst, group * LANES, larger(mw, load(worst, group * LANES)))
-                peak = larger(peak, mw)
-            if bits_above(peak, intact_peak[row] + 0.5 * ZERO_MW):
-                pair_peak[row, k] = max(pair_peak[row, k], highest(peak))
         for t in range(n_periods if count else 0):
             so_far[row] = max(so_far[row], worst[t])
             insecure[t] |= worst[t] > limit[row, np.uint64(min(t, limit.shape[1] - 1))] + ZERO_MW

@@ -9,6 +9,7 @@ from ..network.topology import depth_first_numbering
 from .lodf_rows import lodf_rows
 from .outage_peaks import Levels, add_peaks
 from .outage_sums import Cases, OutageFactors, OutageSums
+from .pair_peaks import add_pair_peaks
 from .reserve_sums import add_reserve
 from .screening import largest_flows
 from .tracing import BATCH_PERIODS as BATCH_PERIODS
@@ -46,6 +47,7 @@ class OutageScan:
         """
         levels = Levels(*self._peaks, np.minimum(emergency_rating.T, 1e200, order="C"))
         insecure, reach = np.zeros(traced.n_periods, bool), self._reach(traced)
+        add_pair_peaks(traced.flow, self._factors, self._monitored, levels.intact_peak, sums)
         found = add_peaks(
             traced.flow, self._factors, reach, self._monitored, levels, sums, insecure
         )

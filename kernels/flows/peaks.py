@@ -17,10 +17,13 @@ class Peaks(NamedTuple):
     @classmethod
     def of(cls, mw: Floats, period: Ints) -> "Peaks":
         """Find them in (period, branch) magnitudes, periods rising."""
-        record = np.maximum.accumulate(mw, axis=0)
-        kept = mw >= record[-1] - ZERO_MW
-        kept[1:] &= mw[1:] > record[:-1]
-        row, branch = np.nonzero(kept)
+        kept, record = mw >= mw.max(axis=0) - ZERO_MW, mw[0].copy()
+        for later, is_kept in zip(
+            mw[1:], kept[1:], strict=True
+        ):  # `accumulate` is ten times slower
+            is_kept &= later > record
+            np.maximum(record, later, out=record)
+        row, branch = np.divmod(np.flatnonzero(kept), mw.shape[1])
         return cls(branch, period[row], mw[row, branch])
 
     def merge(self, *others: "Peaks") -> "Peaks":
