@@ -1,12 +1,15 @@
 """Whether this process is gridtoll's own, or a user's that must be left as it is."""
 
 import atexit
+import ctypes
 import gc
 import os
 import sys
 import threading
+from contextlib import suppress
 
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_MALLOC_OPTIONS = {"M_TRIM_THRESHOLD": (-1, 2**30), "M_MMAP_MAX": (-4, 0), "M_ARENA_MAX": (-8, 1)}
 
 _is_own = False
 
@@ -19,6 +22,15 @@ def own_process() -> None:
     # Imports make a million objects and no garbage: spare the collector those, then and at exit.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
+    keep_freed_memory()
+
+
+def keep_freed_memory() -> None:
+    """Have glibc reuse large arrays' pages. Faulting in new ones took a fifth of a run."""
+    if sys.platform == "linux":
+        with suppress(AttributeError):  # another C library
+            for option, value in _MALLOC_OPTIONS.values():
+                ctypes.CDLL(None).mallopt(option, value)
 
 
 def may_fork() -> bool:

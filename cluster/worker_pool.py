@@ -23,6 +23,8 @@ from typing import IO, Any, NamedTuple, NoReturn
 
 from threadpoolctl import threadpool_limits
 
+from .process import keep_freed_memory
+
 _CANNOT_START = 3
 
 
@@ -41,6 +43,7 @@ def serve_stdin() -> NoReturn:
 
 def serve(pipe: IO[bytes]) -> NoReturn:
     """Read a function to prepare with and then the `Orders`, and keep the workers running."""
+    keep_freed_memory()
     scratch, orders, ordered = tempfile.mkdtemp(prefix="gridtoll-"), [], threading.Event()
     starting = threading.Lock()
 

@@ -63,7 +63,7 @@ class OutageBlocks:
         return cls(
             -(-n_branches // across),
             chosen.block_outages or (_OUTAGES_WHEN_FEW if is_few else n_outages),
-            2 if across > 1 and not chosen.block_periods else 1,  # large sums are stored less often
+            4 if across > 1 and not chosen.block_periods else 1,  # large sums are stored less often
         )
 
 

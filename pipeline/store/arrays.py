@@ -31,7 +31,7 @@ class ArrayLayout:
     units: str  # "{currency}" is filled in
     compressed: bool = False  # worth it only where most values are zero
     dtype: str = "float64"
-    omits_zeros: bool = False  # a chunk of nothing but zeros takes no file
+    omits_zeros: bool = False  # a region of nothing but zeros takes no file
     is_result: bool = True  # it goes into results.zarr
 
     def create(self, store: Any, name: str, attributes: dict[str, Any] | None = None) -> Any:
@@ -51,7 +51,7 @@ class ArrayLayout:
             compressors=[*([ZstdCodec(level=1)] if self.compressed else []), Crc32cCodec()],
             dimension_names=self.dims,
             attributes=attributes,
-            config={"write_empty_chunks": not self.omits_zeros},
+            config={"write_empty_chunks": True},  # its search for empty ones is slow
         )
 
 
@@ -68,7 +68,8 @@ class Chunks:
             if any(end % max(chunk, 1) and end != size for end in ends):
                 # Zarr has no locks: two tasks that shared a chunk would lose data in silence.
                 raise ValueError(f"{region} is not whole chunks of {name}")
-        self._array(name, layout)[region] = values
+        if not layout.omits_zeros or np.any(values):
+            self._array(name, layout)[region] = values
 
     def read(self, name: str, layout: ArrayLayout, region: Region) -> Any:
         return self._array(name, layout)[region]
