@@ -1,7 +1,7 @@
-"""Time gridtoll beside its peers and compare their answers: ``python -m benchmarks.compare``.
+"""Time gridtoll beside plain baselines and packaged peers, and compare their answers.
 
 The tables go to stdout and progress to stderr. The exit status is 1 if gridtoll fails, or if an
-answer differs for no known reason. A missed target, or a peer without a figure, is only shown.
+answer differs for no known reason. A peer without a figure is only shown.
 """
 
 import argparse
@@ -16,17 +16,16 @@ import time
 from dataclasses import asdict, replace
 from pathlib import Path
 
-from threadpoolctl import threadpool_limits
-
 from gridtoll.scenarios.study import Study
 
 from . import systems
 from .peers.environments import HOME, PEERS, Peer, PeerError, last_line
-from .peers.own import Own, run_seconds
-from .peers.results import CORES, TARGET_SYSTEM, WORKS, PeerResult, SystemResult, markdown
+from .peers.own import Own, timed_run
+from .peers.results import CORES, STAGES, WORKS, PeerResult, SystemResult, markdown
 from .peers.timing import TOLERANCE, TooSlowError, difference, time_peer
 
 DEFAULT_SYSTEMS = ("rts-gmlc", "case118", "case1354", "activsg2000", "case2869")
+_THERMAL = 'lric.triggers=["thermal"]'
 
 
 class Comparison:
@@ -48,25 +47,25 @@ class Comparison:
     def measure(self, name: str, folder: Path) -> SystemResult:
         result = SystemResult(name)
         try:
-            study = systems.study(name, folder)
+            study = systems.study(name, folder, rts_gmlc=self.options.rts_gmlc)
         except (FileNotFoundError, ModuleNotFoundError) as error:
             result.note = f"not run: {error}"
             return result
-        if self.works:
-            self._time_kernels(study, result)
-        if "year" in self.options.work:
-            self._time_year(study, result)
+        _say(f"{name}: gridtoll's whole year")
+        try:
+            timed_run(study, 0, "periods.count=48", _THERMAL)  # so that every kernel is compiled
+            year = timed_run(study, CORES, _THERMAL)
+        except subprocess.CalledProcessError as error:
+            result.note, self.failed = f"`gridtoll run` failed: {last_line(error.stderr)}", True
+            return result
+        own = Own(Study.load(study).model())
+        result.buses, result.year_periods = own.case.n_buses, own.year_periods
+        result.year_seconds = year.seconds
+        result.ms = {stage: 1e3 * year.in_stage[stage] / own.year_periods for stage in STAGES}
+        self._time_peers(own, study.with_name("case.npz"), result)
         return result
 
-    def _time_kernels(self, study: Path, result: SystemResult) -> None:
-        _say(f"{result.name}: gridtoll's kernels")
-        with threadpool_limits(1):
-            own = Own(Study.load(study).model())
-            result.ms = {work: 1e3 * own.seconds(work) for work in self.works}
-            result.peaks_ms = 1e3 * own.seconds("peaks") if "outages" in self.works else None
-        _say(", ".join(f"{work} {ms:.4g} ms" for work, ms in result.ms.items()))
-        result.periods, result.year_periods = own.periods, own.year_periods
-        case_file = study.with_name("case.npz")
+    def _time_peers(self, own: Own, case_file: Path, result: SystemResult) -> None:
         own.case.save(case_file)
         for work in self.works:
             for peer in (peer for peer in self.peers if work in peer.works):
@@ -109,17 +108,6 @@ class Comparison:
             note="; ".join(notes),
         )
 
-    def _time_year(self, study: Path, result: SystemResult) -> None:
-        _say(f"{result.name}: gridtoll's whole year")
-        try:
-            # A short run first, so that the year finds every kernel compiled.
-            run_seconds(study, 0, "periods.count=48", "lric.horizon_years=2")
-            result.year_seconds = run_seconds(study, CORES, 'lric.triggers=["thermal"]')
-            if result.name == TARGET_SYSTEM:
-                result.economic_year_seconds = run_seconds(study, CORES)
-        except subprocess.CalledProcessError as error:
-            result.note, self.failed = f"`gridtoll run` failed: {last_line(error.stderr)}", True
-
 
 def _say(text: str) -> None:
     print(time.strftime("%H:%M:%S"), text, file=sys.stderr)
@@ -127,7 +115,7 @@ def _say(text: str) -> None:
 
 def _options() -> argparse.Namespace:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.compare", description=__doc__)
-    peers, works = [peer.name for peer in PEERS], [*WORKS, "year"]
+    peers, works = [peer.name for peer in PEERS], WORKS
     parser.add_argument("--systems", nargs="+", choices=systems.NAMES, default=DEFAULT_SYSTEMS)
     parser.add_argument("--peers", nargs="*", choices=peers, default=peers, help="default: all")
     parser.add_argument("--work", nargs="+", choices=works, default=works, help="default: all")
@@ -140,6 +128,7 @@ def _options() -> argparse.Namespace:
     parser.add_argument(
         "--json", type=Path, default=HOME / "results.json", help="default: .peers/results.json"
     )
+    systems.add_data_option(parser)
     options = parser.parse_args()
     if not (0 < options.seconds < math.inf and 0 < options.limit < math.inf):
         parser.error("--seconds and --limit must be positive numbers")

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 
-_BY_PERIOD = ("offer_low", "offer_high", "demand", "flow", "source", "sink")
+_BY_PERIOD = ("period", "offer_low", "offer_high", "demand", "flow", "source", "sink")
 
 
 @dataclass(frozen=True)
@@ -29,6 +29,7 @@ class Case:
     offer_bus: Ints  # (offer,)
     offer_linear: Floats
     offer_quadratic: Floats
+    period: Ints  # (period,) its place in the year
     offer_low: Floats  # (period, offer)
     offer_high: Floats
     demand: Floats  # (period, bus)

@@ -3,6 +3,7 @@
 import subprocess
 import sys
 from dataclasses import dataclass
+from importlib.metadata import version
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[2]
@@ -21,12 +22,14 @@ class Peer:
     package: str
     works: tuple[str, ...]
     adapter: str
-    is_packaged: bool = True  # a tool that one can install and call, not code written here
+    is_packaged: bool = True  # else a plain baseline, written here with gridtoll's own libraries
     approximates_quadratic_costs: bool = False
     patience: float = 1  # times the usual seconds, for one that gains from large batches
 
     @property
     def python(self) -> Path:
+        if not self.is_packaged:
+            return Path(sys.executable)
         return (
             HOME / self.name / ("Scripts/python.exe" if sys.platform == "win32" else "bin/python")
         )
@@ -37,11 +40,15 @@ class Peer:
 
     @property
     def version(self) -> str:
+        if not self.is_packaged:
+            return version(self.package)
         lines = self.requirements.read_text(encoding="utf-8").lower().splitlines()
         return dict(line.split("==") for line in lines if "==" in line)[self.package]
 
     def install(self) -> None:
         """Make the environment, unless it already holds what the requirements file says."""
+        if not self.is_packaged:
+            return
         folder, wanted = HOME / self.name, self.requirements.read_bytes()
         installed = folder / "installed.txt"
         if self.python.exists() and installed.exists() and installed.read_bytes() == wanted:
@@ -58,6 +65,9 @@ class Peer:
 
 
 PEERS = (
+    Peer("highs", "HiGHS", "highspy", ("dispatch",), "warm_highs", is_packaged=False, patience=3),
+    Peer("numpy", "NumPy", "numpy", ("outages",), "blocked_numpy", is_packaged=False),
+    Peer("scipy", "SciPy", "scipy", ("tracing",), "sparse_lu", is_packaged=False),
     Peer("pypsa", "PyPSA", "pypsa", ("dispatch",), "pypsa", patience=8),
     Peer("pandapower", "pandapower", "pandapower", ("dispatch",), "pandapower"),
     Peer(
@@ -69,7 +79,6 @@ PEERS = (
         approximates_quadratic_costs=True,
     ),
     Peer("lightsim2grid", "lightsim2grid", "lightsim2grid", ("outages",), "lightsim2grid"),
-    Peer("numpy", "NumPy", "numpy", ("outages",), "blocked_numpy", is_packaged=False),
     Peer("netallocation", "netallocation", "netallocation", ("tracing",), "netallocation"),
     Peer("infrafair", "InfraFair", "infrafair", ("tracing",), "infrafair"),
 )

@@ -1,121 +1,79 @@
-"""gridtoll's side: its kernels, called as the pipeline's stages call them, and a whole run."""
+"""gridtoll's side: a whole run for its times, and some days of it for the peers to repeat."""
 
+import json
 import subprocess
 import sys
 import tempfile
 import time
-from functools import partial
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-from scipy.sparse import csr_array
 
-from gridtoll.kernels.arrays import Floats, Ints
-from gridtoll.kernels.flows.outages import BATCH_PERIODS, OutageSums
-from gridtoll.kernels.flows.tracing import Tracer, add_traced_mw
+from gridtoll.kernels.arrays import Floats
+from gridtoll.kernels.flows.outage_sums import OutageSums
+from gridtoll.kernels.flows.outages import OutageScan
+from gridtoll.kernels.flows.tracing import BATCH_PERIODS, Tracer, add_traced_mw
 from gridtoll.pipeline.graph.blocks import Blocks, cut
-from gridtoll.pipeline.physics import physics_of
+from gridtoll.pipeline.physics import Analysis, physics_of
 from gridtoll.pipeline.physics.interface import Snapshots
 from gridtoll.scenarios.model import Model
 from gridtoll.scenarios.sampling import conditions_in, distinct_periods
+from gridtoll.scenarios.system import System
 
-from .case import Case, Stopwatch
+from .case import Case
 
-BLOCKS = 4  # of the pipeline's own size, one in each season
-SAMPLE = 512  # the most periods that a peer is given
+DAYS, DAY_PERIODS = 8, 48  # the most that a peer is given, spread evenly over the year
 
 _GOLDEN = (np.sqrt(5) - 1) / 2
 
 
 class Own:
-    """Dispatches some blocks of a model's year, and offers a sample of them to the peers."""
+    """Dispatches some days of a model's year, and has gridtoll's answers for them."""
 
     def __init__(self, model: Model) -> None:
-        self.model, self.physics, self.sizes = model, physics_of(model), Blocks.of(model)
+        self.model, self.system = model, System.of(model)
         # The pipeline solves repeated periods once, so they count for neither side.
-        year = [distinct_periods(model, b)[0] for b in cut(len(model.periods), self.sizes.periods)]
-        self.year_periods = sum(map(len, year))
-        chosen = np.unique((np.arange(BLOCKS) + 0.5) * len(year) // BLOCKS).astype(int)
-        blocks = [year[index] for index in chosen]
-        period = np.concatenate(blocks)
-        self.periods = len(period)
-        self._blocks = np.split(np.arange(len(period)), np.cumsum([len(b) for b in blocks])[:-1])
-
-        self.physics.dispatch(period[:BATCH_PERIODS])  # loads or compiles the kernels
-        self._dispatching, parts = Stopwatch(), []
-        for block in blocks:
-            with self._dispatching:
-                solved = self.physics.dispatch(block)
-            parts.append(solved)
-        series = {
-            name: np.concatenate([getattr(part.constrained, name) for part in parts])
-            for name in ("flow", "output", "shed")
-        }
-        self._solved = Snapshots.of(model, period, series)
+        blocks = cut(len(model.periods), Blocks.of(model).periods)
+        year = np.concatenate([distinct_periods(model.periods, block)[0] for block in blocks])
+        self.year_periods = len(year)
+        starts = (np.arange(DAYS) + 0.5) * len(year) // DAYS
+        period = np.concatenate([year[int(start) :][:DAY_PERIODS] for start in starts])
+        solved = physics_of(self.system, Analysis()).dispatch(period)
+        series = {name: getattr(solved.constrained, name) for name in ("flow", "output", "shed")}
 
         # Steps of the golden ratio spread every first few of the sample over days and seasons.
-        steps = (np.arange(1, SAMPLE + 1) * _GOLDEN % 1 * len(period)).astype(np.int64)
-        self._sample = np.array(list(dict.fromkeys(steps.tolist())))
-        dropped = np.concatenate([part.events["dropped_minimums"] for part in parts]) > 0
-        self.case = self._case(self._solved[self._sample], dropped[self._sample])
-
-    def seconds(self, work: str) -> float:
-        """Return the CPU time per period."""
-        if work == "dispatch":
-            return self._dispatching.seconds / self.periods
-        works = {"outages": self._outages, "tracing": self._tracing}
-        works["peaks"] = partial(self._outages, with_reserve=False)
-        compute, watch = works[work], Stopwatch()
-        compute(self._blocks[0][:BATCH_PERIODS], Stopwatch())
-        for rows in self._blocks:
-            compute(rows, watch)
-        return watch.seconds / self.periods
+        order = np.argsort(np.argsort(np.arange(1, len(period) + 1) * _GOLDEN % 1))
+        self._sample = Snapshots.of(model.periods, period, series)[order]
+        self.case = self._case(self._sample, solved.events["dropped_minimums"][order] > 0)
 
     def answer(self, work: str, count: int) -> Floats:
         """Return what a peer should find for the first `count` periods of the case."""
-        rows = self._sample[:count]
+        grid, solved = self.model.grid, self._sample[:count]
         if work == "dispatch":
-            return self._by_offer(self._solved.series["output"][rows])
+            return self._by_offer(solved.series["output"])
+        tracer, every = Tracer.for_injections(grid, solved.injection), slice(0, grid.n_branches)
+        batches = (
+            tracer.trace(solved.flow[rows], solved.injection[rows])
+            for rows in cut(count, BATCH_PERIODS)
+        )
         if work == "outages":
-            return self._outages(rows, Stopwatch())[~self.model.grid.is_link]
-        by_side = np.split(self._tracing(rows, Stopwatch()).toarray(), 2, axis=1)
+            intact_peak, outages = np.abs(solved.flow).max(axis=0), self.system.outages
+            scan = OutageScan(self.system.factors, outages, every, intact_peak)
+            sums = OutageSums.zeros(grid.n_branches, len(outages), 0, 0)
+            for traced in batches:
+                scan.add_peaks(traced, grid.emergency_rating[None], sums)
+            return np.maximum(intact_peak, sums.worst)[~grid.is_link]
+        usage = tracer.zeros()
+        for traced in batches:
+            add_traced_mw(traced, np.ones(traced.n_periods), usage)
+        by_side = np.split(tracer.expand(usage).toarray(), 2, axis=1)
         return np.stack([self._by_bus(by_user) for by_user in by_side])
-
-    def _outages(self, rows: Ints, watch: Stopwatch, with_reserve: bool = True) -> Floats:
-        """Return each branch's peak. The time also covers pairs' peaks and the reserve sums."""
-        grid, physics, solved = self.model.grid, self.physics, self._solved[rows]
-        weight, intact_peak = np.ones(len(rows)), np.abs(solved.flow).max(axis=0)
-        tracer = Tracer.for_injections(grid, solved.injection)
-        peak: Floats = intact_peak
-        for outages in cut(len(physics.factors.outages), self.sizes.outages):
-            rates = self.model.assets.outage_rate[None, physics.factors.outages[outages]]
-            rates = rates[: int(with_reserve)]
-            with watch:
-                pairs = np.zeros((rates.shape[1], grid.n_branches))
-                sums = OutageSums(pairs, tracer.zeros(len(rates), grid.n_branches))
-            for day in cut(len(rows), BATCH_PERIODS):
-                traced = tracer.trace(solved.flow[day], solved.injection[day])
-                with watch:
-                    physics.scan_outages(
-                        solved[day], weight[day], outages, rates, intact_peak, traced, sums
-                    )
-            peak = np.maximum(peak, sums.peak.max(axis=0, initial=0))
-        return peak
-
-    def _tracing(self, rows: Ints, watch: Stopwatch) -> csr_array:
-        solved, weight = self._solved[rows], np.ones(len(rows))
-        with watch:
-            tracer = Tracer.for_injections(self.model.grid, solved.injection)
-            usage = tracer.zeros()
-            for day in cut(len(rows), BATCH_PERIODS):
-                traced = tracer.trace(solved.flow[day], solved.injection[day])
-                add_traced_mw(traced, weight[day], usage)
-            return tracer.expand(usage)
 
     def _case(self, solved: Snapshots, dropped_minimums: Floats) -> Case:
         """Spare the peers two decisions: which load to shed, and when to drop the minimums."""
-        grid, units = self.model.grid, self.model.units
-        conditions = conditions_in(self.model, solved.period)
+        grid, units, lost = self.model.grid, self.model.units, self.system.factors.outages
+        conditions = conditions_in(self.system, solved.period)
         lower = conditions.lower
         if conditions.minimum is not None:
             lower = np.where(dropped_minimums[:, None], lower, conditions.minimum)
@@ -129,10 +87,11 @@ class Own:
             reactance=grid.reactance * grid.tap,
             shift_rad=grid.shift_rad,
             rating=grid.rating,
-            outages=self.physics.factors.outages[~grid.is_link[self.physics.factors.outages]],
+            outages=lost[~grid.is_link[lost]],
             offer_bus=grid.unit_bus[units.segment_unit],
             offer_linear=units.segment_slope,
             offer_quadratic=units.quadratic_cost[units.segment_unit],
+            period=solved.period,
             offer_low=self._by_offer(lower),
             offer_high=self._by_offer(conditions.upper),
             demand=self._by_bus(served),
@@ -152,8 +111,14 @@ class Own:
         return np.array([np.bincount(grid.user_bus, row, grid.n_buses) for row in by_user])
 
 
-def run_seconds(study: Path, workers: int, *settings: str) -> float:
-    """Return the wall time of ``gridtoll run`` in an empty folder, from launch to report."""
+@dataclass(frozen=True)
+class Run:
+    seconds: float  # from launch to report
+    in_stage: dict[str, float]  # the seconds of its tasks, with their reading, storing and merging
+
+
+def timed_run(study: Path, workers: int, *settings: str) -> Run:
+    """Time ``gridtoll run`` in an empty folder."""
     with tempfile.TemporaryDirectory() as out:
         launch = [sys.executable, "-c", "from gridtoll.pipeline.cli import main; main()"]
         options = ["--out", out, "--workers", str(workers), *(f"--set={s}" for s in settings)]
@@ -164,4 +129,5 @@ def run_seconds(study: Path, workers: int, *settings: str) -> float:
             capture_output=True,
             text=True,
         )
-        return time.perf_counter() - started
+        seconds = time.perf_counter() - started
+        return Run(seconds, json.loads(Path(out, "summary.json").read_bytes())["seconds"])

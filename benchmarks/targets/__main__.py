@@ -2,6 +2,7 @@ import argparse
 import tempfile
 from pathlib import Path
 
+from .. import systems
 from . import filtering, lric, outages, overhead, roofline, scale, small
 from .bench import Bench
 
@@ -18,16 +19,32 @@ BENCHMARKS = {
     "year": scale.year,
     "overhead": overhead.overhead,
     "roofline": roofline.roofline,
-    "huge": scale.huge,
+    "week-9241": scale.week_9241,
+    "day-30000": scale.day_30000,
+    "year-9241": scale.year_9241,
 }
+ON_REQUEST = ("year-9241",)
 
 parser = argparse.ArgumentParser(description="Measure gridtoll against its own targets.")
-parser.add_argument("names", nargs="*", metavar="NAME", help=f"default: {' '.join(BENCHMARKS)}")
-names = parser.parse_args().names or list(BENCHMARKS)
+parser.add_argument(
+    "names",
+    nargs="*",
+    metavar="NAME",
+    help=f"{' '.join(BENCHMARKS)}; default: all but {' '.join(ON_REQUEST)}",
+)
+systems.add_data_option(parser)
+parser.add_argument(
+    "--ghayeni", type=Path, metavar="DIR", help="Ghayeni's 118-bus study; skipped without it"
+)
+options = parser.parse_args()
+names = options.names or [name for name in BENCHMARKS if name not in ON_REQUEST]
 if unknown := set(names) - set(BENCHMARKS):
     parser.error(f"unknown: {', '.join(sorted(unknown))}")
 with tempfile.TemporaryDirectory() as folder:
-    bench = Bench(Path(folder))
+    bench = Bench(Path(folder), options.rts_gmlc, options.ghayeni)
     for name in names:
         print(f"\n## {name}", flush=True)
-        BENCHMARKS[name](bench)
+        try:
+            BENCHMARKS[name](bench)
+        except systems.NoDataError as error:
+            print(f"Skipped: {error}.")

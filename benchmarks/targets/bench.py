@@ -26,13 +26,13 @@ class Measured:
     seconds: float  # from the start of the process to its end
     worker_gb: float  # the largest resident size of any worker
     client_gb: float
+    disk_gb: float  # the most that the output folder held
     out: Path
     cpu_seconds: float  # all of the work only with `--workers 0`
 
     @property
     def stored_gb(self) -> float:
-        sizes = {path.stat().st_ino: path.stat().st_size for path in self.out.rglob("*")}
-        return sum(sizes.values()) / 1e9  # results are hard links to blocks
+        return _bytes_in(self.out) / 1e9
 
     @property
     def results(self) -> Results:
@@ -40,15 +40,19 @@ class Measured:
 
 
 class Bench:
-    def __init__(self, folder: Path) -> None:
-        self.folder = folder
+    def __init__(
+        self, folder: Path, rts_gmlc: Path | None = None, ghayeni: Path | None = None
+    ) -> None:
+        self.folder, self._rts_gmlc, self.ghayeni = folder, rts_gmlc, ghayeni
         self._done: dict[str, Measured] = {}
         self._commands = 0
         load_kernels()
 
     def system(self, name: str) -> Path:
         folder = self.folder / name
-        return folder if folder.exists() else systems.study(name, folder).parent
+        if not folder.exists():
+            systems.study(name, folder, rts_gmlc=self._rts_gmlc)
+        return folder
 
     def timed(self, name: str, settings: Mapping[str, Any], workers: int = 2) -> Measured:
         """Run a system, unless an earlier benchmark has done just that."""
@@ -72,7 +76,7 @@ class Bench:
         line = [str(Path(sys.executable).with_name("gridtoll")), *map(str, words)]
         line += [] if "--help" in line else ["--quiet", "--out", str(out)]
         line += [f"--set={key}={json.dumps(value)}" for key, value in (settings or {}).items()]
-        started, worker, client = time.perf_counter(), 0, 0
+        started, worker, client, disk, weighed = time.perf_counter(), 0, 0, 0, 0.0
         before = os.times()
         process = psutil.Popen(
             line, stdout=subprocess.DEVNULL, env={**os.environ, **(environment or {})}
@@ -85,11 +89,24 @@ class Bench:
                 client = max(client, process.memory_info().rss)
                 sizes = [child.memory_info().rss for child in process.children(recursive=True)]
                 worker = max([worker, *sizes])
+            if time.perf_counter() > weighed + 2:
+                disk, weighed = max(disk, _bytes_in(out)), time.perf_counter()
         seconds = time.perf_counter() - started
         if status:
             raise SystemExit(f"{' '.join(line)} ended with status {status}")
         cpu_seconds = sum(os.times()[2:4]) - before.children_user - before.children_system
-        return Measured(seconds, worker / 1e9, client / 1e9, out, cpu_seconds)
+        disk = max(disk, _bytes_in(out))
+        return Measured(seconds, worker / 1e9, client / 1e9, disk / 1e9, out, cpu_seconds)
+
+
+def _bytes_in(folder: Path) -> int:
+    sizes = {}
+    for parent, _, names in os.walk(folder):
+        for name in names:
+            with suppress(OSError):  # a merge has just removed it
+                status = Path(parent, name).stat()
+                sizes[status.st_ino] = status.st_size  # results are hard links to blocks
+    return sum(sizes.values())
 
 
 def show(

@@ -14,14 +14,14 @@ from gridtoll.scenarios.model import Model
 from gridtoll.scenarios.sampling import conditions_in
 from gridtoll.scenarios.system import System
 
-from ..systems import RTS_GMLC
+from ..systems import NoDataError
 from .bench import Bench, show
-
-GHAYENI = RTS_GMLC.parents[1] / "cases" / "ghayeni-118bus"
 
 
 def ghayeni(bench: Bench) -> None:
-    model = Study(GHAYENI).model()
+    if bench.ghayeni is None:
+        raise NoDataError("give --ghayeni a study made from the tables of Ghayeni's paper")
+    model = Study(bench.ghayeni).model()
     outages = range(model.grid.n_branches + len(model.grid.unit_bus))
     with threadpool_limits(1):
         for _ in range(2):  # the first pass loads the kernels
@@ -47,7 +47,7 @@ def ghayeni(bench: Bench) -> None:
         over=100,
     )
 
-    results = bench.command("filter", GHAYENI).results
+    results = bench.command("filter", bench.ghayeni).results
     show("redispatch and tracing of all, in a run", results.summary["full_seconds"], "s")
     show(
         "best RMS error with 20 kept",

@@ -10,9 +10,8 @@ from gridtoll.cluster.execute import Execution
 from gridtoll.cluster.local import local_workers
 from gridtoll.cluster.task import Task
 from gridtoll.pipeline import Study, run
-from gridtoll.pipeline.graph.stage import Stage
 from gridtoll.pipeline.store import parts
-from gridtoll.pipeline.store.chunks import ArrayLayout
+from gridtoll.pipeline.store.arrays import Chunks
 from gridtoll.pipeline.store.folder import Folder
 
 from .bench import THERMAL, Bench, show, show_stages
@@ -20,8 +19,7 @@ from .bench import THERMAL, Bench, show, show_stages
 EMPTY_TASKS = 2000
 _STORAGE = {
     Folder: ("read", "write"),
-    ArrayLayout: ("encode", "decode"),
-    Stage: ("chunk", "read_chunks"),
+    Chunks: ("read", "write"),
     parts: ("encode", "decode"),
 }
 
