@@ -49,6 +49,7 @@ def compare(study: Path, solutions: Path, scratch: Path, workers: int) -> None:
     gwh = {n: r.dataset["output"].mean("period").to_numpy() * _HOURS / 1e3 for n, r in runs.items()}
     print(pd.DataFrame(gwh).groupby(labels.technology).sum().round(1).to_string(), end="\n\n")
     print(_most_loaded(runs).to_string(), end="\n\n")
+    print(_paid(runs).map("{:.1%}".format).to_string(), end="\n\n")
     print(_moved(runs).map("{:.1%}".format).to_string())
     print(*runs["commitment"].summary["warnings"], sep="\n")
 
@@ -63,6 +64,16 @@ def _most_loaded(runs: dict[str, Results]) -> pd.DataFrame:
         columns["mean loading, %", name] = 100 * loading.mean(axis=0)
     table = pd.DataFrame(columns, branches.index).sort_index(axis=1).round()
     return table.loc[table["hours near rating"].max(axis=1).nlargest(7).index]
+
+
+def _paid(runs: dict[str, Results]) -> pd.DataFrame:
+    """Return each technology's share of the network's cost, under the `reserve` method."""
+    columns = {}
+    for name, results in runs.items():
+        total = results.tables["charges"].set_index(["method", "user"])["total"].loc["reserve"]
+        technology = results.tables["users"].set_index("user")["technology"]
+        columns[name] = total.groupby(technology).sum() / total.sum()
+    return pd.DataFrame(columns)
 
 
 def _moved(runs: dict[str, Results]) -> pd.DataFrame:

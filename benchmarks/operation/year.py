@@ -8,6 +8,8 @@ from gridtoll.pipeline import Study, run
 
 def time(study: Path, scratch: Path, workers: int, commitment: bool) -> None:
     settings = {"schedule.commitment": commitment, "periods.minutes": 30}
+    if not commitment and not len(Study(study, settings).model().storage.unit):
+        raise SystemExit(f"{study} has no store to schedule. The RTS-GMLC folder has one.")
     before = os.times()
     summary = run(Study(study, settings), scratch / "year", workers=workers).summary
     *cpu, _ = (now - then for now, then in zip(os.times(), before, strict=True))

@@ -5,6 +5,8 @@ import pandas as pd
 import pytest
 
 from gridtoll.pipeline import Study, run, sweep
+from gridtoll.pipeline.stages.schedule.commitment import Windows
+from support.explanations import assert_adds_up, assert_users_and_branches_agree
 from support.places import EXAMPLES, SHARED, needs_shared
 from support.plain_schedule import broken_minimum_times
 from support.runs import assert_same
@@ -123,6 +125,47 @@ def test_a_sweep_of_charges_shares_one_schedule(tmp_path):
     swept = study.with_settings({"sweep": {"congestion.rule": ["relief", "rent"]}})
     tasks = sweep(swept, tmp_path / "out", workers=0).summary["tasks"]
     assert tasks["windows"] == tasks["pricing-run"] == 3 and tasks["joins"] == 1  # and a merge
+
+
+def test_each_point_of_a_sweep_of_storage_has_its_own_schedule(tmp_path):
+    study = days(tmp_path, count=2, schedule__commitment=False, schedule__window_hours=24)
+    swept = study.with_settings({"sweep": {"scale.capacity.battery": [0, 1, 2]}})
+    points = sweep(swept, tmp_path / "out", workers=0).tables["summary"]
+    alone = run(study.with_settings({"scale.capacity.battery": 2}), tmp_path / "one", workers=0)
+    assert (np.diff(points["dispatch_cost"]) < 0).all()
+    assert points["dispatch_cost"].iloc[2] == pytest.approx(alone.summary["dispatch_cost"], 1e-9)
+
+
+def test_a_run_that_stops_resumes_with_the_windows_that_are_left(tmp_path, monkeypatch):
+    study = days(tmp_path, count=2, schedule__window_hours=16, schedule__gap=0.1)
+    undisturbed, compute, solved = run(study, tmp_path / "whole", workers=0), Windows.compute, []
+
+    def stopping_once(self, block):
+        solved.append(block.start)
+        if len(solved) == 3:
+            raise KeyboardInterrupt
+        return compute(self, block)
+
+    monkeypatch.setattr(Windows, "compute", stopping_once)
+    with pytest.raises(KeyboardInterrupt):
+        run(study, tmp_path / "out", workers=0)
+    assert_same(run(study, tmp_path / "out", workers=0), undisturbed)
+    assert sorted(solved[:3]) == [0, 16, 32] and solved[3:] == [solved[2]]
+
+
+def test_explanations_add_up_with_a_store_commitment_and_ratings_by_period(tmp_path):
+    settings = {"schedule__window_hours": 24, "periods__rating": str(tmp_path / "rating.csv")}
+    methods = ["reserve", "margin", "marginal-participation"]
+    day = pd.read_csv(EXAMPLE / "rating.csv", index_col=0).iloc[::2]
+    time = pd.date_range("2030-01-01", periods=48, freq="h", name="time")
+    pd.concat([day] * 2).set_axis(time).to_csv(tmp_path / "rating.csv")
+    study = days(tmp_path, count=2, schedule__gap=0.1, allocation__methods=methods, **settings)
+    results = run(study, tmp_path / "out", workers=0)
+    users = [results.explain(name) for name in results.users["user"]]
+    branches = [results.explain(name) for name in results.branches["branch"]]
+    for explanation in users + branches:
+        assert_adds_up(explanation)
+    assert_users_and_branches_agree(users, branches)
 
 
 def test_storage_pays_as_a_source_and_as_a_sink_and_has_a_tariff(tmp_path):

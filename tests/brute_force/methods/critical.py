@@ -21,6 +21,14 @@ def _losses(year):
     return branches | {name: ((), unit == name) for name in unit}
 
 
+def _applies(period, branches, is_lost):
+    """An outage must have something left to remove, and only one branch alone may split."""
+    network = period.network
+    if len(branches) > 1 and network.is_split_by(branches):
+        return False
+    return network.is_present[list(branches)].any() or (is_lost & ~period.is_out).any()
+
+
 def _after(period, branches=(), is_lost=np.False_):
     network = period.network.without(branches)
     return replace(period.switched_off(is_lost), network=network, is_secure=False)
@@ -28,6 +36,8 @@ def _after(period, branches=(), is_lost=np.False_):
 
 def _indices(period, branches=(), is_lost=np.False_):
     """Return the five indices, and the load that is shed."""
+    if not _applies(period, branches, is_lost):
+        branches, is_lost = (), np.False_
     solved = dispatch(_after(period, branches, is_lost))
     network = solved.period.network
     part, unit_bus = network.parts(network.is_present), network.model.grid.unit_bus
@@ -80,6 +90,8 @@ def critical(year, periods, is_critical):
     for t, weight in sample_by_residual_demand(periods, settings.periods):
         base = dispatch(_after(periods[t]))
         for loss, is_redispatched in zip(_losses(year).values(), is_critical, strict=True):
+            if not _applies(periods[t], *loss):
+                continue
             if is_redispatched:
                 total += weight * _traced(dispatch(_after(periods[t], *loss)))
             elif settings.remainder == "base":

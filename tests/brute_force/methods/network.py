@@ -33,13 +33,15 @@ class Outage:
 
 
 def listed_outages(model):
-    """Return every branch alone, then the user's contingencies."""
+    """Return every branch alone, then the user's contingencies that split no island."""
     listed, rate = model.contingencies, model.assets.outage_rate
     singles = [Outage(name, (k,), rate[k]) for k, name in enumerate(model.labels.branch)]
     several = [
         Outage(name, tuple(listed.branch[listed.contingency == k]), listed.outage_rate[k])
         for k, name in enumerate(listed.id)
     ]
+    whole = Network(model)
+    several = [outage for outage in several if not whole.is_split_by(outage.branches)]
     return (singles if model.settings.outages.singles else []) + several
 
 
@@ -93,15 +95,18 @@ class Network:
         grid = self.model.grid
         return self.is_present & (self.island[grid.from_bus] != self.island[grid.to_bus])
 
+    def is_split_by(self, lost):
+        gains_an_island = self.without(lost).island.max() > self.island.max()
+        return gains_an_island or self.joins_islands[list(lost)].any()
+
     @cached_property
     def after_outage(self):
         """The network after each outage that removes something and splits nothing, by number."""
         networks = {}
         for k, outage in enumerate(listed_outages(self.model)):
-            lost, left = list(outage.branches), self.without(outage.branches)
-            splits = left.island.max() > self.island.max() or self.joins_islands[lost].any()
-            if self.is_present[lost].any() and not splits:
-                networks[k] = left
+            lost = list(outage.branches)
+            if self.is_present[lost].any() and not self.is_split_by(lost):
+                networks[k] = self.without(lost)
         return networks
 
     @cached_property
@@ -110,16 +115,15 @@ class Network:
         model, grid, units = self.model, self.model.grid, self.model.units
         is_firm = ~units.is_variable
         is_firm[model.errors.unit] = False
-        choices = [
-            np.bincount(grid.unit_bus, units.capacity * is_firm, grid.n_buses),
-            np.bincount(grid.unit_bus, units.capacity, grid.n_buses),
-        ]
+        capacity = np.bincount(grid.unit_bus, units.capacity, grid.n_buses)
+        choices = [np.bincount(grid.unit_bus, units.capacity * is_firm, grid.n_buses), capacity]
         if model.settings.network.balancing == "reference":
             choices = []
         choices.append(np.bincount(grid.reference, minlength=grid.n_buses))
         ptdf = self.ptdf.copy()
         for is_here in self.in_island:
-            first_bus = np.arange(grid.n_buses) == np.argmax(is_here)
-            weight = next(w * is_here for w in [*choices, first_bus] if (w * is_here).any())
+            # The reference of a part that a planned outage cuts off.
+            largest = np.arange(grid.n_buses) == np.argmax(is_here * (1 + capacity))
+            weight = next(w * is_here for w in [*choices, largest] if (w * is_here).any())
             ptdf[:, is_here] -= (self.ptdf @ weight / weight.sum())[:, None]
         return ptdf

@@ -14,6 +14,7 @@ class Period:
     load: np.ndarray  # by load, without shunts
     shunt: np.ndarray
     available: np.ndarray  # by unit
+    is_out: np.ndarray  # in a planned outage
     minimum: np.ndarray
     fixed: np.ndarray  # NaN for a unit that the dispatch is free to move
     constant_cost: np.ndarray
@@ -94,6 +95,7 @@ def _period(model, whole, t):
         load=series.load.at([t])[0],
         shunt=series.shunt_mw,
         available=series.available.at([t])[0] * ~is_out,
+        is_out=is_out,
         minimum=value_at(series.minimum, t, units.minimum) * ~is_out,
         fixed=np.where(units.is_fixed, series.scheduled.at([t])[0] * ~is_out, np.nan),
         **_costs(model, t),

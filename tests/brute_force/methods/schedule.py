@@ -43,7 +43,9 @@ class Operation:
         hour = series.time[self.times].astype("datetime64[h]")
         _, first, step = np.unique(hour, return_index=True, return_inverse=True)
         clock = (hour[first] - hour[0]).astype(float)
-        status = [program.variables(count, high=1, whole=not is_relaxed) for _ in first]
+        is_in = np.array([period.available[units.unit] > 0 for period in self.periods])
+        can_run = np.logical_and.reduceat(is_in, first) * 1.0  # off in a planned outage
+        status = [program.variables(count, high=most, whole=not is_relaxed) for most in can_run]
         starts, stops = [], []
         for i in range(1, len(first)):
             starts.append(program.variables(count, cost=per_hour * units.start_cost))
