@@ -67,7 +67,16 @@ def _run(results: Results) -> list[str]:
         lines += table_lines(
             f"Largest charges ({money})", charges.nlargest(_SHOWN, methods[0]).reset_index()
         )
-    return lines
+    return lines + _transport_tariffs(results)
+
+
+def _transport_tariffs(results: Results) -> list[str]:
+    if "icrp" not in results.tables:
+        return []
+    tariff = results.tables["icrp"].groupby("bus", sort=False)["tariff"].sum(min_count=1).dropna()
+    ends = tariff.sort_values(ascending=False, kind="stable").iloc[[0, -1][: len(tariff)]]
+    unit = f"{shortened(results.manifest['settings']['currency'])} per MW and year"
+    return table_lines(f"Highest and lowest transport tariff ({unit})", ends.reset_index())
 
 
 def _sweep(results: Results) -> list[str]:

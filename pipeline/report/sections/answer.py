@@ -44,18 +44,21 @@ def headlines(source: Source) -> list[Headline]:
     return [
         Headline("Network cost to recover", f"{currency} {amount(cost)}", split),
         Headline("Annual congestion cost", value, detail),
-        Headline("Insecure hours", amount(summary["insecure_hours"]), _insecurity(source)),
+        _insecurity(source),
         *([_first_reinforcement(source)] if source.settings["lric"]["triggers"] else []),
     ]
 
 
-def _insecurity(source: Source) -> str:
+def _insecurity(source: Source) -> Headline:
+    label, hours = "Insecure hours", source.summary["insecure_hours"]
+    if hours is None:
+        return Headline(label, "Not computed", "Flows after an outage need impedances.")
     text = "a year in which one outage would overload a branch"
     dispatch = source.settings["dispatch"]
     is_exposed = dispatch["security"] == "none" and dispatch["mode"] == "optimal"
-    if is_exposed and source.summary["insecure_hours"]:
+    if is_exposed and hours:
         text += "; preventing that would add to the congestion cost"
-    return text
+    return Headline(label, amount(hours), text)
 
 
 def _first_reinforcement(source: Source) -> Headline:

@@ -1,5 +1,6 @@
 """Charges by zone, who pays whom, and each zone's net position."""
 
+import re
 from collections.abc import Iterator
 
 import numpy as np
@@ -114,9 +115,14 @@ def _matrix(paid: pd.DataFrame, net: pd.Series, unit: str) -> Figure:
 def _largest_parties(paid: pd.DataFrame, party: str) -> pd.Series:
     """Return each row's party, with all but the largest as one. It sorts by name, those last."""
     size = paid["charge"].abs().groupby(paid[party]).sum()
-    kept = sorted(size.nlargest(_SHOWN).index)
+    kept = sorted(size.nlargest(_SHOWN).index, key=_numbers_in_order)
     order = pd.CategoricalDtype(list(dict.fromkeys([*kept, _OTHERS])))
     return paid[party].where(paid[party].isin(kept), _OTHERS).astype(order)
+
+
+def _numbers_in_order(name: str) -> str:
+    """Sort zone 2 before zone 10."""
+    return re.sub(r"\d+", lambda digits: digits[0].zfill(20), name)
 
 
 def _height(names: list[str]) -> int:

@@ -63,9 +63,10 @@ class BranchTables(TableStage):
             "outage_impacts": self._outage_impacts(),
             "fallbacks": self._fallbacks(),
         }
+        insecure_hours = float(self.system.periods.weight @ self.outages.total.insecure)
         figures = {
             "network_cost": float(self.costs.total.annual_cost.sum()),
-            "insecure_hours": float(self.system.periods.weight @ self.outages.total.insecure),
+            "insecure_hours": insecure_hours if self.system.grid.has_impedances else np.nan,
         }
         return Tables(tables, figures, tuple(self._warnings()), tuple(self._assumptions()))
 

@@ -7,6 +7,8 @@ import pandas as pd
 import pytest
 
 from gridtoll.pipeline import Study, run
+from gridtoll.pipeline.report.sections.answer import headlines
+from gridtoll.pipeline.report.source import Source
 from support import plain
 from support.made_up import random_case
 from support.no_report import no_report  # noqa: F401
@@ -34,6 +36,12 @@ def unbalanced(tmp_path_factory):
     for name, text in FILES.items():
         (folder / name).write_text(text)
     return run(folder, folder / "out", workers=0)
+
+
+def test_security_is_unknown_without_impedances(unbalanced):
+    assert unbalanced.summary["insecure_hours"] is None
+    figures = {each.label: each.value for each in headlines(Source(unbalanced))}
+    assert figures["Insecure hours"] == "Not computed"
 
 
 def test_unbalanced_flows_are_traced_on_each_sides_own_totals(unbalanced):

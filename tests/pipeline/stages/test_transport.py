@@ -1,5 +1,6 @@
 """The transport model: by hand, against a plain twin, and on Great Britain's grid."""
 
+import re
 import shutil
 
 import numpy as np
@@ -8,6 +9,7 @@ import pytest
 
 from gridtoll.kernels.pricing.transport import background_output
 from gridtoll.pipeline import InputError, Study, run, sweep
+from gridtoll.pipeline.cli.summary import closing_summary
 from gridtoll.pipeline.stages.transport import marginal_km
 from support import plain
 from support.made_up import random_case
@@ -21,6 +23,7 @@ ONLY = {"allocation.methods": [], "lric.triggers": []}
 
 def test_the_example_by_hand(tmp_path):
     results = run(EXAMPLE, tmp_path, workers=0)
+    assert re.search(r"Highlands +17,5\d\d\s+Capital +-5,8\d\d", closing_summary(results))
     km = results.icrp.set_index(["background", "bus"])["marginal_km"]
     # The two lines from the north are radial, run south, and are fullest when the wind blows.
     assert km["year-round", "Highlands"] - km["year-round", "Lowlands"] == pytest.approx(200)
