@@ -80,8 +80,7 @@ def from_table(
     if marks_ends(table, times, settings, findings):
         track = from_ends(track, settings)
     if kind != "cost":
-        is_load = kind == "load" or pick is not None
-        track = in_mw(track, table.units, settings, is_load, findings)
+        track = in_mw(track, table.units, settings, kind if pick is None else "load", findings)
     if label is None:
         return track
     track = long_form.by_label(track, table, label)

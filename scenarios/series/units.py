@@ -9,7 +9,7 @@ import numpy as np
 
 from ...kernels.arrays import Floats
 from ..phrases import a_few
-from ..problems import Findings
+from ..problems import Findings, InputError, Problem
 from ..settings import PeriodSettings
 from ..tables.table import TO_MEGA
 from .steps import USUAL_MINUTES, row_seconds
@@ -25,6 +25,7 @@ _BRACKETED = re.compile(rf"\s*[(\[](?:in )?{_UNIT}(?:,? (?!per|/)[^)\]]*)?[)\]]"
 _LAST_WORD = re.compile(rf"(?:^|(?<!per)(?<!eur)(?<!usd)(?<!gbp)[\s_]+)(?:in )?{_UNIT}$", re.I)
 _ANY_WORD = re.compile(rf"(?:^|(?<!per)[\s_]){_UNIT}(?=[\s_](?!per))", re.IGNORECASE)
 _NOT_MW = re.compile(r"[kmgt]wh|[kg]w\b|\bwh?[)\]]", re.IGNORECASE)
+_MVA = re.compile(r"\s*[(\[]mva[)\]]$", re.IGNORECASE)
 _SIZE_IN_A_NAME = re.compile(r"(?!bus|area).* [0-9.,]+ [kmg]wh?", re.IGNORECASE)  # PV 500 kW
 
 
@@ -32,16 +33,19 @@ def in_mw(
     track: Track,
     units: Mapping[str, str],
     settings: PeriodSettings,
-    is_load: bool,
+    kind: str | None,
     findings: Findings,
 ) -> Track:
     """Convert the columns that state another unit, and end their headers with (MW)."""
+    is_load = kind == "load"
     is_overruled = is_load and "load_multiplier" in settings.model_fields_set
     is_picked = is_load and settings.load_column is not None
     columns, scale = list(track.columns), np.ones(len(track.columns))
     is_energy, stated = np.zeros(len(columns), bool), {}
     for at, written in enumerate(track.columns):
         header = unicodedata.normalize("NFKC", written)
+        if kind == "rating":  # DC flows are held to the rating in MVA
+            header = columns[at] = _MVA.sub(" (MW)", header)
         own = _unit_in(header, is_picked)
         unit = _LAST_WORD.fullmatch(units.get(written, "")) or own
         if unit is None and is_picked and not is_overruled and _NOT_MW.search(header):
@@ -55,6 +59,9 @@ def in_mw(
         if unit["unit"] == "%":
             if is_load:
                 continue
+            if kind not in (None, "availability"):
+                cause, remedy = "This table takes no percentages", "Give MW."
+                raise InputError(Problem(track.file, cause, remedy, track.header_row, written))
             columns[at], scale[at] = name, 0.01
         else:
             columns[at] = f"{name} (MW)" if name else "MW"

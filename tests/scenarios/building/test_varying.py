@@ -55,6 +55,17 @@ def test_a_rating_of_zero_is_a_planned_outage(tmp_path):
     assert said(model.assumptions, "A rating of 0", "L1, L3, L4")
 
 
+def test_a_rating_may_be_in_mva(tmp_path):
+    model = model_of(tmp_path, rating=series("L1 (MVA)", [90, 110]))
+    assert by_id(model.periods.rating, model.labels.branch) == {"L1": [90, 110]}
+
+
+@pytest.mark.parametrize(("table", "header"), [("rating", "L1 (%)"), ("output", "G1 [%]")])
+def test_a_percentage_is_not_taken_for_mw(tmp_path, table, header):
+    (problem,) = problems_of(tmp_path, **{table: series(header, [90, 80])})
+    assert (problem.column, problem.remedy) == (header, "Give MW.")
+
+
 def test_a_series_follows_a_new_rating(tmp_path):
     rating = series("L1,L2", [90, 110], [0, 50])
     model = model_of(tmp_path, {"network.rating.L1": 50, "network.rating.L2": 0}, rating=rating)
