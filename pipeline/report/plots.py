@@ -1,7 +1,9 @@
 """The pieces that figures share. Plotly's own classes are too slow to import and to validate."""
 
 import html
+from collections import Counter
 from collections.abc import Iterable, Sequence
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -16,6 +18,25 @@ COLOURS = (BLUE, ORANGE, "#009e73", "#cc79a7", "#56b4e9", RED, INK, "#c9bb1e")
 HEAT = [[0, "#f6f7f9"], [0.001, "#fff3b8"], [0.3, "#fec44f"], [0.65, "#d95f0e"], [1, "#662506"]]
 SIGNED = [[0, "#2166ac"], [0.25, "#92c5de"], [0.5, "#f2f2f2"], [0.75, "#f4a582"], [1, "#b2182b"]]
 NUMBER = ",.5~r"
+_USUAL_COLOURS = {
+    "demand": BLUE,
+    "coal": "#5b6b78",
+    "gas": RED,
+    "oil": "#8c6d46",
+    "nuclear": "#6a51a3",
+    "hydro": "#17457a",
+    "wind": "#56b4e9",
+    "solar": ORANGE,
+}
+_OTHER_COLOURS = ("#009e73", "#cc79a7", "#c9bb1e", *reversed(_USUAL_COLOURS.values()))[:-1]
+
+
+def technology_colours(of_units: Iterable[str]) -> dict[str, str]:
+    """Return one colour for each technology, the same in every chart of a study."""
+    counts = Counter(of_units)
+    spare = [c for c in _OTHER_COLOURS if c not in map(_USUAL_COLOURS.get, counts)]
+    unusual = (name for name, _ in counts.most_common() if name not in _USUAL_COLOURS)
+    return dict(zip(unusual, cycle(spare))) | _USUAL_COLOURS
 
 
 def literal(text: object, length: int = 120) -> str:

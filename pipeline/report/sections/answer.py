@@ -91,11 +91,12 @@ def _who_pays(source: Source) -> Chart:
     groups = totals.groupby(source.tables["users"]["technology"]).sum()
     groups = groups.iloc[plots.largest(groups.max(axis=1), len(groups))]
     groups = groups.iloc[np.argsort(groups.index != "demand", kind="stable")]
+    colours = plots.technology_colours(source.model.labels.technology)
     groups = groups.rename(index={"other": "other generation"})
     room = len(plots.COLOURS) - 1
     parts = [
-        (name, row.to_numpy(), colour)
-        for (name, row), colour in zip(groups.iterrows(), plots.COLOURS[:room], strict=False)
+        (name, row.to_numpy(), colours.get(name) or colours.get("other", plots.INK))
+        for name, row in groups.iloc[:room].iterrows()
     ]
     if len(groups) > room:
         rest = groups.iloc[room:]

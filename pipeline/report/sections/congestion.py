@@ -169,6 +169,9 @@ def _durations(source: Source, is_congested: bool) -> Chart:
         every = math.ceil(len(periods) * len(branches) / _MOST_FLOWS)
         read = [(periods.weight[at], flow[:, top]) for at, flow in source.blocks("flow", every)]
         weight, flow = (np.concatenate(pieces) for pieces in zip(*read, strict=True))
+        if source.settings["dispatch"]["security"] == "n-1" or len(periods.rating.element):
+            caption += " Loading is the intact flow over the network's own rating, so a limit "
+            caption += "after an outage, or a rating by period, can bind below 100%."
         if len(weight) < len(periods):
             caption += f" Loading is from {len(weight):,} periods, in evenly spaced blocks."
         curves = dict(

@@ -23,13 +23,13 @@ _GRID = 9999  # whole numbers keep the file small
 def section(source: Source) -> Iterator[Element]:
     branches, diagram = source.tables["branches"], _Diagram(source)
     intact, outage = (
-        (100 * branches[column] / branches["rating_mw"]).to_numpy()
-        for column in ("peak_flow_mw", "peak_outage_flow_mw")
+        (100 * branches[f"peak_{flow}_mw"] / branches[f"{limit}_mw"]).to_numpy()
+        for flow, limit in (("flow", "rating"), ("outage_flow", "emergency_rating"))
     )
     views = {
         "Peak loading": diagram.by_branch(intact, [50, 80, 99.9], "% of rating", "unrated"),
         "Peak loading after an outage": diagram.by_branch(
-            outage, [80, 100.1, 125], "% of rating", "unrated"
+            outage, [80, 100.1, 125], "% of emergency rating", "no limit"
         ),
     }
     congestion = branches["congestion_cost"].to_numpy()
@@ -59,13 +59,14 @@ def section(source: Source) -> Iterator[Element]:
     rows = branches.iloc[order]
     yield Table(
         "Branches",
-        "The most heavily loaded after an outage come first.",
+        "The nearest to their emergency rating after an outage, or furthest past it, come first.",
         [
             Column("Branch", rows["branch"]),
             Column("From bus", rows["from_bus"]),
             Column("To bus", rows["to_bus"]),
             Column("Rating", rows["rating_mw"], "MW"),
             Column("Peak flow", rows["peak_flow_mw"], "MW"),
+            Column("Emergency rating", rows["emergency_rating_mw"], "MW"),
             Column("Peak with outages", rows["peak_outage_flow_mw"], "MW"),
             Column("Worst outage", rows["worst_outage"]),
             Column("Annual cost", rows["annual_cost"], source.per_year),

@@ -15,16 +15,6 @@ from ..source import Source
 _HOUR, _WEEK = 3600, 7 * 86_400
 _MOST_TECHNOLOGIES = 10
 _MOST_WEEKS = 60
-_USUAL_COLOURS = {
-    "coal": "#5b6b78",
-    "gas": plots.RED,
-    "oil": "#8c6d46",
-    "nuclear": "#6a51a3",
-    "hydro": plots.BLUE,
-    "wind": "#56b4e9",
-    "solar": plots.ORANGE,
-}
-_COLOURS = ("#009e73", "#cc79a7", "#c9bb1e", plots.INK, *_USUAL_COLOURS.values())
 
 
 class _Series(NamedTuple):
@@ -121,11 +111,9 @@ def _power(source: Source) -> Iterator[_Series]:
 
     used = np.flatnonzero((made - drawn).max(axis=0) > ZERO_MW)
     swing = made[:, used].std(axis=0) / np.maximum(made[:, used].mean(axis=0), ZERO_MW)
-    taken = [_USUAL_COLOURS.get(name) for name in names[used].tolist()]
-    spare = (colour for colour in _COLOURS if colour not in taken)
+    colours = plots.technology_colours(model.labels.technology)
     for k in used[np.argsort(swing)]:
-        name = str(names[k]) or "no technology"
-        colour = _USUAL_COLOURS.get(name) or next(spare)
+        name, colour = str(names[k]) or "no technology", colours.get(names[k], plots.GREY)
         yield _Series(name, made[:, k], _area(colour, "made", legendgroup=str(k)))
         if drawn[:, k].min() < -ZERO_MW:
             style = _area(colour, "drawn", legendgroup=str(k), showlegend=False)

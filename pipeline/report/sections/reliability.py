@@ -10,6 +10,7 @@ from ....kernels.flows.distribution import is_overload
 from .. import plots
 from ..elements import Chart, Column, Element, Figure, Paragraph, Table
 from ..source import Source
+from .charges import user_names
 
 _BRANCHES, _OUTAGES = 20, 25
 
@@ -134,14 +135,15 @@ def _distribution(flow: Floats, percent: Floats, rating: float) -> Figure:
 
 
 def _contributions(source: Source) -> Table:
-    table = source.tables["reliability"]
+    table, users = source.tables["reliability"], source.tables["users"]
+    named = dict(zip(users["user"], user_names(users), strict=True))
     rows = table.iloc[plots.largest(table["total"], len(table))]
     return Table(
         "Reliability contributions",
         "Each user's share of the call on spare capacity. Sources, which inject, add up to 100%, "
         "and so do sinks, which withdraw.",
         [
-            Column("User", rows["user"]),
+            Column("User", rows["user"].map(named)),
             Column("Side", rows["side"]),
             Column("Outages", 100 * rows["outage"], "%"),
             Column("Forecast errors", 100 * rows["uncertainty"], "%"),
