@@ -1,6 +1,6 @@
 """Every outage of a sample of periods, whose topologies may differ."""
 
-from dataclasses import fields
+from dataclasses import fields, replace
 from functools import cached_property
 from typing import TypeVar
 
@@ -46,7 +46,10 @@ class SampledContingencies:
         return self._joined([part.base for part in self._parts])
 
     def redispatched(self, outage: int) -> Redispatch:
-        return self._joined([part.redispatched(outage) for part in self._parts])
+        after = self._joined([part.redispatched(outage) for part in self._parts])
+        # A unit that is already out keeps its constant cost, as in the base state.
+        indices = np.where(self.applies[:, outage, None], after.indices, self.base.indices)
+        return replace(after, indices=indices)
 
     def rebalanced(self, outage: int) -> State:
         return self._joined([part.rebalanced(outage) for part in self._parts])

@@ -21,6 +21,7 @@ from ..network.topology import parts_without, splitting_branches
 
 INDICES = ("rent", "congestion", "price-spread", "price-norm", "cost")
 _EQUAL_PRICES = 1e-3
+_ROUNDING = 1e-8  # of all the money that changes hands
 
 
 @dataclass(frozen=True)
@@ -109,7 +110,22 @@ class Contingencies:
                 for t in np.flatnonzero(~still_optimal).tolist():
                     dispatcher.start_from(self.solutions[t])
                     solutions[t] = dispatcher.solve(conditions, t)
+        if loss.splits:
+            solutions = self._priced_at_lost_load(solutions, conditions, loss)
         return self._summarise(solutions, conditions, kept, priced)
+
+    def _priced_at_lost_load(
+        self, solutions: list[Solution], conditions: Conditions, loss: Loss
+    ) -> list[Solution]:
+        """A part with nothing available would shed one more MW. Its multiplier is a penalty."""
+        part = parts_without(self.grid, loss.branches, links_join=True)
+        supply = np.maximum(np.c_[conditions.upper, -conditions.demand], 0.0)
+        is_fed = supply @ np.eye(part.max() + 1)[part[self.grid.user_bus]] > 0
+        lost_load = self._dispatcher.value_of_lost_load
+        return [
+            one._replace(price=np.where(fed[part], one.price, np.minimum(one.price, lost_load)))
+            for one, fed in zip(solutions, is_fed, strict=True)
+        ]
 
     @contextmanager
     def _dispatcher_after(self, loss: Loss) -> Iterator[Dispatcher]:
@@ -219,8 +235,11 @@ class Contingencies:
         if priced.any():
             differ = np.ptp(price[:, priced], axis=1) >= _EQUAL_PRICES
             rise = price[:, grid.to_bus] - price[:, grid.from_bus]
-            indices[:, 0] = differ * -(price[:, grid.user_bus] * injection).sum(axis=1)
-            indices[:, 1] = differ * (solved.flow * rise).sum(axis=1)
+            paid = price[:, grid.user_bus] * injection
+            rents = np.c_[-paid.sum(axis=1), (solved.flow * rise).sum(axis=1)]
+            # Islands have different prices and no rent, and rounding must not become a divisor.
+            is_real = np.abs(rents) > _ROUNDING * np.abs(paid).sum(axis=1, keepdims=True)
+            indices[:, :2] = differ[:, None] * is_real * rents
             indices[:, 2] = differ * price[:, priced].std(axis=1)
             indices[:, 3] = np.linalg.norm(price, axis=1)
         indices[:, 4] = solved.cost + solved.constant_cost

@@ -146,3 +146,13 @@ def test_the_filter_table_measures_what_runs_give_when_outages_are_skipped(folde
         kept = {"critical.index": "dispatch-shift", "critical.count": 4}
         error = charges(kept | {"critical.remainder": row.remainder}) - full
         assert 0 < row.max == pytest.approx(np.abs(error).max())
+
+
+def test_a_secure_study_is_not_told_to_rank_on_more_periods(folder):
+    def is_told(security):
+        settings = {"allocation.methods": ["critical"], "critical.rank_periods": 1}
+        settings |= {"dispatch.security": security, "scale.load": 0.8}
+        results = run_in(folder, "contingencies", settings)
+        return "Raise critical.rank_periods" in str(results.summary["warnings"])
+
+    assert (is_told("none"), is_told("n-1")) == (True, False)

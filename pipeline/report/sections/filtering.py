@@ -9,7 +9,7 @@ from ..elements import Chart, Column, Element, Figure, Json, Table
 from ..source import Source
 
 _FLOOR = 1e-3  # percent; a logarithmic axis has no zero
-_SYMBOLS = ("circle", "square", "diamond", "triangle-up", "cross", "x")
+_SYMBOLS = ("circle", "square", "diamond", "triangle-up", "cross", "x", "star")
 _REMAINDERS = {
     "drop": "drop: left out",
     "base": "base: the intact state",

@@ -55,7 +55,9 @@ class CriticalTables(TableStage):
     def _warnings(self) -> Iterator[str]:
         cost = self.dispatch.total.branch_congestion_cost[0]
         missed = cost * ~self.critical.rankings.totals[0].binds
-        if missed.sum() > _MISSED_CONGESTION * cost.sum() > 0:
+        # The ranking's dispatches have no post-outage limits, so no sample would meet those.
+        is_comparable = self.dispatch.system.dispatch.security != "n-1"
+        if is_comparable and missed.sum() > _MISSED_CONGESTION * cost.sum() > 0:
             worst = self.branch_names[np.argsort(-missed)[: np.count_nonzero(missed > 0)]]
             yield (
                 f"The ranking sample misses the congestion of {some(worst, 'branch')}, "

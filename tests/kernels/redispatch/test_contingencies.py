@@ -12,9 +12,11 @@ from gridtoll.kernels.network.outage_set import OutageSet
 from gridtoll.kernels.redispatch.by_topology import SampledContingencies
 from gridtoll.kernels.redispatch.contingencies import Contingencies
 from gridtoll.scenarios.sampling import conditions_in
+from gridtoll.scenarios.study import Study
 from gridtoll.scenarios.system import System
 from support import plain
 from support.made_up import random_case
+from support.networks import write_plain
 from support.varying import PERIODS, varying_system
 
 KINDS = [{}, {"quadratic": True, "tightness": 0.5}, {"islands": 2, "n_buses": 16}, {"switches": 2}]
@@ -87,3 +89,29 @@ def test_listed_contingencies_are_redispatched_in_each_periods_own_network(tmp_p
         expected, found = system.opf.solve(after).constrained, sampled.redispatched(outage)
         np.testing.assert_allclose(found.flow, expected.flow, atol=1e-4)
         np.testing.assert_allclose(found.shed_mw, np.abs(expected.shed).sum(axis=1), atol=1e-4)
+
+
+def test_an_idle_unit_that_is_cut_off_or_already_out(tmp_path):
+    write_plain(
+        tmp_path / "network",
+        buses="id,type,load_mw\nA,ref,10\nB,,30\n",
+        branches="id,from_bus,to_bus,reactance,rating_mw\nAB,A,B,0.1,100\n",
+        generators="id,bus,capacity_mw,marginal_cost\nCoal,A,200,20\nWind,B,50,0\n",
+    )
+    (tmp_path / "study.toml").write_text('[network]\nfile = "network"\n')
+    system, singles = System.of(Study(tmp_path).model()), OutageSet.singles(np.arange(1))
+    conditions = conditions_in(system, np.arange(1)).with_outputs(np.array([1]), 0.0)
+    conditions = replace(conditions, constant_cost=np.array([[0.0, 7.0]]))
+    is_out = np.array([[False, True]])
+    sampled = SampledContingencies(system.topologies, singles, conditions, is_out, 1e4, drop=False)
+    assert sampled.redispatched(0).indices[0, 3] == pytest.approx(np.hypot(20, 1e4))
+    assert sampled.redispatched(2).indices[0, 4] == pytest.approx(40 * 20 + 7)
+
+
+def test_islands_with_different_prices_have_no_rent_at_all(tmp_path):
+    case = random_case(0, 16, 3, islands=2, tightness=0.01)
+    system = System.of(replace(case, link=case.link[:0]).study(tmp_path).model())
+    problem = system.outages, conditions_in(system, np.arange(3)), 1e4
+    base = Contingencies(Factors(system.grid), *problem, drop=False).base
+    assert not base.indices[:, :2].any()
+    assert (base.indices[:, 2] > 0.1).all()
