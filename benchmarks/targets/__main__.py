@@ -16,6 +16,7 @@ BENCHMARKS = {
     "outages": outages.outages,
     "ghayeni": filtering.ghayeni,
     "filters": filtering.curves,
+    "filters-large": filtering.large,
     "year": scale.year,
     "overhead": overhead.overhead,
     "roofline": roofline.roofline,

@@ -1,6 +1,7 @@
 """Contingency filtering: the speed of a redispatch, and error against time."""
 
 import time
+from collections.abc import Mapping
 
 import numpy as np
 from pypower.api import ppoption, rundcopf
@@ -47,7 +48,7 @@ def ghayeni(bench: Bench) -> None:
         over=100,
     )
 
-    results = bench.command("filter", bench.ghayeni).results
+    results = bench.command("filter", bench.ghayeni, "--workers", 0).results
     show("redispatch and tracing of all, in a run", results.summary["full_seconds"], "s")
     show(
         "best RMS error with 20 kept",
@@ -88,21 +89,27 @@ def _pypower_cost(model: Model, outage: int) -> float:
 
 
 def curves(bench: Bench) -> None:
-    runs = {
-        "rts-gmlc": ("20,60,120", {}),
-        "case1354": (
-            "20,120,500",
-            {"critical.periods": 16, "critical.rank_periods": 4, "periods.minutes": 1440},
-        ),
-    }
-    for name, (counts, settings) in runs.items():
-        print(f"\n{name} {settings}")
-        settings = {"lric.triggers": [], "allocation.methods": ["critical"], **settings}
-        _print_curves(
-            bench.command(
-                "filter", bench.system(name), "--counts", counts, settings=settings
-            ).results
-        )
+    _print_curves(_filtered(bench, "rts-gmlc", "20,60,120", {}))
+
+
+def large(bench: Bench) -> None:
+    sample = {"critical.periods": 16, "critical.rank_periods": 4, "periods.minutes": 1440}
+    results = _filtered(bench, "case1354", "20,120,500", sample)
+    _print_curves(results)
+    row = results.filter.set_index(["index", "count", "remainder"]).loc[
+        "dispatch-shift", 120, "base"
+    ]
+    show("dispatch-shift with 120 kept, RMS error", row["rms_percent"], "%", under=1)
+    share = 100 * row["seconds"] / results.summary["full_seconds"]
+    show("its time against that of all outages", share, "%", under=33.3)
+
+
+def _filtered(bench: Bench, system: str, counts: str, sample: Mapping[str, int]) -> Results:
+    settings = {"lric.triggers": [], "allocation.methods": ["critical"], **sample}
+    words = "filter", bench.system(system), "--counts", counts, "--workers", 0
+    results = bench.command(*words, settings=settings).results
+    show(f"all {results.summary['outages']} outages", results.summary["full_seconds"], "CPU s")
+    return results
 
 
 def _print_curves(results: Results) -> None:
