@@ -81,7 +81,9 @@ def infrafair(bench: Bench, folder: Path, python: Path | None) -> None:
     usage, worst = ours.results.charges.set_index("user")["usage"], 0.0
     for agents, letter in (("Generation", "G"), ("Demand", "D")):
         file = own / "Overall results" / f"{agents} agents overall network usage cost per asset.csv"
-        theirs = 1000 * pd.read_csv(file, index_col=0).drop(index="Total").sum(axis=1)
+        theirs = 1000 * pd.read_csv(file, index_col=0, low_memory=False).drop(index="Total").sum(
+            axis=1
+        )
         found = usage.reindex(letter + theirs.index.astype(str), fill_value=0.0)
         worst = max(worst, np.abs(found.to_numpy() - theirs.to_numpy()).max() / theirs.max())
     show("largest difference in a user's charge", worst, "of the largest charge", under=1e-5)

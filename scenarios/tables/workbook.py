@@ -6,6 +6,8 @@ import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import datetime, timedelta
+from functools import lru_cache
+from io import BytesIO
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -55,19 +57,27 @@ def read_sheet(path: Path, name: str | None, findings: Findings) -> Table:
 
 @contextmanager
 def _opened(path: Path) -> Iterator[Any]:
-    import openpyxl
-
     try:
         _check_size(path)
-        with path.open("rb") as file, warnings.catch_warnings():
+        with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and extensions, which hold no data
-            yield openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
+            yield _book(path.read_bytes())
     except InputError:
         raise
     except Exception as error:  # a damaged archive or XML part fails in dozens of ways
         cause = f"This is not an .xlsx workbook that can be read ({shortened(error)})"
         remedy = "Save it as .xlsx without a password, or as CSV."
         raise InputError(Problem(path.name, cause, remedy)) from None
+
+
+@lru_cache(maxsize=1)
+def _book(content: bytes) -> Any:
+    """Its sheets are asked for one by one, and opening it takes as long as reading one."""
+    import openpyxl
+
+    return openpyxl.load_workbook(
+        BytesIO(content), read_only=True, data_only=True, keep_links=False
+    )
 
 
 def _check_size(path: Path) -> None:
