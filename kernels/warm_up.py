@@ -11,6 +11,7 @@ from .flows.states import look_up_moves
 from .flows.tracing import Tracer, add_shares, add_traced_mw, traced_fraction
 from .flows.uncertainty import add_uncertainty
 from .grid import Grid, Units
+from .lric.warm_up import warm_lric
 from .network.factors import Factors
 from .network.outage_set import OutageSet
 from .network.solves import branch_flows
@@ -54,6 +55,7 @@ def warm_up() -> None:
     pool(*convolve(1.0, by_unit, _ONE, 1.0), 1.0, 4)
     dispatcher.start_from(dispatcher.solve(_one_period(dispatcher), 0))
     factors.without(_FIRST).skipped(OutageSet.singles(lost))
+    warm_lric(factors)
 
 
 def _one_period(dispatcher: Dispatcher) -> Conditions:

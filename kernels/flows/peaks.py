@@ -42,9 +42,6 @@ class Peaks(NamedTuple):
         np.minimum.at(first, self.branch, self.period)
         return first
 
-    def to_array(self) -> Floats:
-        return np.stack([self.branch, self.period, self.mw], dtype=float)
-
     @classmethod
     def from_array(cls, array: Floats) -> "Peaks":
         return cls(array[0].astype(np.int64), array[1].astype(np.int64), array[2])

@@ -38,7 +38,7 @@ def in_mw(
 ) -> Track:
     """Convert the columns that state another unit, and end their headers with (MW)."""
     is_load = kind == "load"
-    is_overruled = is_load and "load_multiplier" in settings.model_fields_set
+    is_overruled = is_load and settings.has_multiplier
     is_picked = is_load and settings.load_column is not None
     columns, scale = list(track.columns), np.ones(len(track.columns))
     is_energy, stated = np.zeros(len(columns), bool), {}

@@ -8,22 +8,29 @@ import pandas as pd
 import pytest
 
 from gridtoll.pipeline import InputError, Results, Study, run
+from gridtoll.pipeline.store.version import FORMAT_VERSION
+from support.explanations import assert_adds_up
 from support.in_process import gridtoll
 from support.places import EXAMPLES, ROOT
 
 NETWORK_COST = 14_127_111.594269583
 
 
+def copy_of(version, tmp_path):
+    return shutil.copytree(ROOT / "tests" / "fixtures" / f"format-{version}", tmp_path / "stored")
+
+
 @pytest.fixture
 def stored(tmp_path):
-    return shutil.copytree(ROOT / "tests" / "fixtures" / "format-1", tmp_path / "format-1")
+    return copy_of(1, tmp_path)
 
 
+@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
 @pytest.mark.parametrize("command", ["run", "sweep"])
-def test_every_table_and_variable_opens_and_a_report_is_written(stored, command):
-    folder = stored / command
+def test_every_table_and_variable_opens_and_a_report_is_written(tmp_path, version, command):
+    folder = copy_of(version, tmp_path) / command
     results = Results(folder)
-    assert results.manifest["format_version"] == 1
+    assert results.manifest["format_version"] == version
     for file in (folder / "tables").iterdir():
         plain, table = pd.read_csv(file, float_precision="round_trip"), results.tables[file.stem]
         assert len(table) == len(plain)
@@ -48,6 +55,19 @@ def test_a_run_keeps_its_figures_its_flows_and_its_explanations(stored):
     assert np.isfinite(results.state_flows().isel(period=0)).all()
     why = results.explain("D4")
     assert why.periods["total"].sum() == pytest.approx(why.charges["total"].sum())
+
+
+def test_an_operated_year_keeps_its_schedule_its_outages_and_its_explanations(tmp_path):
+    """Format 2, with commitment, storage, series of ratings and costs, and outages of each kind."""
+    results = Results(copy_of(2, tmp_path) / "run")
+    assert results.summary["start_stop_cost"] == 10_719_320
+    assert results.dataset["stored_mwh"].sel(generator="G3")[-1] == pytest.approx(165)
+    worst = abs(results.outage_flows()).max(["period", "outage"]).to_series()
+    peak = results.branches.set_index("branch")["peak_outage_flow_mw"]
+    np.testing.assert_allclose(worst, peak)
+    for name in ("G3", "D4", "L5"):
+        assert_adds_up(results.explain(name))
+    assert "C1" in set(results.explain("G1").outages["outage"])
 
 
 def test_a_sweep_keeps_its_points(stored):
