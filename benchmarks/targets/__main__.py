@@ -3,7 +3,7 @@ import tempfile
 from pathlib import Path
 
 from .. import systems
-from . import filtering, lric, outages, overhead, roofline, scale, small
+from . import filtering, kernels, lric, outages, overhead, scale, small
 from .bench import Bench
 
 BENCHMARKS = {
@@ -19,7 +19,7 @@ BENCHMARKS = {
     "filters-large": filtering.large,
     "year": scale.year,
     "overhead": overhead.overhead,
-    "roofline": roofline.roofline,
+    "kernels": kernels.kernels,
     "week-9241": scale.week_9241,
     "day-30000": scale.day_30000,
     "year-9241": scale.year_9241,

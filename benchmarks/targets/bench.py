@@ -129,5 +129,6 @@ def show(
 def show_stages(run: Measured) -> None:
     summary = run.results.summary
     for stage, count in summary["tasks"].items():
-        show(f"{stage}, {count} tasks", summary["seconds"][stage], "s")
+        if stage != "tracing":  # the outage stage's tasks, counted again
+            show(f"{stage}, {count} tasks", summary["seconds"][stage], "s")
     show("stored", run.stored_gb, "GB")

@@ -31,7 +31,7 @@ def overhead(bench: Bench) -> None:
     in_tasks = sum(seconds[stage] for stage in tasks)
     storage, scheduling = in_tasks * _storage_share(bench), _scheduler_seconds_per_task()
     show("scheduler and client CPU for each task", 1e3 * scheduling, "ms")
-    kernels, dask = in_tasks - storage, scheduling * sum(tasks.values())
+    kernels, dask = in_tasks - storage, scheduling * (sum(tasks.values()) - tasks["tracing"])
     show("kernels", kernels, "s")
     show("Dask and storage, against them", 100 * (dask + storage) / kernels, "%", under=15)
     rest = 2 * year.seconds - in_tasks - dask

@@ -1,0 +1,95 @@
+"""The hot kernels on two summer days of 1,354 buses, and the work that the exact screens leave."""
+
+import time
+from collections.abc import Callable
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from gridtoll.kernels.arrays import ZERO_MW
+from gridtoll.kernels.flows.outage_sums import OutageSums
+from gridtoll.kernels.flows.outages import OutageScan
+from gridtoll.kernels.flows.reserve import reserve_terms
+from gridtoll.kernels.flows.tracing import BATCH_PERIODS, Tracer, add_traced_mw
+from gridtoll.kernels.flows.uncertainty import add_uncertainty
+from gridtoll.pipeline import Study
+from gridtoll.pipeline.physics import Analysis, physics_of
+from gridtoll.pipeline.physics.interface import Snapshots
+from gridtoll.scenarios.model import Model
+from gridtoll.scenarios.sampling import error_states
+from gridtoll.scenarios.system import System
+
+from .bench import Bench, show
+
+_THRESHOLD = 1.05
+
+
+def kernels(bench: Bench) -> None:
+    with threadpool_limits(1):
+        days = _Days(Study(bench.system("case1354")).model())
+        for what, run in days.works().items():
+            show(what, 1e3 * _seconds(run) / BATCH_PERIODS, "ms a period")
+        show("pairs of branch and outage past the reserve threshold", days.pairs_past(), "a period")
+
+
+def _seconds(run: Callable[[], object]) -> float:
+    times = []
+    for _ in range(5):
+        started = time.perf_counter()
+        run()
+        times.append(time.perf_counter() - started)
+    return min(times)
+
+
+class _Days:
+    def __init__(self, model: Model) -> None:
+        self.model, self.system = model, System.of(model)
+        self.physics = physics_of(self.system, Analysis.of(model))
+        period = len(model.periods) // 2 + np.arange(BATCH_PERIODS)
+        solved = vars(self.physics.dispatch(period).constrained)
+        series = {name: solved[name] for name in ("flow", "output", "shed")}
+        self.days = Snapshots.of(model.periods, period, series)
+        self.threshold, self.scale = reserve_terms(self.days.flow, model.grid.rating, _THRESHOLD)
+
+    def works(self) -> dict[str, Callable[[], object]]:
+        grid, days, outages = self.model.grid, self.days, self.system.outages
+        sample = self.physics.dispatch(np.arange(0, len(self.model.periods), 50)).constrained.flow
+        peak = np.abs(np.vstack([days.flow, sample])).max(axis=0)
+        scan = OutageScan(self.system.factors, outages, slice(0, grid.n_branches), peak)
+        tracer = Tracer.for_injections(grid, days.injection)
+        traced, usage = tracer.trace(days.flow, days.injection), tracer.zeros()
+        sums = OutageSums.zeros(grid.n_branches, len(outages), 1, len(tracer.columns))
+        weight, rates = np.ones(BATCH_PERIODS), np.ones((1, len(outages)))
+        return {
+            "the tracing equations": lambda: tracer.trace(days.flow, days.injection),
+            "traced MW by branch and user": lambda: add_traced_mw(traced, weight, usage),
+            "post-outage peaks": lambda: scan.add_peaks(traced, grid.emergency_rating[None], sums),
+            "reserve sums": lambda: scan.add_reserve(traced, weight, rates, _THRESHOLD, sums),
+            "forecast errors": self._forecast_errors(),
+        }
+
+    def pairs_past(self) -> float:
+        outages = self.system.outages
+        lodf = self.system.factors.generalised_lodf(outages)
+        counts = [
+            np.count_nonzero(np.abs(outages.flows_after(flow[None], lodf)) > threshold + ZERO_MW)
+            for flow, threshold in zip(self.days.flow, self.threshold, strict=True)
+        ]
+        return float(np.mean(counts))
+
+    def _forecast_errors(self) -> Callable[[], None]:
+        model, days, unit = self.model, self.days, self.model.errors.unit
+        states = error_states(model.errors, model.settings.uncertainty)
+        a, available = self.physics.error_sensitivity(days), self.system.available(days.period)
+        moves = [
+            states.moves(t, days.injection[t, unit], model.units.capacity[unit], available[t, unit])
+            for t in range(BATCH_PERIODS)
+        ]
+
+        def run() -> None:
+            sums = np.zeros_like(a)
+            for t, move in enumerate(moves):
+                terms = days.flow[t], self.threshold[t], self.scale[t]
+                add_uncertainty(*terms, a, move, states.probability, False, sums)
+
+        return run
