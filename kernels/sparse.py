@@ -26,9 +26,10 @@ def _fill(
     indices: NDArray[np.int32],
     starts: NDArray[np.int32],
 ) -> None:
-    count = 0
+    count = np.uint64(0)  # unsigned, as numba would check every index for a negative one
     for row in range(len(dense)):
         for j in order:
-            data[count], indices[count] = dense[row, j], columns[j]
-            count += dense[row, j] != 0
+            value = dense[np.uint64(row), np.uint64(j)]
+            data[count], indices[count] = value, columns[np.uint64(j)]
+            count += np.uint64(value != 0)
         starts[row + 1] = count

@@ -10,7 +10,7 @@ from ...cluster.progress import duration
 from ...cluster.task import Key
 from ...scenarios.phrases import counted
 from ...scenarios.sampling import error_states
-from ..graph.blocks import Blocks
+from ..graph.blocks import Blocks, OutageBlocks
 from ..graph.stage import Stage
 from ..stages.job import Job
 
@@ -21,11 +21,12 @@ class Size:
 
     job: Job
     blocks: Blocks
+    outage_blocks: OutageBlocks
     periods: int
     buses: int
     branches: int
     users: int
-    outages: int  # of branches, splitting no island
+    outages: int
     states: int
     uncertain: int
     technologies: int  # demand included
@@ -36,11 +37,12 @@ class Size:
         return cls(
             job,
             Blocks.of(model),
+            OutageBlocks.of(model, len(job.system.outages)),
             len(model.periods),
             grid.n_buses,
             grid.n_branches,
             len(grid.user_bus),
-            len(job.system.factors.outages),
+            len(job.system.outages),
             len(error_states(model.errors, model.settings.uncertainty).probability),
             len(model.errors.unit),
             1 + len(set(model.labels.technology.tolist())),
@@ -54,6 +56,20 @@ class Size:
     @property
     def sums(self) -> int:
         return self.branches * self.users
+
+    @property
+    def pairs(self) -> int:
+        return self.branches * self.outages
+
+    @property
+    def outage_tasks(self) -> tuple[int, int, int]:
+        """How many blocks the outage stage cuts the branches, the outages and the periods into."""
+        sizes = self.outage_blocks
+        return (
+            _count(self.branches, sizes.branches),
+            _count(self.outages, sizes.outages),
+            _count(self.periods, self.blocks.periods * sizes.period_blocks),
+        )
 
     def sample(self, count: int | str) -> int:
         return self.periods if isinstance(count, str) else min(count, self.periods)
@@ -74,27 +90,39 @@ class Size:
     def least_tasks(self) -> int:
         """Count the blocks of the stages that are cut two ways, without listing them."""
         blocks, settings = self.blocks, self.job.model.settings
-        across = math.ceil(self.outages / blocks.outages) + math.ceil(self.states / blocks.states)
-        count = math.ceil(self.periods / blocks.periods) * (2 + across) + self.increments
+        states = _count(self.states, blocks.states) if self.uncertain else 0
+        count = _count(self.periods, blocks.periods) * (1 + states) + self.increments
+        count += math.prod(self.outage_tasks)
         if "economic" in settings.lric.triggers:
             count += self.years_ahead // blocks.periods
         if "critical" in settings.allocation.methods and settings.store.block_outages:
+            cases = self.outages + len(self.job.model.grid.unit_bus)
+            across = _count(cases, settings.store.block_outages)
             count += self.sample(settings.critical.periods) // blocks.periods * across
         return count
 
 
-# Fitted to CPU times on systems of 73 to 10,000 buses. A "sum" is one branch and one user.
-_SOLVE, _SOLVE_PER_VALUE = 2.5e-4, 1e-7  # seconds, for a dispatch of one period
-_SECURE_PER_PAIR = 3e-9  # on top, for each branch and outage of an n-1 dispatch
+def _count(length: int, size: int) -> int:
+    return max(math.ceil(length / size), 1)
+
+
+# Fitted to runs of 73 to 30,000 buses. A "sum" is one branch and one user, and a "pair" one branch
+# and one outage.
+_SOLVE, _SOLVE_PER_VALUE = 1.5e-4, 1e-7  # seconds, for a dispatch of one period
+_SECURE_PER_PAIR = 3e-9  # on top, in an n-1 dispatch
 _AC_SOLVE_PER_BUS, _AC_FLOW_PER_BUS = 7e-4, 2e-6
-_TRACE_PER_BRANCH, _TRACE_PER_SUM = 4e-7, 8e-10
-_OUTAGE_PER_PAIR, _OUTAGE_PER_PAIR_AND_USER = 3e-9, 2.5e-12
-_STATES, _STATE_PER_BRANCH = 3e-4, 1.5e-9
+_TRACE_PER_BRANCH, _USAGE_PER_SUM, _OUTAGE_PER_PAIR = 1.2e-7, 1e-10, 2.7e-10
+_SET_UP_PER_VALUE = 2e-8  # an outage task's factors and sums: formed, packed and merged
+_STATES, _STATE_PER_BRANCH = 1e-4, 6e-10
 _SOLVES_AHEAD, _SOLVES_AHEAD_PER_BRANCH = 5, 4e-3  # each limit that binds costs another
-_ALLOCATE_PER_SUM, _THERMAL_PER_BRANCH_AND_BUS = 2e-7, 3e-7
-_PER_BYTE, _PER_TASK = 3e-9, 0.005
-_PROGRAM, _HELD_PER_VALUE, _HELD_PER_SUM = 350e6, 80, 32  # bytes of memory
-_STORED_PER_SUM = {"tracing": 1.5, "outages": 6, "critical": 2, "filters": 50, "allocation": 4}
+_ALLOCATE_PER_SUM, _THERMAL_PER_BRANCH_AND_BUS = 1e-7, 5e-8
+_PEAK_PER_BRANCH, _TABLES_PER_PAIR = 2e-4, 2e-8
+_PER_BYTE, _PER_TASK = 2e-9, 0.005
+_PROGRAM, _HELD_PER_VALUE = 350e6, 60  # bytes of memory
+_HELD_PER_SUM, _HELD_PER_DENSE_SUM = 4, 24
+_STORED_PER_SUM = {"outages": 8, "critical": 2, "filters": 50, "allocation": 4.3}
+_STORED_PER_PAIR = 3
+_AWAITING_MERGE = 8  # blocks on disk at once, with a few workers
 
 
 def _solve(size: Size) -> float:
@@ -112,15 +140,13 @@ def _dispatch(size: Size) -> float:
     return size.periods * 2 * (_AC_SOLVE_PER_BUS * size.buses if _is_ac(size) else _solve(size))
 
 
-def _tracing(size: Size) -> float:
-    return size.periods * (_TRACE_PER_BRANCH * size.branches + _TRACE_PER_SUM * size.sums)
-
-
 def _outages(size: Size) -> float:
-    each = size.branches * (_OUTAGE_PER_PAIR + _OUTAGE_PER_PAIR_AND_USER * size.users)
-    each += _AC_FLOW_PER_BUS * size.buses * _is_ac(size)
-    passes = math.ceil(size.outages / size.blocks.outages)
-    return size.periods * size.outages * each + passes * _tracing(size)
+    by_branch, by_outage, by_period = size.outage_tasks
+    each = _TRACE_PER_BRANCH * size.branches * by_branch * by_outage
+    each += _USAGE_PER_SUM * size.sums + _OUTAGE_PER_PAIR * size.pairs
+    each += _AC_FLOW_PER_BUS * size.buses * size.outages * _is_ac(size)
+    set_up = _SET_UP_PER_VALUE * (size.pairs + size.sums * by_outage)
+    return size.periods * each + by_period * set_up
 
 
 def _uncertainty(size: Size) -> float:
@@ -141,13 +167,14 @@ def _redispatches(size: Size, periods: int | str) -> float:
 
 _SECONDS: dict[str, Callable[[Size], float]] = {
     "dispatch": _dispatch,
-    "tracing": _tracing,
     "outages": _outages,
     "uncertainty": _uncertainty,
     "allocation": lambda size: (
         _ALLOCATE_PER_SUM * size.sums * len(size.job.model.settings.allocation.methods)
     ),
     "thermal": lambda size: _THERMAL_PER_BRANCH_AND_BUS * size.branches * size.buses,
+    "peaks": lambda size: _PEAK_PER_BRANCH * size.branches * (size.uncertain > 0),
+    "tables": lambda size: _TABLES_PER_PAIR * size.pairs,
     "growth": _growth,
     "increments": lambda size: size.increments * _growth(size),
     "ranking": lambda size: _redispatches(size, size.job.model.settings.critical.rank_periods),
@@ -160,8 +187,15 @@ def _stored_bytes(stage: Stage[Any, Any], size: Size) -> float:
     sums = _STORED_PER_SUM.get(stage.name, 0) * size.sums
     arrays = stage.arrays().values()
     plain = sum(8 * math.prod(layout.shape) for layout in arrays if not layout.compressed)
-    if stage.name in ("tracing", "outages", "critical", "filters"):
-        return sums * sum(stage.widths)  # blocks stay until the run ends
+    unmerged = min(stage.widths[0] - 1, _AWAITING_MERGE)
+    if stage.name == "outages":  # each block holds only its own branches' rows
+        groups = size.outage_tasks[0]
+        unmerged = min(stage.widths[0] - groups, _AWAITING_MERGE)
+        return (sums + _STORED_PER_PAIR * size.pairs) * (1 + unmerged / groups)
+    if stage.name in ("critical", "filters"):
+        return sums * (1 + unmerged)
+    if stage.name == "annual-sums":  # a user is seldom on both sides
+        return sum(4.0 * math.prod(layout.shape) for layout in arrays)
     if stage.name == "allocation" and arrays:
         return sums * len(size.job.model.settings.allocation.methods)
     if stage.name == "growth":
@@ -173,12 +207,17 @@ def _memory(size: Size) -> dict[str, float]:
     job, periods = size.job, size.job.model.periods
     profiles = (periods.load, periods.available, periods.scheduled)
     is_secure = job.model.settings.dispatch.security == "n-1"
+    rows, outages = size.outage_blocks.branches, min(size.outage_blocks.outages, size.outages)
+    if "critical" in job.stages or "filters" in job.stages:  # they hold every branch's row
+        dense_sums = size.sums
+    else:
+        dense_sums = rows * size.users
     return {
         "program": _PROGRAM + 2 * sum(profile.shapes.nbytes for profile in profiles),
         "periods": _HELD_PER_VALUE * size.blocks.periods * size.width,
-        "outages": 16 * min(size.blocks.outages, size.outages) * size.branches,
-        "sums": _HELD_PER_SUM * size.sums,
-        "security": 9 * size.outages * size.branches * is_secure,
+        "outages": 24 * rows * outages,
+        "sums": _HELD_PER_SUM * size.sums + _HELD_PER_DENSE_SUM * dense_sums,
+        "security": 9 * size.pairs * is_secure,
     }
 
 

@@ -66,10 +66,4 @@ def require_disk(estimate: Estimate, out: Folder) -> None:
             f"Set it to false: results.{stage}() computes any slice when it is asked for. "
             "Or run fewer periods, or choose another --out."
         )
-    elif stage in ("outages", "tracing"):
-        key = "store.block_periods"
-        remedy = (
-            "Raise it, as each block stores its own sums. "
-            "Or free some space, choose another --out, or run fewer periods or points."
-        )
     raise InputError(Problem(out.url, cause, remedy, key=key))

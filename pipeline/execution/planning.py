@@ -20,12 +20,12 @@ from .limits import require_few_tasks
 def checked_job(model: Model, work: Folder, request: Request) -> Job:
     try:
         job = Job(model, work, request)
-        size = Size.of(job)  # factorises the network
+        _ = job.system.factors  # factorises the network
     except SingularNetworkError as error:
         cause = f"The network's flows have no single value: {error}"
         remedy = "Look for parallel paths whose reactances add up to zero, and correct one."
         raise InputError(Problem(model.settings.network.file, cause, remedy)) from None
-    require_few_tasks(size.least_tasks())  # before any list of blocks is made
+    require_few_tasks(Size.of(job).least_tasks())  # before any list of blocks is made
     return job
 
 

@@ -55,7 +55,8 @@ def assert_same(results, expected):
 
 
 def tasks_done(results):
-    return sum(results.summary["tasks"].values())
+    tasks = results.summary["tasks"]
+    return sum(tasks.values()) - tasks.get("tracing", 0)  # those are the outage stage's again
 
 
 def markers(out):
