@@ -50,6 +50,8 @@ def _run(results: Results) -> list[str]:
             "a year, in which an outage would overload a branch",
         ),
     }
+    if settings["dispatch"]["mode"] == "given" and not summary["dispatch_cost"]:
+        del figures["Dispatch cost"]  # no unit has one
     lines = [
         f"  {name:<24}{value:>16,.0f}  {unit}"
         for name, (value, unit) in figures.items()

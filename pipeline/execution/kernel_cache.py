@@ -12,6 +12,7 @@ from pathlib import Path
 import locket
 
 from ...cluster import machine
+from ...cluster.progress import say
 
 
 @cache
@@ -21,7 +22,9 @@ def load_kernels() -> None:
 
     with _turn(_lock_file()), _collector_paused():
         with ExitStack() as second_core:
-            if warm_up.is_cache_cold() and machine.cores() > 1:
+            if (is_cold := warm_up.is_cache_cold()) and sys.stderr and sys.stderr.isatty():
+                say("Compiling for this machine, which takes about a minute. Later runs do not.")
+            if is_cold and machine.cores() > 1:
                 code = f"import gc, {warm_up.__name__} as w; gc.disable(); w.warm_pivots()"
                 environment = {**os.environ, "PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
                 with suppress(OSError):  # whatever it leaves undone is done below

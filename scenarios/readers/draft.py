@@ -127,7 +127,7 @@ class Draft:
         self.findings.warnings.append(f"{Path(self.file).name}: {text}")
 
     def assume(self, text: str) -> None:
-        self.findings.assumptions.append(f"{Path(self.file).name}: {text}")
+        self.findings.assumptions.append(f"{Path(self.file).name}: {text.removesuffix('.')}.")
 
     def leave_out(self, what: str, names: Sequence[str] | Texts, hint: str = "") -> None:
         """Warn of something that the file holds and gridtoll does not model, if there is any."""

@@ -27,9 +27,9 @@ def build_assets(branches: Branches, kept: Ints, settings: Settings, findings: F
     given, length = branches.annual_cost[kept], branches.length_km[kept]
     cost = np.where(np.isnan(given), branches.capital_cost[kept] * annuity(settings.finance), given)
     is_assumed = np.isnan(cost)
-    if is_assumed.any():
+    if len(priced := ids[is_assumed & (length != 0)]):
         findings.assumptions.append(
-            f"The annual cost of {some(ids[is_assumed], 'branch')} is assumed: "
+            f"The annual cost of {some(priced, 'branch')} is assumed: "
             f"{defaults.cost_per_mw_km:g} {settings.currency} per MW and km."
         )
     needs_length = is_assumed | bool(settings.icrp.backgrounds)
