@@ -1,9 +1,10 @@
 """The pieces that figures share. Plotly's own classes are too slow to import and to validate."""
 
 import html
+import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from itertools import cycle
+from itertools import chain, cycle
 from typing import Any
 
 import numpy as np
@@ -18,25 +19,27 @@ COLOURS = (BLUE, ORANGE, "#009e73", "#cc79a7", "#56b4e9", RED, INK, "#c9bb1e")
 HEAT = [[0, "#f6f7f9"], [0.001, "#fff3b8"], [0.3, "#fec44f"], [0.65, "#d95f0e"], [1, "#662506"]]
 SIGNED = [[0, "#2166ac"], [0.25, "#92c5de"], [0.5, "#f2f2f2"], [0.75, "#f4a582"], [1, "#b2182b"]]
 NUMBER = ",.5~r"
-_USUAL_COLOURS = {
-    "demand": BLUE,
-    "coal": "#5b6b78",
-    "gas": RED,
-    "oil": "#8c6d46",
-    "nuclear": "#6a51a3",
-    "hydro": "#17457a",
-    "wind": "#56b4e9",
-    "solar": ORANGE,
+_USUAL_COLOURS = {  # by a pattern of the technology's name, with shades for its like
+    "batter|pump|phs|^storage$": ("#009e73", "#7fcdb4"),
+    "coal|lignite": ("#5b6b78", "#8b98a3"),
+    "gas|[co]cgt": (RED, "#ec9a5c"),
+    r"\boil": ("#8c6d46",),
+    "nuclear": ("#6a51a3",),
+    r"hydro\b|river|^ror$": ("#17457a", "#2f8f9d"),
+    "wind": ("#56b4e9", "#a9d9f5"),
+    "solar|pv|csp": (ORANGE, "#f5cf6b", "#a87400"),
 }
-_OTHER_COLOURS = ("#009e73", "#cc79a7", "#c9bb1e", *reversed(_USUAL_COLOURS.values()))[:-1]
+_OTHER_COLOURS = ("#cc79a7", "#c9bb1e", "#7a9a3a", *chain(*_USUAL_COLOURS.values()))
 
 
 def technology_colours(of_units: Iterable[str]) -> dict[str, str]:
     """Return one colour for each technology, the same in every chart of a study."""
-    counts = Counter(of_units)
-    spare = [c for c in _OTHER_COLOURS if c not in map(_USUAL_COLOURS.get, counts)]
-    unusual = (name for name, _ in counts.most_common() if name not in _USUAL_COLOURS)
-    return dict(zip(unusual, cycle(spare))) | _USUAL_COLOURS
+    names, colours = [name for name, _ in Counter(of_units).most_common()], {"demand": BLUE}
+    for pattern, shades in _USUAL_COLOURS.items():
+        alike = [name for name in names if name not in colours and re.search(pattern, name.lower())]
+        colours.update(zip(sorted(alike, key=len), shades, strict=False))
+    spare = [colour for colour in _OTHER_COLOURS if colour not in colours.values()]
+    return colours | dict(zip([name for name in names if name not in colours], cycle(spare)))
 
 
 def literal(text: object, length: int = 120) -> str:

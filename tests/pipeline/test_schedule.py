@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from gridtoll.pipeline import Study, run, sweep
+from gridtoll.pipeline.report.plots import technology_colours
 from gridtoll.pipeline.stages.schedule.commitment import Windows
 from support.explanations import assert_adds_up, assert_users_and_branches_agree
 from support.places import EXAMPLES, SHARED, needs_shared
@@ -193,6 +194,15 @@ def test_the_report_shows_a_week_of_output_and_stored_energy(tmp_path):
     page = (tmp_path / "out" / "report.html").read_text()
     assert "<option>From 1 Jan 2030</option><option>From 8 Jan 2030</option>" in page
     assert all(f'"name":"{name}"' in page for name in ("battery, drawn", "stored energy", "wind"))
+
+
+def test_a_technology_has_its_usual_colour_under_any_name_and_shares_none():
+    names = ["Wind Onshore", "Wind Offshore", "Hard Coal", "OCGT", "floating wind 3", "", *"abcde"]
+    colours, usual = technology_colours(names), technology_colours(["wind", "coal", "gas"])
+    assert [colours[name] for name in ("Wind Onshore", "Hard Coal", "OCGT")] == [
+        usual[name] for name in ("wind", "coal", "gas")
+    ]
+    assert len({colours[name] for name in names}) == len(names)
 
 
 @needs_shared
