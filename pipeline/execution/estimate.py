@@ -75,6 +75,12 @@ class Size:
         return self.periods if isinstance(count, str) else min(count, self.periods)
 
     @property
+    def statuses(self) -> float:
+        """The committed units, times the hours in which they can switch."""
+        model = self.job.model
+        return len(model.commitment.unit) * min(self.periods, float(model.periods.hours.sum()))
+
+    @property
     def years_ahead(self) -> int:
         """The periods that the economic LRIC dispatches."""
         lric = self.job.model.settings.lric
@@ -117,6 +123,7 @@ _STATES, _STATE_PER_BRANCH = 1e-4, 6e-10
 _SOLVES_AHEAD, _SOLVES_AHEAD_PER_BRANCH = 5, 4e-3  # each limit that binds costs another
 _ALLOCATE_PER_SUM, _THERMAL_PER_BRANCH_AND_BUS = 1e-7, 5e-8
 _PEAK_PER_BRANCH, _TABLES_PER_PAIR = 2e-4, 2e-8
+_WINDOW_PER_VALUE, _RELAXED_PER_STATUS, _WHOLE_PER_STATUS = 2e-6, 7e-5, 6e-4
 _PER_BYTE, _PER_TASK = 2e-9, 0.005
 _PROGRAM, _HELD_PER_VALUE = 350e6, 60  # bytes of memory
 _HELD_PER_SUM, _HELD_PER_DENSE_SUM = 4, 24
@@ -165,7 +172,15 @@ def _redispatches(size: Size, periods: int | str) -> float:
     return size.sample(periods) * cases * _solve(size)
 
 
+def _pricing_run(size: Size) -> float:
+    each = _WINDOW_PER_VALUE * size.width * (1 + len(size.job.model.storage.unit) / 10)
+    return size.periods * each + _RELAXED_PER_STATUS * size.statuses
+
+
 _SECONDS: dict[str, Callable[[Size], float]] = {
+    "pricing-run": _pricing_run,
+    "windows": lambda size: _WHOLE_PER_STATUS * size.statuses,
+    "joins": lambda size: _WHOLE_PER_STATUS * size.statuses / 5,
     "dispatch": _dispatch,
     "outages": _outages,
     "uncertainty": _uncertainty,

@@ -97,6 +97,15 @@ def test_the_rts_gmlc_year_gets_a_cluster(monkeypatch):
     assert local_count(estimate_of(Study(SHARED / "data" / "rts-gmlc-study"))) == 2
 
 
+@needs_shared
+def test_a_fortnight_gets_a_cluster_only_with_commitment(monkeypatch):
+    monkeypatch.setattr(machine, "cores", lambda: 2)
+    settings = {"periods.count": 672, "lric.triggers": []}
+    committed = Study(SHARED / "data" / "rts-gmlc-study" / "operated.toml", settings)
+    assert local_count(estimate_of(committed)) == 2
+    assert local_count(estimate_of(committed.with_settings({"schedule.commitment": False}))) == 0
+
+
 def test_check_prints_the_run_and_the_sweep(tmp_path):
     swept = study(12, **{"sweep.allocation.usage_share": [0.1, 0.2, 0.3]})
     report = check_report(swept, str(tmp_path / "out"))
