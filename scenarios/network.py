@@ -102,6 +102,7 @@ class Generators:
     discharge_efficiency: Floats
     standing_loss: Floats  # per hour
     initial_charge: Floats  # a fraction of `storage_mwh`
+    has_free_level: Flags  # the file's own solver chooses how full the store ends
     start_cost: Floats
     stop_cost: Floats
     min_up_hours: Floats

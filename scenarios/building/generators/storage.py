@@ -42,6 +42,12 @@ def build_storage(
             cause = f"The {name} of {some(ids, 'store')} is out of range"
             remedy = "Correct it, or give another in the generators table."
             findings.problems.append(Problem("", cause, remedy, key="network.file"))
+    if len(ids := generators.id[row][generators.has_free_level[row]]):
+        findings.warnings.append(
+            f"The network's file leaves the last level of {some(ids, 'store')} free. Here a store "
+            "starts and ends each window at its initial charge, or half full if it is cyclic. The "
+            "generators table can set initial_charge."
+        )
     is_lossless = np.isnan(generators.charge_efficiency) & np.isnan(generators.discharge_efficiency)
     if len(ids := generators.id[row][is_lossless[row]]):
         findings.assumptions.append(

@@ -210,16 +210,7 @@ def _add(
         discharge_efficiency=plant.discharge_efficiency / unit,
         standing_loss=tables.typical(kind, "standing_loss", 0),
         initial_charge=np.where(is_cyclic, np.nan, np.clip(initial / energy, 0, 1)),
+        has_free_level=np.ones(len(ids), dtype=bool),
         cost=[Cost(linear=cost) if tables.has_costs else None for cost in plant.cost.tolist()],
     )
     tables.add_series(draft, "output", ids[is_fixed & live] + "_mw", output[:, live[is_fixed]])
-    free = live & np.isnan(set_mw) & tables.has_costs
-    for which, ours, theirs in (
-        (is_cyclic, "half full", "chooses the level of cyclic storage"),
-        (~is_cyclic, "at its initial charge", "may end at any level"),
-    ):
-        if len(names := ids[free & which]):
-            draft.warn(
-                f"storage starts and ends each window {ours}, where PyPSA {theirs} "
-                f"({a_few(names)}). The generators table can set initial_charge."
-            )
