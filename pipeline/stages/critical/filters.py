@@ -1,7 +1,7 @@
 """Every filter at once: each outage is solved and timed once, and counted where it belongs."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property, partial
 
@@ -60,18 +60,20 @@ class FilterClaims(SampledOutages[FilteredClaims]):
         system, weight = self.sample.contingencies(some)
         setup = time.thread_time() - started
         tracer = tracer_for(system)
-        base, base_seconds = _timed(tracer, lambda: system.base, weight)
+        base, [base_seconds] = _timed(tracer, [(lambda: system.base, weight)])
         seconds = np.zeros((2, self.sample.n_outages))
 
         # Most outages are kept by no filter, so sum those that belong together first.
         kept = np.array(list(self.filters.values()))
-        sums: dict[tuple[bool, ...], list[csr_array]] = {}
+        alike: dict[tuple[bool, ...], list[int]] = {}
         for outage in (outages.start + np.flatnonzero(self.counted[outages])).tolist():
-            pair = sums.setdefault(tuple(kept[:, outage].tolist()), [0 * base, 0 * base])
+            alike.setdefault(tuple(kept[:, outage].tolist()), []).append(outage)
+        sums: dict[tuple[bool, ...], list[csr_array]] = {keeps: [] for keeps in alike}
+        for keeps, members in alike.items():
             for way, solve in enumerate((system.redispatched, system.rebalanced)):
-                hours = weight * system.applies[:, outage]
-                claims, seconds[way, outage] = _timed(tracer, partial(solve, outage), hours)
-                pair[way] = pair[way] + claims
+                states = [(partial(solve, k), weight * system.applies[:, k]) for k in members]
+                claims, seconds[way, members] = _timed(tracer, states)
+                sums[keeps].append(claims)
 
         nothing, once = csr_array(base.shape), outages.start == 0
         filters = range(len(kept))
@@ -80,7 +82,7 @@ class FilterClaims(SampledOutages[FilteredClaims]):
             times = system.applies[:, others].sum(axis=1)
             if np.ptp(times) == 0:
                 return times[0] * base
-            return _timed(tracer, lambda: system.base, weight * times)[0]
+            return _timed(tracer, [(lambda: system.base, weight * times)])[0]
 
         return FilteredClaims(
             sum((pair[0] for pair in sums.values()), nothing),
@@ -98,12 +100,16 @@ class FilterClaims(SampledOutages[FilteredClaims]):
         )
 
 
-def _timed(tracer: Tracer, solve: Callable[[], State], weight: Floats) -> tuple[csr_array, float]:
-    total = tracer.zeros()
+def _timed(
+    tracer: Tracer, states: Iterable[tuple[Callable[[], State], Floats]]
+) -> tuple[csr_array, list[float]]:
+    """Return the sum of some states' weighted claims, and the time that each took."""
+    total, seconds = tracer.zeros(), []
     total[:] = 0.0  # a real run reuses its memory, so first touches stay out of the time
-    started = time.thread_time()
-    add_state(tracer, solve(), weight, total)
-    seconds = time.thread_time() - started
+    for solve, weight in states:
+        started = time.thread_time()
+        add_state(tracer, solve(), weight, total)
+        seconds.append(time.thread_time() - started)
     return tracer.expand(total), seconds
 
 
