@@ -100,8 +100,9 @@ def _cautions(source: Source) -> Notes:
     if due:
         texts.append(
             f"Due now: {some(due, 'branch')}, with {source.summary['due_now_share']:.0%} of "
-            "today's congestion cost. One more MW cannot move a date that has come, so that "
-            f"congestion adds {'nothing' if is_paper else 'little'} to the economic LRIC."
+            "the congestion cost in year 0 of these dispatches. One more MW cannot move a date "
+            f"that has come, so that congestion adds {'nothing' if is_paper else 'little'} to the "
+            "economic LRIC."
         )
     if fragile and is_paper:
         texts.append(

@@ -99,7 +99,8 @@ class Notes:
         if due_now.any():
             left_out = "it" if self.settings.form == "paper" else "most of it"
             self._others.append(
-                f"{figures['due_now_share']:.0%} of today's congestion cost lies on "
+                "In year 0 of the economic LRIC's own dispatches, "
+                f"{figures['due_now_share']:.0%} of the congestion cost lies on "
                 f"{some(self.branch[due_now], 'branch')}, already due for reinforcement. "
                 f"No increment moves that date, so the economic LRIC leaves {left_out} out: "
                 "see marginal_congestion."
