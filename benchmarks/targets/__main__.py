@@ -11,6 +11,7 @@ BENCHMARKS = {
     "rts": small.rts,
     "sweep": small.sweep,
     "economic": lric.economic,
+    "solvers": lric.solvers,
     "stability": lric.stability,
     "stability-large": lric.large,
     "outages": outages.outages,

@@ -1,11 +1,18 @@
 """The LRIC: what it costs to compute, and how far small changes of the inputs move it."""
 
+import time
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from gridtoll.kernels.arrays import Floats
+from gridtoll.kernels.redispatch.dual_simplex import DualSimplex
+from gridtoll.kernels.redispatch.limit_relaxation import relax_by_newton
+from gridtoll.pipeline import Study
+from gridtoll.scenarios.sampling import conditions_in
+from gridtoll.scenarios.system import System
 
 from .bench import Bench, show
 
@@ -48,6 +55,28 @@ def economic(bench: Bench) -> None:
         "times faster",
         over=50,
     )
+
+
+def solvers(bench: Bench) -> None:
+    """Each binding limit doubled in turn, by the dual simplex method and by the Newton search."""
+    system = System.of(Study(bench.system("case1354")).model())
+    conditions = conditions_in(system, np.arange(0, len(system.periods), 175))
+    [(_, _, dispatcher, _)] = system.opf.dispatchers(conditions)
+    simplex, periods = DualSimplex(dispatcher), range(len(conditions))
+    ways = {
+        "simplex": lambda t: simplex.solve(conditions, t),
+        "newton": lambda t: relax_by_newton(dispatcher, conditions, t),
+    }
+    seconds, costs = {}, {}
+    with threadpool_limits(1):
+        for name, solve in ways.items():
+            solve(0)  # loads the kernels
+            started = time.process_time()
+            costs[name] = [np.sort(solve(t).cost) for t in periods]
+            seconds[name] = time.process_time() - started
+            show(name, 1e3 * seconds[name] / len(periods), "ms a period")
+    np.testing.assert_allclose(*map(np.concatenate, costs.values()), rtol=1e-6)
+    show("the simplex method", seconds["newton"] / seconds["simplex"], "times faster")
 
 
 def stability(bench: Bench) -> None:
