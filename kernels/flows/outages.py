@@ -3,9 +3,11 @@
 import numpy as np
 
 from ..arrays import ZERO_MW, Flags, Floats
+from ..lanes import LANES, aligned_empty
 from ..network.factors import Factors
 from ..network.outage_set import OutageSet
 from ..network.topology import depth_first_numbering
+from .bundles import BUNDLE
 from .lodf_rows import lodf_rows
 from .outage_peaks import Levels, add_peaks
 from .outage_sums import Cases, OutageFactors, OutageSums
@@ -37,6 +39,7 @@ class OutageScan:
         is_lower, notable = emergency < self._rating, intact_peak.copy()
         notable[is_lower] *= emergency[is_lower] / rating[is_lower]
         self._peaks = intact_peak.copy(), notable - ZERO_MW
+        self._amount = np.zeros((0, BUNDLE, LANES))
 
     def add_peaks(
         self, traced: Traced, emergency_rating: Floats, sums: OutageSums
@@ -62,8 +65,12 @@ class OutageScan:
             return
         factors, reach = self._factors, self._reach(traced)
         branches = self._monitored, self._order, self._rating, float(threshold)
+        if len(self._amount) != len(traced.amounts.amount):
+            self._amount = aligned_empty(len(traced.amounts.amount), BUNDLE, LANES)
+            self._amount[:] = 0.0
+        hours = padded(weight)
         for rate, total in zip(rates, sums.reserve, strict=True):
-            add_reserve(traced, padded(weight), factors, reach, rate.copy(), *branches, total)
+            add_reserve(traced, hours, factors, reach, rate.copy(), *branches, self._amount, total)
 
     def _reach(self, traced: Traced) -> Floats:
         return largest_flows(traced.flow, self._factors.lost) * self._size
