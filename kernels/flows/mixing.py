@@ -29,6 +29,7 @@ from ..lanes import (
 )
 from .flow_order import Junctions, flow_order
 
+Index = int | np.int64  # the latter stops numba from compiling for a literal or an unsigned one
 _ALL_LANES = (1 << LANES) - 1
 _TINY = 1e-300  # a divisor in place of zero, where the dividend is zero too
 
@@ -59,13 +60,13 @@ class Amounts(NamedTuple):
 
 
 @vector_subroutine
-def add_amount(amount: Floats, is_due: Ints, mix: int, more: Any) -> None:
+def add_amount(amount: Floats, is_due: Ints, mix: Index, more: Any) -> None:
     store(amount, mix * LANES, load(amount, mix * LANES) + more)
     is_due[np.uint64(mix >> 6)] |= 1 << (mix & 63)
 
 
 @vector_subroutine
-def pass_to_users(mixes: Mixes, group: int, amounts: Amounts, total: Floats, row: int) -> None:
+def pass_to_users(mixes: Mixes, group: int, amounts: Amounts, total: Floats, row: Index) -> None:
     """Add ``sum over mixes and lanes of  amount * mix`` to a row of a (row, column) `total`."""
     first, part, share, _ = mixes
     amount, is_due = amounts
@@ -198,7 +199,7 @@ def write_mixes(
 
 
 @vector_subroutine
-def _draw(draws: Floats, is_drawn_on: Flags, position: int, mw: Any) -> None:
+def _draw(draws: Floats, is_drawn_on: Flags, position: Index, mw: Any) -> None:
     if is_drawn_on[position]:
         mw = mw + load(draws, position * LANES)
     store(draws, position * LANES, mw)

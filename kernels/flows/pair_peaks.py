@@ -20,7 +20,7 @@ def add_pair_peaks(
     """Raise ``sums.peak`` and ``sums.worst`` by (group, 1, branch, lane) flows."""
     # Lanes take the leading outages of one branch each; the others are taken one by one.
     is_aligned = factors.first[1:] == np.arange(1, len(factors.first))
-    n_in_lanes = np.count_nonzero(is_aligned) // LANES * LANES
+    n_in_lanes = int(is_aligned.sum()) // LANES * LANES
     own = flow[:, 0, monitored].transpose(1, 0, 2).reshape(len(monitored), -1)
     falling = np.ascontiguousarray(np.argsort(-np.abs(own), axis=1))
     _add(flow, factors, n_in_lanes, monitored, falling, intact_peak + 0.5 * ZERO_MW, sums)
@@ -53,11 +53,11 @@ def _add(
             count += bits_above(abs(load(lodf, at + k)) * load(reach, k), gap[0]) != 0
         for tile in range(count):
             k = tiles[tile]
-            factor, mw, i = load(lodf, at + k), spread(0.0), np.uint64(0)
+            factor, mw, n = load(lodf, at + k), spread(0.0), np.uint64(0)
             farthest = highest(abs(factor) * load(reach, k))
-            while gap[i] < farthest:
-                mw = larger(mw, abs(before[i] + factor * load(on_lost, start[i] + k)))
-                i += np.uint64(1)
+            while gap[n] < farthest:
+                mw = larger(mw, abs(before[n] + factor * load(on_lost, start[n] + k)))
+                n += np.uint64(1)
             if bits_above(mw, level[row]):
                 mw, place = zero_below(mw, level[row]), row * len(applies) + k
                 store(peak, place, larger(mw, load(peak, place)))

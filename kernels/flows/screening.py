@@ -17,7 +17,7 @@ from ..lanes import LANES, bits_above, highest, larger, load, lowest_bit, spread
 
 @vector_subroutine
 def screen(
-    lodf: Floats, row: int, reach: Floats, margin: float, outage: Ints, listed: Ints, count: int
+    lodf: Floats, row: int, reach: Floats, margin: float, outage: Ints, listed: Ints, count: Any
 ) -> int:
     """Append the outages that might move a branch by over `margin`; return the new `count`.
 
@@ -35,7 +35,7 @@ def screen(
             listed[np.uint64(count)] = k = outage[np.uint64(start + lowest_bit(left))]
             count, last = count + (k != last), k
             left &= left - 1
-    return count
+    return int(count)
 
 
 @vector_subroutine

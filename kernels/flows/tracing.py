@@ -115,7 +115,7 @@ def traced_fraction(traced: Traced) -> Floats:
 
 def payers_mw(grid: Grid, flow: Floats, injection: Floats, is_payer: Flags) -> Floats:
     """Return the (period, side, branch) MW of some users together. The rest is as for `trace`."""
-    tracer = Tracer(grid, -1.0 * is_payer, 1.0 * is_payer)
+    tracer = Tracer(grid, -is_payer.astype(float), is_payer.astype(float))
     mw = np.empty((len(flow), 2, grid.n_branches))
     for start in range(0, len(flow), BATCH_PERIODS):
         batch = slice(start, start + BATCH_PERIODS)
@@ -132,7 +132,7 @@ def padded(weight: Floats) -> Floats:
 def _by_lane(values: Floats) -> Floats:
     """Lay (period, side, element) values out as (group, side, element, lane)."""
     by_lane = aligned_empty(-(-len(values) // LANES), *values.shape[1:], LANES)
-    _fill_lanes(np.require(values, float, "CW").reshape(len(values), -1), by_lane.reshape(-1))
+    _fill_lanes(np.require(values, float, ["C", "W"]).reshape(len(values), -1), by_lane.reshape(-1))
     return by_lane
 
 

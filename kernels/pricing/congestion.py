@@ -63,7 +63,7 @@ def limit_shares(
     def totals(values: Floats) -> Floats:
         return np.array([np.bincount(group, row)[group] for row in values])
 
-    counted = np.where(totals(1.0 * binds[None])[0] > 0, binds, multiplier > 0)
+    counted = np.where(totals(binds[None].astype(float))[0] > 0, binds, multiplier > 0)
     weights = weights * counted
     weights = np.where(totals(weights) > 0, weights, multiplier * counted)
     shares: Floats = weights / totals(weights)

@@ -15,7 +15,8 @@ from ....kernels.pricing.sums.annual_sum import AnnualSum, Claim
 from ....kernels.pricing.sums.margin_claims import MarginClaims, OutageShares
 from ..critical.claims import CriticalClaims
 from ..dispatch.dispatch import Dispatch
-from ..flows.outages import BranchSums, Outages
+from ..flows.outages import Outages
+from ..flows.sums import BranchSums
 from ..flows.uncertainty import Uncertainty
 from .annual_sums import AnnualSums
 
