@@ -64,7 +64,7 @@ nav:
   - How to:
       - Price your own dispatch: own-dispatch.md
       - Run a sweep: sweeps.md
-      - Run on a cluster: cluster.md
+      - Run on a cluster: on-a-cluster.md
       - Work in Python: python.md
   - Reference:
       - Commands: commands.md
@@ -73,6 +73,7 @@ nav:
       - Input tables: inputs.md
       - Series and table files: series.md
       - Results: results.md
+      - Clusters, faults and limits: cluster.md
       - API: api.md
   - Methods:
       - The core methods: methods.md
