@@ -21,7 +21,7 @@ _CHANGES = {
     "load 1% down": {"scale.load": 0.99},
     "wind 2% up": {"scale.capacity.wind": 1.02},
 }
-_CHEAPEST_METHOD = {"allocation.methods": ["tracing"]}  # the LRIC does not depend on it
+_ECONOMIC_STAGES = "growth", "economic", "marginal-congestion"
 
 
 class _Run(NamedTuple):
@@ -29,6 +29,7 @@ class _Run(NamedTuple):
     magnitude: dict[str, float]  # of the charges, summed, over the network's cost
     error: float  # percent
     cpu_seconds: float
+    economic_seconds: float  # the part of them that only that trigger needs
 
 
 def economic(bench: Bench) -> None:
@@ -97,7 +98,16 @@ def large(bench: Bench) -> None:
     show("the year, stable", stable.cpu_seconds, "CPU s")
     ratio = stable.cpu_seconds / paper.cpu_seconds
     show("the year, stable against paper", ratio, "times", under=1.15)
+    thermal = [run.cpu_seconds - run.economic_seconds for run in (stable, paper)]
+    show("without the economic trigger's stages", thermal[0] / thermal[1], "times", under=1.15)
     _moves(bench, "case1354", "stable", {"thermal": 3, "economic": 10})
+
+    by_time = {"lric.form": "stable", "lric.sample": "time"}
+    base = _run(bench, "case1354", by_time)
+    show("sampled by time, the economic stages", base.economic_seconds, "s")
+    show("its lric_error", base.error, "%")
+    changed = _run(bench, "case1354", by_time | _CHANGES["load 1% up"])
+    show("load 1% up", _change(changed.lric["economic"], base.lric["economic"]), "%")
 
 
 def _moves(
@@ -110,7 +120,7 @@ def _moves(
     if targets:
         show("lric_error", base.error, "%")
     for name, settings in _CHANGES.items():
-        changed = _run(bench, system, {"lric.form": form, **_CHEAPEST_METHOD, **settings})
+        changed = _run(bench, system, {"lric.form": form, **settings})
         for trigger, lric in base.lric.items():
             moved = _change(changed.lric[trigger], lric)
             show(f"{form} {trigger}, {name}", moved, "%", under=(targets or {}).get(trigger))
@@ -127,6 +137,7 @@ def _run(bench: Bench, system: str, settings: Mapping[str, Any], reuse: bool = T
         (charges / results.summary["network_cost"]).to_dict(),
         100 * results.summary.get("lric_error_share", np.nan),
         measured.cpu_seconds,
+        sum(results.summary["seconds"].get(stage, 0.0) for stage in _ECONOMIC_STAGES),
     )
 
 
