@@ -31,7 +31,7 @@ def increment_signal(
     A signal too large for a float is infinite.
     """
     order, signal = np.arange(_SERIES_TERMS, dtype=float), np.empty(change.shape)
-    binomial = np.cumprod((exponent - order) / (order + 1))
+    binomial = np.cumprod((exponent - order) / (order + 1), dtype=np.float64)
     rows = (values.reshape(-1, len(loading)) for values in (change, signal))
     _increment_signal(loading, annual_cost, exponent, binomial, *rows)
     return signal
