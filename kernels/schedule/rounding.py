@@ -9,6 +9,10 @@ _WHOLE = 1e-6
 _APART = 6
 """Hours between the statuses that one solve rounds, so that each sees the others' effect."""
 
+_LARGE_FLEET, _PATIENCE = 100, 16
+"""With more groups, an hour's whole statuses are held after this many roundings in it: each would
+otherwise pass the fraction on to a similar unit. In a small fleet that search is worth its time."""
+
 
 def _choose(on: Floats, capacity: Floats) -> tuple[Ints, Ints]:
     """Return the hours and groups to round next: the largest units, which the small make up for."""
@@ -31,11 +35,17 @@ def dive(problem: Problem, least: Ints, most: Ints, threshold: float) -> Ints:
     """
     program, bounds = problem.program, np.array([least, most], float)
     capacity = problem.window.upper[:, problem.leaders].max(axis=0)
+    roundings = np.zeros(len(least), np.int64)
     while True:
         on = program.value[problem.on]
         hour, group = _choose(on, capacity)
+        roundings[hour] += len(capacity) > _LARGE_FLEET
+        is_held = (roundings > _PATIENCE)[:, None] & (np.abs(on - on.round()) < _WHOLE)
         has_new_limits = problem.limit_rows.add_broken()
         if len(hour):
+            if is_held.any():
+                bounds[:, is_held] = on[is_held].round()
+                program.bound_columns(problem.on, *bounds)
             _round(problem, bounds, hour, group, threshold)
         elif has_new_limits:
             program.solve()
