@@ -102,7 +102,8 @@ class System:
 
 def outage_names(model: Model, outages: OutageSet) -> Texts:
     """Return each outage's id: its branch's, or its own in the list of contingencies."""
-    return np.r_[model.labels.branch, model.contingencies.id][_among_all(model, outages)]
+    names: Texts = np.r_[model.labels.branch, model.contingencies.id]
+    return names[_among_all(model, outages)]
 
 
 def outage_rates(model: Model, outages: OutageSet) -> Floats:

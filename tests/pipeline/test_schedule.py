@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from gridtoll.kernels.schedule.formulation.program import Program
 from gridtoll.pipeline import Study, run, sweep
 from gridtoll.pipeline.report.plots import technology_colours
 from gridtoll.pipeline.stages.schedule.commitment import Windows
@@ -11,7 +12,7 @@ from support.explanations import assert_adds_up, assert_users_and_branches_agree
 from support.places import EXAMPLES, SHARED, needs_shared
 from support.plain_schedule import broken_minimum_times
 from support.runs import assert_same
-from support.study_folder import said
+from support.study_folder import Case, said, write_study
 
 EXAMPLE = EXAMPLES / "worked-example"
 COLUMNS = (
@@ -112,6 +113,19 @@ def test_minimum_times_hold_across_joins(tmp_path, window_hours, options):
     assert tables["branches"]["congestion_cost"].sum() == pytest.approx(congestion)
     assert tables["users"]["redispatch_cost"].sum() == pytest.approx(congestion, 1e-6)
     assert weight @ results.dataset["congestion_cost"].to_numpy() == pytest.approx(congestion)
+
+
+def test_a_fraction_is_not_passed_along_a_large_fleet(tmp_path, monkeypatch):
+    """The load of 102 MW is 10.2 of 200 similar units, and a dear one can make up the rest."""
+    units = (*[(1, 0, 1, 10, 9)] * 200, (4, 0, 1, 50, 0))
+    costs = (*(f"2 0 0 2 {20 + n / 100} 5" for n in range(200)), "2 0 0 2 40 0")
+    write_study(tmp_path, Case(units=units, costs=costs))
+    solve, solves = Program.solve, []
+    monkeypatch.setattr(Program, "solve", lambda self: solves.append(1) or solve(self))
+    settings = {"schedule.commitment": True, "schedule.gap": 0.1, "lric.triggers": []}
+    results = run(Study(tmp_path, settings), tmp_path / "out", workers=0)
+    np.testing.assert_allclose(results.dataset["output"][0], [10] * 10 + [0] * 190 + [2], atol=1e-5)
+    assert len(solves) < 40
 
 
 def test_workers_and_blocks_change_nothing(tmp_path):

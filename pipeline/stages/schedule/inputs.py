@@ -122,7 +122,8 @@ class ScheduleInputs:
         held_stored[:-1][np.isin(period[1:], window_starts)] = initial
         held_stored[-1] = last_stored
 
-        networks, network = [], np.zeros(len(period), np.int64)
+        networks: list[SecuredNetwork] = []
+        network = np.zeros(len(period), np.int64)
         secured = slice(None if system.dispatch.security == "n-1" else 0)
         for rows, topology in system.by_topology(period):
             network[rows] = len(networks)

@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from gridtoll.kernels.schedule import rounding, search
+from gridtoll.kernels.schedule import search
 from gridtoll.kernels.schedule.formulation.problem import solved_relaxation
 from gridtoll.kernels.schedule.search import find_schedule, relative_gap
 from support.made_up_windows import made_up_window
@@ -46,20 +46,3 @@ def test_a_search_that_runs_out_keeps_its_best_schedule_and_repeats(monkeypatch)
     assert_minimum_times(statuses.fleet, first.counts)
     single_dive = find_schedule(solved_relaxation(window, statuses), 1.0)
     assert first.cost < single_dive.cost and not single_dive.ran_out
-
-
-def test_a_large_fleet_holds_its_whole_statuses_and_obeys_its_minimum_times(monkeypatch):
-    window, statuses = made_up_window(5, 80)
-    patient = find_schedule(solved_relaxation(window, statuses), 1.0)
-    monkeypatch.setattr(rounding, "_LARGE_FLEET", 0)
-    monkeypatch.setattr(rounding, "_PATIENCE", 0)
-    problem = solved_relaxation(window, statuses)
-    relaxed = problem.program.value[problem.on]
-    found = find_schedule(problem, 1.0)
-    assert_minimum_times(statuses.fleet, found.counts)
-    assert (found.counts != patient.counts).any() and found.bound < found.cost < np.inf
-    is_whole = np.abs(relaxed - relaxed.round()) < 1e-6
-    first = rounding._choose(relaxed, window.upper[:, problem.leaders].max(axis=0))[0]
-    np.testing.assert_allclose(
-        found.counts[first][is_whole[first]], relaxed[first][is_whole[first]]
-    )
