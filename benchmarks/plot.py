@@ -26,6 +26,9 @@ for (stage, works), axes in zip(STAGES.items(), figure.subplots(1, 2, sharey=Tru
     for (tool, points), colour, marker in zip(lines.items(), colours, "os^Dv<>", strict=False):
         axes.loglog(*zip(*points, strict=True), color=colour, marker=marker, label=tool)
     axes.set(title=" and ".join(works), xlabel="buses")
+    sizes = [system["buses"] for system in systems]
+    axes.set_xticks(sizes, [f"{size:,}" for size in sizes])
+    axes.set_xticks([], minor=True)
     axes.grid(alpha=0.3)
     axes.legend(frameon=False, loc="upper left")
 figure.axes[0].set_ylabel("ms per period")

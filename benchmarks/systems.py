@@ -17,10 +17,7 @@ from scipy.sparse.csgraph import shortest_path
 from gridtoll.kernels.arrays import Floats, Ints
 from gridtoll.pipeline.demo.synthetic import load_shape, wind_availability, write_series
 
-_NO_RTS_GMLC = (
-    "RTS-GMLC is not part of the checkout. Its data is at https://github.com/GridMod/RTS-GMLC; "
-    "give --rts-gmlc a folder that holds it as a study (docs/performance.md)"
-)
+_NO_RTS_GMLC = "give --rts-gmlc a clone of https://github.com/GridMod/RTS-GMLC"
 
 # The cases that get a synthetic year and wind farms: package, file.
 SYNTHETIC = {
@@ -45,7 +42,7 @@ class NoDataError(FileNotFoundError):
 
 def add_data_option(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "--rts-gmlc", type=Path, metavar="DIR", help="RTS-GMLC as a study; skipped without it"
+        "--rts-gmlc", type=Path, metavar="DIR", help="its clone, or a study of it; skipped without"
     )
 
 
@@ -60,12 +57,12 @@ def study(
         raise ValueError(f"no system is named {name!r}; choose from {', '.join(NAMES)}")
     if periods is not None and periods < 1:
         raise ValueError(f"periods must be 1 or more, not {periods}")
-    if name == "rts-gmlc" and not (rts_gmlc and (rts_gmlc / "study.toml").is_file()):
+    if name == "rts-gmlc" and not (rts_gmlc and rts_gmlc.is_dir()):
         raise NoDataError(_NO_RTS_GMLC)
     folder = Path(folder)
     folder.mkdir(parents=True, exist_ok=True)
     if rts_gmlc and name == "rts-gmlc":
-        settings = _copy(rts_gmlc, folder)
+        settings = _write_rts_gmlc(rts_gmlc, folder)
     elif name == "activsg2000":
         settings = _write_activsg2000(folder)
     else:
@@ -77,7 +74,9 @@ def study(
     return path
 
 
-def _copy(source: Path, folder: Path) -> str:
+def _write_rts_gmlc(source: Path, folder: Path) -> str:
+    if not (source / "study.toml").is_file():
+        return f"[network]\nfile = '{source.resolve()}'\n\n[periods]\n"
     for path in source.iterdir():
         shutil.copyfile(path, folder / path.name)
     return (source / "study.toml").read_text(encoding="utf-8")
