@@ -71,7 +71,7 @@ class Attribution:
         Returns their prices of traced MWh, and of energy by side.
         """
         stored = self._year.dataset["unit_charge"].isel(method=methods).load()
-        is_paid = self._charge[methods].any(axis=(0, 1))
+        is_paid = np.asarray(self._charge[methods].any(axis=(0, 1)))
         price = {
             str(basis): stored.sel(basis=basis).values * is_paid[:, None]
             for basis in stored["basis"].values
