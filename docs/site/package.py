@@ -10,7 +10,8 @@ _ROOT = Path(__file__).parents[2]
 _PACKAGE = _ROOT / "build" / "api" / "gridtoll"
 
 
-def on_pre_build(**_: object) -> None:
+def on_startup(**_: object) -> None:
+    """It must be there before mkdocstrings reads its settings."""
     shutil.rmtree(_PACKAGE, ignore_errors=True)
     for folder in ("kernels", "scenarios", "pipeline", "cluster"):
         shutil.copytree(
