@@ -81,6 +81,7 @@ def test_a_rating_series_scales_a_link_and_lifts_no_angle_limit(tmp_path):
     grid = varying_system(tmp_path, 0).grid
     line, link = np.flatnonzero(np.isfinite(grid.rating))[[0, -1]]
     grid.min_flow[line], grid.max_flow[line], grid.rating[line] = -40.0, 100.0, 100.0
+    grid.angle_limit_mw[line, 0] = -40.0
     grid.emergency_rating[line], nothing = 130.0, np.zeros(0, int)
     rating = np.array([[200.0, 15.0], [30.0, 60.0]])
     mw = VaryingLimits.of(grid, np.array([line, link]), rating, nothing, np.zeros((2, 0))).mw

@@ -75,7 +75,7 @@ def opened(browser, results):
     ("kind", "charts"),
     [
         ("full", 12),
-        ("filter", 9),
+        ("filter", 10),
         ("credits", 13),
         ("transport", 10),
         ("base point failed", 2),
