@@ -140,6 +140,10 @@ def optimised(network):
     n, last = network.copy(), network.snapshots[-1]
     # PyPSA 1.2 keeps an inactive line in its cycles, and lets one of no circuits carry any flow.
     n.remove("Line", n.lines.index[~n.lines.active | (n.lines.num_parallel == 0)])
+    if pypsa.__version__.startswith("1.0.") and "rooftop" in n.loads.index:
+        # That optimiser passes over the documented sign of a load.
+        n.loads.loc["rooftop", "sign"] = -1
+        n.loads_t.p_set["rooftop"] *= -1
     units, tanks = n.storage_units, n.stores
     for name, unit in units.iterrows():
         half = unit.max_hours * unit.p_nom / 2
