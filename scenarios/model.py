@@ -172,6 +172,13 @@ class Model:
     # The minimums can be honoured only because units switch off.
     minimums_need_commitment: bool = False
 
+    @property
+    def repeatable_settings(self) -> Settings:
+        """The settings that give this model again. "honour" would also bind the years ahead."""
+        if self.minimums_need_commitment:
+            return self.settings.changed("dispatch", minimum_output="auto")
+        return self.settings
+
     def without_commitment(self) -> "Model":
         """Return the model for dispatches in which no unit switches off, as in the years ahead."""
         settings = self.settings.changed("schedule", commitment=False)

@@ -86,7 +86,7 @@ def write_manifest(staging: Folder, study: Study, command: str, about: Mapping[s
         "format_version": FORMAT_VERSION,
         "command": command,
         "code_version": code_version(),
-        "settings": study.model().settings.model_dump(mode="json"),
+        "settings": study.model().repeatable_settings.model_dump(mode="json"),
         "input_hashes": study.input_hashes,
         "versions": {
             "python": platform.python_version(),
