@@ -88,6 +88,14 @@ def in_mw(
     return replace(track, values=values)
 
 
+def power_unit(header: str) -> tuple[str, float]:
+    """Return a header without its kW, MW or GW, and the factor from that unit to MW."""
+    unit = _unit_in(header, False)
+    if unit is None or unit["unit"] == "%" or unit["energy"]:
+        return header, 1.0
+    return (header[: unit.start()] + header[unit.end() :]).strip(), TO_MEGA[unit["prefix"].lower()]
+
+
 def _unit_in(header: str, is_picked: bool) -> re.Match[str] | None:
     if found := _BRACKETED.search(header):
         return found

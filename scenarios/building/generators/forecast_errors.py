@@ -12,6 +12,7 @@ from ...model import ForecastErrors
 from ...network import Generators
 from ...phrases import a_few, some
 from ...problems import Findings, InputError, Problem
+from ...series.units import power_unit
 from ...tables import Table, folded
 
 _LABEL = re.compile(r"|id|state|name|scenario|index|date|time|datetime|timestamp")
@@ -29,8 +30,14 @@ class JointStates:
 def read_states(table: Table, units: Generators, findings: Findings) -> JointStates:
     kinds, weights = unit_names(units), table.find("probability", "prob")
     columns: dict[int, str] = {}
+    to_mw: dict[str, float] = {}
     for header in table.columns:
         found = first_match(header, kinds)[1] or first_match(without_mw(header), kinds)[1]
+        if not found:
+            name, factor = power_unit(header)
+            found = first_match(name, kinds)[1]
+            if found and header not in table.units:  # a row of units is converted as it is read
+                to_mw[header] = factor
         if header == weights or (not found and _LABEL.fullmatch(folded(header))):
             continue
         if not found and np.isnan(table.numbers(header, Findings())).all():
@@ -54,6 +61,9 @@ def read_states(table: Table, units: Generators, findings: Findings) -> JointSta
         remedy = "Give a column for each uncertain unit, and a row for each state."
         raise InputError(Problem(table.file, "The table holds no states", remedy))
     mw = np.column_stack([_complete(table, header, findings) for header in columns.values()])
+    mw *= [to_mw.get(header, 1.0) for header in columns.values()]
+    if to_mw:
+        findings.assumptions.append(f"{table.file}: {a_few(list(to_mw))} is converted to MW.")
     return JointStates(
         table.file, np.array(list(columns)), mw, _probability(table, weights, findings)
     )

@@ -172,6 +172,14 @@ def test_joint_states(tmp_path):
     np.testing.assert_allclose(thirds.joint_probability, 1 / 3)
 
 
+def test_states_in_kw_or_gw_are_converted(tmp_path):
+    model = model_of(tmp_path, states="G1 (kW),G2_GW,G3 [MW]\n2000,0.003,4\n")
+    np.testing.assert_allclose(model.errors.joint_mw, [[2, 3, 4]])
+    assert said(model.assumptions, "states.csv", "G1 (kW)", "converted to MW")
+    twice = model_of(tmp_path, states="G1 (kW),G2\nkW,kW\n2000,3000\n")
+    np.testing.assert_allclose(twice.errors.joint_mw, [[2, 3]])
+
+
 @pytest.mark.parametrize(
     ("states", "words"),
     [
