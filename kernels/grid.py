@@ -35,6 +35,7 @@ class Grid:
     # Two facts that the ratings hide, and that a rating by period must still respect.
     angle_limit_mw: Floats = empty_by_default()  # (branch, 2) flows at the angle limits, if any
     unmonitored: Ints = empty_by_default(np.int64)  # branches with no limit after an outage
+    slack_units: Ints = empty_by_default(np.int64)  # those that the file names to meet an imbalance
 
     @property
     def n_buses(self) -> int:

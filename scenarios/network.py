@@ -91,6 +91,7 @@ class Generators:
     minimum_mw: Floats
     output_mw: Floats  # the case's own dispatch
     is_held: Flags  # the dispatch leaves it at that output
+    is_slack: Flags  # the file's own power flow gives it the imbalance, and not others on its bus
     output_mvar: Floats
     min_mvar: Floats
     max_mvar: Floats

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..arrays import Flags, Floats, Ints
 from ..grid import Grid, Units
 
 
@@ -28,12 +28,26 @@ def distributed_balancing(grid: Grid, units: Units, uncertain: Ints) -> Floats:
     return weights / np.bincount(grid.island, weights)[grid.island]
 
 
+def slack_shares(grid: Grid, units: Units, here: Ints, is_absent: Flags) -> Floats:
+    """Return the (period, unit) shares in which the units `here`, on one bus, meet an imbalance.
+
+    Of those that are not absent, the file's slack units take it, else all. They share it by
+    capacity, or equally if they have none. Where all are absent, every share is 0.
+    """
+    is_slack = ~is_absent & np.isin(here, grid.slack_units)
+    takes = np.where(is_slack.any(axis=1, keepdims=True), is_slack, ~is_absent)
+    size = takes * np.maximum(units.capacity[here], 0.0)
+    size = np.where(size.any(axis=1, keepdims=True), size, takes)
+    total = size.sum(axis=1, keepdims=True)
+    return np.asarray(size / np.where(total > 0, total, 1.0))
+
+
 def balanced_schedule(
-    grid: Grid, units: Units, scheduled: Floats, demand: Floats, link_flow: Floats
+    grid: Grid, units: Units, scheduled: Floats, is_absent: Flags, demand: Floats, link_flow: Floats
 ) -> Floats:
     """Return (period, unit) outputs in which the reference bus's units meet the imbalance.
 
-    They share it by capacity, or equally if they have none. `link_flow` is (..., branch).
+    `is_absent` flags the units on planned outage. `link_flow` is (..., branch).
     """
     output = scheduled.copy()
     carries = grid.is_link & grid.is_present
@@ -45,8 +59,6 @@ def balanced_schedule(
             - scheduled[:, inside[grid.unit_bus]].sum(axis=1)
             - imported
         )
-        slack = np.flatnonzero(grid.unit_bus == reference)
-        share = np.maximum(units.capacity[slack], 0.0)
-        share = share if share.any() else np.ones(len(slack))
-        output[:, slack] += shortfall[:, None] * share / (share.sum() or 1.0)
+        here = np.flatnonzero(grid.unit_bus == reference)
+        output[:, here] += shortfall[:, None] * slack_shares(grid, units, here, is_absent[:, here])
     return output

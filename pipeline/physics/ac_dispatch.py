@@ -13,7 +13,7 @@ from ...kernels.dispatch.both_ways import Solved
 from ...kernels.dispatch.conditions import Conditions
 from ...kernels.dispatch.solution import Dispatches, costed
 from ...kernels.grid import AcData
-from ...kernels.network.balancing import balanced_schedule
+from ...kernels.network.balancing import balanced_schedule, slack_shares
 from ...kernels.pricing.congestion import RULES
 from ...scenarios.sampling import conditions_in
 from .dc import DcPhysics
@@ -92,18 +92,17 @@ class AcDispatcher:
         grid, units, series = self._system.grid, self._system.units, self._system.periods
         scheduled, load = series.scheduled.at(period), series.load.at(period)
         (link_flow,) = self._system.given_link_flows(period)
-        output = balanced_schedule(grid, units, scheduled, series.demand(period), link_flow)
+        is_absent, demand = self._system.absent_units(period), series.demand(period)
+        output = balanced_schedule(grid, units, scheduled, is_absent, demand, link_flow)
         solution = given_power_flow(self._circuit, self._ac, output[0], load[0], link_flow)
         if solution is None:
             return None
         voltage, losses = solution
         unbalanced = 0.0
         for reference, mw in zip(grid.reference, losses, strict=True):
-            slack = np.flatnonzero(grid.unit_bus == reference)
-            share = np.maximum(units.capacity[slack], 0.0)
-            share = share if share.any() else np.ones(len(slack))
-            output[0, slack] += mw * share / (share.sum() or 1.0)
-            unbalanced += 0.0 if len(slack) else abs(mw)
+            here = np.flatnonzero(grid.unit_bus == reference)
+            output[:, here] += mw * slack_shares(grid, units, here, is_absent[:, here])
+            unbalanced += 0.0 if len(here) else abs(mw)
 
         end_power = self._circuit.end_power(voltage, link_flow)
         conditions, nothing = conditions_in(self._system, period), np.zeros_like(load)

@@ -34,8 +34,9 @@ def _power_flow(
 ) -> tuple[Floats, Floats, Floats]:
     """Return balanced outputs, their flows, and the MW that no unit could take up."""
     flow, output = system.given_link_flows(periods), np.empty_like(scheduled)
+    units, is_absent = system.units, system.absent_units(periods)
     for rows, topology in system.by_topology(periods):
-        link_flow, load = flow[rows], demand[rows]
-        mw = balanced_schedule(topology.grid, system.units, scheduled[rows], load, link_flow)
+        grid, link_flow, load = topology.grid, flow[rows], demand[rows]
+        mw = balanced_schedule(grid, units, scheduled[rows], is_absent[rows], load, link_flow)
         output[rows], flow[rows] = mw, topology.factors.flows(np.hstack([mw, -load]), link_flow)
     return output, flow, np.abs(output.sum(axis=1) - demand.sum(axis=1))

@@ -10,7 +10,6 @@ from ..model import ForecastErrors, Labels, Periods, PlannedOutages
 from ..network import Network
 from ..problems import Findings
 from ..settings import Settings
-from ..slack_buses import flag_free_angles, further_slack_buses, with_shared_slack
 from .checks import plausibility
 from .checks.minimums import periods_below_minimums
 from .described import Described
@@ -21,6 +20,7 @@ from .generators.units import build_units, by_technology
 from .grid.ac_data import build_ac_data
 from .grid.circuits import flag_whole_branches
 from .grid.in_service import InService, in_service
+from .grid.slack_buses import flag_free_angles, further_slack_buses, with_shared_slack
 from .grid.topology import build_grid
 from .outages.absences import with_absences
 from .periods.profiles import Profiles

@@ -53,6 +53,7 @@ def build_grid(
         has_impedances=network.has_impedances,
         angle_limit_mw=angle_limit_mw,
         unmonitored=np.flatnonzero(~branches.monitored[kept]),
+        slack_units=np.flatnonzero(network.generators.is_slack[live.unit]),
     )
 
 

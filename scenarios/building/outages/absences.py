@@ -34,7 +34,7 @@ def with_absences(
         )
     rating = periods.rating
     is_zero = rating.values == 0
-    is_new = is_zero & ~_is_out(_as_outages(entries), False, rating.element, len(rating.values))
+    is_new = is_zero & ~planned_out(_as_outages(entries), False, rating.element, len(rating.values))
     if len(ids := labels.branch[rating.element[is_zero.any(axis=0)]]):
         findings.assumptions.append(f"A rating of 0 takes {some(ids, 'branch')} out for a time.")
     planned = _as_outages(np.vstack([entries, _runs(is_new, rating.element)]))
@@ -46,7 +46,7 @@ def with_absences(
         is_needed = (values != grid.rating[rating.element]) & np.isfinite(values) & (values > 0)
         rating = ByPeriod(rating.element, values).of(is_needed.any(axis=0))
     unit = np.unique(planned.element[planned.is_unit])
-    is_out = _is_out(planned, True, unit, len(periods))
+    is_out = planned_out(planned, True, unit, len(periods))
     output = replace(
         periods.scheduled, shape=periods.scheduled.shape[unit], scale=periods.scheduled.scale[unit]
     )
@@ -77,7 +77,7 @@ def _runs(is_out: Flags, branch: Ints) -> Ints:
     return np.column_stack([np.zeros_like(start), branch[column], start, stop])
 
 
-def _is_out(planned: PlannedOutages, of_units: bool, elements: Ints, periods: int) -> Flags:
+def planned_out(planned: PlannedOutages, of_units: bool, elements: Ints, periods: int) -> Flags:
     """Return (period, element) flags, for rising `elements`."""
     is_out = np.zeros((periods, len(elements)), bool)
     column = positions_in(elements, planned.element)

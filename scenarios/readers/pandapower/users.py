@@ -48,6 +48,7 @@ def add_generators(tables: Tables, draft: Draft) -> None:
             capacity_mw=np.where(free, capacity, mw),
             minimum_mw=np.where(free, minimum, mw),
             output_mw=mw,
+            is_slack=slack,
             output_mvar=mvar,
             min_mvar=np.where(set_mvar, mvar, units.numbers("min_q_mvar", -np.inf)),
             max_mvar=np.where(set_mvar, mvar, units.numbers("max_q_mvar", np.inf)),

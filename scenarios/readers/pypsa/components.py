@@ -6,13 +6,12 @@ import numpy as np
 
 from ...problems import Findings
 from ..draft import Draft
-from ..elements import Elements, connected_groups
 from .branches import add_lines, add_links, add_transformers
 from .fields import name_the_rest
 from .solution import add_solution
 from .storage import add_storage_units, add_stores, find_linked_stores
 from .tables import Tables
-from .users import add_generators, add_loads
+from .users import add_generators, add_loads, slack_units
 
 _BASE_MVA = 100.0  # PyPSA's own per-unit values are on 1 MVA
 
@@ -33,9 +32,9 @@ def to_draft(network: Any, findings: Findings, file: str = "PyPSA network") -> D
 
 def _add_buses(tables: Tables, draft: Draft) -> None:
     buses, units = tables["buses"], tables["generators"]
+    reference = np.isin(buses.index, units.texts("bus")[slack_units(tables)])
     units = units.where(units.flags("active", True))
     controlled = units.texts("bus")[np.isin(units.texts("control"), ("PV", "Slack"))]
-    reference = np.isin(buses.index, _slack_buses(tables, units))
     placed = buses.numbers("x", 0).any() or buses.numbers("y", 0).any()
     low, high = buses.numbers("v_mag_pu_min", 0), buses.numbers("v_mag_pu_max", np.inf)
     draft.add(
@@ -63,19 +62,3 @@ def _add_buses(tables: Tables, draft: Draft) -> None:
     to_mw *= -shunts.numbers("sign", -1)
     mw, mvar = shunts.numbers("g", 0) * to_mw, shunts.numbers("b", 0) * to_mw
     draft.add("shunts", id=shunts.index, bus=shunts.texts("bus"), mw=mw, mvar=mvar)
-
-
-def _slack_buses(tables: Tables, units: Elements) -> list[str]:
-    """As in PyPSA: in each island, the bus of the first slack unit, else of the first unit."""
-    position = {bus: i for i, bus in enumerate(tables["buses"].index.tolist())}
-    ends = [
-        (position[start], position[end])
-        for table in (tables["lines"], tables["transformers"])
-        for start, end, live in zip(
-            table.texts("bus0"), table.texts("bus1"), table.flags("active", True), strict=True
-        )
-        if live and start in position and end in position
-    ]
-    island = connected_groups(len(tables["buses"]), np.array(ends, np.int64).reshape(-1, 2).T)
-    ranked = units.texts("bus")[np.argsort(units.texts("control") != "Slack", kind="stable")]
-    return list({island[position[b]]: b for b in ranked[::-1].tolist() if b in position}.values())

@@ -8,6 +8,7 @@ from ....kernels.arrays import Flags, Floats
 from ...network import Cost
 from ...phrases import a_few
 from ..draft import Draft
+from ..elements import connected_groups
 from .tables import Tables, scaled
 
 _KIND = "generators"
@@ -57,6 +58,7 @@ def add_generators(tables: Tables, draft: Draft) -> None:
         minimum_mw=minimum,
         output_mw=np.nan_to_num(set_mw),
         is_held=is_held,
+        is_slack=slack_units(tables),
         output_mvar=tables.typical(_KIND, "q_set", 0) * sign,
         voltage=[voltage.get(bus, 1) for bus in units.texts("bus").tolist()],
         must_run=~committable & (minimum > 0),
@@ -64,6 +66,27 @@ def add_generators(tables: Tables, draft: Draft) -> None:
         cost=_costs(tables, draft, committable),
         **_commitment(tables, draft, live & committable, can_stop),
     )
+
+
+def slack_units(tables: Tables) -> Flags:
+    """As in PyPSA: in each island, the first slack unit, else the first unit."""
+    position = {bus: i for i, bus in enumerate(tables["buses"].index.tolist())}
+    ends = [
+        (position[start], position[end])
+        for table in (tables["lines"], tables["transformers"])
+        for start, end, live in zip(
+            table.texts("bus0"), table.texts("bus1"), table.flags("active", True), strict=True
+        )
+        if live and start in position and end in position
+    ]
+    island = connected_groups(len(tables["buses"]), np.array(ends, np.int64).reshape(-1, 2).T)
+    units = tables[_KIND]
+    slack: dict[int, int] = {}
+    bus, active = units.texts("bus").tolist(), units.flags("active", True)
+    for unit in np.argsort(units.texts("control") != "Slack", kind="stable"):
+        if active[unit] and bus[unit] in position:
+            slack.setdefault(island[position[bus[unit]]], unit)
+    return np.isin(np.arange(len(bus)), list(slack.values()))
 
 
 def _limits(tables: Tables, draft: Draft) -> tuple[Floats, Floats, Flags]:

@@ -121,6 +121,20 @@ def test_several_slack_buses_share_as_in_rundcpp(pp, everything, tmp_path, seed)
     assert_same_flows(run_flows(net, tmp_path)[1], in_our_order(pandapower_flows(net)))
 
 
+@pytest.mark.skipif(pd.__version__ >= "3", reason="pandapower's results need pandas 2")
+@pytest.mark.parametrize("model", ["dc", "ac"])
+def test_units_beside_a_slack_unit_keep_their_output(pp, everything, tmp_path, model):
+    net = copy.deepcopy(everything)
+    pp.create_sgen(net, 0, 6)
+    pp.create_ext_grid(net, 5)
+    study = Study.load(net, DISPATCH_ONLY | {"dispatch.model": model})
+    output = run(study, tmp_path, workers=0).dataset.output[0]
+    pp.rundcpp(net, numba=False)
+    for kind in ("gen", "sgen", "ext_grid") if model == "dc" else ("gen", "sgen"):
+        ours = output.sel(generator=[f"{kind}_{i}" for i in net[kind].index])
+        np.testing.assert_allclose(ours, net[f"res_{kind}"].p_mw, atol=1e-6)
+
+
 @pytest.mark.skipif(pd.__version__ >= "3", reason="pandapower's OPF needs pandas 2")
 @pytest.mark.parametrize("seed", range(3))
 def test_cost_and_flows_are_those_of_rundcopp(pp, everything, tmp_path, seed):

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from gridtoll.pipeline import run
 from gridtoll.scenarios.readers.pypsa.fields import FIELDS, LABELS, unlisted_inputs
 from gridtoll.scenarios.study import Study
 from support.networks import DATA, assert_same_network, read, refused, write
@@ -61,6 +62,17 @@ def first_load(network):
 def test_flows_are_those_of_lpf(small):
     network, _ = read(small)
     assert_same_flows(dc_flows(network, load_mw=first_load(network))[:-1], lpf_flows(small))
+
+
+@pytest.mark.parametrize("control", ["Slack", "PV"])
+def test_the_slack_unit_alone_takes_up_the_imbalance_as_in_lpf(small, tmp_path, control):
+    small.generators.loc["gas", ["control", "p_set"]] = control, 0.0
+    small.add("Generator", "roof", bus="a", p_nom=80, p_set=7.0)
+    small.add("Generator", "beside b", bus="b", p_nom=80, p_set=3.0)
+    given = {"dispatch.mode": "given", "lric.triggers": [], "allocation.methods": ["tracing"]}
+    ours = run(Study.load(small, given), tmp_path, workers=0).dataset.output
+    small.lpf()
+    np.testing.assert_allclose(ours, small.generators_t.p[small.generators.index])
 
 
 def test_ids_limits_and_series(small):

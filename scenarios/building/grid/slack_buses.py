@@ -4,11 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..kernels.arrays import Flags, Floats, Ints, Texts
-from ..kernels.grid import Grid, Units
-from .model import Periods, Profile
-from .phrases import a_few
-from .problems import Findings
+from ....kernels.arrays import Flags, Floats, Ints, Texts
+from ....kernels.grid import Grid, Units
+from ....kernels.network.balancing import slack_shares
+from ...model import Periods, Profile
+from ...phrases import a_few
+from ...problems import Findings
+from ..outages.absences import planned_out
 
 _SWITCH_REACTANCE = 1e-8  # per unit, in place of 0
 
@@ -56,11 +58,11 @@ def with_shared_slack(
         extra += scheduled.total(factor[grid.unit_bus]) - periods.load.total(by_load)
         extra += links.values @ by_link[links.element] if len(links.element) else 0
         here = np.flatnonzero(grid.unit_bus == bus)
-        share = np.maximum(units.capacity[here], 0)
-        share = share / share.sum() if share.any() else np.full(len(here), 1 / len(here))
+        is_absent = planned_out(periods.planned, True, here, len(periods))
+        share = slack_shares(grid, units, here, is_absent)
         shape[here], scale[here] = sum(s.shape[1] for s in shapes) + np.arange(len(here)), 1
         own = scheduled.shapes[:, scheduled.shape[here]] * scheduled.scale[here]
-        shapes.append(own + np.outer(extra, share))
+        shapes.append(own + extra[:, None] * share)
     return replace(periods, scheduled=Profile(np.hstack(shapes), shape, scale))
 
 
