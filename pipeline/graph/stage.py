@@ -86,35 +86,62 @@ class Stage(ABC, Generic[Block, Result]):
     def cuts(self) -> Sequence[Block]:
         return self.blocks()
 
+    @property
+    def n_groups(self) -> int:
+        """How many equally long runs of blocks have a tree and a lasting total of their own.
+
+        Several suit sums that are too large for one total, which should then drop what is large.
+        """
+        return 1
+
     @cached_property
-    def widths(self) -> list[int]:
-        """How many nodes each level of the tree has, from the blocks up to the total."""
-        widths = [len(self.cuts)]
+    def _group_widths(self) -> list[int]:
+        widths = [len(self.cuts) // self.n_groups]
         while widths[-1] > 1:
             widths.append(-(-widths[-1] // self.fan_in))
         return widths
+
+    @cached_property
+    def widths(self) -> list[int]:
+        """How many nodes each level of the tree has, from the blocks up to the total."""
+        return [self.n_groups * width for width in self._group_widths] + [1] * (self.n_groups > 1)
 
     @property
     def root(self) -> Node:
         return Node(len(self.widths) - 1, 0)
 
     def children(self, node: Node) -> list[Node]:
-        first = self.fan_in * node.position
-        stop = min(first + self.fan_in, self.widths[node.level - 1]) if node.level else first
-        return [Node(node.level - 1, position) for position in range(first, stop)]
+        level, widths = node.level, self._group_widths
+        if level == 0:
+            return []
+        if level == len(widths):
+            return [Node(level - 1, group) for group in range(self.n_groups)]
+        group, place = divmod(node.position, widths[level])
+        below = range(widths[level - 1])[place * self.fan_in :][: self.fan_in]
+        return [Node(level - 1, group * widths[level - 1] + child) for child in below]
 
     def outlives_merge(self, node: Node) -> bool:
-        return node.level == 0 and (self.keeps_blocks or bool(self.arrays()))
+        is_total = node.level >= len(self._group_widths) - 1
+        return is_total or (node.level == 0 and (self.keeps_blocks or bool(self.arrays())))
 
     def is_done(self, node: Node) -> bool:
         """Say whether a node is stored, or has gone into a merge that is."""
-        above = range(1 if self.outlives_merge(node) else len(self.widths) - node.level)
-        merges = (Node(node.level + up, node.position // self.fan_in**up) for up in above)
-        return any(self.folder.exists(merged.marker) for merged in merges)
+        if self.folder.exists(node.marker):
+            return True
+        if self.outlives_merge(node):
+            return False
+        level, widths = node.level, self._group_widths
+        group, place = divmod(node.position, widths[level])
+        return self.is_done(Node(level + 1, group * widths[level + 1] + place // self.fan_in))
 
     @cached_property
     def total(self) -> Result:
         return self._result(self.root)
+
+    def of_group(self, group: int) -> Result:
+        if self.n_groups == 1:
+            return self.total
+        return self._result(Node(len(self._group_widths) - 1, group))
 
     def of_block(self, position: int) -> Result:
         """Return one block's own result. It is stored only if the stage `keeps_blocks`."""

@@ -17,7 +17,6 @@ from ....scenarios.charging import charging_weight
 from ....scenarios.model import Model
 from ....scenarios.system import outage_rates
 from ...graph.blocks import OutageBlocks, cut
-from ...graph.grouped import GroupedStage
 from ...physics import Analysis
 from ...physics.interface import Snapshots
 from ..dispatch.dispatch import Dispatch
@@ -45,7 +44,7 @@ class _Periods(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Outages(FlowStage[Block, PostOutageSums], GroupedStage[Block, PostOutageSums]):
+class Outages(FlowStage[Block, PostOutageSums]):
     """Each block of monitored branches owns its rows of the sums: read them by `of_branches`."""
 
     name, fan_in = "outages", 4
@@ -94,19 +93,20 @@ class Outages(FlowStage[Block, PostOutageSums], GroupedStage[Block, PostOutageSu
         scan = self._scan(block, read)
         tracer, usage = scan.tracer, scan.tracer.zeros(branches.stop - branches.start)
         users = UserShares(system, self.resistance, tracer)
+        adds_users = outages.start == branches.start == 0
         insecure, cases = np.zeros(len(system.periods), bool), [self._intact_cases(branches)]
         for position, snapshots, weight, repeat, flow, injection in read:
             periods = self.dispatch.cuts[position]
             charged = np.bincount(repeat, self.charging_weight[periods]).astype(float)
-            congestion = self.dispatch.of_block(position).hourly_congestion or {}
+            congestion = self.dispatch.of_block(position).hourly_congestion if adds_users else None
             is_insecure = np.zeros(len(weight), bool)
             for rows, topology in self._batches(snapshots.period):
                 batch, traced = snapshots[rows], tracer.trace(flow[rows], injection[rows])
                 # What does not depend on the outages is added by the first block of them.
                 if outages.start == 0:
                     add_traced_mw(traced, charged[rows], usage, branches.start)
-                if outages.start == branches.start == 0:
-                    by_rule = {rule: cost[rows] for rule, cost in congestion.items()}
+                if adds_users:
+                    by_rule = {rule: cost[rows] for rule, cost in (congestion or {}).items()}
                     users.add(batch, traced, weight[rows], charged[rows], by_rule)
                 if topology:
                     is_insecure[rows], found = (
