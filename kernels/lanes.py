@@ -69,7 +69,7 @@ zero_below = _operation(_lanes, lambda ops, a, b: ops.select(_above(ops, b, a), 
 highest = _operation(
     types.float64, lambda ops, a: _call(ops, "vector.reduce.fmax", ir.DoubleType(), a)
 )
-added_up = _operation(types.float64, lambda ops, a: _sum(ops, a))
+added_up = _operation(types.float64, _sum)
 bits_above = _operation(  # bit i is set where lane i of the first is above the second's
     types.int64,
     lambda ops, a, b: ops.zext(ops.bitcast(_above(ops, a, b), ir.IntType(LANES)), ir.IntType(64)),

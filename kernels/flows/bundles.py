@@ -10,8 +10,8 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..compiled import vector_subroutine
-from ..lanes import LANES, added_up, leading_zeros, load, lowest_bit, spread, store
-from .mixing import Mixes
+from ..lanes import LANES, added_up, load, lowest_bit, spread, store
+from .mixing import Mixes, mark_due, take_due
 
 BUNDLE = 4
 
@@ -21,7 +21,7 @@ def add_to_bundle(amount: Floats, is_due: Ints, mix: int, place: int, more: Any)
     """`amount` is (mix, place in the bundle, lane), and `is_due` has a bit for each mix."""
     at = (mix * BUNDLE + place) * LANES
     store(amount, at, load(amount, at) + more)
-    is_due[np.uint64(mix >> 6)] |= 1 << (mix & 63)
+    mark_due(is_due, mix)
 
 
 @vector_subroutine
@@ -34,11 +34,10 @@ def pass_bundle_to_users(
     row_a, row_b = np.uint64(rows[0]), np.uint64(rows[1])
     row_c, row_d = np.uint64(rows[2]), np.uint64(rows[3])
     for word in range(len(is_due) - 1, (n_columns >> 6) - 1, -1):
-        kept = (1 << (n_columns & 63)) - 1 if word == n_columns >> 6 else 0  # the users' own
-        while is_due[np.uint64(word)] & ~kept:
-            bit = 63 - leading_zeros(is_due[np.uint64(word)])
-            is_due[np.uint64(word)] ^= 1 << bit
-            mix = word * 64 + bit
+        while True:
+            mix = take_due(is_due, word, n_columns)
+            if mix < 0:
+                break
             at = mix * BUNDLE * LANES
             a, b = load(amount, at), load(amount, at + LANES)
             c, d = load(amount, at + 2 * LANES), load(amount, at + 3 * LANES)
@@ -57,7 +56,7 @@ def pass_bundle_to_users(
                 store(amount, at + LANES, load(amount, at + LANES) + b * times)
                 store(amount, at + 2 * LANES, load(amount, at + 2 * LANES) + c * times)
                 store(amount, at + 3 * LANES, load(amount, at + 3 * LANES) + d * times)
-                is_due[np.uint64(to >> 6)] |= 1 << (to & 63)
+                mark_due(is_due, to)
     for word in range((n_columns >> 6) + 1):
         due, is_due[word] = is_due[word], 0
         while due:

@@ -62,7 +62,23 @@ class Amounts(NamedTuple):
 @vector_subroutine
 def add_amount(amount: Floats, is_due: Ints, mix: Index, more: Any) -> None:
     store(amount, mix * LANES, load(amount, mix * LANES) + more)
+    mark_due(is_due, mix)
+
+
+@vector_subroutine
+def mark_due(is_due: Ints, mix: Index) -> None:
     is_due[np.uint64(mix >> 6)] |= 1 << (mix & 63)
+
+
+@vector_subroutine
+def take_due(is_due: Ints, word: int, n_columns: int) -> Any:
+    """Unmark and return the last mix that is due in a word, the users' own aside; -1 if none is."""
+    kept = (1 << (n_columns & 63)) - 1 if word == n_columns >> 6 else 0
+    if not is_due[np.uint64(word)] & ~kept:
+        return -1
+    bit = 63 - leading_zeros(is_due[np.uint64(word)])
+    is_due[np.uint64(word)] ^= 1 << bit
+    return word * 64 + bit
 
 
 @vector_subroutine
@@ -72,11 +88,10 @@ def pass_to_users(mixes: Mixes, group: int, amounts: Amounts, total: Floats, row
     amount, is_due = amounts
     n_columns, own = total.shape[1], np.uint64(group)
     for word in range(len(is_due) - 1, (n_columns >> 6) - 1, -1):
-        kept = (1 << (n_columns & 63)) - 1 if word == n_columns >> 6 else 0  # the users' own
-        while is_due[np.uint64(word)] & ~kept:
-            bit = 63 - leading_zeros(is_due[np.uint64(word)])
-            is_due[np.uint64(word)] ^= 1 << bit
-            mix = word * 64 + bit
+        while True:
+            mix = take_due(is_due, word, n_columns)
+            if mix < 0:
+                break
             passed = load(amount, mix * LANES)
             store(amount, mix * LANES, spread(0.0))
             for term in range(first[own, np.uint64(mix)], first[own, np.uint64(mix + 1)]):

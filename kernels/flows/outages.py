@@ -14,7 +14,6 @@ from .outage_sums import Cases, OutageFactors, OutageSums
 from .pair_peaks import add_pair_peaks
 from .reserve_sums import add_reserve
 from .screening import largest_flows
-from .tracing import BATCH_PERIODS as BATCH_PERIODS
 from .tracing import Traced, padded
 
 
@@ -49,11 +48,10 @@ class OutageScan:
         `emergency_rating` is (period, monitored branch), or has one row for all periods.
         """
         levels = Levels(*self._peaks, np.minimum(emergency_rating.T, 1e200, order="C"))
-        insecure, reach = np.zeros(traced.n_periods, bool), self._reach(traced)
-        add_pair_peaks(traced.flow, self._factors, self._monitored, levels.intact_peak, sums)
-        found = add_peaks(
-            traced.flow, self._factors, reach, self._monitored, levels, sums, insecure
-        )
+        flow, factors, monitored = traced.flow, self._factors, self._monitored
+        insecure, largest = np.zeros(traced.n_periods, bool), largest_flows(flow, factors.lost)
+        add_pair_peaks(flow, factors, largest, monitored, levels.intact_peak, sums)
+        found = add_peaks(flow, factors, largest * self._size, monitored, levels, sums, insecure)
         branch, row, outage = found[:, :3].T.astype(np.int64)
         return insecure, Cases(branch, row, outage, found[:, 3])
 
@@ -63,7 +61,7 @@ class OutageScan:
         """`rates` is (weighting, outage)."""
         if not weight.any():
             return
-        factors, reach = self._factors, self._reach(traced)
+        factors, reach = self._factors, largest_flows(traced.flow, self._factors.lost) * self._size
         branches = self._monitored, self._order, self._rating, float(threshold)
         if len(self._amount) != len(traced.amounts.amount):
             self._amount = aligned_empty(len(traced.amounts.amount), BUNDLE, LANES)
@@ -71,6 +69,3 @@ class OutageScan:
         hours = padded(weight)
         for rate, total in zip(rates, sums.reserve, strict=True):
             add_reserve(traced, hours, factors, reach, rate.copy(), *branches, self._amount, total)
-
-    def _reach(self, traced: Traced) -> Floats:
-        return largest_flows(traced.flow, self._factors.lost) * self._size

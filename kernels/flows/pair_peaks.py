@@ -15,21 +15,30 @@ from .screening import shift
 
 
 def add_pair_peaks(
-    flow: Floats, factors: OutageFactors, monitored: Ints, intact_peak: Floats, sums: OutageSums
+    flow: Floats,
+    factors: OutageFactors,
+    reach: Floats,
+    monitored: Ints,
+    intact_peak: Floats,
+    sums: OutageSums,
 ) -> None:
-    """Raise ``sums.peak`` and ``sums.worst`` by (group, 1, branch, lane) flows."""
+    """Raise ``sums.peak`` and ``sums.worst`` by (group, 1, branch, lane) flows.
+
+    `reach` is each member's largest flow.
+    """
     # Lanes take the leading outages of one branch each; the others are taken one by one.
     is_aligned = factors.first[1:] == np.arange(1, len(factors.first))
     n_in_lanes = int(is_aligned.sum()) // LANES * LANES
     own = flow[:, 0, monitored].transpose(1, 0, 2).reshape(len(monitored), -1)
     falling = np.ascontiguousarray(np.argsort(-np.abs(own), axis=1))
-    _add(flow, factors, n_in_lanes, monitored, falling, intact_peak + 0.5 * ZERO_MW, sums)
+    _add(flow, factors, reach, n_in_lanes, monitored, falling, intact_peak + 0.5 * ZERO_MW, sums)
 
 
 @vector_kernel
 def _add(
     flow: Floats,
     factors: OutageFactors,
+    reach: Floats,
     n_in_lanes: int,
     monitored: Ints,
     falling: Ints,
@@ -38,7 +47,7 @@ def _add(
 ) -> None:
     first, _, lost, lodf, applies = factors
     peak, worst, _ = sums
-    on_lost, reach = _by_period(flow, lost)
+    on_lost = _by_period(flow, lost)
     n_periods, stride = len(on_lost), flow.shape[2] * LANES
     before, gap = np.empty(n_periods), np.full(n_periods + 1, 1e300)
     start, tiles = np.empty(n_periods, np.int64), np.empty(n_in_lanes // LANES + 1, np.int64)
@@ -76,14 +85,11 @@ def _add(
 
 
 @vector_subroutine
-def _by_period(flow: Floats, branches: Ints) -> tuple[Floats, Floats]:
-    """Return some branches' (period, branch) flows, and the largest of each."""
-    by_period, largest = np.empty((len(flow) * LANES, len(branches))), np.zeros(len(branches))
+def _by_period(flow: Floats, branches: Ints) -> Floats:
+    """Return some branches' (period, branch) flows."""
+    by_period = np.empty((len(flow) * LANES, len(branches)))
     for group in range(len(flow)):
         for j, b in enumerate(branches):
-            largest[j] = max(
-                largest[j], highest(abs(load(flow, (group * flow.shape[2] + b) * LANES)))
-            )
             for lane in range(LANES):
                 by_period[np.uint64(group * LANES + lane), j] = flow[group, 0, np.uint64(b), lane]
-    return by_period, largest
+    return by_period

@@ -8,8 +8,7 @@ from typing import Literal
 import numpy as np
 
 from ....kernels.arrays import Floats, Ints, Texts
-from ....kernels.flows.outages import BATCH_PERIODS
-from ....kernels.flows.tracing import Tracer, add_traced_mw
+from ....kernels.flows.tracing import BATCH_PERIODS, Tracer, add_traced_mw
 from ....kernels.network.outage_set import OutageSet
 from ....kernels.redispatch.by_topology import SampledContingencies
 from ....kernels.redispatch.contingencies import State
