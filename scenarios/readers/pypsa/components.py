@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from ....kernels.arrays import Flags
 from ...problems import Findings
 from ..draft import Draft
 from .branches import add_lines, add_links, add_transformers
@@ -18,21 +19,21 @@ _BASE_MVA = 100.0  # PyPSA's own per-unit values are on 1 MVA
 
 def to_draft(network: Any, findings: Findings, file: str = "PyPSA network") -> Draft:
     tables, draft = Tables(network, file), Draft(file, findings, _BASE_MVA)
-    linked = find_linked_stores(tables)
-    for add in (
-        _add_buses, add_loads, add_lines, add_transformers, add_links, add_generators,
-        add_storage_units,
-    ):  # fmt: skip
+    linked, is_slack = find_linked_stores(tables), slack_units(tables)
+    _add_buses(tables, draft, is_slack)
+    for add in (add_loads, add_lines, add_transformers, add_links):
         add(tables, draft)
+    add_generators(tables, draft, is_slack)
+    add_storage_units(tables, draft)
     add_stores(tables, draft, linked)
     add_solution(tables, draft, linked)
     name_the_rest(tables, draft)
     return draft
 
 
-def _add_buses(tables: Tables, draft: Draft) -> None:
+def _add_buses(tables: Tables, draft: Draft, is_slack: Flags) -> None:
     buses, units = tables["buses"], tables["generators"]
-    reference = np.isin(buses.index, units.texts("bus")[slack_units(tables)])
+    reference = np.isin(buses.index, units.texts("bus")[is_slack])
     units = units.where(units.flags("active", True))
     controlled = units.texts("bus")[np.isin(units.texts("control"), ("PV", "Slack"))]
     placed = buses.numbers("x", 0).any() or buses.numbers("y", 0).any()

@@ -28,7 +28,7 @@ def add_loads(tables: Tables, draft: Draft) -> None:
     tables.add_series(draft, "load", ids[has & live], (mw * sign[has])[:, live[has]])
 
 
-def add_generators(tables: Tables, draft: Draft) -> None:
+def add_generators(tables: Tables, draft: Draft, is_slack: Flags) -> None:
     units, ids, live = tables[_KIND], tables.ids(_KIND), tables.live(_KIND)
     sign = units.numbers("sign", 1)
     units.refuse(sign == 0, "sign", "has a sign of 0", "Give 1, or -1 for one that withdraws.")
@@ -58,7 +58,7 @@ def add_generators(tables: Tables, draft: Draft) -> None:
         minimum_mw=minimum,
         output_mw=np.nan_to_num(set_mw),
         is_held=is_held,
-        is_slack=slack_units(tables),
+        is_slack=is_slack,
         output_mvar=tables.typical(_KIND, "q_set", 0) * sign,
         voltage=[voltage.get(bus, 1) for bus in units.texts("bus").tolist()],
         must_run=~committable & (minimum > 0),
