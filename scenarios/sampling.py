@@ -75,6 +75,6 @@ def error_states(errors: ForecastErrors, settings: UncertaintySettings) -> State
         errors.deviation_mw,
         errors.joint_mw,
         errors.joint_probability,
-        settings.max_states,
+        512 if settings.max_states == "auto" else settings.max_states,
         settings.seed,
     )

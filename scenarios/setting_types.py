@@ -44,6 +44,22 @@ def _count_or_all(value: Any) -> Any:
     raise ValueError('it must be a whole number from 1, or "all"')
 
 
+def _states_or_auto(value: Any) -> Any:
+    word = _as_word(value)
+    if isinstance(word, str) and word.isdecimal():
+        word = int(word)
+    if word == "auto" or (type(word) in (int, float) and 1 <= word <= 2**20 and word % 1 == 0):
+        return word
+    raise ValueError(f'it must be a whole number from 1 to {2**20:,}, or "auto"')
+
+
+def _switch_or_auto(value: Any) -> Any:
+    word = _as_word(value)
+    if word in ("auto", "true", "false", True, False):
+        return word
+    raise ValueError('it must be true, false or "auto"')
+
+
 def _as_time(value: Any) -> Any:
     if isinstance(value, date):
         value = value.isoformat()
@@ -76,5 +92,8 @@ Growth = Annotated[float, Field(gt=-1, le=100), Numeric]
 Count = Annotated[int, Field(ge=1, le=10**9), Numeric]
 Whole = Annotated[int, Field(ge=0, lt=2**63), Numeric]
 Sample = Annotated[int | Literal["all"], BeforeValidator(_count_or_all)]
+StateCount = Annotated[int | Literal["auto"], BeforeValidator(_states_or_auto)]
+SwitchOrAuto = Annotated[bool | Literal["auto"], BeforeValidator(_switch_or_auto)]
+Edition = Annotated[int, Field(ge=1, le=2), Numeric]
 Time = Annotated[datetime, BeforeValidator(_as_time)]
 TimeZone = Annotated[Text, AfterValidator(_known_zone)]

@@ -1,14 +1,16 @@
 """Every setting of a study, with its default and its range. See docs/settings.md."""
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from ..kernels.pricing.methods import METHODS
 from .setting_types import (
     Amount,
     Count,
     Distinct,
+    Edition,
     Growth,
     Ids,
     Listed,
@@ -16,6 +18,8 @@ from .setting_types import (
     Positive,
     Sample,
     Share,
+    StateCount,
+    SwitchOrAuto,
     Text,
     Time,
     TimeZone,
@@ -31,6 +35,16 @@ Trigger = Literal["thermal", "economic"]
 Index = Literal[
     "rent", "congestion", "price-spread", "price-norm", "cost", "flow-shift", "dispatch-shift"
 ]
+
+EDITION_2: Mapping[str, Any] = {
+    "lric.form": "stable",
+    "lric.backstop_quantile": 0.99,
+    "allocation.reserve_floor_hours": 1.0,
+    "uncertainty.max_states": "auto",
+    "store.charge_matrix": "auto",
+    "schedule.levels": "planned",
+}
+"""The defaults that edition 2 changes. The classes below hold those of edition 1."""
 
 
 class Section(BaseModel):
@@ -86,6 +100,8 @@ class ScheduleSettings(Section):
     window_hours: Annotated[int, Field(ge=1, le=10**6), Numeric] = 168
     gap: Share = 0.005
     reserve: Share = 0.0
+    levels: Annotated[Literal["initial", "planned"], Word] = "initial"
+    status_minutes: Annotated[int, Field(ge=1, le=8784 * 60), Numeric] = 60
 
 
 class OutageSettings(Section):
@@ -100,7 +116,7 @@ class TracingSettings(Section):
 
 class UncertaintySettings(Section):
     states: Text | None = None
-    max_states: Annotated[int, Field(ge=1, le=2**20), Numeric] = 512
+    max_states: StateCount = 512
     contribution: Annotated[Literal["mw", "share"], Word] = "mw"
     seed: Whole = 0
 
@@ -115,6 +131,7 @@ class AllocationSettings(Section):
     generation_share: Share = 0.5
     usage_share: Share = 0.8
     reserve_threshold: Annotated[float, Field(ge=1, le=1000), Numeric] = 1.05
+    reserve_floor_hours: Amount = 0.0
     counterflow: Annotated[Literal["zero", "absolute", "credit"], Word] = "zero"
     peak_periods: Count | None = None
 
@@ -157,6 +174,7 @@ class LricSettings(Section):
     cap: bool = True
     cost_uncertainty: Annotated[float, Field(gt=0, le=10), Numeric] = 0.5
     backstop_price: Positive | None = None
+    backstop_quantile: Annotated[float, Field(gt=0, le=1), Numeric] = 1.0
     sample: Annotated[Literal["time", "load"], Word] | None = None
 
 
@@ -189,6 +207,7 @@ class StoreSettings(Section):
     block_outages: Count | None = None
     block_states: Count | None = None
     xlsx: bool = False
+    charge_matrix: SwitchOrAuto = True
 
 
 class Settings(Section):
@@ -196,6 +215,7 @@ class Settings(Section):
 
     name: Text = "study"
     currency: Text = "USD"
+    edition: Edition = 1
     network: NetworkSettings = NetworkSettings()
     periods: PeriodSettings = PeriodSettings()
     dispatch: DispatchSettings = DispatchSettings()
@@ -212,6 +232,20 @@ class Settings(Section):
     defaults: DefaultSettings = DefaultSettings()
     scale: ScaleSettings = ScaleSettings()
     store: StoreSettings = StoreSettings()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _with_edition_defaults(cls, given: Any) -> Any:
+        if not isinstance(given, dict) or str(given.get("edition")).strip() not in ("2", "2.0"):
+            return given
+        completed = dict(given)
+        for key, default in EDITION_2.items():
+            name, setting = key.split(".")
+            section = completed.get(name, {})
+            if isinstance(section, Section):
+                section = section.model_dump(exclude_unset=True)
+            completed[name] = {setting: default, **section}
+        return completed
 
     def changed(self, section: str, **values: Any) -> "Settings":
         """Return a copy with other values in one section. They are not validated."""

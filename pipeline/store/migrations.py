@@ -51,7 +51,7 @@ def _with_new_fields(arrays: Part) -> Part:
     return arrays | {name: a for part in missing(Model, "model") for name, a in part.items()}
 
 
-_MIGRATIONS = {1: Migration(_with_new_settings, _with_new_fields)}
+_MIGRATIONS = dict.fromkeys((1, 2), Migration(_with_new_settings, _with_new_fields))
 """By the format that each starts from."""
 
 

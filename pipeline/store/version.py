@@ -4,7 +4,7 @@ import hashlib
 from functools import cache
 from pathlib import Path
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 """Of a results folder. A change needs an entry in `migrations.py` and a fixture in the tests."""
 
 _SCENARIO_FILES = ("model.py", "sampling.py", "system.py")
