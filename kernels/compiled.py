@@ -9,6 +9,8 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.extending import register_jitable
 
+from .cache import keep_on_disk
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _VECTOR_MATH = {"reassoc", "contract", "nnan", "ninf", "nsz"}
@@ -49,10 +51,10 @@ def _compile(function: Function, fastmath: bool | set[str]) -> Function:
 
     options = {"nogil": True, "error_model": "numpy", "fastmath": fastmath}
     options["no_cfunc_wrapper"] = True
-    try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
-    except RuntimeError:  # no folder for the cache is writable
-        return cast(Function, numba.njit(**options)(function))
+    compiled = numba.njit(**options)(function)
+    if compiled is not function:  # NUMBA_DISABLE_JIT leaves it as it is
+        keep_on_disk(compiled)
+    return cast(Function, compiled)
 
 
 def _note_sources(function: Callable[..., Any]) -> frozenset[str]:
