@@ -17,4 +17,4 @@ def on_startup(**_: object) -> None:
         shutil.copytree(
             _ROOT / folder, _PACKAGE / folder, ignore=shutil.ignore_patterns("__pycache__")
         )
-    (_PACKAGE / "__init__.py").touch()
+    shutil.copy(_ROOT / "gridtoll" / "__init__.py", _PACKAGE)

@@ -1,0 +1,46 @@
+"""Who pays for a power network: reliability contributions, congestion cost and LRIC over a year.
+
+The public API is the names in `__all__`, and docs/python.md shows them in use. Each is imported
+on first use, so that `import gridtoll` and `gridtoll --help` load nothing heavy.
+"""
+
+import importlib as _importlib
+import pathlib as _pathlib
+import typing as _typing
+
+if _typing.TYPE_CHECKING:
+    from .pipeline.api import compare_filters, run, sweep
+    from .pipeline.public_results import Results
+    from .scenarios.problems import InputError
+    from .scenarios.study import Study
+
+    __version__: str
+elif not _pathlib.Path(__file__).with_name("pipeline").is_dir():
+    # This is a checkout, whose four source folders lie beside this one. Like a namespace, the
+    # package takes them from wherever they are installed; lint-imports needs to be told so too.
+    __path__ = _importlib.import_module("pkgutil").extend_path(__path__, __name__)
+    __spec__.has_location = False
+
+__all__ = ["InputError", "Results", "Study", "__version__", "compare_filters", "run", "sweep"]
+
+_MODULES = {
+    "InputError": ".scenarios.problems",
+    "Results": ".pipeline.public_results",
+    "Study": ".scenarios.study",
+    "compare_filters": ".pipeline.api",
+    "run": ".pipeline.api",
+    "sweep": ".pipeline.api",
+}
+
+if not _typing.TYPE_CHECKING:  # or a type checker would accept any misspelt name
+
+    def __getattr__(name: str) -> object:
+        if name == "__version__":
+            return _importlib.import_module("importlib.metadata").version(__name__)
+        if name not in _MODULES:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(_importlib.import_module(_MODULES[name], __name__), name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*__all__, *(name for name in globals() if name.startswith("__"))})
