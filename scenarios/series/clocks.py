@@ -7,7 +7,8 @@ import numpy as np
 from ...kernels.arrays import Ints
 from ..phrases import clock_time
 from ..problems import Findings, InputError
-from .steps import row_seconds
+from .leap_days import steps_between
+from .steps import row_seconds, without_extra_rows
 from .times import zones
 from .track import Track
 
@@ -53,6 +54,8 @@ def in_order(
     assert track.start is not None
     steps = np.diff(track.start)
     is_sparse = track.weight is not None or (may_skip and len(np.unique(steps)) > 1)
+    if not is_sparse:
+        track = without_extra_rows(track, findings)
     track = _regular(track, is_sparse)
     if not is_sparse:
         _report_changes_of_step(track, findings)
@@ -93,7 +96,9 @@ def _localised(track: Track, zone: str, findings: Findings) -> Track:
     utc, skipped = zones.to_utc(track.start, zone)
     ahead = track.start - utc
     is_empty = np.isnan(track.values[skipped]).all()
-    steps = np.unique(np.diff(np.sort(track.start)))
+    steps = np.unique(np.diff(local := np.sort(track.start)))
+    if len(steps) == 2 and steps[0] <= 3600:
+        steps = np.unique(steps_between(local, steps[0], None))
     if ahead.min() < ahead.max() and len(steps) == 1 and not (skipped.any() and is_empty):
         if steps[0] > 3600:  # days or the like, which a clock change only stretches
             hours = np.append(np.diff(np.sort(utc)), steps[0]) / 3600
@@ -126,6 +131,7 @@ def _regular(track: Track, is_sparse: bool) -> Track:
         track = replace(track, hours=row_seconds(start) / 3600)
     if track.hours is not None and not is_sparse:
         length = np.rint(track.hours[:-1] * 3600).astype(np.int64)
+        steps = steps_between(start, track.hours * 3600, track.zone)
         if len(gaps := np.flatnonzero(steps > length)):
             missing = shown(start[gaps[0]] + length[gaps[0]], track.zone)
             cause = f"There is no row for {missing}{_and_more(gaps)}"

@@ -1,10 +1,12 @@
 """When the study's periods start, how long they last, and what they stand for."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from ...kernels.arrays import Flags, Floats, Ints
+from .leap_days import without_leap_days
+from .times.stamps import DAY
 
 HOURS_A_YEAR = 8760
 
@@ -18,9 +20,17 @@ class Timeline:
     stands_for: Floats | None = None  # hours, where the input weights its periods
     is_representative: bool = False  # the periods are samples, and do not follow one another
     date_order: str | None = None  # if the leading table's dates show one
+    # The start of each 29 February that the periods skip.
+    leap_days: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
 
     def __len__(self) -> int:
         return len(self.start)
+
+    @property
+    def end(self) -> int:
+        """The instant at which the last period ends."""
+        end = round(self.start[-1] + self.seconds[-1])
+        return end + DAY * int(((self.start[-1] < self.leap_days) & (self.leap_days < end)).sum())
 
     @property
     def weight(self) -> Floats:
@@ -44,4 +54,5 @@ class Timeline:
 
 
 def follow_on(periods: Timeline) -> bool:
-    return bool((np.abs(np.diff(periods.start) - periods.seconds[:-1]) <= 1).all())
+    steps = np.diff(without_leap_days(periods.start, periods.leap_days))
+    return bool((np.abs(steps - periods.seconds[:-1]) <= 1).all())

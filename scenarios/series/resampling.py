@@ -8,7 +8,9 @@ from ...kernels.arrays import Floats, Ints
 from ..phrases import counted, shortened, some
 from ..problems import Findings, InputError, Problem
 from . import clocks
+from .leap_days import is_within
 from .periods import Timeline, follow_on
+from .times.stamps import DAY
 from .track import Track
 
 MAX_VALUES = 300_000_000
@@ -29,20 +31,23 @@ def resampled(track: Track, rows: Timeline, periods: Timeline) -> Floats:
         return track.values[same]
     if periods.is_representative:
         return _at_same_times(track, rows, periods)
-    end = periods.start + np.rint(periods.seconds).astype(np.int64)
-    covered = round(rows.start[-1] + rows.seconds[-1])
-    if periods.start[0] < rows.start[0] or end.max() > covered:
+    end, covered = periods.end, rows.end
+    if periods.start[0] < rows.start[0] or end > covered:
         missing = periods.start[0] if periods.start[0] < rows.start[0] else covered
         raise _not_covered(track, max(missing, periods.start[0]), periods)
     if not follow_on(rows):
         return _at_same_times(track, rows, periods)
-    inside = rows.start[(rows.start > periods.start[0]) & (rows.start < end[-1])]
-    piece = np.union1d(periods.start, inside)
+    edges = np.r_[rows.start, rows.leap_days, periods.leap_days, periods.leap_days + DAY]
+    piece = np.union1d(periods.start, edges[(edges > periods.start[0]) & (edges < end)])
+    is_kept = ~is_within(piece, periods.leap_days)
+    piece, seconds = piece[is_kept], np.diff(piece, append=end)[is_kept]
+    if len(skipped := piece[is_within(piece, rows.leap_days)]):
+        raise _not_covered(track, skipped[0], periods)
     row = np.searchsorted(rows.start, piece, "right") - 1
-    _require_values(track, rows, slice(row[0], row[-1] + 1))
+    _require_values(track, rows, slice(row[0], row[-1] + 1) if is_kept.all() else np.unique(row))
     if len(piece) == len(periods):
         return track.values[row]
-    energy = track.values[row] * np.diff(piece, append=end[-1])[:, None]
+    energy = track.values[row] * seconds[:, None]
     total: Floats = np.add.reduceat(energy, np.searchsorted(piece, periods.start))
     return total / periods.seconds[:, None]
 

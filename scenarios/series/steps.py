@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...kernels.arrays import Ints
+from ..phrases import a_few, counted
 from ..problems import Findings
 from ..settings import PeriodSettings
 from ..tables import Table
@@ -16,6 +17,7 @@ from .track import Track
 USUAL_MINUTES = 30
 _HOUR = 3600
 _MOST_CHANGES = 4
+_SLIGHT = 1e-3  # of a column's energy
 
 
 def row_seconds(start: Ints) -> Ints:
@@ -41,6 +43,44 @@ def row_seconds(start: Ints) -> Ints:
         lengths, counts = np.unique(steps, return_counts=True)
         return np.full(len(start), lengths[counts.argmax()])
     return np.asarray(step[np.maximum(np.searchsorted(first, position, "right") - 1, 0)])
+
+
+def without_extra_rows(track: Track, findings: Findings) -> Track:
+    """Skip readings that fall between the regular ones of a sorted track, as NYISO's do.
+
+    A row that is off the step in place of a regular one is kept, to be reported as a fault.
+    """
+    start = track.start
+    if start is None or not np.ptp(start) or (track.hours is not None and not track.was_end):
+        return track
+    length = row_seconds(start)
+    if length.max() > _HOUR:
+        return track
+    is_extra = np.zeros(len(track), bool)
+    for step in np.unique(length):
+        phase = start[length == step] % step
+        is_extra[length == step] = phase != np.bincount(phase).argmax()
+    extra, regular = np.flatnonzero(is_extra), np.flatnonzero(~is_extra)
+    if not 0 < len(extra) < len(regular):
+        return track
+    # An extra reading lies within a regular row. Where times were ends, that row comes after it.
+    beside = np.searchsorted(start[regular], start[extra]) - (not track.was_end)
+    beside = regular[np.clip(beside, 0, len(regular) - 1)]
+    apart = (start[extra] - start[beside]) * (-1 if track.was_end else 1)
+    before_gaps = regular[:-1][np.diff(start[regular]) > length[regular[:-1]]]
+    after_gaps = regular[np.searchsorted(regular, before_gaps) + 1]
+    is_misplaced = np.isin(beside, after_gaps if track.was_end else before_gaps)
+    if is_misplaced.any() or not ((apart > 0) & (apart < length[beside])).all():
+        return track
+    change = np.nansum(np.abs(track.values[extra] - track.values[beside]), axis=0)
+    differ = (change > _SLIGHT * np.nansum(np.abs(track.values[regular]), axis=0)).any()
+    rows = a_few(track.rows[extra].astype(str))
+    (findings.warnings if differ else findings.assumptions).append(
+        f"{track.file}: {counted(len(extra), 'row')} between the regular readings, which are "
+        f"{length[extra[0]] / 60:g} minutes apart, skipped (row {rows})."
+        + (" The skipped values differ from the regular ones." if differ else "")
+    )
+    return track.take(regular)
 
 
 def marks_ends(table: Table, times: Times, settings: PeriodSettings, findings: Findings) -> bool:

@@ -11,6 +11,7 @@ from ..phrases import counted
 from ..problems import Findings, InputError, Problem, collecting
 from ..settings import PeriodSettings
 from . import clocks
+from .leap_days import skipped_leap_days, steps_between, with_leap_days, without_leap_days
 from .periods import HOURS_A_YEAR, Timeline, follow_on
 from .resampling import keeping_outages, resampled
 from .steps import USUAL_MINUTES
@@ -66,7 +67,10 @@ def _is_irregular(track: Track) -> bool:
     hours = track.weight if track.hours is None else track.hours
     if track.header_row is not None or not track.weight.all() or np.ptp(hours) > 0:
         return True
-    return track.start is not None and bool((abs(np.diff(track.start) - 3600 * hours[0]) > 1).any())
+    if track.start is None:
+        return False
+    steps = steps_between(track.start, 3600 * hours, track.zone)
+    return bool((abs(steps - 3600 * hours[0]) > 1).any())
 
 
 def _sharing_times(tracks: Mapping[str, Track]) -> Mapping[str, Track]:
@@ -100,6 +104,8 @@ def _own_periods(track: Track, settings: PeriodSettings, findings: Findings) -> 
         apart = np.maximum(seconds, 1)  # a row of no weight still has a place of its own
         start = np.rint(np.cumsum(apart) - apart).astype(np.int64)
     own = Timeline(start, seconds, track.start is not None, track.zone, date_order=track.date_order)
+    if own.is_dated:
+        own = _noting_leap_days(own, track, findings)
     if track.weight is None:
         return own
     # A network's snapshots have weights even if they make up an ordinary year.
@@ -107,6 +113,14 @@ def _own_periods(track: Track, settings: PeriodSettings, findings: Findings) -> 
     is_uneven = track.hours is None and not own.is_dated and np.ptp(track.weight) > 0
     is_representative = is_table or has_zero or is_uneven or not follow_on(own)
     return replace(own, stands_for=track.weight, is_representative=bool(is_representative))
+
+
+def _noting_leap_days(rows: Timeline, track: Track, findings: Findings) -> Timeline:
+    skipping = replace(rows, leap_days=skipped_leap_days(rows.start, rows.seconds, rows.zone))
+    if not len(skipping.leap_days) or not follow_on(skipping):
+        return rows
+    findings.assumptions.append(f"{track.file} skips 29 February, so 1 March follows 28 February.")
+    return skipping
 
 
 def _without_weightless(own: Timeline, lead: Track, findings: Findings) -> Timeline:
@@ -132,7 +146,9 @@ def _at_step(own: Timeline, lead: Track, settings: PeriodSettings) -> Timeline:
             return own
         cause = f"The periods of {lead.file} are weighted samples, which cannot be resampled"
         raise _refuse("minutes", cause, "Leave the setting out.")
-    step, end = 60 * settings.minutes, round(own.start[-1] + own.seconds[-1])
+    # The new periods are cut on a calendar without the skipped days, and then given their dates.
+    before = without_leap_days(own.start, own.leap_days)
+    step, end = 60 * settings.minutes, round(before[-1] + own.seconds[-1])
     if (count := (end - own.start[0]) // step) > MAX_PERIODS:
         cause = f"This gives {count:,} periods, and the limit is {MAX_PERIODS:,}"
         raise _refuse("minutes", cause, "Take a longer step.")
@@ -140,8 +156,9 @@ def _at_step(own: Timeline, lead: Track, settings: PeriodSettings) -> Timeline:
     stands_for = None
     if own.stands_for is not None:
         so_far = np.append(0, np.cumsum(own.stands_for))
-        stands_for = np.diff(np.interp(np.append(start, end), np.append(own.start, end), so_far))
+        stands_for = np.diff(np.interp(np.append(start, end), np.append(before, end), so_far))
     seconds = np.minimum(step, end - start).astype(np.float64)
+    start = with_leap_days(start, own.leap_days)
     return replace(own, start=start, seconds=seconds, stands_for=stands_for)
 
 
@@ -151,8 +168,7 @@ def _part(whole: Timeline, settings: PeriodSettings) -> Timeline:
     if first + count > len(whole):
         cause = f"The study has only {counted(len(whole) - first, 'period')} from its start"
         if whole.is_dated:
-            end = round(whole.start[-1] + whole.seconds[-1])
-            cause += f": the series do not cover {clocks.shown(end, whole.zone)}"
+            cause += f": the series do not cover {clocks.shown(whole.end, whole.zone)}"
         raise _refuse("count", cause, "Ask for fewer, or give longer series.")
     return whole.take(slice(first, first + count))
 
@@ -191,11 +207,13 @@ def _rows_of(
             seconds = np.round(hours * 3600, 6)
         else:  # a row of unknown length holds for the period that starts with it
             seconds = np.full(len(track), 1.0 if own.is_representative else own.seconds[0])
-        return Timeline(track.start, seconds, True, track.zone)
+        return _noting_leap_days(Timeline(track.start, seconds, True, track.zone), track, findings)
     if track.hours is not None and track.weight is None and not own.is_representative:
         seconds = track.hours * 3600
         start = own.start[0] + np.rint(np.cumsum(seconds) - seconds).astype(np.int64)
-        rows: Timeline | None = replace(own, start=start, seconds=seconds)
+        rows: Timeline | None = replace(
+            own, start=with_leap_days(start, own.leap_days), seconds=seconds
+        )
     else:
         rows = next((periods for periods in (own, whole) if len(periods) == len(track)), None)
     if rows is None:
