@@ -86,6 +86,9 @@ class Generators:
     bus: Ints
     in_service: Flags
     technology: Texts
+    # The header of a column that it shares: a fraction of its capacity in the network's series of
+    # availability, and a factor on its `output_mw` in those of output.
+    profile: Texts
     owner: Texts
     capacity_mw: Floats
     minimum_mw: Floats
@@ -121,6 +124,7 @@ class Loads:
     bus: Ints
     mw: Floats
     mvar: Floats
+    profile: Texts  # the header of a column in the network's series: a factor on its `mw`
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
 """A table with an id column and one row for each of some buses, branches or units."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -73,11 +73,21 @@ def read_by_id(
     """Return every column in the order of `ids`, and each element's position in the table."""
     noun, column = layout.noun, id_column(table, layout.noun)
     rows = np.arange(len(table)) if rows is None else rows
-    if len(rows) > len(ids) + _SPARE_ROWS:
-        cause = f"The table has {len(table):,} rows, and the network {counted(len(ids), noun)}"
+    check_length(table, len(rows), len(ids), noun)
+    cells = read_cells(table, column, layout, findings)
+    table_row = rows_of(table, rows, column, table.strings(column), ids, noun, findings)
+    return {name: values[table_row] for name, values in cells.items()}, table_row
+
+
+def check_length(table: Table, rows: int, elements: int, noun: str) -> None:
+    if rows > elements + _SPARE_ROWS:
+        cause = f"The table has {len(table):,} rows, and the network {counted(elements, noun)}"
         raise InputError(Problem(table.file, cause, "Check that it belongs to this network."))
-    headers = known_headers(table, column, layout, findings)
-    table_row = _rows_of(table, rows, column, ids, noun, findings)
+
+
+def read_cells(table: Table, ids: str, layout: Layout, findings: Findings) -> dict[str, Any]:
+    """Return every column by row of the table. An empty cell follows, which is that of row -1."""
+    headers = known_headers(table, ids, layout, findings)
     given: dict[str, Any] = {}
     for name, allowed in layout.columns.items():
         empty: Any = np.nan if allowed else ""
@@ -89,8 +99,8 @@ def read_by_id(
         elif name in headers:
             values = table.texts(headers[name])
             values[np.isin(values, _NOT_GIVEN)] = ""
-        given[name] = np.append(values, empty)[table_row]
-    return given, table_row
+        given[name] = np.append(values, empty)
+    return given
 
 
 def known_headers(table: Table, ids: str, layout: Layout, findings: Findings) -> dict[str, str]:
@@ -131,10 +141,18 @@ def _near_miss(name: str, layout: Layout) -> str | None:
     )
 
 
-def _rows_of(
-    table: Table, rows: Ints, column: str, ids: Texts, noun: str, findings: Findings
+def rows_of(
+    table: Table,
+    rows: Ints,
+    column: str,
+    written: Sequence[str],
+    ids: Texts,
+    noun: str,
+    findings: Findings,
+    others: Iterable[str] = (),
 ) -> Ints:
-    names, written = Names(ids), table.strings(column)
+    """Return the row in which each id is `written`, or -1. A remedy may suggest `others` too."""
+    names, known = Names(ids), Names([*ids, *others])
     table_row = np.full(len(ids), -1)
     faults = 0
     for at in rows.tolist():
@@ -147,7 +165,7 @@ def _rows_of(
         if not name:
             fault = "The id is missing", "Fill it in, or remove a row of units or notes."
         elif not found:
-            fault = f"The network has no {noun} '{shortened(name)}'", names.suggestion(name)
+            fault = f"The network has no {noun} '{shortened(name)}'", known.suggestion(name)
         elif len(found) > 1:
             fault = f"'{shortened(name)}' fits {a_few(ids[found])}", "Write the id exactly."
         else:

@@ -81,6 +81,7 @@ def _with_a_load_on_every_bus(network: Network) -> Loads:
         bus=bus[order],
         mw=np.append(loads.mw, np.zeros(len(bare)))[order],
         mvar=np.append(loads.mvar, np.zeros(len(bare)))[order],
+        profile=np.append(loads.profile, np.full(len(bare), ""))[order],
     )
 
 
@@ -97,10 +98,13 @@ def _targets(
         "bus name": Names(buses.name[loads.bus]),
     }
     prefixed = {"area": Names(buses.area[loads.bus]), "bus": kinds["bus"]}
+    profiles = Names(loads.profile)
     is_by_area = re.search("area|zone|region", folded(track.label or ""))
 
     def look_up(header: str) -> tuple[str, list[int]]:
         name = without_mw(header)
+        if found := profiles.exactly(header):
+            return "factor", found
         if is_by_area and (found := prefixed["area"].find(name)):
             return "area", found
         for spelling in (header, name):

@@ -10,6 +10,7 @@ from ..phrases import some
 from ..problems import Findings
 from ..tables import Table
 from .id_tables import YES_OR_NO, Columns, Layout, Range, is_given, overlaid, read_by_id
+from .unit_rows import read_by_unit
 
 _SHOWN = 10
 _LARGEST = 1e15
@@ -107,7 +108,7 @@ def with_ratings(branches: Branches, rating: Floats) -> Branches:
 
 def with_generator_table(units: Generators, table: Table, findings: Findings) -> Generators:
     layout = Layout("generator", GENERATOR_COLUMNS, tuple(_BASIC_GENERATOR_COLUMNS))
-    given, table_row = read_by_id(table, units.id, layout, findings)
+    given, table_row = read_by_unit(table, units, layout, findings)
     costs = tuple(
         cost if np.isnan(marginal) else Cost(linear=marginal)
         for cost, marginal in zip(units.cost, given.pop("marginal_cost").tolist(), strict=True)

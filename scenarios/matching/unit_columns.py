@@ -50,7 +50,9 @@ def match_units(
             by_size.append(header)
         column[members] = position
         is_fraction[members] = not (in_mw or always_mw or is_large[position])
-        if kind == "technology" and not is_fraction[members[0]]:
+        if kind == "profile" and always_mw:
+            share[members] = units.output_mw[members]
+        elif kind == "technology" and not is_fraction[members[0]]:
             capacity = np.abs(units.capacity_mw[members])
             share[members] = capacity / capacity.sum() if capacity.any() else 1 / len(members)
     if by_size:
@@ -76,7 +78,8 @@ def _targets(
     units: Generators, track: Track, findings: Findings
 ) -> dict[int, tuple[str, Ints, bool]]:
     """Return, by column, the kind of name that it bears, its units, and whether it says MW."""
-    kinds = unit_names(units) | {"technology": Names(units.technology)}
+    kinds = unit_names(units) | {"profile": Names(units.profile)}
+    kinds["technology"] = Names(units.technology)
     known = Names([*units.id, *units.name, *units.technology])
     check_remarks(track, lambda header: bool(known.find(without_mw(header))), findings)
     targets = {}
@@ -91,7 +94,7 @@ def _targets(
             kind, found = "technology", group
         if not found:
             fault = "The network has no such unit or technology", known.suggestion(name)
-        elif kind != "technology" and len(found) > 1:
+        elif kind in ("id", "name") and len(found) > 1:
             fault = f"This fits {a_few(units.id[found])}", "Use the id, exactly as it is written."
         elif (other := owner.setdefault((kind == "technology", found[0]), header)) != header:
             fault = f"'{other}' is for the same units", "Keep one column."

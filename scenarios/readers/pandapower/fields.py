@@ -8,6 +8,7 @@ import pandas as pd
 from ...phrases import a_few
 from ..coverage import Coverage, differs
 from ..draft import Draft
+from .profiles import FOLLOWERS
 from .tables import Tables
 
 _ELEMENT = "name in_service "
@@ -121,7 +122,9 @@ FIELDS = {
     "pwl_cost": Coverage("element et power_type points"),
 }
 # Any table that is neither above nor here is named in a warning, if it has a row in service.
-_OTHERS = re.compile(r"_|res_|.*geodata|measurement|group|output_writer|trafo_characteristic_table")
+_OTHERS = re.compile(
+    r"_|res_|.*geodata|measurement|group|substation|loadcases|output_writer|trafo_characteristic_table"
+)
 
 
 def name_the_rest(tables: Tables, draft: Draft) -> None:
@@ -138,7 +141,7 @@ def name_the_rest(tables: Tables, draft: Draft) -> None:
             columns = ", ".join(name for name, rows in is_set.items() if rows.any())
             ids = tables.ids(kind)[np.any(list(is_set.values()), axis=0)]
             draft.leave_out(f"{what} of '{kind}'", ids, f"It is set by {columns}.")
-        listed = FIELDS[kind].listed
+        listed = FIELDS[kind].listed | ({"profile"} if kind in FOLLOWERS else set())
         if unknown := [str(c) for c in frame if c not in listed and frame[c].notna().any()]:
             draft.assume(f"other columns of '{kind}' have no effect ({a_few(unknown)})")
     if isinstance(options := tables.net.get("user_pf_options"), dict):

@@ -14,7 +14,7 @@ from ..files import refusal
 from .fields import name_the_rest
 from .tables import Tables, rating
 from .transformers import UNRATED_MVA, add_transformers
-from .users import add_generators, add_loads, add_shunts
+from .users import add_shunts, add_users
 
 _UNRATED_KA = 99999
 
@@ -26,8 +26,8 @@ def to_draft(net: Mapping[str, Any], findings: Findings, file: str = "pandapower
     tables = Tables(net, file)
     draft = Draft(file, findings, tables.base_mva)
     for add in (
-        _add_buses, _add_lines, add_transformers, _add_impedances, _add_links, add_generators,
-        add_loads, add_shunts, _name_unenforced_ratings, name_the_rest,
+        _add_buses, _add_lines, add_transformers, _add_impedances, _add_links, add_users,
+        add_shunts, _name_unenforced_ratings, name_the_rest,
     ):  # fmt: skip
         add(tables, draft)
     return draft

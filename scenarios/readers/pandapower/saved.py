@@ -36,6 +36,8 @@ def read(path: Path, findings: Findings) -> Draft:
 
 
 def _entry(path: Path, name: str, entry: Any) -> Any:
+    if name == "profiles" and isinstance(entry, dict) and "_object" not in entry:
+        return {key: _profile_table(table) for key, table in entry.items()}
     if not isinstance(entry, dict) or "_object" not in entry:
         return entry
     content = entry["_object"]
@@ -50,3 +52,18 @@ def _entry(path: Path, name: str, entry: Any) -> Any:
     if len(set(columns)) < len(columns):
         raise ValueError(f"a column of {name} comes twice")
     return pd.DataFrame(table["data"], [str(i) for i in table["index"]], columns, dtype=object)
+
+
+def _profile_table(entry: Any) -> Any:
+    """Return a table of profiles with its numbers as arrays, since a year has millions."""
+    if not isinstance(entry, dict) or not str(entry.get("_class")).endswith("DataFrame"):
+        return entry
+    table = json.loads(entry["_object"])
+    if entry.get("orient", "split") == "columns":
+        return pd.DataFrame(table)
+    frame = pd.DataFrame(table["data"], table["index"], table["columns"])
+    # pandapower saves dates as milliseconds since 1970.
+    dtype = entry.get("dtype")
+    if isinstance(dtype, dict) and str(dtype.get("time")).startswith("datetime64"):
+        frame["time"] = pd.to_datetime(frame["time"], unit="ms", utc="," in dtype["time"])
+    return frame

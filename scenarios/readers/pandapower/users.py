@@ -1,13 +1,19 @@
 """pandapower's generators, loads and shunts."""
 
+import re
+
 import numpy as np
 
-from ....kernels.arrays import Floats
+from ....kernels.arrays import Flags, Floats, Texts
 from ...network import Cost
 from ...phrases import a_few
 from ..draft import Draft
 from ..elements import Elements
+from .profiles import RENEWABLES, Profile, Profiles, check_profiles
 from .tables import LOADS, UNITS, Tables
+
+_WIND_OR_SUN = re.compile(r"wind|solar|photovolt|(?<![a-z])(pv|wp|wt)(?![a-z])")
+_NOISE = 1e-3  # of p_mw: SimBench's wind falls a little below zero
 
 
 def _power(elements: Elements) -> tuple[Floats, Floats]:
@@ -27,7 +33,15 @@ def _power(elements: Elements) -> tuple[Floats, Floats]:
     return mw * elements.numbers("scaling", 1), mvar * elements.numbers("scaling", 1)
 
 
-def add_generators(tables: Tables, draft: Draft) -> None:
+def add_users(tables: Tables, draft: Draft) -> None:
+    check_profiles(tables.net, tables.file)
+    profiles = Profiles(tables)
+    _add_generators(tables, profiles, draft)
+    _add_loads(tables, profiles, draft)
+    profiles.add_series(draft)
+
+
+def _add_generators(tables: Tables, profiles: Profiles, draft: Draft) -> None:
     costs = _costs(tables, draft)
     for kind in UNITS:
         units, ids = tables[kind], tables.ids(kind)
@@ -38,6 +52,18 @@ def add_generators(tables: Tables, draft: Draft) -> None:
         capacity = units.numbers("max_p_mw", np.where(slack, np.inf, np.maximum(mw, 0)))
         minimum = units.numbers("min_p_mw", np.where(slack, -np.inf, np.minimum(mw, 0)))
         set_mvar = static & ~free
+        capacity, minimum = np.where(free, capacity, mw), np.where(free, minimum, mw)
+        unsized = free & ~slack & np.isnan(units.numbers("max_p_mw", np.nan))
+        followed = profiles.of(units)
+        is_variable = _is_variable(units, followed, mw)
+        for row, profile in enumerate(followed):
+            if profile is not None and (unsized[row] or not free[row]):
+                output = np.append(mw[row] * profile.factor, mw[row])
+                capacity[row] = max(output.max(), 0 if free[row] else -np.inf)
+                if not free[row]:
+                    minimum[row] = 0 if is_variable[row] else output.min()
+        headers = _add_unit_series(profiles, ids, followed, mw, capacity, free, is_variable)
+        free |= is_variable
         draft.add(
             "generators",
             id=ids,
@@ -45,8 +71,9 @@ def add_generators(tables: Tables, draft: Draft) -> None:
             bus=tables.bus(units),
             in_service=units.flags("in_service", True),
             technology=_technology(units),
-            capacity_mw=np.where(free, capacity, mw),
-            minimum_mw=np.where(free, minimum, mw),
+            profile=headers,
+            capacity_mw=capacity,
+            minimum_mw=minimum,
             output_mw=mw,
             is_slack=slack,
             output_mvar=mvar,
@@ -59,8 +86,58 @@ def add_generators(tables: Tables, draft: Draft) -> None:
                 for index, moves in zip(units.index.tolist(), free, strict=True)
             ],
         )
-        if len(unsized := ids[free & ~slack & np.isnan(units.numbers("max_p_mw", np.nan))]):
-            draft.assume(f"units with no max_p_mw can run up to their p_mw ({a_few(unsized)})")
+        if unsized.any():
+            names = a_few(ids[unsized])
+            draft.assume(f"units with no max_p_mw can run up to their p_mw ({names})")
+        if is_variable.any():
+            draft.assume(
+                "the profile of a renewable unit is what it can make, so an optimal dispatch may "
+                f"curtail it ({a_few(ids[is_variable])}). The generators table gives it a "
+                "forecast_error"
+            )
+        if len(past := ids[free & ~is_variable & np.array([*map(bool, followed)], bool)]):
+            draft.assume(
+                f"the profile of a controllable plant is its output in `given` mode, and does not "
+                f"bind an optimal dispatch ({a_few(past)})"
+            )
+
+
+def _is_variable(units: Elements, followed: list[Profile | None], mw: Floats) -> Flags:
+    """Tell the units whose profile is the weather's limit, and not a dispatch."""
+    is_renewable = [
+        profile is not None
+        and (profile.table == RENEWABLES or bool(_WIND_OR_SUN.search(technology)))
+        and profile.factor.min() >= -_NOISE
+        for profile, technology in zip(followed, _technology(units), strict=True)
+    ]
+    return np.array(is_renewable, bool) & (mw >= 0) & units.flags("controllable", True)
+
+
+def _add_unit_series(
+    profiles: Profiles,
+    ids: Texts,
+    followed: list[Profile | None],
+    mw: Floats,
+    capacity: Floats,
+    is_free: Flags,
+    is_variable: Flags,
+) -> list[str]:
+    """Add the units' columns, and return the header of each that shares its profile's."""
+    headers = [""] * len(ids)
+    for row, profile in enumerate(followed):
+        if profile is None:
+            continue
+        if is_variable[row] and capacity[row] == mw[row] and profile.factor.max() <= 1:
+            header = headers[row] = profile.header
+            output, most = profile.factor, 1.0
+        else:
+            header, output, most = f"{ids[row]}_mw", mw[row] * profile.factor, capacity[row]
+        profiles.add("solution", header, output)
+        if is_variable[row]:
+            profiles.add("availability", header, np.clip(output, 0, most))
+        elif not is_free[row]:
+            profiles.add("output", header, output)
+    return headers
 
 
 def _technology(units: Elements) -> list[str]:
@@ -99,17 +176,18 @@ def _costs(tables: Tables, draft: Draft) -> dict[tuple[str, str], Cost]:
     return costs
 
 
-def add_loads(tables: Tables, draft: Draft) -> None:
+def _add_loads(tables: Tables, profiles: Profiles, draft: Draft) -> None:
     for kind in LOADS:
         live = tables[kind].flags("in_service", True)
         loads, ids = tables[kind].where(live), tables.ids(kind)[live]
         mw, mvar = _power(loads)
-        draft.add("loads", id=ids, bus=tables.bus(loads), mw=mw, mvar=mvar)
+        headers = profiles.shared("load", profiles.of(loads))
+        draft.add("loads", id=ids, bus=tables.bus(loads), mw=mw, mvar=mvar, profile=headers)
         if kind.endswith("ward"):
             mw, mvar = loads.numbers("pz_mw", 0), -loads.numbers("qz_mvar", 0)
             draft.add("shunts", id=ids, bus=tables.bus(loads), mw=mw, mvar=mvar)
         if kind == "storage":
-            draft.leave_out("storage", ids, "Each is a load of its p_mw.")
+            draft.leave_out("storage", ids[headers == ""], "Each is a load of its p_mw.")
         else:
             flexible = ids[loads.flags("controllable", False)]
             draft.leave_out("the control of loads", flexible, "Each keeps its p_mw.")
