@@ -4,6 +4,7 @@
 #   docker run --rm -v /shared:/shared gridtoll dask worker tcp://SCHEDULER:8786 --nthreads 1
 FROM python:3.11-slim
 COPY pyproject.toml README.md /source/
+COPY gridtoll /source/gridtoll
 COPY kernels /source/kernels
 COPY scenarios /source/scenarios
 COPY pipeline /source/pipeline
