@@ -107,10 +107,14 @@ class Generators:
     standing_loss: Floats  # per hour
     initial_charge: Floats  # a fraction of `storage_mwh`
     has_free_level: Flags  # the file's own solver chooses how full the store ends
+    is_cyclic: Flags  # the store ends as it starts, at a level that the file's own solver chooses
     start_cost: Floats
     stop_cost: Floats
     min_up_hours: Floats
     min_down_hours: Floats
+    on_before_hours: Floats  # how long it has been on before the file's first period
+    off_before_hours: Floats
+    modules: Floats  # equal parts that switch by themselves; start and stop costs are for one
     must_run: Flags  # the file says that it is never switched off
     is_committable: Flags  # the file says that its own solver switches it off
     cost: tuple[Cost | None, ...]  # None where the file gives no cost

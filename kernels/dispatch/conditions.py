@@ -151,8 +151,11 @@ class Conditions:
         """Hold some units at (period, such a unit) outputs."""
         return self._with_range(unit, mw, mw)
 
-    def with_statuses(self, unit: Ints, on: Flags) -> "Conditions":
-        """Hold some units on, at or above their minimums, or off and without any cost."""
+    def with_statuses(self, unit: Ints, on: Flags | Floats) -> "Conditions":
+        """Hold some units on, at or above their minimums, or off and without any cost.
+
+        A fraction is the part of a unit's modules that is on.
+        """
         held = self._with_range(unit, self.unit_minimum[:, unit] * on, self.upper[:, unit] * on)
         constant = _with_columns(self.constant_cost, unit, self.constant_cost[:, unit] * on)
         return replace(held, constant_cost=constant)

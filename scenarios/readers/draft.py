@@ -29,7 +29,7 @@ class _Shunts:
 _TEXTS = {"id", "name", "area", "owner", "technology", "bus", "from_bus", "to_bus"}
 _TEXTS |= {"zone", "demand_zone", "profile"}
 _FLAGS = {"in_service", "is_reference", "holds_voltage", "is_link", "monitored", "must_run"}
-_FLAGS |= {"is_held", "is_slack", "is_committable", "has_free_level"}
+_FLAGS |= {"is_held", "is_slack", "is_committable", "has_free_level", "is_cyclic"}
 _UNIT_SERIES = ("availability", "output", "minimum", "cost", "solution")
 _BUS_COLUMNS = ("bus", "from_bus", "to_bus")
 _KINDS = {

@@ -1,7 +1,5 @@
 """PyPSA's generators and loads, with their series."""
 
-from typing import Any
-
 import numpy as np
 
 from ....kernels.arrays import Flags, Floats
@@ -9,6 +7,7 @@ from ...network import Cost
 from ...phrases import a_few
 from ..draft import Draft
 from ..elements import connected_groups
+from .commitment import commitment_columns, module_counts
 from .tables import Tables, scaled
 
 _KIND = "generators"
@@ -32,7 +31,7 @@ def add_generators(tables: Tables, draft: Draft, is_slack: Flags) -> None:
     units, ids, live = tables[_KIND], tables.ids(_KIND), tables.live(_KIND)
     sign = units.numbers("sign", 1)
     units.refuse(sign == 0, "sign", "has a sign of 0", "Give 1, or -1 for one that withdraws.")
-    minimum, capacity, has_limit_series = _limits(tables, draft)
+    minimum, capacity = _limits(tables, draft)
     is_fixed, output = tables.varying(_KIND, "p_set")
     tables.add_series(
         draft, "output", ids[is_fixed & live] + "_mw", (output * sign[is_fixed])[:, live[is_fixed]]
@@ -46,7 +45,6 @@ def add_generators(tables: Tables, draft: Draft, is_slack: Flags) -> None:
         )
     buses, committable = tables["buses"], units.flags("committable", False)
     voltage = dict(zip(buses.index.tolist(), buses.numbers("v_mag_pu_set", 1), strict=True))
-    can_stop = (minimum > 0) & ~has_limit_series & np.isnan(set_mw)
     draft.add(
         "generators",
         id=ids,
@@ -62,9 +60,8 @@ def add_generators(tables: Tables, draft: Draft, is_slack: Flags) -> None:
         output_mvar=tables.typical(_KIND, "q_set", 0) * sign,
         voltage=[voltage.get(bus, 1) for bus in units.texts("bus").tolist()],
         must_run=~committable & (minimum > 0),
-        is_committable=committable,
         cost=_costs(tables, draft, committable),
-        **_commitment(tables, draft, live & committable, can_stop),
+        **commitment_columns(tables, draft, has_set_point=~np.isnan(set_mw)),
     )
 
 
@@ -89,8 +86,8 @@ def slack_units(tables: Tables) -> Flags:
     return np.isin(np.arange(len(bus)), list(slack.values()))
 
 
-def _limits(tables: Tables, draft: Draft) -> tuple[Floats, Floats, Flags]:
-    """Return each unit's least and greatest MW, and whether they vary; add their series."""
+def _limits(tables: Tables, draft: Draft) -> tuple[Floats, Floats]:
+    """Return each unit's least and greatest MW, and add their series."""
     ids, live, sign = tables.ids(_KIND), tables.live(_KIND), tables[_KIND].numbers("sign", 1)
     size, gives = tables.size(_KIND) * sign, sign > 0
     has_most, most = tables.varying(_KIND, "p_max_pu")
@@ -108,7 +105,7 @@ def _limits(tables: Tables, draft: Draft) -> tuple[Floats, Floats, Flags]:
     high = tables.constant(_KIND, "p_max_pu", 1, np.max)
     high = scaled(np.where(has_most & gives, np.maximum(high, 1), high), size)
     low = scaled(tables.constant(_KIND, "p_min_pu", 0, np.min), size)
-    return np.where(gives, low, high), np.where(gives, high, low), has_most | has_least
+    return np.where(gives, low, high), np.where(gives, high, low)
 
 
 def _costs(tables: Tables, draft: Draft, committable: Flags) -> list[Cost | None]:
@@ -116,6 +113,7 @@ def _costs(tables: Tables, draft: Draft, committable: Flags) -> list[Cost | None
     if not tables.has_costs:
         return [None] * len(ids)
     constant = np.where(committable, tables.typical(_KIND, "stand_by_cost", 0), 0)
+    constant *= module_counts(tables)  # PyPSA charges it for each module that is on
     quadratic = tables.typical(_KIND, "marginal_cost_quadratic", 0) / sign**2
     # A cost series replaces the whole curve, so it cannot stand beside a quadratic term.
     live, is_curved = tables.live(_KIND), quadratic != 0
@@ -124,32 +122,3 @@ def _costs(tables: Tables, draft: Draft, committable: Flags) -> list[Cost | None
     kept = has & live & ~is_curved
     tables.add_series(draft, "cost", ids[kept], prices[:, kept[has]] / sign[kept])
     return [Cost(*terms) for terms in np.column_stack([constant, linear, quadratic]).tolist()]
-
-
-def _commitment(
-    tables: Tables, draft: Draft, committable: Flags, can_stop: Flags
-) -> dict[str, Any]:
-    if not committable.any():
-        return {}
-    units, ids = tables[_KIND], tables.ids(_KIND)
-    weight = tables.weighting("objective")
-    hours = tables.hours()[weight > 0]
-    what = "unit commitment of generators with a series, a p_set or no minimum"
-    draft.leave_out(what, ids[committable & ~can_stop], "They are always on.")
-    up, down = units.numbers("min_up_time", 0), units.numbers("min_down_time", 0)
-    on_for, off_for = units.numbers("up_time_before", 1), units.numbers("down_time_before", 0)
-    start, stop = (tables.typical(_KIND, f"{n}_cost", 0) for n in ("start_up", "shut_down"))
-    is_bound = np.where(on_for > 0, (up > on_for) | (stop > 0), (down > off_for) | (start > 0))
-    hint = "The first state is free, whatever up_time_before and down_time_before say."
-    draft.leave_out("the state before the first snapshot", ids[committable & is_bound], hint)
-    if np.ptp(hours) > 0 and len(timed := ids[committable & (np.maximum(up, down) > 1)]):
-        draft.warn(f"minimum times count snapshots of their mean length ({a_few(timed)}).")
-    # PyPSA counts a start once, however many hours its snapshot stands for.
-    once = hours.sum() / weight.sum()
-    columns = {
-        "start_cost": start * once,
-        "stop_cost": stop * once,
-        "min_up_hours": up * hours.mean(),
-        "min_down_hours": down * hours.mean(),
-    }
-    return {name: np.where(committable, values, np.nan) for name, values in columns.items()}
