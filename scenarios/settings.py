@@ -176,6 +176,7 @@ class LricSettings(Section):
     backstop_price: Positive | None = None
     backstop_quantile: Annotated[float, Field(gt=0, le=1), Numeric] = 1.0
     sample: Annotated[Literal["time", "load"], Word] | None = None
+    reschedule_years: Annotated[int, Field(ge=1), Numeric] | None = None
 
 
 class IcrpSettings(Section):
