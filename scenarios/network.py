@@ -145,6 +145,15 @@ class Series:
 
 
 @dataclass(frozen=True)
+class Unmodelled:
+    """Something in the file without which a least-cost dispatch may be far out."""
+
+    what: str
+    ids: tuple[str, ...]
+    remedy: str
+
+
+@dataclass(frozen=True)
 class Network:
     file: str
     base_mva: float
@@ -153,12 +162,16 @@ class Network:
     generators: Generators
     loads: Loads
     # Series that come with the network, by the name of the setting that would replace them:
-    # "load", "availability", "output", "rating", "cost", "inflow", "flows" or "losses". Two more
-    # have no setting: "minimum" (MW by unit), and "solution" (the solved outputs of units and
-    # flows of links, which take the place of "output" in `given` mode).
+    # "load", "availability", "output", "rating", "cost", "inflow", "flows" or "losses". Others
+    # have no setting: "minimum" (MW by unit), "link_min" and "link_max" (shares of a link's rating,
+    # which so follow a what-if; or, where the two are equal, the MW that it is held at), "solution"
+    # (the solved outputs of units and flows of links, which take the place of "output" in `given`
+    # mode) and "shed" (the MW of load that the solution sheds, by bus).
     series: Mapping[str, Series] = field(default_factory=dict)
     # Every file that was read, for the manifest's hashes.
     paths: tuple[Any, ...] = ()
     has_impedances: bool = True
     # Settings that the files state, by dotted key. The study's own win.
     settings: Mapping[str, Any] = field(default_factory=dict)
+    # A study that dispatches the network is refused for these.
+    unmodelled: tuple[Unmodelled, ...] = ()

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from ...kernels.arrays import ZERO_MW, Floats, Ints, Texts
-from ..network import Branches, Buses, Generators, Loads, Network, Series
+from ...kernels.arrays import Floats, Ints, Texts
+from ..network import Branches, Buses, Generators, Loads, Network, Series, Unmodelled
 from ..phrases import a_few
 from ..problems import Findings, InputError
 from .checks import Rows, find_problems
 from .files import check_count
-from .placeholders import PLACEHOLDER_MW, marginal_costs, stands_for_shedding
+from .placeholders import PLACEHOLDER_MW, marginal_costs, shed_by_bus, stands_for_shedding
 
 
 @dataclass(frozen=True)
@@ -89,6 +89,7 @@ class Draft:
     series: dict[str, Series] = field(default_factory=dict)
     settings: dict[str, Any] = field(default_factory=dict)
     has_impedances: bool = True
+    unmodelled: list[Unmodelled] = field(default_factory=list)
     _parts: dict[str, list[Rows]] = field(default_factory=lambda: {kind: [] for kind in _KINDS})
 
     def add(
@@ -134,6 +135,11 @@ class Draft:
         if len(names):
             self.warn(f"not modelled: {what} ({a_few(names)}). {hint}".strip())
 
+    def refuse_dispatch(self, what: str, names: Sequence[str] | Texts, remedy: str) -> None:
+        """Refuse `optimal` mode for something that is not modelled, if there is any."""
+        if len(names):
+            self.unmodelled.append(Unmodelled(what, tuple(map(str, names)), remedy))
+
     def network(self) -> Network:
         """Return the network, or raise everything that is wrong with it."""
         tables = {kind: self._joined(kind) for kind in _KINDS}
@@ -164,6 +170,7 @@ class Draft:
             paths=tuple(self.paths),
             has_impedances=self.has_impedances,
             settings=self.settings,
+            unmodelled=tuple(self.unmodelled),
             **built,
         )
 
@@ -191,8 +198,8 @@ class Draft:
         for kind in [kind for kind in self.series if kind in _UNIT_SERIES]:
             series = self.series.pop(kind)
             kept = ~np.isin(series.columns, [*ids, *(ids + "_mw")])
-            if kind == "solution" and (series.values[:, ~kept] > ZERO_MW).any():
-                self.warn("the solution sheds load. In `given` mode the reference bus supplies it.")
+            if kind == "solution" and (shed := shed_by_bus(series, ids, units["bus"][is_shedding])):
+                self.series["shed"] = shed
             if kept.any():
                 columns = tuple(np.array(series.columns)[kept].tolist())
                 self.series[kind] = replace(series, columns=columns, values=series.values[:, kept])

@@ -1,11 +1,12 @@
 """Sizes that stand for "no limit", and units that stand for load shedding. Neither is plant."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 
-from ...kernels.arrays import Flags, Floats
-from ..network import Cost
+from ...kernels.arrays import ZERO_MW, Flags, Floats, Texts
+from ..network import Cost, Series
 from .checks import Rows
 
 PLACEHOLDER_MW = 1e6  # no unit or branch comes near it
@@ -42,6 +43,19 @@ def stands_for_shedding(units: Rows, peak_mw: float) -> Flags:
     suspect = is_huge & (named | (np.isfinite(capacity) & (price >= _SHEDDING_PRICE)))
     suspect |= named & (capacity >= peak_mw) & (peak_mw > 0)
     suspect &= units["in_service"] & (units["minimum_mw"] == 0)
-    others = price[units["in_service"] & ~suspect]
+    # The price of a unit that only withdraws is what it would pay, and may well be higher.
+    others = price[units["in_service"] & ~suspect & ((capacity > 0) | (units["minimum_mw"] >= 0))]
     dearest = np.fmax.reduce(others, initial=0) if len(others) else np.inf
     return np.asarray(suspect & (price > dearest))
+
+
+def shed_by_bus(solution: Series, ids: Texts, buses: Texts) -> Series | None:
+    """Return the solved outputs of these shedding units, added up by bus, if any of them runs."""
+    bus_of = dict(zip((ids + "_mw").tolist(), buses.tolist(), strict=True))
+    shed: dict[str, Floats] = {}
+    for header, mw in zip(solution.columns, solution.values.T, strict=True):
+        if header in bus_of and (mw > ZERO_MW).any():
+            shed[bus_of[header]] = shed.get(bus_of[header], 0) + mw
+    if not shed:
+        return None
+    return replace(solution, columns=tuple(shed), values=np.column_stack(list(shed.values())))
