@@ -65,7 +65,9 @@ class Growth(Stage[SampleBlock, YearsAhead]):
         system = held.system
         lric, lost_load = model.settings.lric, system.dispatch.value_of_lost_load
         if lric.form == "stable":
-            lost_load = lric.backstop_price or default_backstop_price(system)
+            lost_load = lric.backstop_price or default_backstop_price(
+                system, lric.backstop_quantile
+            )
         return cls(
             held,
             model.labels.technology,
