@@ -40,9 +40,15 @@ class Ledger:
     def by_usage(self, fraction: Floats | float, component: str = "usage") -> None:
         self._spread(self._share(self._part(fraction), {component: self._usage}))
 
-    def by_claims(self, fraction: Floats | float, claims: Mapping[str, Claims]) -> None:
-        """Book by several components' claims, normalised together."""
-        unclaimed = self._share(self._part(fraction), claims)
+    def by_claims(
+        self, fraction: Floats | float, claims: Mapping[str, Claims], floor: Floats | float = 0.0
+    ) -> None:
+        """Book by several components' claims, normalised together.
+
+        Where a side's claims add up to less than a branch's `floor`, only that part of the money
+        follows them.
+        """
+        unclaimed = self._share(self._part(fraction), claims, floor)
         self._spread(self._share(unclaimed, {"usage": self._usage}))
 
     def per_claim(self, fraction: Floats, claims: Claims, component: str = "usage") -> Floats:
@@ -82,12 +88,15 @@ class Ledger:
     def _spread(self, money: Floats) -> None:
         self.price_of_energy += money / self._energy.sum(axis=1)
 
-    def _share(self, money: Floats, claims: Mapping[str, Claims]) -> Floats:
+    def _share(
+        self, money: Floats, claims: Mapping[str, Claims], floor: Floats | float = 0.0
+    ) -> Floats:
         """Book (branch, side) money, and return what nobody claims."""
         total = np.sum([claim.totals for claim in claims.values()], axis=0)
+        divisor = np.maximum(total, _by_branch_and_side(floor)) * (total != 0)
         for component, claim in claims.items():
-            self._add(component, claim, ratio(money, total))
-        return np.asarray(money * (total == 0))
+            self._add(component, claim, ratio(money, divisor))
+        return np.asarray(money * (1 - ratio(total, divisor)))
 
     def _add(self, component: str, claims: Claims, price: Floats) -> None:
         if price.any():

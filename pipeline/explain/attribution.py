@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ...kernels.arrays import Floats, Ints, Texts
+from ...kernels.flows.reserve import reserve_floor
 from ...kernels.pricing.ledger import COMPONENTS, ratio
 from ...kernels.pricing.methods import ANNUAL_SUMS, METHODS, needs_of
 from ...kernels.pricing.methods.method import Method
@@ -97,7 +98,7 @@ class Attribution:
         else:
             claims = next(self._scan.reserve[c] for c in _RESERVE_CLAIMS if c in method.needs)
         if Claim.UNCERTAINTY in method.needs:
-            sides = sides * np.stack([self._outage_part[branches], np.ones(len(branches))])
+            sides = ratio(sides, self._reserve_claims[1][:, branches])
         prices = _prices(charge[branches], claims.by_outage.sum(axis=0), sides)
         money = np.einsum("ksb,sb->kb", claims.by_outage, prices)
         self.outages[method.name] = OutageCharges(claims.outage, money, branches)
@@ -131,24 +132,26 @@ class Attribution:
     def _usage_sides(self, method: Method) -> Floats:
         sides = ratio(self._side_share, self._year.all_usage)
         if Claim.UNCERTAINTY in method.needs:
-            # With errors alone to pay for, only the sinks' rest is `usage`.
             usage_share = self._year.model.settings.allocation.usage_share
-            sides[0, self._outage_part == 0] *= usage_share
+            sides = sides * (1 - (1 - usage_share) * ratio(*self._reserve_claims))
         return sides
 
     @cached_property
-    def _outage_part(self) -> Floats:
-        """By branch, the outages' part of the sources' reliability contributions.
+    def _reserve_claims(self) -> tuple[Floats, Floats]:
+        """The (side, branch) sums of the `reserve` method's claims, and what each is divided by.
 
-        It weighs the two sides against each other, so it matters only to payers who are on both.
+        They weigh the two sides against each other, so they matter only to payers who are on both.
         """
-        year, part = self._year, np.ones(self._charge.shape[2])
-        if year.usage.any(axis=1).all() and len(year.model.errors.unit):
-            paid = np.flatnonzero(self._charge[:, :RESIDUAL].any(axis=(0, 1)))
-            stored = year.dataset["contribution"].isel(branch=paid)
-            both_sides, uncertainty = stored.values.sum(axis=2)
-            part[paid] = ratio(both_sides / 2, both_sides / 2 + uncertainty, 1.0)
-        return part
+        year, claims = self._year, np.ones((2, self._charge.shape[2]))
+        if not (year.usage.any(axis=1).all() and len(year.model.errors.unit)):
+            return claims, claims
+        paid = np.flatnonzero(self._charge[:, :RESIDUAL].any(axis=(0, 1)))
+        both_sides, uncertainty = year.dataset["contribution"].isel(branch=paid).values.sum(axis=2)
+        claims[:, paid] = both_sides / 2 + uncertainty, both_sides / 2
+        hours = year.model.settings.allocation.reserve_floor_hours
+        return claims, np.maximum(
+            claims, reserve_floor(year.peak_mw, year.model.grid.rating, hours)
+        )
 
 
 def _prices(charge: Floats, claimed: Floats, sides: Floats) -> Floats:

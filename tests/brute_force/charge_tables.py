@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from .methods import allocation, critical, marginal_use
+from .methods.network import divided
 
 METHODS = {
     "postage-stamp": lambda year: {},
@@ -39,9 +40,27 @@ def charge_tables(year, uncommitted_periods, users):
     energy = charges["user"].map(users.set_index("user")["energy_mwh"])
     tables["charges"] = charges.assign(per_mwh=charges["total"] / energy.where(energy > 0))
     tables["charge"] = charge[charge != 0].reset_index()
+    if "reserve" in methods:
+        tables["reliability"] = _reliability(year)
     if any(labels.bus_zone):
         tables |= _zone_tables(year.model, np.sum(money, axis=1), users)
     return tables
+
+
+def _reliability(year):
+    """Each user's part of the cost that is claimed on its side."""
+    claims = np.stack(
+        [allocation.outage_contribution(year, True), allocation.uncertainty_contribution(year)]
+    )
+    total = claims.sum(axis=(0, 3))[:, :, None]
+    weight = divided(allocation.claimed_part(year, total), total) * year.annual_cost[:, None]
+    money = (claims * weight).sum(axis=2)
+    share = divided(money, money.sum(axis=(0, 2))[:, None]).reshape(2, -1)
+    index = pd.MultiIndex.from_product(
+        [["source", "sink"], year.model.labels.user], names=["side", "user"]
+    )
+    table = pd.DataFrame(share.T, index, ["outage", "uncertainty"])
+    return table.assign(total=table.sum(axis=1)).reset_index()
 
 
 def _zone_tables(model, money, users):

@@ -6,7 +6,7 @@ import pandas as pd
 from .files import GRIDS
 
 KEYS = ["method", "component", "trigger", "background", "branch", "user"]
-KEYS += ["bus", "zone", "technology", "kind", "owner"]
+KEYS += ["bus", "zone", "technology", "kind", "owner", "side"]
 
 
 def differences(found, expected):
@@ -19,7 +19,7 @@ def differences(found, expected):
         keys = {"users": ["user"], "outages": ["outage"]}.get(name, KEYS)
         keys = [key for key in keys if key in table]
         ours, theirs = _indexed(name, found[name], keys), _indexed(name, table, keys)
-        if name in ("charge", "compensation"):  # may be given without their zeros
+        if name in ("charge", "compensation", "reliability"):  # may be given without their zeros
             ours, theirs = ours.align(theirs, fill_value=0.0)
         if name == "horizons":  # may be given for one trigger alone
             ours = ours[ours.index.isin(theirs.index.unique("trigger"), "trigger")]

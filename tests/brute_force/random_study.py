@@ -26,6 +26,7 @@ FEATURES = {
     "commitment": 0.2,
     "critical": 0.3,
     "economic": 0.5,
+    "floor": 0.5,
 }
 PERIODS, TECHNOLOGIES = 12, ["coal", "gas", "gas", "oil", "wind", "wind", "hydro"]
 
@@ -224,6 +225,8 @@ class RandomStudy:
             "lric.horizon_years": [6],
             "lric.periods": [5],
         }
+        if self.has("floor"):  # so high that some branches are below it, and some above
+            self.settings["allocation.reserve_floor_hours"] = 1e5
         if not self.has("islands"):
             choices["icrp.backgrounds.windy.wind"] = [0.9]
             choices["icrp.backgrounds.calm.wind"] = [0.1]

@@ -8,9 +8,9 @@ from support.no_report import no_report  # noqa: F401
 
 MIXES = [
     ("ratings", "costs", "held link", "secure", "unmonitored", "economic"),
-    ("storage", "ratings", "planned", "islands", "contingencies", "shifter"),
+    ("storage", "ratings", "planned", "islands", "contingencies", "shifter", "floor"),
     ("commitment", "costs", "piecewise", "contingencies", "secure", "economic"),
-    ("storage", "commitment", "planned", "link", "split", "negative load"),
+    ("storage", "commitment", "planned", "link", "split", "negative load", "floor"),
     ("critical", "planned", "contingencies", "link", "ratings"),
 ]
 

@@ -34,7 +34,7 @@ BY_FORMULA = [
 EVERY_METHOD = {"allocation.methods": BY_FORMULA, "lric.triggers": ["thermal"]}
 
 
-def storage_study(folder):
+def storage_study(folder, **more):
     """The worked example's first half day, with G5 as a store and each hour as two periods."""
     shutil.copytree(WORKED, folder, ignore=shutil.ignore_patterns("expected"))
     for name in ("load", "availability"):
@@ -42,12 +42,13 @@ def storage_study(folder):
     times = pd.read_csv(folder / "load.csv").iloc[:, :1]
     times.assign(G5=[-25, 30, -10, 15] * 3).to_csv(folder / "output.csv", index=False)
     settings = {"periods.output": "output.csv", "periods.minutes": 30, "store.block_periods": 7}
-    return Study(folder, EVERY_METHOD | settings | {"allocation.generation_share": 0.3})
+    return Study(folder, EVERY_METHOD | settings | {"allocation.generation_share": 0.3} | more)
 
 
 STUDIES = {
     "plain": lambda _: Study(WORKED, EVERY_METHOD),
     "storage": storage_study,
+    "floor": lambda folder: storage_study(folder, **{"allocation.reserve_floor_hours": 1e5}),
     "sampled": lambda _: Study(
         WORKED, {"uncertainty.max_states": 8, "periods.minutes": 15, "lric.triggers": []}
     ),
@@ -76,7 +77,7 @@ def explained(results_of):
     return cache(lambda study, name: results_of(study).explain(name))
 
 
-@pytest.mark.parametrize("study", ["plain", "storage", "critical", "linear"])
+@pytest.mark.parametrize("study", ["plain", "storage", "floor", "critical", "linear"])
 def test_every_charge_is_accounted_for(results_of, explained, study):
     results = results_of(study)
     users = [explained(study, user) for user in results.users["user"]]

@@ -27,6 +27,7 @@ class AllocationInputs:
     sums: Mapping[Need, Floats]  # and those by branch alone
     usage_share: float
     counterflow: Counterflow
+    reserve_floor: Floats | float = 0.0  # (branch,) MWh
 
     def loading(self) -> Floats:
         """Return ``min(1, m_l / C_l)``."""

@@ -9,7 +9,7 @@ def _reserve_method(name: str, calls: str, **components: Claim) -> Method:
     def allocate(inputs: AllocationInputs, ledger: Ledger) -> None:
         claims = {component: inputs.claims[claim] for component, claim in components.items()}
         ledger.by_usage(inputs.usage_share)
-        ledger.by_claims(1 - inputs.usage_share, claims)
+        ledger.by_claims(1 - inputs.usage_share, claims, inputs.reserve_floor)
 
     description = (
         "{usage_share} of a branch's cost follows the MW traced on it. The rest follows the calls "

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.sparse import csr_array, vstack
 
 from ....kernels.arrays import ZERO_MW, Floats
+from ....kernels.flows.reserve import reserve_floor
 from ....kernels.grid import Grid
 from ....kernels.pricing.claims import Claims, SparseClaims
 from ....kernels.pricing.ledger import COMPONENTS, Ledger, ratio
@@ -93,7 +94,8 @@ class Allocation(Stage[slice, Charges]):
             self._write_arrays(block, inputs, ledgers, causes)
 
         cost = self.costs.total.annual_cost[block, None]
-        per_claim = ratio(cost, causes[0].totals + causes[1].totals)
+        claimed = causes[0].totals + causes[1].totals
+        per_claim = ratio(cost, np.maximum(claimed, np.reshape(inputs.reserve_floor, (-1, 1))))
         members, owners = self.zones.groups, self.zones.ownership(block).T
         paid = [csr_array(ledger.by_group(members).T) @ owners for ledger in ledgers]
         shape = (len(methods), len(COMPONENTS), len(self.grid.user_bus))
@@ -118,10 +120,10 @@ class Allocation(Stage[slice, Charges]):
         claims: Mapping[Need, Claims],
         sums: Mapping[Need, Floats],
     ) -> AllocationInputs:
-        peak = self.year.peak_mw[block]
+        peak = self.year.peak_mw[block] * (self.year.peak_mw[block] >= ZERO_MW)
         return AllocationInputs(
             pricing_capacity=self.costs.total.pricing_capacity[block],
-            peak_mw=peak * (peak >= ZERO_MW),
+            peak_mw=peak,
             circuits=self.circuits[block],
             is_link=self.grid.is_link[block],
             hours=float(self.year.dispatch.system.periods.weight.sum()),
@@ -130,6 +132,9 @@ class Allocation(Stage[slice, Charges]):
             sums=sums,
             usage_share=self.settings.usage_share,
             counterflow=self.settings.counterflow,
+            reserve_floor=reserve_floor(
+                peak, self.grid.rating[block], self.settings.reserve_floor_hours
+            ),
         )
 
     def _ledger(self, method: str, block: slice, inputs: AllocationInputs) -> Ledger:

@@ -60,8 +60,17 @@ def reserve(year, is_weighted=True, has_uncertainty=True):
     outage = outage_contribution(year, is_weighted)
     uncertainty = uncertainty_contribution(year) if has_uncertainty else 0 * outage
     total = (outage + uncertainty).sum(axis=2, keepdims=True)
-    scale = divided(1 - year.settings.allocation.usage_share, total)
+    scale = divided((1 - year.settings.allocation.usage_share) * claimed_part(year, total), total)
     return {"outage": scale * outage, "uncertainty": scale * uncertainty}
+
+
+def claimed_part(year, total):
+    """Return how much of the reliability part goes by (side, branch, 1) sums of claims."""
+    part, hours = np.zeros(total.shape), year.settings.allocation.reserve_floor_hours
+    for branch, rating in enumerate(year.model.grid.rating):
+        floor = hours * (0.05 * year.peak_flow[branch]) ** 2 / (rating if rating < np.inf else 1)
+        part[:, branch] = np.minimum(1, total[:, branch] / floor) if floor else total[:, branch] > 0
+    return part
 
 
 def peak_use(year):
