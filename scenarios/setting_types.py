@@ -60,6 +60,12 @@ def _switch_or_auto(value: Any) -> Any:
     raise ValueError('it must be true, false or "auto"')
 
 
+def _as_cell(value: Any) -> Any:
+    if isinstance(value, bool | int | float | str | date):
+        return _as_text(value) if isinstance(value, str | date) else value
+    raise ValueError("it must be one number, text or switch")
+
+
 def _as_time(value: Any) -> Any:
     if isinstance(value, date):
         value = value.isoformat()
@@ -95,5 +101,7 @@ Sample = Annotated[int | Literal["all"], BeforeValidator(_count_or_all)]
 StateCount = Annotated[int | Literal["auto"], BeforeValidator(_states_or_auto)]
 SwitchOrAuto = Annotated[bool | Literal["auto"], BeforeValidator(_switch_or_auto)]
 Edition = Annotated[int, Field(ge=1, le=2), Numeric]
+Year = Annotated[int, Field(ge=-(10**6), le=10**6), Numeric]
+Cell = Annotated[Any, BeforeValidator(_as_cell)]
 Time = Annotated[datetime, BeforeValidator(_as_time)]
 TimeZone = Annotated[Text, AfterValidator(_known_zone)]

@@ -8,6 +8,7 @@ from pydantic import BaseModel, ConfigDict, Field, model_validator
 from ..kernels.pricing.methods import METHODS
 from .setting_types import (
     Amount,
+    Cell,
     Count,
     Distinct,
     Edition,
@@ -25,6 +26,7 @@ from .setting_types import (
     TimeZone,
     Whole,
     Word,
+    Year,
 )
 
 if TYPE_CHECKING:
@@ -59,7 +61,28 @@ class NetworkSettings(Section):
     balancing: Annotated[Literal["distributed", "reference"], Word] = "distributed"
     out_of_service: Ids = ()
     rating: dict[Text, Amount] = {}
+    annual_cost: dict[Text, Amount] = {}
     split_circuits: bool = False
+
+
+class AddSettings(Section):
+    """Elements that the network's file lacks: by id, then by key. `additions/` checks the keys."""
+
+    bus: dict[Text, dict[Text, Cell]] = {}
+    branch: dict[Text, dict[Text, Cell]] = {}
+    generator: dict[Text, dict[Text, Cell]] = {}
+    load: dict[Text, dict[Text, Cell]] = {}
+
+
+class ForecastSettings(Section):
+    base_year: Year = 0
+    year: Year | None = None
+    load_growth: Growth | None = None
+    retire: dict[Text, Year] = {}  # by id, the first year without it
+
+    @property
+    def studied_year(self) -> int:
+        return self.base_year if self.year is None else self.year
 
 
 class PeriodSettings(Section):
@@ -218,6 +241,8 @@ class Settings(Section):
     currency: Text = "USD"
     edition: Edition = 1
     network: NetworkSettings = NetworkSettings()
+    add: AddSettings = AddSettings()
+    forecast: ForecastSettings = ForecastSettings()
     periods: PeriodSettings = PeriodSettings()
     dispatch: DispatchSettings = DispatchSettings()
     schedule: ScheduleSettings = ScheduleSettings()
@@ -247,6 +272,13 @@ class Settings(Section):
                 section = section.model_dump(exclude_unset=True)
             completed[name] = {setting: default, **section}
         return completed
+
+    @property
+    def load_scale(self) -> float:
+        """The factor on the network's own loads: `scale.load`, and growth to the studied year."""
+        forecast = self.forecast
+        growth = self.lric.growth if forecast.load_growth is None else forecast.load_growth
+        return self.scale.load * (1 + growth) ** (forecast.studied_year - forecast.base_year)
 
     def changed(self, section: str, **values: Any) -> "Settings":
         """Return a copy with other values in one section. They are not validated."""

@@ -30,6 +30,7 @@ KEYS = tuple(key for key, _ in _fields(Settings))
 BY_NAME = tuple(key for key, kind in _fields(Settings) if get_origin(kind) is dict)
 """Settings that take one more part, an id or a technology, as in scale.capacity.wind."""
 _BACKGROUNDS = "icrp.backgrounds"  # takes two more parts: a name, then a technology
+_ADDITIONS = tuple(key for key in BY_NAME if key.startswith("add."))  # an id, then a key
 FILE_KEYS = (
     *("network.file", "network.buses", "network.branches", "network.generators"),
     *("periods.load", "periods.availability", "periods.output", "periods.rating", "periods.cost"),
@@ -113,12 +114,14 @@ def _plain(value: Any) -> Any:
     return str(value) if isinstance(value, Path) else value
 
 
-def _path_of(key: str) -> tuple[str, ...] | None:
+def _path_of(key: str, is_table: bool = False) -> tuple[str, ...] | None:
     if key in KEYS and key not in BY_NAME:
         return tuple(key.split("."))
     for group in BY_NAME:
         if key.startswith(f"{group}."):
             rest = key[len(group) + 1 :]
+            if group in _ADDITIONS and not is_table:
+                return (*group.split("."), *rest.rsplit(".", 1))  # an id may have dots
             return (*group.split("."), *(rest.split(".", 1) if group == _BACKGROUNDS else [rest]))
     return None
 
@@ -133,6 +136,10 @@ def value_of(settings: Settings, key: str) -> Any:
 def _unknown(key: str) -> tuple[str, str]:
     if key == _BACKGROUNDS:
         return "This needs two more parts", f"Write {key}.<name>.<technology> = <fraction>."
+    if key in _ADDITIONS:
+        return "This needs two more parts", f"Write {key}.<id>.<key> = <value>."
+    if key.startswith("add.") and (kind := nearest(".".join(key.split(".")[:2]), _ADDITIONS)):
+        return "There is no such kind of addition", f"Did you mean '{kind}'?"
     if key in BY_NAME:
         return "This needs one more part", f"Write {key}.<name> = <number>."
     if key in (*_SECTIONS, "sweep"):
@@ -157,11 +164,13 @@ def validated(flat: Mapping[str, Any], origin: Mapping[str, str], findings: Find
     """Return the settings. A bad one is reported, under its `origin`, and left at its default."""
     paths = {}
     for key in flat:
-        path = _path_of(key)
+        path = _path_of(key, is_table=flat[key] == {})
         if path is None:
             wrong = _unknown(key)
         elif ".".join(path[:-1]) == _BACKGROUNDS and flat[key] != {}:
             wrong = "This needs one more part", f"Write {key}.<technology> = <fraction>."
+        elif ".".join(path[:-1]) in _ADDITIONS and flat[key] != {}:
+            wrong = "This needs one more part", f"Write {'.'.join(path[:-1])}.<id>.<key> = <value>."
         else:
             paths[path] = key
             continue
@@ -172,8 +181,8 @@ def validated(flat: Mapping[str, Any], origin: Mapping[str, str], findings: Find
             table = nested
             for part in path[:-1]:
                 table = table.setdefault(part, {})
-            # A background that names no technology is an empty table, which others may fill.
-            is_table = ".".join(path[:-1]) == _BACKGROUNDS
+            # A background or an addition may be an empty table, which other keys may fill.
+            is_table = ".".join(path[:-1]) in (_BACKGROUNDS, *_ADDITIONS)
             table.setdefault(path[-1], {} if is_table else flat[key])
         try:
             return Settings.model_validate(nested)

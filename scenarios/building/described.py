@@ -1,7 +1,7 @@
-"""The network as the study describes it: its file, with the side tables laid over it."""
+"""The network as the study describes it: its file and its additions, under the side tables."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -16,6 +16,7 @@ from ..network import Network, Series
 from ..phrases import shortened
 from ..problems import Findings, collecting
 from ..tables import Table
+from .additions.elements import Additions, Entries, completed, with_placeholders
 from .grid.circuits import split_circuits
 
 
@@ -24,6 +25,7 @@ class Described:
     network: Network
     parent: Texts  # (branch,) its id before circuits were split
     is_file_store: Flags  # (unit,) a store that the file holds, and the study did not ask for
+    additions: Additions = field(default_factory=Additions)
 
     @cached_property
     def branch_names(self) -> BranchNames:
@@ -53,9 +55,12 @@ class Described:
 
 
 def describe(
-    file: Network, tables: Mapping[str, Table], is_split: bool, findings: Findings
+    file: Network, tables: Mapping[str, Table], added: Entries, is_split: bool, findings: Findings
 ) -> Described:
     """`tables` holds those of "buses", "branches" and "generators" that the study has."""
+    n_own_units, additions = len(file.generators.id), Additions()
+    if has_additions := any(added.values()):
+        file = with_placeholders(file, added)
     network, table = file, tables.get("branches")
     is_circuit = np.zeros(len(table) if table else 0, bool)
     if "buses" in tables:
@@ -78,12 +83,15 @@ def describe(
             network = replace(network, generators=units)
     network = replace(network, series=_overruled_series(file, network))
     is_file_store = network.generators.storage_mwh == file.generators.storage_mwh
+    is_file_store[n_own_units:] = False
+    if has_additions:
+        network, additions = completed(file, network, added, findings)
     if not is_split:
-        return Described(network, network.branches.id, is_file_store)
+        return Described(network, network.branches.id, is_file_store, additions)
     branches, parent = split_circuits(network.branches, findings)
     if table is not None and is_circuit.any():
         branches = with_branch_table(branches, table, findings, np.flatnonzero(is_circuit))
-    return Described(replace(network, branches=branches), parent, is_file_store)
+    return Described(replace(network, branches=branches), parent, is_file_store, additions)
 
 
 def _overruled_series(file: Network, network: Network) -> dict[str, Series]:

@@ -16,6 +16,8 @@ from ..schedule_steps import with_schedule_steps
 from ..series import reading
 from ..series.track import Track
 from ..settings import Settings
+from .additions.entries import check_years, read_entries
+from .additions.series import profiles_with_additions, states_with_additions
 from .checks import choices
 from .checks.features import check_features
 from .checks.given_flows import with_given_flows
@@ -37,7 +39,10 @@ from .system import Inputs, System, build_system
 Built = TypeVar("Built")
 
 _SIDE_TABLES = ("buses", "branches", "generators")
-_NETWORK = ("network.file", "network.split_circuits", *(f"network.{kind}" for kind in _SIDE_TABLES))
+_NETWORK = (
+    *("network.file", "network.split_circuits", *(f"network.{kind}" for kind in _SIDE_TABLES)),
+    *("add", "forecast.studied_year"),
+)
 _READING = (
     *("periods.date_order", "periods.time_zone", "periods.load_column", "periods.stamps"),
     *("periods.minutes", "periods.has_multiplier"),
@@ -47,12 +52,19 @@ _SYSTEM = (
     *_PROFILES,
     *("network", "uncertainty.states", "outages.planned", "schedule.commitment"),
     "dispatch.value_of_lost_load",
-    *("scale.load", "scale.rating", "scale.capacity", "scale.cost", "scale.forecast_error"),
+    *(
+        "load_scale",
+        "forecast.retire",
+        "scale.rating",
+        "scale.capacity",
+        "scale.cost",
+        "scale.forecast_error",
+    ),
 )
 _ASSETS = (
     *_NETWORK,
     *("network.out_of_service", "finance", "defaults", "scale.outage_rate", "currency"),
-    "icrp.backgrounds",
+    *("icrp.backgrounds", "network.rating", "network.annual_cost", "forecast.retire"),
 )
 
 
@@ -70,6 +82,7 @@ class Steps:
     def model(self, asked: Container[str]) -> tuple[Model, tuple[Path, ...]] | None:
         """Return the model and the network's files, having gone as far as the inputs allow."""
         findings = self.findings
+        self.settings = check_years(self.settings, findings)
         described = self._once("network", _NETWORK, self._network)
         network = described.network if described else None
         self.settings = self._compatible(network, asked)
@@ -82,7 +95,7 @@ class Steps:
         if system is None:
             return None
         assets = self._once(
-            "assets", _ASSETS, partial(build_assets, network.branches, system.branch, settings)
+            "assets", _ASSETS, partial(build_assets, inputs.described, system.branch, settings)
         )
         if assets is None:
             return None
@@ -144,7 +157,8 @@ class Steps:
                     tables[kind] = table
         if network is None:
             return None
-        described = describe(network, tables, files.split_circuits, findings)
+        added = read_entries(self.settings, findings)
+        described = describe(network, tables, added, files.split_circuits, findings)
         units = with_technologies(described.network.generators, findings)
         return replace(described, network=replace(described.network, generators=units))
 
@@ -166,7 +180,7 @@ class Steps:
         states = planned = None
         if settings.uncertainty.states:
             keys = (*_NETWORK, "uncertainty.states")
-            states = self._once("states", keys, partial(self._states, network))
+            states = self._once("states", keys, partial(self._states, described))
         if described is None:
             return None
         readable = {kind: track for kind, track in tracks.items() if track is not None}
@@ -209,10 +223,12 @@ class Steps:
         pick = periods.load_column if kind == "load" else None
         return reading.from_table(table, periods, findings, pick, kind)
 
-    def _states(self, network: Network | None, findings: Findings) -> JointStates | None:
+    def _states(self, described: Described | None, findings: Findings) -> JointStates | None:
         table = self.sources.table(self.settings.uncertainty.states or "", "states", findings)
-        states = None if network is None else read_states(table, network.generators, findings)
-        return None if findings.problems else states
+        if described is None:
+            return None
+        states = read_states(table, described.network.generators, findings)
+        return None if findings.problems else states_with_additions(states, described)
 
     def _profiles(
         self, described: Described, tracks: dict[str, Track | None], findings: Findings
@@ -221,7 +237,7 @@ class Steps:
         readable = {kind: track for kind, track in tracks.items() if track is not None}
         if len(readable) < len(tracks):
             periods = periods.model_copy(update={"start": None, "count": None})
-        return build_profiles(described, readable, periods, findings)
+        return profiles_with_additions(described, readable, periods, findings)
 
     def _planned(
         self, described: Described, profiles: Profiles, findings: Findings

@@ -57,6 +57,9 @@ def build_system(inputs: Inputs, settings: Settings, findings: Findings) -> Syst
     described, profiles, scale = inputs.described, inputs.profiles, settings.scale
     network, generators = described.network, described.network.generators
     copies = by_technology(generators.technology, scale.capacity, "scale.capacity", findings)
+    copies[np.isin(generators.id, described.additions.units)] = 1.0
+    load_scale = np.full(len(profiles.loads.id), settings.load_scale)
+    load_scale[np.isin(profiles.loads.id, [load.id for load in described.additions.loads])] = 1.0
     price = by_technology(generators.technology, scale.cost, "scale.cost", findings)
     live = in_service(described, profiles, settings, findings)
     copies, price = copies[live.unit], price[live.unit]
@@ -71,7 +74,8 @@ def build_system(inputs: Inputs, settings: Settings, findings: Findings) -> Syst
     storage, commitment = Storage(), Commitment()
     if settings.dispatch.mode == "optimal":
         storage = build_storage(generators, live.unit, units, copies, findings)
-    periods = build_periods(profiles, live, UnitScales(copies, price), storage.unit, scale.load)
+    scales = UnitScales(copies, price)
+    periods = build_periods(profiles, live, scales, storage.unit, load_scale[live.load])
     periods = with_branch_series(periods, network, profiles, live, grid, settings, findings)
     periods = with_absences(periods, inputs.planned, live, grid, units, labels, findings)
     slack = further_slack_buses(grid, network.buses.is_reference[live.bus])
@@ -100,7 +104,7 @@ def build_system(inputs: Inputs, settings: Settings, findings: Findings) -> Syst
         units=units,
         storage=storage,
         commitment=commitment,
-        ac=build_ac_data(network, profiles, live, copies, scale.load),
+        ac=build_ac_data(network, profiles, live, copies, settings.load_scale),
         periods=periods,
         errors=errors,
         labels=labels,

@@ -189,9 +189,14 @@ def numbers_within(table: Table, column: str, allowed: Range, findings: Findings
     return np.where(bad, np.nan, values)
 
 
+def answer_of(text: str) -> float:
+    """Return 1 for a yes, 0 for a no, and NaN for anything else."""
+    return _ANSWERS.get(text.lower(), np.nan)
+
+
 def _answers(table: Table, column: str, findings: Findings) -> Floats:
     texts = table.strings(column)
     bad = np.flatnonzero([text.lower() not in _ANSWERS for text in texts])
     causes = [f"'{shortened(texts[at])}' is neither yes nor no" for at in bad[:_SHOWN]]
     table.report(bad, column, causes, YES_OR_NO.remedy, findings)
-    return np.array([_ANSWERS.get(text.lower(), np.nan) for text in texts], np.float64)
+    return np.array([answer_of(text) for text in texts], np.float64)

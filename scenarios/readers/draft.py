@@ -241,6 +241,13 @@ class Draft:
             branches["in_service"][idle] = False
 
 
+def default_row(kind: str) -> dict[str, Any]:
+    """Return, by column, a row of "buses", "branches" or "generators" that gives nothing."""
+    given = _DEFAULTS[kind]
+    row = {c.name: _column(c.name, given.get(c.name), 1)[0] for c in fields(_KINDS[kind])}
+    return row | dict.fromkeys(row.keys() & _BUS_COLUMNS, 0)
+
+
 def _column(name: str, values: Any, count: int) -> Any:
     if name == "cost":
         costs = np.full(count, None, dtype=object)

@@ -36,11 +36,14 @@ def with_given_flows(
         cause = "Given flows take the place of the power flow, so the AC model has nothing to do"
         refuse("dispatch.model", cause, "Leave it out.")
     scale = settings.scale
-    for key, factor in (
-        ("scale.load", scale.load),
-        *((f"scale.capacity.{name}", factor) for name, factor in scale.capacity.items()),
+    for key, is_changed in (
+        ("scale.load", scale.load != 1),
+        *((f"scale.capacity.{name}", factor != 1) for name, factor in scale.capacity.items()),
+        ("forecast.year", settings.load_scale != scale.load),
+        ("add.generator", settings.add.generator),
+        ("add.load", settings.add.load),
     ):
-        if factor != 1:
+        if is_changed:
             refuse(key, "The given flows would not follow", "Leave it out, or give other flows.")
     return settings.changed("dispatch", mode="given")
 

@@ -11,6 +11,7 @@ _HIGHEST_RATES = {
     "finance.discount_rate": 0.3,
     "lric.growth": 0.2,
     "lric.generation_growth": 0.2,
+    "forecast.load_growth": 0.2,
     "critical.alpha": 1.0,
     "schedule.gap": 0.1,
     "schedule.reserve": 0.5,

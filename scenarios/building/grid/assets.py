@@ -1,16 +1,19 @@
 """Each branch's annual cost and outage rate: given, derived or assumed."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from ....kernels.arrays import Floats, Ints
+from ...impact import Impact
 from ...model import Assets
 from ...network import Branches
-from ...phrases import some
+from ...phrases import shortened, some
 from ...problems import Findings, Problem
 from ...series.timeline import HOURS_A_YEAR
 from ...settings import FinanceSettings, Settings
+from ..described import Described
 
 _HIGH_OUTAGE_RATE = 0.1
 
@@ -22,7 +25,10 @@ def annuity(finance: FinanceSettings) -> float:
     return rate / repaid if repaid > 0 else 1 / life
 
 
-def build_assets(branches: Branches, kept: Ints, settings: Settings, findings: Findings) -> Assets:
+def build_assets(
+    described: Described, kept: Ints, settings: Settings, findings: Findings
+) -> Assets:
+    branches = _costed_branches(described, kept, settings, findings)
     ids, defaults = branches.id[kept], settings.defaults
     given, length = branches.annual_cost[kept], branches.length_km[kept]
     cost = np.where(np.isnan(given), branches.capital_cost[kept] * annuity(settings.finance), given)
@@ -50,6 +56,31 @@ def build_assets(branches: Branches, kept: Ints, settings: Settings, findings: F
         circuits=np.nan_to_num(branches.circuits[kept], nan=1.0),
         transport_km=length * np.nan_to_num(branches.expansion_factor[kept], nan=1.0),
     )
+
+
+def _costed_branches(
+    described: Described, kept: Ints, settings: Settings, findings: Findings
+) -> Branches:
+    """Return the branches with the costs of `network.annual_cost`."""
+    branches, names, known = described.network.branches, described.branch_names, {}
+    for name, money in settings.network.annual_cost.items():
+        if fault := names.fault(name):
+            key = f"network.annual_cost.{shortened(name)}"
+            findings.problems.append(Problem("", *fault, key=key))
+        else:
+            known[name] = money
+    cost = names.shared_out(known)
+    rating = names.shared_out({n: mw for n, mw in settings.network.rating.items() if names.find(n)})
+    is_uprated = np.where(rating == 0, np.inf, rating) > branches.rating_mw
+    has_cost = ~np.isnan(branches.annual_cost) | ~np.isnan(branches.capital_cost)
+    if len(free := branches.id[kept][(is_uprated & has_cost & np.isnan(cost))[kept]]):
+        findings.warnings.append(
+            Impact.SOME_CHARGES.of(
+                f"network.rating uprates {some(free, 'branch')}, but the annual cost has not "
+                "changed, so the uprating is free. Give the new cost in network.annual_cost."
+            )
+        )
+    return replace(branches, annual_cost=np.where(np.isnan(cost), branches.annual_cost, cost))
 
 
 def _outage_rates(branches: Branches, kept: Ints, settings: Settings, findings: Findings) -> Floats:

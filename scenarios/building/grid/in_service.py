@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ....kernels.arrays import Flags, Floats, Ints
-from ...phrases import some
+from ...matching.names import Names
+from ...phrases import a_few, shortened, some
 from ...problems import Findings, InputError, Problem
 from ...settings import Settings
 from ..described import Described
@@ -42,6 +43,7 @@ def in_service(
         elif not flags[found].any():
             findings.warnings.append(f"{name} is out of service already.")
         flags[found] = False
+    is_retired = _retire(described, profiles, is_live, settings, findings)
     is_live["unit"] &= ~_stores_left_out(described, profiles, is_live["unit"], settings, findings)
     for kind, flags in is_live.items():
         if not flags.any():
@@ -52,11 +54,36 @@ def in_service(
     bus, first = np.unique(loads.bus, return_index=True)
     shunt[first] = buses.shunt_mw[bus]
     has_mw = (profiles.load.shape > 0) | (profiles.load.scale != 0) | (shunt != 0)
+    has_mw &= ~is_retired
     load = np.flatnonzero(has_mw & buses.in_service[loads.bus])
     if len(lost := loads.id[has_mw & ~buses.in_service[loads.bus]]):
         findings.assumptions.append(f"Isolated buses are left out, with {some(lost, 'load')}.")
     branch, unit = (np.flatnonzero(flags) for flags in is_live.values())
     return InService(np.flatnonzero(buses.in_service), branch, unit, load, shunt[load])
+
+
+def _retire(
+    described: Described,
+    profiles: Profiles,
+    is_live: dict[str, Flags],
+    settings: Settings,
+    findings: Findings,
+) -> Flags:
+    """Take what has retired out of `is_live`, and return the flags of the retired loads."""
+    now, retired = settings.forecast.studied_year, []
+    is_retired = np.zeros(len(profiles.loads.id), bool)
+    for name, year in settings.forecast.retire.items():
+        is_unit, found, fault = described.branch_or_unit(name)
+        if fault and (loads := Names(profiles.loads.id).find(name)):
+            is_retired[loads] |= year <= now
+        elif fault:
+            findings.problems.append(Problem("", *fault, key=f"forecast.retire.{shortened(name)}"))
+        else:
+            is_live["unit" if is_unit else "branch"][found] &= year > now
+        retired += [name] if year <= now else []
+    if retired:
+        findings.assumptions.append(f"By year {now} the network has lost {a_few(retired, 20)}.")
+    return is_retired
 
 
 def _stores_left_out(

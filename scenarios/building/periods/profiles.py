@@ -1,12 +1,13 @@
 """Series as the shapes of `Profile`s, for every user of the network before any what-if."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ....kernels.arrays import ZERO_MW, Flags, Floats, Ints
-from ...matching.load_columns import CONSTANT, match_loads
+from ...matching.load_columns import CONSTANT, LoadColumns, match_loads
+from ...matching.names import Names, first_match, without_mw
 from ...matching.unit_columns import match_units
 from ...model import Profile
 from ...network import Generators, Loads, Network
@@ -17,6 +18,7 @@ from ...series.track import Track
 from ...settings import PeriodSettings
 from ..described import Described
 from .branch_series import BranchSeries, branch_series, match_branch_series, with_links_apart
+from .tracks import some_columns
 from .unit_series import UnitSeries, match_unit_series, unit_series
 
 _NOISE = 0.02  # of capacity: meters show a little below zero, or above the nameplate
@@ -34,6 +36,7 @@ class Profiles:
     is_fixed: Flags
     units: UnitSeries
     branches: BranchSeries
+    added_load_columns: Mapping[str, Floats]  # MW, by the id of an added load
 
 
 def live_units(network: Network) -> Flags:
@@ -46,7 +49,7 @@ def build_profiles(
     network = described.network
     units, is_live = network.generators, live_units(network)
     tracks = with_links_apart(described, tracks, findings)
-    loads = match_loads(network, tracks.get("load"), settings, findings)
+    loads, added = _match_own_loads(described, tracks.get("load"), settings, findings)
     available = match_units(units, is_live, tracks.get("availability"), False, findings)
     output = match_units(units, is_live, tracks.get("output"), True, findings)
     unit_columns = match_unit_series(units, is_live, tracks, findings)
@@ -85,7 +88,30 @@ def build_profiles(
         is_fixed=is_fixed | units.is_held,
         units=unit_series(unit_columns, values),
         branches=branch_series(branch_columns, values),
+        added_load_columns={
+            name: values["load"][:, at] * settings.load_multiplier for name, at in added.items()
+        },
     )
+
+
+def _match_own_loads(
+    described: Described, track: Track | None, settings: PeriodSettings, findings: Findings
+) -> tuple[LoadColumns, dict[str, int]]:
+    """Match the network's own loads. Return, apart, the column of each added load that has one."""
+    network, ids = described.network, [entry.id for entry in described.additions.loads]
+    added: dict[str, int] = {}
+    if track is not None and ids and settings.load_column is None:
+        kinds = {"own": Names([*network.loads.id, *network.buses.id]), "added": Names(ids)}
+        for at, header in enumerate(track.columns):
+            kind, found = first_match(header if header in ids else without_mw(header), kinds)
+            added |= {ids[found[0]]: at} if kind == "added" else {}
+    if track is None or not added:
+        return match_loads(network, track, settings, findings), added
+    is_own = ~np.isin(np.arange(len(track.columns)), list(added.values()))
+    own = some_columns(track, is_own, True) if is_own.any() else None
+    loads = match_loads(network, own, settings, findings)
+    position = np.append(np.flatnonzero(is_own), CONSTANT)
+    return replace(loads, column=position[loads.column]), added
 
 
 def _extremes(profile: Profile) -> tuple[Floats, Floats]:

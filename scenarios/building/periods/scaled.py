@@ -26,7 +26,7 @@ class UnitScales:
 
 
 def build_periods(
-    profiles: Profiles, live: InService, scales: UnitScales, stores: Ints, load_scale: float
+    profiles: Profiles, live: InService, scales: UnitScales, stores: Ints, load_scale: Floats
 ) -> Periods:
     """Return the series of the loads and units. `stores` are those that are scheduled."""
 
