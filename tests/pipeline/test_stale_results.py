@@ -33,6 +33,7 @@ BASES = {
     "storage": {"network.generators": "generators-storage.csv"},
     "commitment": {"network.generators": "generators-commitment.csv", "schedule.commitment": True},
     "given": {"dispatch.mode": "given"},
+    "years": {"forecast.year": 2, "allocation.methods": ["tracing"], "lric.triggers": ["thermal"]},
     "flows": {"dispatch.mode": "given", "periods.flows": "flows.csv"},
 }
 CHANGES = {
@@ -119,6 +120,9 @@ CHANGES = {
         "store.xlsx": True,
     },
     "increments": {"lric.increment_mw": 20.0, "lric.buses": ["5"]},
+    "years": {"forecast.year": 3, "forecast.base_year": 1, "forecast.load_growth": 0.05}
+    | {"forecast.retire.G2": 2, "network.annual_cost.L4": 5e6, "add.bus.X1.zone": "West"}
+    | {"add.branch.N1.like": "L4", "add.generator.W3.like": "G6", "add.load.C1.like": "D5"},
     "alpha": {"critical.alpha": 0.5},
     "ac": {"dispatch.model": "dc", "tracing.losses": "gross-net", "network.balancing": "reference"},
     "listed": {"outages.singles": False},
