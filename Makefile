@@ -10,7 +10,7 @@ demo: .venv/core
 	$(BIN)/gridtoll demo
 
 test: .venv/test
-	$(BIN)/python -c "from gridtoll.pipeline.execution.kernel_cache import load_kernels; load_kernels()"
+	$(BIN)/gridtoll demo --quiet --set periods.count=48 --out .venv/first-run >/dev/null  # compiles
 	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
 
 check: site

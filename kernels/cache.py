@@ -19,8 +19,8 @@ from numba.core.serialize import dumps
 
 _PATIENCE_SECONDS = 300.0  # after which the lock's holder is taken to be suspended
 
-around_compiling: Callable[[], AbstractContextManager[object]] = nullcontext
-"""The context in which a kernel is compiled or waited for. A caller may replace it."""
+around_compiling: Callable[[str], AbstractContextManager[object]] = nullcontext
+"""The context in which the named kernel is compiled or waited for. A caller may replace it."""
 
 _cached: list[tuple[Any, "_CheckedFiles"]] = []
 
@@ -43,7 +43,7 @@ def keep_on_disk(kernel: Any) -> None:
         with global_compiler_lock, ExitStack() as stack:
             is_stored = files is not None and files.holds(signature)
             if not (is_stored or signature in kernel.signatures or kernel.is_compiling):
-                stack.enter_context(around_compiling())
+                stack.enter_context(around_compiling(kernel.__name__))
                 if files is not None:
                     stack.enter_context(turn(files.lock, _PATIENCE_SECONDS))
             return load_or_compile(signature)

@@ -1,61 +1,21 @@
-"""Fill the kernel cache once, before several workers would each compile the same code."""
+"""Compile the economic LRIC's simplex method without a study, while the dispatch compiles."""
 
 import numpy as np
 
 from .dispatch.conditions import Conditions
 from .dispatch.dispatcher import Dispatcher
-from .flows.distribution import convolve, pool
-from .flows.outage_sums import OutageSums
-from .flows.outages import OutageScan
-from .flows.states import look_up_moves
-from .flows.tracing import Tracer, add_shares, add_traced_mw, traced_fraction
-from .flows.uncertainty import add_uncertainty
 from .grid import Grid, Units
-from .lric.warm_up import warm_lric
 from .network.factors import Factors
-from .network.outage_set import OutageSet
-from .network.solves import branch_flows
 from .redispatch.dual_simplex import DualSimplex
 
 _ONE, _TWO = np.ones(1), np.ones(2)
 _FIRST, _BOTH_FIRST = np.zeros(1, np.int64), np.zeros(2, np.int64)
-_INJECTION = np.array([[1.0, -1.0]])
-
-
-def is_cache_cold() -> bool:
-    """Say whether the smallest kernel has to be compiled."""
-    _two_buses().factors.flows(_INJECTION, 0 * _TWO)
-    return bool(branch_flows.stats.cache_misses)  # type: ignore[attr-defined]
 
 
 def warm_pivots() -> None:
-    """About half of the work of `warm_up`, which another process can take."""
+    """Solve one period of a network of two buses."""
     dispatcher = _two_buses()
     DualSimplex(dispatcher).solve(_one_period(dispatcher), 0)
-
-
-def warm_up() -> None:
-    """Call every DC kernel, those of `warm_pivots` aside."""
-    dispatcher = _two_buses()
-    factors, grid = dispatcher.factors, dispatcher.factors.grid
-    factors.ptdf(_FIRST, _TWO / 2)
-    flow, lost = factors.flows(_INJECTION, 0 * _TWO), factors.outages
-    tracer = Tracer.for_injections(grid, _INJECTION)
-    traced = tracer.trace(flow, _INJECTION)
-    add_traced_mw(traced, _ONE, tracer.zeros())
-    add_shares(traced, traced_fraction(traced), tracer.zeros(1))
-    tracer.expand(tracer.zeros())
-    scan = OutageScan(factors, OutageSet.singles(lost), slice(0, 2), _TWO)
-    sums = OutageSums.zeros(2, 2, 1, len(tracer.columns))
-    scan.add_peaks(traced, _TWO[None], sums)
-    scan.add_reserve(traced, _ONE, _TWO[None], 1.05, sums)
-    moves, by_unit = np.empty((1, 2)), np.ones((2, 1))
-    look_up_moves(_BOTH_FIRST[None], _FIRST, np.arange(6), np.ones((1, 7)), moves)
-    add_uncertainty(_TWO, _TWO, _TWO, by_unit, moves, _TWO / 2, False, by_unit.copy())
-    pool(*convolve(1.0, by_unit, _ONE, 1.0), 1.0, 4)
-    dispatcher.start_from(dispatcher.solve(_one_period(dispatcher), 0))
-    factors.without(_FIRST).skipped(OutageSet.singles(lost))
-    warm_lric(factors)
 
 
 def _one_period(dispatcher: Dispatcher) -> Conditions:

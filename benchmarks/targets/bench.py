@@ -14,7 +14,6 @@ from typing import Any
 import psutil
 
 from gridtoll.pipeline import Results
-from gridtoll.pipeline.execution.kernel_cache import load_kernels
 
 from .. import systems
 
@@ -46,7 +45,8 @@ class Bench:
         self.folder, self._rts_gmlc, self.ghayeni = folder, rts_gmlc, ghayeni
         self._done: dict[str, Measured] = {}
         self._commands = 0
-        load_kernels()
+        for matrix in (True, False):  # so that no benchmark is timed with the compiling
+            self.command("demo", settings={"periods.count": 48, "store.charge_matrix": matrix})
 
     def system(self, name: str) -> Path:
         folder = self.folder / name

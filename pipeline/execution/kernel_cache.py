@@ -1,67 +1,83 @@
-"""Load the compiled kernels, or compile them if this is the first run."""
+"""Load the compiled kernels. Those that the cache lacks compile when a task first calls them."""
 
 import gc
+import logging
 import os
 import subprocess
 import sys
-from collections.abc import Iterator
+import tempfile
+from collections.abc import Callable, Collection, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
-from pathlib import Path
-
-import locket
+from importlib import import_module
+from importlib.resources import files
+from typing import Any
 
 from ...cluster import machine
 from ...cluster.progress import say
 
+_MESSAGE = (
+    "Compiling the numerical code for this machine, which can take a minute. "
+    "The first tasks wait for it. Later runs do not."
+)
+_TOPIC = "gridtoll-compiling"  # of the Dask events by which a worker tells its client
+_SLOWEST_KERNEL = "solve_periods"  # the dispatch, which every later stage waits for
+_PIPELINE = __name__.rsplit(".", 2)[0]
+
+_listeners: list[Callable[[str], None]] = []
+
 
 @cache
 def load_kernels() -> None:
-    """Compile what the cache lacks, unless another process is doing so: then wait for it."""
-    from ...kernels import warm_up
+    """Load what the cache holds, so that forked workers share it and no task is timed with it."""
+    from ...kernels import cache as kernel_files
 
-    with _turn(_lock_file()), _collector_paused():
-        with ExitStack() as second_core:
-            if (is_cold := warm_up.is_cache_cold()) and sys.stderr and sys.stderr.isatty():
-                say("Compiling for this machine, which takes about a minute. Later runs do not.")
-            if is_cold and machine.cores() > 1:
-                code = f"import gc, {warm_up.__name__} as w; gc.disable(); w.warm_pivots()"
-                environment = {**os.environ, "PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
-                with suppress(OSError):  # whatever it leaves undone is done below
-                    command, quiet = [sys.executable, "-P", "-c", code], subprocess.DEVNULL
-                    helper = subprocess.Popen(command, stdin=quiet, stderr=quiet, env=environment)
-                    second_core.callback(helper.wait)
-            warm_up.warm_up()
-        warm_up.warm_pivots()
-
-
-def _lock_file() -> Path:
-    """It lies in numba's cache, so whoever shares that shares it, and may write there."""
-    import numba
-
-    try:
-        return Path(numba.njit(cache=True)(_lock_file).stats.cache_path, "kernels")
-    except RuntimeError:  # no cache can be written, so each process compiles for itself
-        return Path(os.devnull, "kernels")
+    import_module("..stages.declaration", __package__)
+    kernel_files.around_compiling = _announced
+    kernel_files.load_cached()
 
 
 @contextmanager
-def _turn(name: Path) -> Iterator[None]:
-    """Be the one that compiles, or wait until that one is done. NFS locks only a writable file."""
-    path = f"{name}.lock"
-    with ExitStack() as turn:
-        with suppress(OSError):  # no locks on this system
-            try:
-                turn.enter_context(locket.lock_file(path, timeout=0))
-            except locket.LockError:
-                with locket.lock_file(path):
-                    pass
+def compiling_reported(
+    client: Any, stages: Collection[str], *, shown: bool, is_local: bool
+) -> Iterator[None]:
+    """Say once that kernels are compiling, in this process or on a Dask client's workers.
+
+    While the dispatch compiles on this machine, other cores compile what later `stages` need.
+    """
+    heard: set[str] = set()
+    with ExitStack() as stack:
+
+        def listen(kernel: str) -> None:
+            if not heard and (shown or (sys.stderr and sys.stderr.isatty())):
+                say(_MESSAGE)
+            elif not heard:
+                logging.getLogger("gridtoll").info(_MESSAGE)
+            if kernel == _SLOWEST_KERNEL and kernel not in heard and is_local:
+                _compile_ahead(stages, stack)
+            heard.add(kernel)
+
+        _listeners.append(listen)
+        stack.callback(_listeners.remove, listen)
+        if client is not None:
+            client.subscribe_topic(_TOPIC, lambda event: listen(event[1]))
+            stack.callback(_unsubscribe, client)
         yield
 
 
+def _unsubscribe(client: Any) -> None:
+    with suppress(Exception):  # the scheduler may be gone, which the run reports
+        client.unsubscribe_topic(_TOPIC)
+
+
 @contextmanager
-def _collector_paused() -> Iterator[None]:
-    """It would take a fifth of the time that compiling does."""
+def _announced(kernel: str) -> Iterator[None]:
+    """Tell the client, and pause the garbage collector, which would take a fifth of the time."""
+    for listen in _listeners:
+        listen(kernel)
+    if not _listeners and "distributed" in sys.modules:
+        with suppress(ValueError):  # this is no worker
+            sys.modules["distributed"].get_worker().log_event(_TOPIC, kernel)
     was_enabled = gc.isenabled()
     gc.disable()
     try:
@@ -69,3 +85,32 @@ def _collector_paused() -> Iterator[None]:
     finally:
         if was_enabled:
             gc.enable()
+
+
+def _compile_ahead(stages: Collection[str], stack: ExitStack) -> None:
+    """Start processes that fill the cache. A task compiles whatever they leave undone."""
+    if machine.cores() < 2:
+        return
+    with suppress(OSError):
+        # A given dispatch of the demo's network calls the later stages' kernels, and no solver.
+        demo = files(_PIPELINE) / "demo"
+        out = stack.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True))
+        settings = f"network.generators={demo / 'generators.csv'}", "dispatch.mode=given"
+        command = ["run", str(demo / "network.m"), "--out", out, "--workers", "0"]
+        command += [f"--set={setting}" for setting in (*settings, "lric.triggers=thermal")]
+        _start(stack, f"from {_PIPELINE}.cli import main; main()", *command)
+        if "growth" in stages:
+            _start(stack, "import gc, gridtoll.kernels.warm_up as w; gc.disable(); w.warm_pivots()")
+
+
+def _start(stack: ExitStack, code: str, *arguments: str) -> None:
+    quiet = subprocess.DEVNULL
+    helper = subprocess.Popen(
+        [sys.executable, "-P", "-c", code, *arguments],
+        stdin=quiet,
+        stdout=quiet,
+        stderr=quiet,
+        env={**os.environ, "PYTHONPATH": os.pathsep.join(filter(None, sys.path))},
+    )
+    stack.callback(helper.wait)
+    stack.callback(helper.kill)

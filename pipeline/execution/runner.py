@@ -21,6 +21,7 @@ from ..stages.job import Job
 from ..store.folder import Folder
 from ..store.output import Output
 from .estimate import Estimate
+from .kernel_cache import compiling_reported
 from .limits import require_disk
 from .placement import Resources, place
 from .planning import planned_stages
@@ -64,7 +65,13 @@ class Runner:
             written: set[str] = set()
             for job in jobs:
                 job.store_model(written)
-            with progress(tasks.values(), shown=shown) as on_done:
+            client = placed.workers.client if placed.workers else None
+            is_local = self.resources.client is None and not self.resources.scheduler
+            stages = {task.group for task in tasks.values()}
+            with (
+                compiling_reported(client, stages, shown=shown, is_local=is_local),
+                progress(tasks.values(), shown=shown) as on_done,
+            ):
                 execution = Execution(tasks, placed.prepare, on_done, keep_going)
                 if placed.workers is None:
                     describe_work(self._stages)

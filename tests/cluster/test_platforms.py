@@ -18,11 +18,11 @@ from support.runs import FILE, PATIENCE, Processes, arguments, assert_undisturbe
 _TAKE_TURNS_ON_NFS = """
 import fcntl, pathlib, time
 fcntl.flock = fcntl.lockf
-from gridtoll.pipeline.execution.kernel_cache import _turn
+from gridtoll.kernels.cache import turn
 pathlib.Path("ready-{own}").touch()
 while len(list(pathlib.Path().glob("ready-*"))) < 3:
     time.sleep(0.01)
-with _turn(pathlib.Path("kernels")):
+with turn(pathlib.Path("kernels.lock"), 60):
     if not pathlib.Path("cache").exists():
         print("compiled", file=open("log", "a"), flush=True)
         time.sleep(0.5)

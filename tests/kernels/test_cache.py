@@ -97,8 +97,8 @@ def test_a_kernel_compiles_under_its_lock_and_loads_without(fresh, tmp_path, mon
         save(*arguments)
 
     @contextmanager
-    def around():
-        seen.append("compiling")
+    def around(name):
+        seen.append(name)
         yield
 
     monkeypatch.setattr(IndexDataCacheFile, "save", save_if_locked)
@@ -107,7 +107,7 @@ def test_a_kernel_compiles_under_its_lock_and_loads_without(fresh, tmp_path, mon
     double = fresh()
     cache.load_cached()
     assert double.signatures == [(numba.float64,)]
-    assert seen == ["compiling", "locked"]
+    assert seen == ["double", "locked"]
 
 
 def test_a_lock_that_is_never_released_only_delays(fresh, tmp_path, monkeypatch):
