@@ -3,11 +3,12 @@
 Users are numbered units first, then loads. Links are branches, after the AC ones.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from .arrays import Flags, Floats, Ints, empty_by_default
+from .boundaries import Boundaries
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,7 @@ class Grid:
     angle_limit_mw: Floats = empty_by_default()  # (branch, 2) flows at the angle limits, if any
     unmonitored: Ints = empty_by_default(np.int64)  # branches with no limit after an outage
     slack_units: Ints = empty_by_default(np.int64)  # those that the file names to meet an imbalance
+    boundaries: Boundaries = field(default_factory=Boundaries)
 
     @property
     def n_buses(self) -> int:

@@ -68,6 +68,7 @@ class Periods:
     available: Profile  # by unit; its capacity where there is no series
     scheduled: Profile  # by unit: its output series, else the case's dispatch
     rating: ByPeriod = field(default_factory=ByPeriod)  # MW; never 0, which is a planned outage
+    boundary_limit: ByPeriod = field(default_factory=ByPeriod)  # MW, by boundary
     link_flow: ByPeriod = field(default_factory=ByPeriod)  # MW that a link is held at
     marginal_cost: ByPeriod = field(default_factory=ByPeriod)  # in place of the unit's curve
     cost_factor: ByPeriod = field(default_factory=ByPeriod)  # on its whole curve
@@ -141,6 +142,7 @@ class Labels:
     load: Texts
     bus_zone: Texts = empty_by_default(np.str_)  # "" for a bus without one
     bus_demand_zone: Texts = empty_by_default(np.str_)  # no entries unless the table has it
+    boundary: Texts = empty_by_default(np.str_)
 
     @property
     def user(self) -> Texts:

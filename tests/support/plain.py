@@ -75,7 +75,7 @@ def without_branch(grid, lost):
     kept = ~is_lost(grid, lost)
     others = ("base_mva", "island", "reference", "unit_bus", "load_bus", "has_impedances", "absent")
     others += ("angle_limit_mw", "unmonitored")  # only a rating by period reads them
-    others += ("slack_units",)
+    others += ("slack_units", "boundaries")
     grid = replace(grid, **{k: v[kept] for k, v in vars(grid).items() if k not in others})
     joined = np.zeros((grid.n_buses, grid.n_buses))
     joined[grid.from_bus[~grid.is_link], grid.to_bus[~grid.is_link]] = 1
