@@ -17,7 +17,7 @@ import psutil
 from . import worker_pool
 from .process import ONE_THREAD, may_fork
 from .progress import quiet_dask
-from .task import ClusterError
+from .task import ClusterError, WorkerId
 
 _CONFIG = {
     "distributed.comm.timeouts.connect": "10s",  # a call to a worker that just died waits this long
@@ -46,6 +46,13 @@ class LocalWorkers:
 
     def diagnose(self) -> None:
         """They share this process's code and files."""
+
+    def restart(self, worker: WorkerId) -> None:
+        """Kill a worker, which the pool then replaces. Nothing gentler stops a solver."""
+        with suppress(psutil.NoSuchProcess):
+            for child in self.pool.children(recursive=True):
+                if child.pid == worker.process:
+                    child.kill()
 
 
 def head_start(prepare: Callable[[], None]) -> None:

@@ -1,9 +1,10 @@
 """A task, how it ends, and the error for a cluster that cannot do the work."""
 
 import time
+import traceback
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 Key = tuple[str, int]
 """Dask hands out tasks with the same first item a few at a time, as workers come free."""
@@ -11,6 +12,11 @@ Key = tuple[str, int]
 
 class ClusterError(RuntimeError):
     """The workers cannot do the work. The text gives the cause and the remedy."""
+
+
+class WorkerId(NamedTuple):
+    address: str
+    process: int
 
 
 @dataclass(frozen=True)
@@ -26,16 +32,23 @@ class Task:
 class Outcome:
     seconds: float = 0.0
     error: str = ""  # its own, or that of a task that it waited for
+    traceback: str = ""  # of its own error
 
 
 def attempt(
-    function: Callable[[], None], prepare: Callable[[], None], keep_going: bool, *earlier: Outcome
+    function: Callable[[], None],
+    prepare: Callable[[], None],
+    announce: Callable[[], None] | None,
+    keep_going: bool,
+    *earlier: Outcome,
 ) -> Outcome:
     """Run a task, unless an earlier one failed. With `keep_going`, a failure is an outcome."""
     for outcome in earlier:
         if outcome.error:
             return Outcome(error=outcome.error)
     prepare()
+    if announce:
+        announce()
     started = time.perf_counter()
     try:
         function()
@@ -43,5 +56,5 @@ def attempt(
         # A full disk or a lost store would fail every other task too.
         if not keep_going or isinstance(error, OSError):
             raise
-        return Outcome(error=f"{type(error).__name__}: {error}")
+        return Outcome(error=f"{type(error).__name__}: {error}", traceback=traceback.format_exc())
     return Outcome(time.perf_counter() - started)

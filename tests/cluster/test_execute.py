@@ -65,6 +65,40 @@ def test_a_failure_takes_only_its_own_point(tmp_path, where):
     assert [file.name for file in tmp_path.glob("end-*")] == ["end-b"]
 
 
+def stream(tasks, workers, attend=lambda execution: None):
+    """Add the start and point a, then point b while those run."""
+    first = {key: task for key, task in tasks.items() if key[0] not in ("b", "end-b")}
+    parts = [first, {key: task for key, task in tasks.items() if key not in first}]
+
+    def feed():
+        if parts:
+            execution.add(parts.pop(0))
+        attend(execution)
+
+    execution = Execution({}, chores.nothing, lambda *end: None, True, feed)
+    execution.on(workers) if workers else execution.in_process()
+    return execution.outcomes
+
+
+def test_tasks_that_are_added_later_wait_for_earlier_ones(tmp_path, where):
+    outcomes = stream(two_points(tmp_path, chores.fail), where)
+    assert set(outcomes) == {("a", 3), ("end-a", 0)}
+    assert "no such luck" in outcomes["a", 3].traceback
+    runs = {file.name: len(file.read_text().split()) for file in tmp_path.iterdir()}
+    assert runs == {"start": 1, "a": 11, "b": 12, "end-b": 1}
+
+
+def test_an_abandoned_task_frees_its_worker(tmp_path):
+    def give_up(execution):
+        if ("a", 3) in execution.running:
+            execution.abandon(("end-a", 0), "too slow")
+
+    with local_workers(1, chores.nothing) as alone:
+        outcomes = stream(two_points(tmp_path, chores.hang), alone, give_up)
+    assert {key: end.error for key, end in outcomes.items()} == {("end-a", 0): "too slow"}
+    assert [file.name for file in tmp_path.glob("end-*")] == ["end-b"]
+
+
 def test_a_full_disk_stops_every_point(tmp_path, where):
     with pytest.raises(OSError, match="No space"):
         execute(two_points(tmp_path, chores.fill_disk), where, keep_going=True)

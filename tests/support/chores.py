@@ -3,6 +3,7 @@
 import errno
 import os
 import signal
+import time
 
 from threadpoolctl import threadpool_info
 
@@ -18,6 +19,10 @@ def note(file):
 
 def die():
     os.kill(os.getpid(), signal.SIGKILL)
+
+
+def hang():
+    time.sleep(600)
 
 
 def fail():
