@@ -129,6 +129,8 @@ class Storage:
     discharge_efficiency: Floats = empty_by_default()
     standing_loss: Floats = empty_by_default()  # per hour
     initial_charge: Floats = empty_by_default()  # a fraction of `energy_mwh`
+    is_cyclic: Flags = empty_by_default(bool)  # it ends as it starts, at the cheapest level
+    has_free_end: Flags = empty_by_default(bool)  # it may end the study at any level
 
 
 @dataclass(frozen=True)
@@ -140,6 +142,11 @@ class Commitment:
     stop_cost: Floats = empty_by_default()
     min_up_hours: Floats = empty_by_default()
     min_down_hours: Floats = empty_by_default()
+    # Equal parts that switch by themselves. The costs and times above are those of one part.
+    modules: Ints = empty_by_default(np.int64)
+    # How long a unit has been on, or off, when the study starts. NaN leaves its first status free.
+    on_before_hours: Floats = empty_by_default()
+    off_before_hours: Floats = empty_by_default()
 
 
 @dataclass(frozen=True)
