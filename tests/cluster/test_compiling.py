@@ -36,9 +36,9 @@ def test_it_is_said_once_without_a_terminal(capsys):
 
 
 def test_a_quiet_run_only_logs_it(capsys, caplog):
-    with caplog.at_level(logging.INFO, "gridtoll"):
-        with compiling_reported(None, (), shown=False, is_local=False):
-            compile_kernels("first")
+    caplog.set_level(logging.INFO, "gridtoll")
+    with compiling_reported(None, (), shown=False, is_local=False):
+        compile_kernels("first")
     assert "Compiling" in caplog.text
     assert capsys.readouterr().err == ""
 
@@ -60,8 +60,16 @@ def test_the_slowest_kernel_exists():
 
 
 def test_a_worker_tells_its_client(helpers):
-    with local_workers(1, load_kernels) as workers:
-        with compiling_reported(workers.client, (), shown=False, is_local=True):
-            workers.client.submit(compile_kernels, "solve_periods").result()
-            wait_for(lambda: helpers)
+    def on_worker():
+        from gridtoll.kernels import cache
+
+        with cache.around_compiling("solve_periods"):
+            pass
+
+    with (
+        local_workers(1, load_kernels) as workers,
+        compiling_reported(workers.client, (), shown=False, is_local=True),
+    ):
+        workers.client.submit(on_worker).result()
+        wait_for(lambda: helpers)
     assert len(helpers) == 1
