@@ -104,7 +104,7 @@ def sweep(
             point: end.error
             for point, job in enumerate(jobs)
             for stage in job.published
-            if (end := outcomes.get(task_key(stage, stage.root))) and end.error
+            if (end := outcomes.get(task_key(stage, stage.tree.root))) and end.error
         }
         summary, tables = stage_sweep(study.model(), plan, jobs, errors, runner.output.staging)
         runner.publish(study, "sweep", summary, {"sweep": plan.values, "tables": tables})

@@ -15,8 +15,8 @@ from gridtoll.kernels.flows.outage_sums import OutageSums
 from gridtoll.kernels.flows.outages import OutageScan
 from gridtoll.kernels.flows.tracing import BATCH_PERIODS, Tracer, add_traced_mw
 from gridtoll.pipeline.graph.blocks import Blocks, cut
-from gridtoll.pipeline.physics import Analysis, physics_of
 from gridtoll.pipeline.physics.interface import Snapshots
+from gridtoll.pipeline.stages.dispatch.operation import Nodal
 from gridtoll.scenarios.model import Model
 from gridtoll.scenarios.sampling import conditions_in, distinct_periods
 from gridtoll.scenarios.system import System
@@ -39,7 +39,7 @@ class Own:
         self.year_periods = len(year)
         starts = (np.arange(DAYS) + 0.5) * len(year) // DAYS
         period = np.concatenate([year[int(start) :][:DAY_PERIODS] for start in starts])
-        solved = physics_of(self.system, Analysis()).dispatch(period)
+        solved = Nodal().solve(self.system, period)
         series = {name: getattr(solved.constrained, name) for name in ("flow", "output", "shed")}
 
         # Steps of the golden ratio spread every first few of the sample over days and seasons.

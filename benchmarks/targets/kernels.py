@@ -15,6 +15,7 @@ from gridtoll.kernels.flows.uncertainty import add_uncertainty
 from gridtoll.pipeline import Study
 from gridtoll.pipeline.physics import Analysis, physics_of
 from gridtoll.pipeline.physics.interface import Snapshots
+from gridtoll.pipeline.stages.dispatch.operation import Nodal
 from gridtoll.scenarios.model import Model
 from gridtoll.scenarios.sampling import error_states
 from gridtoll.scenarios.system import System
@@ -46,14 +47,16 @@ class _Days:
         self.model, self.system = model, System.of(model)
         self.physics = physics_of(self.system, Analysis.of(model))
         period = len(model.periods) // 2 + np.arange(BATCH_PERIODS)
-        solved = vars(self.physics.dispatch(period).constrained)
+        solved = vars(Nodal().solve(self.system, period).constrained)
         series = {name: solved[name] for name in ("flow", "output", "shed")}
         self.days = Snapshots.of(model.periods, period, series)
         self.threshold, self.scale = reserve_terms(self.days.flow, model.grid.rating, _THRESHOLD)
 
     def works(self) -> dict[str, Callable[[], object]]:
         grid, days, outages = self.model.grid, self.days, self.system.outages
-        sample = self.physics.dispatch(np.arange(0, len(self.model.periods), 50)).constrained.flow
+        sample = (
+            Nodal().solve(self.system, np.arange(0, len(self.model.periods), 50)).constrained.flow
+        )
         peak = np.abs(np.vstack([days.flow, sample])).max(axis=0)
         scan = OutageScan(self.system.factors, outages, slice(0, grid.n_branches), peak)
         tracer = Tracer.for_injections(grid, days.injection)

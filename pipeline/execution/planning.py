@@ -13,7 +13,6 @@ from ..graph.stage import Stage
 from ..stages.declaration import Request
 from ..stages.job import Job
 from ..store.folder import Folder
-from .estimate import Size
 from .limits import require_few_tasks
 
 
@@ -25,7 +24,7 @@ def checked_job(model: Model, work: Folder, request: Request) -> Job:
         cause = f"The network's flows have no single value: {error}"
         remedy = "Look for parallel paths whose reactances add up to zero, and correct one."
         raise InputError(Problem(model.settings.network.file, cause, remedy)) from None
-    require_few_tasks(Size.of(job).least_tasks())  # before any list of blocks is made
+    require_few_tasks(sum(len(stage.tree) for stage in job.stages.values()))
     return job
 
 
@@ -53,6 +52,6 @@ def planned_stages(jobs: Sequence[Job]) -> list[tuple[Job, Stage[Any, Any]]]:
         for stage in job.stages.values():
             if stage.key not in stages:
                 stages[stage.key] = job, stage
-                count += sum(stage.widths)
+                count += len(stage.tree)
         require_few_tasks(count)
     return list(stages.values())

@@ -119,4 +119,4 @@ class Runner:
         """Remove other runs' stages, and what a stopped merge left beside its stage's total."""
         self.output.keep_only(stage.key for _, stage in self._stages)
         for _, stage in self._stages:
-            stage.remove_merged()
+            stage.storage.remove_merged()

@@ -4,15 +4,16 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 from ...cluster.task import Key, Task
-from ..graph.stage import Node, Stage
+from ..graph.merging import Node
+from ..graph.stage import Stage
 from ..stages.job import Job, Ticket, open_job
 
 
-def make_node(ticket: Ticket, name: str, node: Node) -> None:
+def make_node(ticket: Ticket, stage_key: str, node: Node) -> None:
     """Run on a worker. Results go to the store, so that losing a worker loses none."""
-    stage = open_job(ticket).stages[name]
-    if not stage.is_done(node):  # Dask may run a task twice
-        stage.make(node)
+    storage = open_job(ticket).stages[stage_key].storage
+    if not storage.is_done(node):  # Dask may run a task twice
+        storage.make(node)
 
 
 def missing_tasks(jobs: Iterable[Job]) -> dict[Key, Task]:
@@ -28,24 +29,24 @@ def missing_tasks(jobs: Iterable[Job]) -> dict[Key, Task]:
         key = task_key(stage, node)
         if key not in is_done:
             if stage.key not in markers:
-                markers[stage.key] = set(stage.folder.names())
+                markers[stage.key] = set(stage.storage.folder.names())
             is_there = node.marker in markers[stage.key]
-            is_done[key] = is_there and stage.stored(node) is not None
+            is_done[key] = is_there and stage.storage.stored(node) is not None
             if is_there and not is_done[key]:
-                stage.folder.remove(node.marker)
+                stage.storage.folder.remove(node.marker)
         if is_done[key]:
             return
         if key not in tasks:
-            earlier = [(stage, child) for child in stage.children(node)]
-            earlier = earlier or [(needed, needed.root) for needed in stage.needs]
+            earlier = [(stage, child) for child in stage.tree.children(node)]
+            earlier = earlier or [(needed, needed.tree.root) for needed in stage.needs]
             after = tuple(key for place in earlier for key in require(job, *place))
-            arguments = (job.ticket, stage.name, node)
+            arguments = (job.ticket, stage.key, node)
             tasks[key] = Task(make_node, arguments, after, stage.name, _title(stage, node))
         yield key
 
     for job in jobs:
         for stage in job.published:
-            list(require(job, stage, stage.root))
+            list(require(job, stage, stage.tree.root))
     return tasks
 
 
@@ -58,4 +59,4 @@ def task_key(stage: Stage[Any, Any], node: Node) -> Key:
 def _title(stage: Stage[Any, Any], node: Node) -> str:
     if node.level:
         return f"a merge of the {stage.name} stage's blocks"
-    return f"block {node.position + 1:,} of {stage.widths[0]:,} of the {stage.name} stage"
+    return f"block {node.position + 1:,} of {len(stage.cuts):,} of the {stage.name} stage"

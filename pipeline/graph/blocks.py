@@ -1,10 +1,15 @@
 """How a study is cut into tasks. It depends on the study alone, never on the workers."""
 
+import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any, TypeVar
 
 from ...kernels.flows.tracing import BATCH_PERIODS
 from ...kernels.lanes import LANES
 from ...scenarios.model import Model
+
+Block = TypeVar("Block")
 
 _VALUES_PER_PERIOD_BLOCK = 3_000_000
 _MOST_VALUES = 13_000_000
@@ -70,3 +75,29 @@ class OutageBlocks:
 def cut(length: int, size: int) -> list[slice]:
     """Return slices of `size`; one empty slice if there is nothing to cut."""
     return [slice(start, min(start + size, length)) for start in range(0, max(length, 1), size)]
+
+
+class Combinations(Sequence[Block]):
+    """The blocks of a stage that is cut along several axes, with the last axis changing fastest.
+
+    A block is made only when it is asked for, so that a job with too many is refused at once.
+    """
+
+    def __init__(self, make: Callable[..., Block], *axes: Sequence[Any]) -> None:
+        self._make, self._axes = make, axes
+
+    @staticmethod
+    def as_tuples(*axes: Sequence[Any]) -> "Combinations[Any]":
+        return Combinations(lambda *places: places, *axes)
+
+    def __len__(self) -> int:
+        return math.prod(map(len, self._axes))
+
+    def __getitem__(self, position: Any) -> Any:
+        rest, places = range(len(self))[position], []
+        if isinstance(rest, range):
+            return [self[each] for each in rest]
+        for axis in reversed(self._axes):
+            rest, place = divmod(rest, len(axis))
+            places.append(axis[place])
+        return self._make(*reversed(places))

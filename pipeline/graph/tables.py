@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .stage import Stage
+from .stage import SmallStage
 
 Columns = dict[str, Any]
 """A table as plain arrays. One without columns is not written."""
@@ -21,11 +21,8 @@ class Tables:
 
 
 @dataclass(frozen=True, eq=False)
-class TableStage(Stage[None, Tables]):
-    """One task, whose tables, figures and notes are published."""
-
-    def blocks(self) -> Sequence[None]:
-        return [None]
+class TableStage(SmallStage[Tables]):
+    """A stage of one task, whose tables, figures and notes are published."""
 
 
 def stacked(tables: Sequence[Columns]) -> Columns:

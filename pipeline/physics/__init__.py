@@ -1,4 +1,4 @@
-"""The electrical model, DC or AC, behind the one interface that the stages use."""
+"""The electrical model, DC or AC, by which the stages analyse solved flows."""
 
 from ...scenarios.system import System
 from .ac import AcPhysics

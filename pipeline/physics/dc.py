@@ -6,7 +6,6 @@ from functools import cached_property
 import numpy as np
 
 from ...kernels.arrays import Floats, Ints
-from ...kernels.dispatch.both_ways import Solved
 from ...kernels.grid import Grid
 from ...kernels.network.balancing import (
     distributed_balancing,
@@ -14,14 +13,13 @@ from ...kernels.network.balancing import (
 )
 from ...kernels.network.factors import Factors
 from ...kernels.network.outage_set import OutageSet
-from ...scenarios.sampling import conditions_in
 from ...scenarios.system import System
-from .given import given_dispatch
 from .interface import Analysis, Snapshots
 
 
 class DcPhysics:
     extra_series: Mapping[str, tuple[str, str]] = {}
+    is_linear = True
 
     def __init__(self, system: System, analysis: Analysis) -> None:
         self.system, self.analysis, self.grid = system, analysis, system.grid
@@ -40,23 +38,11 @@ class DcPhysics:
 
     @cached_property
     def balancing(self) -> Floats:
-        """That of the whole network."""
+        """The balancing weights of the whole network."""
         return self.balancing_in(self.grid)
-
-    def lodf(self, outages: slice) -> Floats:
-        return self.system.topologies.without(self.grid.absent).lodf(outages)
-
-    def dispatch(self, periods: Ints) -> Solved:
-        conditions = conditions_in(self.system, periods)
-        if self.system.dispatch.mode == "given":
-            return given_dispatch(self.system, periods, conditions)
-        return self.system.opf.solve(conditions)
 
     def traceable(self, snapshots: Snapshots) -> tuple[Floats, Floats]:
         return snapshots.flow, snapshots.injection
-
-    def outage_flows(self, snapshots: Snapshots, lost: Ints) -> Floats:
-        return self.flows_after(snapshots, OutageSet.singles(lost))
 
     def flows_after(self, snapshots: Snapshots, outages: OutageSet) -> Floats:
         after = np.empty((len(snapshots.period), len(outages), self.grid.n_branches))
@@ -74,15 +60,6 @@ class DcPhysics:
             columns = factors.ptdf_columns(buses, self.balancing_in(factors.grid))
             self._last_sensitivity = kept = absent, columns
         return kept[1]
-
-    def peak_flows(self, snapshots: Snapshots, branch: Ints, lost: Ints) -> Floats:
-        return self.case_flows(snapshots, branch, self._position(lost))
-
-    def peak_sensitivity(self, snapshots: Snapshots, branch: Ints, lost: Ints) -> Floats:
-        return self.case_sensitivity(snapshots, branch, self._position(lost))
-
-    def _position(self, lost: Ints) -> Ints:
-        return np.where(lost < 0, -1, np.searchsorted(self.factors.outages, lost))
 
     def case_flows(self, snapshots: Snapshots, branch: Ints, outage: Ints) -> Floats:
         flows = np.empty(len(branch))

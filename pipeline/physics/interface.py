@@ -7,7 +7,6 @@ from typing import Protocol
 import numpy as np
 
 from ...kernels.arrays import Floats, Ints, empty_by_default
-from ...kernels.dispatch.both_ways import Solved
 from ...kernels.network.factors import Factors
 from ...kernels.network.outage_set import OutageSet
 from ...scenarios.model import Model, Periods
@@ -32,7 +31,7 @@ class Analysis:
 
     @classmethod
     def without_sensitivities(cls, model: Model) -> "Analysis":
-        """For tracing and post-outage flows, which in DC depend on none of these."""
+        """Return the choices for tracing and post-outage flows, which in DC depend on none."""
         return cls.of(model) if model.settings.dispatch.model == "ac" else cls()
 
 
@@ -63,19 +62,16 @@ class Physics(Protocol):
     analysis: Analysis
     outages: OutageSet
     extra_series: Mapping[str, tuple[str, str]]
-    """More (period, ...) variables to store and hand back: their other dimension and units."""
+    """Further (period, ...) series that a snapshot needs, with their other dimension and units."""
+    is_linear: bool
+    """Whether one set of sensitivities serves every period of a topology, as in DC."""
 
     @property
     def factors(self) -> Factors:
-        """Those of the whole network."""
-
-    def dispatch(self, periods: Ints) -> Solved: ...
+        """The DC factors of the whole network."""
 
     def traceable(self, snapshots: Snapshots) -> tuple[Floats, Floats]:
         """Return lossless flows and injections, for `Tracer.trace`."""
-
-    def outage_flows(self, snapshots: Snapshots, lost: Ints) -> Floats:
-        """Return (period, outage, branch) flows."""
 
     def flows_after(self, snapshots: Snapshots, outages: OutageSet) -> Floats:
         """Return (period, outage, branch) flows. An outage that is skipped changes none."""
@@ -91,9 +87,3 @@ class Physics(Protocol):
 
     def error_sensitivity(self, snapshot: Snapshots) -> Floats:
         """Return one period's (branch, uncertain unit) flow per MW, taken up by balancing."""
-
-    def peak_flows(self, snapshots: Snapshots, branch: Ints, lost: Ints) -> Floats:
-        """Return the flow of ``branch[i]`` in snapshot `i` without ``lost[i]`` (-1: intact)."""
-
-    def peak_sensitivity(self, snapshots: Snapshots, branch: Ints, lost: Ints) -> Floats:
-        """Return how each of `peak_flows` moves per MW injected at each bus, with balancing."""

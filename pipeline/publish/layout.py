@@ -5,16 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ...kernels.pricing.ledger import COMPONENTS
-from ...kernels.pricing.methods import priced_bases
 from ...scenarios.model import Model
-from ...scenarios.system import outage_names
 from ..graph.stage import Stage
-from ..stages.allocation.allocation import CAUSES
-from ..stages.flows.tensors import OutageFlows, StateFlows
 from ..stages.job import Job
-from ..stages.lric.economic import Economic
-from ..stages.lric.tables import LricTables
 from ..store.dataset import Variable, dataset_files, write_files
 from ..store.records import digest
 
@@ -36,35 +29,30 @@ def describe_work(stages: Iterable[tuple[Job, Stage[Any, Any]]]) -> None:
     for job, stage in stages:
         if arrays := stage.arrays():
             dims = {dim for layout in arrays.values() for dim in layout.dims}
-            ids = {dim: values for dim, values in _coordinates(job).items() if dim in dims}
+            labelled = _coordinates(job.model, [stage])
+            ids = {dim: values for dim, values in labelled.items() if dim in dims}
             group = ids, arrays, dataset_attributes(job.model)
             if (key := digest(group)) not in files:
                 files[key] = dataset_files(*group)
-            write_files(stage.folder, files[key])
+            write_files(stage.storage.folder, files[key])
 
 
 def small_variables(job: Job) -> dict[str, Variable]:
     """Return the variables of `results.zarr` that no task writes."""
-    congestion = np.zeros((0, job.model.grid.n_branches))
-    if economic := job.stage(Economic):
-        congestion = economic.total.branch_congestion
+    no_years = np.zeros((0, job.model.grid.n_branches))
     variables = {
-        "year": Variable(("year",), np.arange(len(congestion))),
         "weight": Variable(("period",), job.model.periods.weight, "h/year"),
-        "branch_congestion": Variable(("year", "branch"), congestion, "{currency}/year"),
+        # Every result has these two, which stay empty unless a stage gives them.
+        "year": Variable(("year",), np.arange(0)),
+        "branch_congestion": Variable(("year", "branch"), no_years, "{currency}/year"),
     }
-    if lric := job.stage(LricTables):
-        (branch, part), dims = lric.contributions(), ("trigger", "user", "rank")
-        variables["trigger"] = Variable(("trigger",), np.array(lric.settings.triggers))
-        variables["lric_branch"] = Variable(dims, branch, "1")  # a position along `branch`
-        variables["lric_part"] = Variable(dims, part, "{currency}/MW/year")
-    if tensor := job.stage(StateFlows):
-        variables["state_probability"] = Variable(("state",), tensor.states.probability, "1")
-    return _coordinates(job) | variables
+    for stage in job.published:
+        variables |= stage.variables()
+    return _coordinates(job.model, job.published) | variables
 
 
-def _coordinates(job: Job) -> dict[str, Variable]:
-    model, labels = job.model, job.model.labels
+def _coordinates(model: Model, stages: Iterable[Stage[Any, Any]]) -> dict[str, Variable]:
+    labels = model.labels
     coordinates = {
         "period": period_labels(model),
         "bus": labels.bus,
@@ -72,14 +60,7 @@ def _coordinates(job: Job) -> dict[str, Variable]:
         "generator": labels.unit,
         "load": labels.load,
         "user": labels.user,
-        "method": np.array(model.settings.allocation.methods, dtype=str),
-        "component": np.array(COMPONENTS),
-        "cause": np.array(list(CAUSES)),
     }
-    if bases := priced_bases(model.settings.allocation.methods):
-        coordinates |= {"basis": np.array(bases), "side": np.array(["source", "sink"])}
-    if job.stage(OutageFlows):
-        coordinates["outage"] = outage_names(model, job.system.outages)
-    if tensor := job.stage(StateFlows):
-        coordinates["state"] = np.arange(tensor.n_cases())
+    for stage in stages:
+        coordinates |= stage.coordinates(model)
     return {name: Variable((name,), values) for name, values in coordinates.items()}

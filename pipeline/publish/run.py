@@ -56,11 +56,13 @@ def stage_run(job: Job, staging: Folder) -> tuple[dict[str, Any], dict[str, Any]
         (staging / output.TABLES).write(f"{name}.csv", to_csv(columns))
 
     large: dict[str, ArrayLayout] = {}
-    for stage in job.stages.values():
+    for stage in job.published:
         arrays = {name: layout for name, layout in stage.arrays().items() if layout.is_result}
         for position in range(len(stage.cuts) if arrays else 0):
-            chunks = (c for c in stage.checked_chunks(position) if c.partition("/")[0] in arrays)
-            stage.folder.share_all(chunks, staging / output.ZARR)
+            chunks = (
+                c for c in stage.storage.checked_chunks(position) if c.partition("/")[0] in arrays
+            )
+            stage.storage.folder.share_all(chunks, staging / output.ZARR)
         large |= arrays
     files = dataset_files(small_variables(job), large, dataset_attributes(job.model))
     write_files(staging / output.ZARR, files)

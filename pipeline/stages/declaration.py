@@ -19,7 +19,9 @@ from .critical.claims import CriticalClaims
 from .critical.filters import FilterClaims, FilterTable
 from .critical.ranking import Rankings
 from .critical.tables import CriticalTables
+from .dispatch.ac import AcGiven, AcOptimal
 from .dispatch.dispatch import Dispatch
+from .dispatch.operation import Case, Given, Nodal, Operation, Scheduled
 from .dispatch.planned_outages import PlannedOutageCosts, PlannedOutageTable
 from .dispatch.tables import DispatchTables
 from .flows.outages import Outages
@@ -27,10 +29,7 @@ from .flows.peaks import BranchPeaks
 from .flows.tables import BranchTables
 from .flows.tensors import OutageFlows, StateFlows
 from .flows.uncertainty import Uncertainty
-from .lric.economic import Economic
-from .lric.growth import Growth, Increments
 from .lric.tables import LricTables
-from .lric.thermal import Thermal
 from .schedule.held import HeldStorage
 from .schedule.schedule import Schedule
 from .schedule.tables import ScheduleTables
@@ -46,10 +45,27 @@ class Request:
     filter_counts: tuple[int, ...] = ()
 
 
+def operation_of(model: Model, schedule: Schedule | None) -> Operation:
+    """Return the way of operating that a study's settings choose."""
+    if schedule:
+        return Scheduled(schedule, model.settings.congestion.rule)
+    ways: dict[tuple[str, str], type[Nodal | Given | AcOptimal]] = {
+        ("dc", "optimal"): Nodal,
+        ("dc", "given"): Given,
+        ("ac", "optimal"): AcOptimal,
+        ("ac", "given"): AcGiven,
+    }
+    return ways[model.settings.dispatch.model, model.settings.dispatch.mode]()
+
+
 def published_stages(model: Model, system: System, request: Request) -> list[Stage[Any, Any]]:
-    """Return the last stages, which lead back to all the others. Unused ones are None."""
+    """Return the stages whose tables, arrays and variables are published.
+
+    They lead back to all the other stages. A stage that the study does not use is None.
+    """
     schedule = Schedule.of(model, system)
-    dispatch = Dispatch.of(model, system, schedule)
+    case = Case(system, operation_of(model, schedule))
+    dispatch = Dispatch.of(model, case)
     held_storage = HeldStorage.of(model, system, schedule)
 
     outages = Outages.of(model, dispatch)
@@ -65,17 +81,12 @@ def published_stages(model: Model, system: System, request: Request) -> list[Sta
     year = YearSums(dispatch, outages, uncertainty, critical, declared, rates)
     allocation = Allocation.of(model, year, costs, request.arrays)
 
-    thermal = Thermal.of(model, dispatch, outages, costs)
-    growth = Growth.of(model, held_storage)
-    increments = Increments.of(model, growth)
-    economic = Economic.of(model, growth, increments, costs)
-
     users = UserTables.of(model, dispatch, allocation)
-    lric = LricTables.of(model, dispatch, costs, thermal, economic)
-    published = [
+    lric = LricTables.of(model, dispatch, held_storage, outages, costs)
+    published: list[Stage[Any, Any] | None] = [
         users,
         DispatchTables.of(model, dispatch),
-        PlannedOutageTable.of(model, PlannedOutageCosts.of(model, held_storage)),
+        PlannedOutageTable.of(model, PlannedOutageCosts.of(case, held_storage)),
         ScheduleTables.of(model, schedule),
         BranchTables.of(model, dispatch, outages, uncertainty, peaks, costs),
         CriticalTables.of(model, dispatch, critical),
@@ -83,7 +94,8 @@ def published_stages(model: Model, system: System, request: Request) -> list[Sta
         ZoneTables(users, lric),
         TransportTables.of(model, MarginalKm.of(model)),
         FilterTable.of(filters, allocation),
-        OutageFlows.of(model, dispatch) if request.arrays else None,
-        StateFlows.of(model, dispatch) if request.arrays else None,
     ]
+    if request.arrays:
+        tensors = OutageFlows.of(model, dispatch), StateFlows.of(model, dispatch)
+        published += [schedule, dispatch, allocation, *tensors]
     return [stage for stage in published if stage is not None]

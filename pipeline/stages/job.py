@@ -2,18 +2,18 @@
 
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from typing import Any, TypeVar
+from typing import Any
 
 from ...scenarios.model import Model
 from ...scenarios.system import System
 from ..graph.stage import Stage, with_upstream
+from ..graph.workload import Size
 from ..store import parts
 from ..store.folder import Folder
 from ..store.output import MODELS
 from ..store.records import digest, field_types, flatten, restore
 from .declaration import Request, published_stages
 
-AnyStage = TypeVar("AnyStage", bound=Stage[Any, Any])
 _PIECES = field_types(Model)
 
 
@@ -29,15 +29,14 @@ class Job:
         self.model, self.work, self.request = model, work, request
         self.system = System.of(model)
         self.published = published_stages(model, self.system, request)
-        self.stages: dict[str, Stage[Any, Any]] = {}
+        self.stages: dict[str, Stage[Any, Any]] = {}  # by key, each after its needs
         for stage in with_upstream(self.published):
             stage.store_in(work)
-            if self.stages.setdefault(stage.name, stage).key != stage.key:
-                raise ValueError(f"two stages are called {stage.name}, by which workers find them")
+            self.stages.setdefault(stage.key, stage)
 
-    def stage(self, kind: type[AnyStage]) -> AnyStage | None:
-        """Return the stage of a kind, if the job has one."""
-        return next((stage for stage in self.stages.values() if isinstance(stage, kind)), None)
+    @cached_property
+    def size(self) -> Size:
+        return Size.of(self.model, self.system)
 
     @cached_property
     def ticket(self) -> Ticket:

@@ -27,7 +27,7 @@ def digest(value: Any) -> str:
     is_record = dataclasses.is_dataclass(value)
     hashed = hashlib.sha256()
     if is_record:
-        hashed.update(digest(field_values(value)).encode())
+        hashed.update(digest([type(value).__name__, *field_values(value)]).encode())
     elif isinstance(value, np.ndarray):
         hashed.update(f"{value.dtype.str}{value.shape}".encode())
         hashed.update(np.ascontiguousarray(value).reshape(-1).view(np.uint8).data)

@@ -9,7 +9,8 @@ import numpy as np
 import pytest
 
 from gridtoll.pipeline import Study
-from gridtoll.pipeline.results.snapshots import stored_physics
+from gridtoll.pipeline.stages.dispatch.ac import AcOptimal
+from gridtoll.scenarios.system import System
 from support.places import EXAMPLES
 
 pytest.importorskip("casadi")
@@ -19,8 +20,8 @@ BLOCKS = np.arange(16).reshape(8, 2)
 @pytest.fixture(scope="module")
 def costs():
     settings = {"dispatch.model": "ac", "dispatch.minimum_output": "ignore"}
-    physics = stored_physics(Study(EXAMPLES / "worked-example", settings).model())
-    return lambda block: physics.dispatch(block).constrained.cost
+    system = System.of(Study(EXAMPLES / "worked-example", settings).model())
+    return lambda block: AcOptimal().solve(system, block).constrained.cost
 
 
 def test_threads_that_share_a_solver_get_what_one_does(costs):

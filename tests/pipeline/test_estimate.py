@@ -14,7 +14,7 @@ from gridtoll.pipeline.cli import gridtoll
 from gridtoll.pipeline.cli.check_report import check_report
 from gridtoll.pipeline.demo import write_demo
 from gridtoll.pipeline.execution import limits
-from gridtoll.pipeline.execution.estimate import Estimate, Size
+from gridtoll.pipeline.execution.estimate import Estimate
 from gridtoll.pipeline.execution.placement import local_count
 from gridtoll.pipeline.execution.planning import checked_job, planned_stages
 from gridtoll.pipeline.stages.declaration import Request
@@ -65,15 +65,13 @@ def test_the_count_of_tasks_is_exact():
 @pytest.mark.parametrize(
     "settings",
     [
-        {},
-        {"store.block_outages": 1, "allocation.methods": ["critical"]},
-        {"lric.increment_mw": 1, "lric.buses": [2, 3]},
+        {"allocation.methods": ["critical", "mw-mile"], "lric.form": "stable"},
+        {"lric.increment_mw": 1, "lric.buses": [2, 3], "store.outage_flows": True},
     ],
 )
-def test_the_quick_count_is_a_close_lower_bound(settings):
-    cut_up = study(1, **settings)
-    least, tasks = Size.of(job_of(cut_up)).least_tasks(), estimate_of(cut_up).tasks
-    assert tasks / 2 <= least <= tasks
+def test_no_stage_is_estimated_at_zero(settings):
+    job = job_of(study(12, **settings))
+    assert all(stage.workload(job.size).seconds > 0 for stage in job.stages.values())
 
 
 def test_disk_is_close_to_what_a_run_writes(demo, tmp_path):
@@ -161,7 +159,7 @@ def test_more_workers_than_fit_are_refused(tmp_path, monkeypatch):
 
 
 def test_too_many_tasks_are_refused_before_they_are_listed(demo, tmp_path, monkeypatch):
-    monkeypatch.delattr("gridtoll.pipeline.graph.stage.Stage.cuts")
+    monkeypatch.setattr("gridtoll.pipeline.graph.blocks.Combinations.__getitem__", None)
     tiny = {"store.block_periods": 1, "store.block_outages": 1, "lric.periods": "all"}
     assert "the limit is 1,000,000" in refusal(demo.with_settings(tiny), tmp_path)
 

@@ -144,7 +144,7 @@ def test_scaling_the_inputs_draws_the_same_sample(sample):
     for scale in ({}, {"scale.load": 1.01, "scale.capacity.wind": 1.5}):
         model = Study(FOLDER / "stable.toml", scale | {"lric.sample": sample}).model()
         system = System.of(model)
-        periods, hours = Sampling.of(model.settings.lric, system).draw(system, 40)
+        periods, hours = Sampling.of(model.settings.lric, system, sample).draw(system, 40)
         assert hours.sum() == pytest.approx(8760)
         drawn.append(periods)
     np.testing.assert_array_equal(*drawn)

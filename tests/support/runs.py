@@ -72,7 +72,7 @@ def markers(out):
 def assert_resumes(out):
     """The same study again does what is not stored, nothing else, and ends as if undisturbed."""
     stages = checked_job(study().model(), Folder.at(out) / "work", Request()).stages.values()
-    finished = sum(_stored_tasks(stage, stage.root) for stage in stages)
+    finished = sum(_stored_tasks(stage, stage.tree.root) for stage in stages)
     total = tasks_done(undisturbed())
     assert 0 < finished < total
     results = run(study(), out, workers=0)
@@ -81,8 +81,10 @@ def assert_resumes(out):
 
 
 def _stored_tasks(stage, node, is_merged=False):
-    is_merged = is_merged or stage.folder.exists(node.marker)
-    return is_merged + sum(_stored_tasks(stage, child, is_merged) for child in stage.children(node))
+    is_merged = is_merged or stage.storage.folder.exists(node.marker)
+    return is_merged + sum(
+        _stored_tasks(stage, child, is_merged) for child in stage.tree.children(node)
+    )
 
 
 def wait_for(condition, pause=0.005):

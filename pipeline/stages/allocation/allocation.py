@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array, vstack
@@ -19,6 +20,7 @@ from ....scenarios.settings import AllocationSettings
 from ....scenarios.zones import Zones
 from ...graph.blocks import Blocks, cut
 from ...graph.stage import Stage
+from ...graph.workload import Size, Workload
 from ...store.arrays import ArrayLayout
 from .costs import Costs
 from .inputs import YearSums
@@ -83,6 +85,20 @@ class Allocation(Stage[slice, Charges]):
                 compressed=True,
             )
         return arrays
+
+    def workload(self, size: Size) -> Workload:
+        sums = size.sums * len(self.settings.methods)
+        return Workload(1e-7 * sums, 4.3 * sums if self.writes_arrays else None)
+
+    def coordinates(self, model: Model) -> Mapping[str, Any]:
+        labels = {
+            "method": np.array(self.settings.methods, dtype=str),
+            "component": np.array(COMPONENTS),
+            "cause": np.array(list(CAUSES)),
+        }
+        if bases := priced_bases(self.settings.methods):
+            labels |= {"basis": np.array(bases), "side": np.array(["source", "sink"])}
+        return labels
 
     def compute(self, block: slice) -> Charges:
         methods = self.settings.methods

@@ -4,6 +4,7 @@ A task takes some branches and a part of the year. Sums by payer are large, so t
 merged: each task stores its own rows, and the allocation adds up the parts that it reads.
 """
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -17,6 +18,7 @@ from ....scenarios.charging import charging_weight
 from ....scenarios.model import Model
 from ....scenarios.sampling import distinct_periods
 from ...graph.blocks import Blocks, cut
+from ...graph.workload import Size, Workload
 from ...physics import Analysis
 from ...store.arrays import ArrayLayout
 from ..dispatch.dispatch import Dispatch
@@ -69,7 +71,7 @@ class AnnualSums(FlowStage[Tile, dict[str, Floats]]):
         weighted = [periods for periods in self.dispatch.cuts if self.weight[periods].any()]
         terms = int(np.count_nonzero(self.weight)) * grid.n_branches * len(grid.user_bus)
         wanted = min(-(-terms // _TERMS_PER_TASK), _ENOUGH_TASKS)
-        if self.system.ac is not None:  # every period has its own factors
+        if not self.physics.is_linear:  # every period has its own factors
             wanted = _ENOUGH_TASKS
         size = -(-len(weighted) // max(wanted // n_tasks, 1))
         return [weighted[some] for some in cut(len(weighted), size)]
@@ -89,6 +91,11 @@ class AnnualSums(FlowStage[Tile, dict[str, Floats]]):
             is_result=False,
         )
         return {name: layout for name in self.names if ANNUAL_SUMS[name].by_payer}
+
+    def workload(self, size: Size) -> Workload:
+        by_payer = self.arrays().values()  # a user is seldom on both sides
+        terms = int(np.count_nonzero(self.weight)) * (len(by_payer) * size.sums + size.width)
+        return Workload(2e-10 * terms, sum(4.0 * math.prod(layout.shape) for layout in by_payer))
 
     def compute(self, block: Tile) -> dict[str, Floats]:
         branches = np.arange(self.grid.n_branches)[block.branches]

@@ -33,7 +33,7 @@ class Batches:
     def _groups(self, snapshots: Snapshots) -> Iterator[tuple[Ints, Factors, Ptdf]]:
         physics = self._physics
         for same, topology in physics.system.by_topology(snapshots.period):
-            if physics.system.ac is None:
+            if physics.is_linear:
                 yield same, topology.factors, self._dc_ptdf(topology.factors)
                 continue
             for row in same[:, None]:  # in AC each period has its own sensitivities

@@ -1,13 +1,12 @@
 """What each branch costs a year, which for an unrated one depends on its flows."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from ....kernels.arrays import ZERO_MW, Floats
 from ....scenarios.model import Assets, Model
-from ...graph.stage import Stage
+from ...graph.stage import SmallStage
 from ..flows.outages import Outages
 
 
@@ -18,7 +17,7 @@ class BranchCosts:
 
 
 @dataclass(frozen=True, eq=False)
-class Costs(Stage[None, BranchCosts]):
+class Costs(SmallStage[BranchCosts]):
     name = "costs"
 
     outages: Outages
@@ -28,9 +27,6 @@ class Costs(Stage[None, BranchCosts]):
     @classmethod
     def of(cls, model: Model, outages: Outages) -> "Costs":
         return cls(outages, model.assets, model.settings.finance.revenue)
-
-    def blocks(self) -> Sequence[None]:
-        return [None]
 
     def compute(self, block: None) -> BranchCosts:
         rating, peak = self.outages.grid.rating, self.outages.total.peaks.highest()

@@ -78,7 +78,7 @@ class UserTables(TableStage):
         traced = self.allocation.year.outages.total.users
         charge = traced.congestion_charge[RULES.index(self.congestion_rule)]
         to_sources = self.allocation.settings.generation_share
-        priced = 1.0 if system.dispatch.mode == "optimal" else np.nan
+        priced = self.dispatch.priced
         return {
             "user": labels.user,
             "kind": np.repeat(["generator", "load"], [len(labels.unit), n_loads]),

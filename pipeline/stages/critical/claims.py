@@ -7,6 +7,7 @@ from scipy.sparse import csr_array
 from ....kernels.arrays import Flags
 from ....scenarios.model import Model
 from ....scenarios.settings import CriticalSettings
+from ...graph.workload import Size, Workload
 from .ranking import Rankings, Ranks
 from .sampled import OutageSample, SampledOutages, add_state, tracer_for
 
@@ -36,6 +37,9 @@ class CriticalClaims(SampledOutages[csr_array]):
         # Rounded, or at alpha = 0 the noise on an outage that changes nothing would decide.
         is_severe = ranks.severity[settings.index].round(7) > 100 * settings.alpha
         return ranks, ranks.counted & is_severe
+
+    def workload(self, size: Size) -> Workload:
+        return self._workload_of_claims(size, solves=1 / 3, bytes_per_sum=2)
 
     def compute(self, block: tuple[slice, slice]) -> csr_array:
         some, outages = block

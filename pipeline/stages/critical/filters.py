@@ -14,6 +14,7 @@ from ....kernels.redispatch.contingencies import INDICES, State
 from ....kernels.redispatch.ranking import filtering_error
 from ....scenarios.model import Model
 from ...graph.tables import Tables, TableStage
+from ...graph.workload import Size, Workload
 from ..allocation.allocation import Allocation
 from .ranking import SOLVER_FREE, Rankings
 from .sampled import OutageSample, SampledOutages, add_state, tracer_for
@@ -53,6 +54,9 @@ class FilterClaims(SampledOutages[FilteredClaims]):
         counts = sorted({min(count, int(self.counted.sum())) for count in self.counts})
         ranks = {index: self.rankings.ranks(index) for index in (*INDICES, *SOLVER_FREE)}
         return {(index, count): ranks[index].top(count) for index in ranks for count in counts}
+
+    def workload(self, size: Size) -> Workload:
+        return self._workload_of_claims(size, solves=3, bytes_per_sum=50)
 
     def compute(self, block: tuple[slice, slice]) -> FilteredClaims:
         some, outages = block

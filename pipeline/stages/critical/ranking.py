@@ -14,6 +14,7 @@ from ....kernels.redispatch.contingencies import INDICES
 from ....kernels.redispatch.ranking import idle_branch_shares, ranked, severities
 from ....scenarios.model import Model
 from ...graph.merging import merged_by
+from ...graph.workload import Size, Workload
 from ..schedule.held import HeldStorage
 from .sampled import OutageSample, SampledOutages
 
@@ -75,6 +76,9 @@ class ShiftRanking(SampledOutages[Shifts]):
     @abstractmethod
     def shift(self, system: SampledContingencies, outage: int) -> Floats:
         """Return (period, branch) MW."""
+
+    def workload(self, size: Size) -> Workload:
+        return Workload(super().workload(size).seconds / 10)
 
     def compute(self, block: tuple[slice, slice]) -> Shifts:
         some, outages = block

@@ -15,8 +15,9 @@ from ....kernels.redispatch.contingencies import State
 from ....scenarios.model import Model
 from ....scenarios.sampling import sample_periods
 from ....scenarios.system import System, outage_names
-from ...graph.blocks import Blocks, cut
+from ...graph.blocks import Blocks, Combinations, cut
 from ...graph.stage import Result, Stage
+from ...graph.workload import BLOCKS_AWAITING_MERGE, Size, Workload
 from ..schedule.held import HeldStorage
 
 _WORK_PER_BLOCK = 8_000_000  # outages x periods x (branches + a constant): a few seconds
@@ -85,7 +86,16 @@ class SampledOutages(Stage[tuple[slice, slice], Result]):
         periods = cut(len(sample.periods[0]), sample.block_periods)
         work = periods[0].stop * (sample.system.grid.n_branches + 400)
         size = sample.block_outages or max(_WORK_PER_BLOCK // work, 8)
-        return [(some, outages) for some in periods for outages in cut(sample.n_outages, size)]
+        return Combinations.as_tuples(periods, cut(sample.n_outages, size))
+
+    def workload(self, size: Size) -> Workload:
+        return Workload(len(self.sample.periods[0]) * self.sample.n_outages * size.solve_seconds)
+
+    def _workload_of_claims(self, size: Size, solves: float, bytes_per_sum: float) -> Workload:
+        """Return the workload of a stage that sums by branch and user, with `solves` an outage."""
+        on_disk = min(len(self.cuts), 1 + BLOCKS_AWAITING_MERGE)
+        seconds = solves * SampledOutages.workload(self, size).seconds
+        return Workload(seconds, bytes_per_sum * size.sums * on_disk, {"sums": 31 * size.sums})
 
 
 def tracer_for(system: SampledContingencies) -> Tracer:

@@ -1,4 +1,4 @@
-"""Dispatch every period both ways, and keep flows, outputs and prices."""
+"""Dispatch every period of a case, and keep the flows, outputs and prices."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -16,11 +16,11 @@ from ....scenarios.system import System
 from ...graph.blocks import Blocks, cut
 from ...graph.merging import joined, kept_with_block, merged_by
 from ...graph.stage import Stage
+from ...graph.workload import Size, Workload
 from ...physics import Analysis, Physics, physics_of
 from ...physics.interface import Snapshots
 from ...store.arrays import ArrayLayout
-from ..schedule.held import HeldSchedule
-from ..schedule.schedule import Schedule
+from .operation import Case
 
 
 @dataclass(frozen=True)
@@ -49,13 +49,21 @@ class DispatchSums:
 class Dispatch(Stage[slice, DispatchSums]):
     name = "dispatch"
 
-    system: System
+    case: Case
     block_periods: int
-    held: HeldSchedule | None
 
     @classmethod
-    def of(cls, model: Model, system: System, schedule: Schedule | None) -> "Dispatch":
-        return cls(system, Blocks.of(model).periods, HeldSchedule.of(model, schedule))
+    def of(cls, model: Model, case: Case) -> "Dispatch":
+        return cls(case, Blocks.of(model).periods)
+
+    @property
+    def system(self) -> System:
+        return self.case.system
+
+    @property
+    def priced(self) -> float:
+        """A factor for figures that rest on prices: 1, or NaN if the case has none."""
+        return 1.0 if self.case.operation.has_prices else np.nan
 
     @cached_property
     def physics(self) -> Physics:
@@ -77,7 +85,7 @@ class Dispatch(Stage[slice, DispatchSums]):
             "output": ("generator", "MW"),
             "shed": ("load", "MW"),
             "price": ("bus", "{currency}/MWh"),
-            **self.physics.extra_series,
+            **self.case.operation.extra_series(),
         }
         layouts = {
             name: ArrayLayout(
@@ -94,9 +102,18 @@ class Dispatch(Stage[slice, DispatchSums]):
             "congestion_cost": ArrayLayout(("period",), (n,), (size,), "{currency}/h")
         }
 
+    def workload(self, size: Size) -> Workload:
+        return Workload(
+            size.periods * self.case.operation.seconds_per_period(size),
+            memory={
+                "periods": 60 * size.block_periods * size.width,
+                "security": 9 * size.pairs * size.is_secure,
+            },
+        )
+
     def compute(self, block: slice) -> DispatchSums:
         period, repeat, weight = self._distinct(block)
-        solved = (self.held or self.physics).dispatch(period)
+        solved = self.case.solve(period)
         real, ideal, congestion = solved.constrained, solved.unconstrained, solved.congestion_cost
 
         series = {"flow": real.flow, "output": real.output, "shed": real.shed, "price": real.price}

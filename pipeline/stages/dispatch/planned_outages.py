@@ -11,7 +11,9 @@ from ....scenarios.model import Model, Periods, PlannedOutages
 from ....scenarios.phrases import counted
 from ...graph.stage import Stage
 from ...graph.tables import Tables, TableStage
+from ...graph.workload import Size, Workload
 from ..schedule.held import HeldStorage
+from .operation import Case
 
 _EXACT_UP_TO = 20_000  # periods, summed over the planned outages
 _STRIDE = 11  # shares no factor with the periods of a day or a week
@@ -35,8 +37,8 @@ class PlannedOutageCosts(Stage[slice, AddedCosts]):
     held: HeldStorage
 
     @classmethod
-    def of(cls, model: Model, held: HeldStorage) -> "PlannedOutageCosts | None":
-        applies = len(model.periods.planned.element) and model.settings.dispatch.mode == "optimal"
+    def of(cls, case: Case, held: HeldStorage) -> "PlannedOutageCosts | None":
+        applies = len(case.system.periods.planned.element) and case.operation.has_prices
         return cls(held) if applies else None
 
     @cached_property
@@ -58,6 +60,9 @@ class PlannedOutageCosts(Stage[slice, AddedCosts]):
         size = max(_WORK_PER_BLOCK // (self.held.system.grid.n_branches + 400), 1)
         edges = [*np.unique(solved[::size]).tolist(), int(solved[-1]) + 1]
         return list(map(slice, edges[:-1], edges[1:]))
+
+    def workload(self, size: Size) -> Workload:
+        return Workload(4 * size.solve_seconds * sum(len(periods) for periods, _ in self.samples))
 
     def compute(self, block: slice) -> AddedCosts:
         held, added = self.held, np.zeros((len(self.samples), 3))

@@ -44,7 +44,7 @@ class DispatchTables(TableStage):
         system, total = self.dispatch.system, self.dispatch.total
         weight = system.periods.weight
         cost = total.running_cost + total.constant_cost
-        congestion = total.congestion_cost if system.dispatch.mode == "optimal" else np.nan
+        congestion = total.congestion_cost * self.dispatch.priced
         return {
             "periods": len(weight),
             "hours": float(system.periods.hours.sum()),

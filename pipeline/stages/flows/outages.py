@@ -16,7 +16,8 @@ from ....kernels.sparse import compress
 from ....scenarios.charging import charging_weight
 from ....scenarios.model import Model
 from ....scenarios.system import outage_rates
-from ...graph.blocks import OutageBlocks, cut
+from ...graph.blocks import Combinations, OutageBlocks, cut
+from ...graph.workload import BLOCKS_AWAITING_MERGE, Size, Workload
 from ...physics import Analysis
 from ...physics.interface import Snapshots
 from ..dispatch.dispatch import Dispatch
@@ -79,12 +80,27 @@ class Outages(FlowStage[Block, PostOutageSums]):
         return len(self.branch_blocks)
 
     def blocks(self) -> Sequence[Block]:
-        return [
-            Block(branches, outages, periods)
-            for branches in self.branch_blocks
-            for outages in cut(len(self.system.outages), self.sizes.outages)
-            for periods in cut(len(self.dispatch.cuts), self.sizes.period_blocks)
-        ]
+        outages = cut(len(self.system.outages), self.sizes.outages)
+        periods = cut(len(self.dispatch.cuts), self.sizes.period_blocks)
+        return Combinations(Block, self.branch_blocks, outages, periods)
+
+    def workload(self, size: Size) -> Workload:
+        by_branch, sizes = self.n_groups, self.sizes
+        by_outage = len(cut(size.outages, sizes.outages))
+        by_period = len(self.cuts) // (by_branch * by_outage)
+        each = 1.2e-7 * size.branches * by_branch * by_outage + 1e-10 * size.sums
+        each += 2.7e-10 * size.pairs
+        each += 2e-6 * size.buses * size.outages * (not self.physics.is_linear)
+        set_up = 2e-8 * (size.pairs + size.sums * by_outage)  # factors and sums: formed and merged
+        unmerged = min(len(self.cuts) - by_branch, BLOCKS_AWAITING_MERGE)
+        return Workload(
+            size.periods * each + by_period * set_up,
+            (8 * size.sums + 3 * size.pairs) * (1 + unmerged / by_branch),
+            {
+                "outages": 24 * sizes.branches * min(sizes.outages, size.outages),
+                "sums": 7 * size.sums + 24 * sizes.branches * size.users,
+            },
+        )
 
     def compute(self, block: Block) -> PostOutageSums:
         branches, outages, _ = block

@@ -11,6 +11,7 @@ from ....kernels.flows.states import LEVEL_PROBABILITY, LEVELS, clipped_moves
 from ....scenarios.model import ForecastErrors, Model
 from ...graph.blocks import cut
 from ...graph.merging import joined
+from ...graph.workload import Size, Workload
 from ...physics import Analysis
 from ...physics.forecast_errors import available_for_errors
 from ...physics.interface import Snapshots
@@ -40,6 +41,9 @@ class BranchPeaks(FlowStage[slice, AtPeak]):
 
     def blocks(self) -> Sequence[slice]:
         return cut(self.grid.n_branches, _BRANCHES_PER_BLOCK)
+
+    def workload(self, size: Size) -> Workload:
+        return Workload(2e-4 * size.branches * (len(self.errors.unit) > 0))
 
     def compute(self, block: slice) -> AtPeak:
         first, rating = self.dispatch.total.peaks.first_period(), self.grid.rating

@@ -13,6 +13,7 @@ from ....scenarios.model import Labels, Model
 from ....scenarios.phrases import counted, some
 from ....scenarios.system import System, outage_names
 from ...graph.tables import Columns, Tables, TableStage
+from ...graph.workload import Size, Workload
 from ..allocation.costs import Costs
 from ..dispatch.dispatch import Dispatch
 from .outages import Outages
@@ -55,6 +56,9 @@ class BranchTables(TableStage):
     @property
     def system(self) -> System:
         return self.dispatch.system
+
+    def workload(self, size: Size) -> Workload:
+        return Workload(2e-8 * size.pairs)
 
     def compute(self, block: None) -> Tables:
         tables = {
@@ -101,7 +105,7 @@ class BranchTables(TableStage):
             for mw in (dispatch.peaks.highest(), self.outages.total.peaks.highest())
         )
         congestion = dispatch.branch_congestion_cost[RULES.index(self.congestion_rule)]
-        priced = 1.0 if self.system.dispatch.mode == "optimal" else np.nan
+        priced = self.dispatch.priced
         return {
             "branch": labels.branch,
             "from_bus": labels.bus[grid.from_bus],
@@ -156,7 +160,7 @@ class BranchTables(TableStage):
 
     def _fallbacks(self) -> Columns:
         """The periods and outages of an AC study that were solved in DC."""
-        if self.system.dispatch.model != "ac":
+        if self.dispatch.physics.is_linear:
             return {}
         periods, pairs = (
             self.dispatch.total.fallback_periods,

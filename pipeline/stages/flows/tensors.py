@@ -4,7 +4,7 @@ from abc import abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -13,11 +13,14 @@ from ....kernels.flows.states import States
 from ....scenarios.model import ForecastErrors, Model
 from ....scenarios.sampling import error_states
 from ....scenarios.settings import UncertaintySettings
+from ....scenarios.system import outage_names
 from ...graph.blocks import cut
+from ...graph.workload import Size, Workload
 from ...physics import Analysis
 from ...physics.interface import Snapshots
 from ...physics.tensors import state_flows, tensor_chunks
 from ...store.arrays import ArrayLayout
+from ...store.dataset import Variable
 from ..dispatch.dispatch import Dispatch
 from .analysed import FlowStage
 
@@ -42,6 +45,9 @@ class FlowTensor(FlowStage[slice, int]):
         chunks = tensor_chunks(*shape, self.dispatch.block_periods)
         return {self.name: ArrayLayout(("period", self.dim, "branch"), shape, chunks, "MW")}
 
+    def workload(self, size: Size) -> Workload:
+        return Workload(5e-9 * size.periods * self.n_cases() * size.branches)
+
     def compute(self, block: slice) -> int:
         snapshots = self.dispatch.snapshots(np.arange(block.start, block.stop))
         periods, cases, _ = self.arrays()[self.name].chunks
@@ -64,6 +70,9 @@ class OutageFlows(FlowTensor):
 
     def n_cases(self) -> int:
         return len(self.system.outages)
+
+    def coordinates(self, model: Model) -> Mapping[str, Any]:
+        return {"outage": outage_names(model, self.system.outages)}
 
     def flows(self, snapshots: Snapshots, cases: slice) -> Floats:
         return self.physics.flows_after(snapshots, self.system.outages[cases])
@@ -88,6 +97,12 @@ class StateFlows(FlowTensor):
 
     def n_cases(self) -> int:
         return len(self.states.probability)
+
+    def coordinates(self, model: Model) -> Mapping[str, Any]:
+        return {"state": np.arange(self.n_cases())}
+
+    def variables(self) -> Mapping[str, Variable]:
+        return {"state_probability": Variable(("state",), self.states.probability, "1")}
 
     def flows(self, snapshots: Snapshots, cases: slice) -> Floats:
         return state_flows(self.physics, self.states, snapshots, cases)

@@ -14,7 +14,8 @@ from ....scenarios.charging import charging_weight
 from ....scenarios.model import ForecastErrors, Model
 from ....scenarios.sampling import error_states
 from ....scenarios.settings import UncertaintySettings
-from ...graph.blocks import Blocks, cut
+from ...graph.blocks import Blocks, Combinations, cut
+from ...graph.workload import Size, Workload
 from ...physics import Analysis
 from ...physics.forecast_errors import available_for_errors
 from ..dispatch.dispatch import Dispatch
@@ -56,7 +57,11 @@ class Uncertainty(FlowStage[tuple[slice, slice], UncertaintySums]):
         if not len(self.errors.unit):
             return [(slice(0, 0), slice(0, 0))]
         states = cut(len(self.states.probability), self.block_states)
-        return [(periods, some) for periods in self.dispatch.cuts for some in states]
+        return Combinations.as_tuples(self.dispatch.cuts, states)
+
+    def workload(self, size: Size) -> Workload:
+        each = 1e-4 + 6e-10 * len(self.states.probability) * size.branches
+        return Workload(size.periods * each * (len(self.errors.unit) > 0))
 
     def compute(self, block: tuple[slice, slice]) -> UncertaintySums:
         periods, some = block

@@ -1,6 +1,7 @@
 """The economic LRIC, from the dispatches of the years ahead."""
 
-from collections.abc import Iterator, Sequence
+from abc import abstractmethod
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import groupby
@@ -12,8 +13,8 @@ from ....kernels.lric import economic
 from ....kernels.lric.contributions import Contributions
 from ....kernels.lric.expected_cost import ExpectedCost, smoothed
 from ....kernels.lric.sample import replicate_weights, standard_error
-from ....scenarios.model import Model
-from ...graph.stage import Stage
+from ...graph.stage import SmallStage
+from ...store.dataset import Variable
 from ..allocation.costs import Costs
 from .growth import Growth, Increments
 
@@ -32,30 +33,35 @@ class EconomicLric:
 
 
 @dataclass(frozen=True, eq=False)
-class Economic(Stage[None, EconomicLric]):
+class Economic(SmallStage[EconomicLric]):
     name = "economic"
 
     growth: Growth
     increments: Increments | None
     costs: Costs
     discount_rate: float
-    cost_uncertainty: float | None  # None in the paper form
 
-    @classmethod
-    def of(
-        cls, model: Model, growth: Growth, increments: Increments | None, costs: Costs
-    ) -> "Economic | None":
-        lric = model.settings.lric
-        if "economic" not in lric.triggers:
-            return None
-        uncertainty = lric.cost_uncertainty if lric.form == "stable" else None
-        return cls(growth, increments, costs, model.settings.finance.discount_rate, uncertainty)
+    @property
+    @abstractmethod
+    def reinforcement(self) -> economic.CertainCost | ExpectedCost:
+        """The present value of reinforcement, as a function of each branch's congestion cost."""
 
-    def blocks(self) -> Sequence[None]:
-        return [None]
+    @abstractmethod
+    def crossings(self, congestion: Floats) -> economic.Crossings:
+        """Return when each branch's (year, branch) congestion cost reaches its annual cost."""
+
+    def reported_error(self, error: Floats) -> Floats:
+        return error
+
+    def variables(self) -> Mapping[str, Variable]:
+        congestion = self.total.branch_congestion
+        return {
+            "year": Variable(("year",), np.arange(len(congestion))),
+            "branch_congestion": Variable(("year", "branch"), congestion, "{currency}/year"),
+        }
 
     def compute(self, block: None) -> EconomicLric:
-        ahead, cost = self.growth.total, self.costs.total.annual_cost
+        ahead = self.growth.total
         total, saving = ahead.congestion_cost.sum(axis=1), ahead.saving.sum(axis=1)
         congestion = economic.branch_congestion(total, saving)
         lric, error, by_user = self._derivative(total, saving)
@@ -69,30 +75,18 @@ class Economic(Stage[None, EconomicLric]):
             lric[bus, technology], is_exact[bus] = by_branch.sum(), True
             by_user[:, (user_bus == bus) & (user_technology == technology)] = by_branch[:, None]
 
-        if self.cost_uncertainty is None:
-            found = economic.crossings(congestion, cost, ahead.shed_mwh > ZERO_MW)
-            error[:] = np.nan
-        else:
-            found = economic.crossings(smoothed(congestion), cost)
         saves, counts = saving > 0, np.flatnonzero(by_user.any(axis=1))
         return EconomicLric(
             lric,
-            error,
+            self.reported_error(error),
             is_exact,
             Contributions.of(by_user[counts].T, counts),
-            found,
+            self.crossings(congestion),
             np.where(saves.any(axis=0), saves.argmax(axis=0), np.nan),
             congestion,
             total,
             ahead.shed_mwh,
         )
-
-    @cached_property
-    def _reinforcement(self) -> economic.CertainCost | ExpectedCost:
-        cost = self.costs.total.annual_cost
-        if self.cost_uncertainty is None:
-            return economic.CertainCost(cost, self.discount_rate)
-        return ExpectedCost(cost, self.discount_rate, self.cost_uncertainty)
 
     def _derivative(self, total: Floats, saving: Floats) -> tuple[Floats, Floats, Floats]:
         """Return the (bus, technology) LRIC, its error, and its (branch, user) parts.
@@ -132,17 +126,49 @@ class Economic(Stage[None, EconomicLric]):
         """Return the present value per `ACC`, `TCC` and `S`, with (year, part) sample weights."""
         total = (self.growth.total.congestion_cost * on_part).sum(axis=1)
         saving = (self.growth.total.saving * on_part[:, :, None]).sum(axis=1)
-        weight = self._reinforcement.value_per_congestion(economic.branch_congestion(total, saving))
+        weight = self.reinforcement.value_per_congestion(economic.branch_congestion(total, saving))
         return weight, *economic.quotient_rule(weight, total, saving)
 
     def _real_increments(self, congestion: Floats) -> Iterator[tuple[int, int, Floats]]:
         """Yield a bus, a technology, and each branch's change in present value per MW."""
         if (increments := self.increments) is None:
             return
-        before = self._reinforcement.present_value(congestion)
+        before = self.reinforcement.present_value(congestion)
         for place, blocks in groupby(enumerate(increments.cuts), lambda block: block[1][:2]):
             spans = [increments.of_block(position) for position, _ in blocks]
             total = np.concatenate([np.asarray(span.congestion_cost) for span in spans])
             saving = np.concatenate([np.asarray(span.saving) for span in spans])
-            after = self._reinforcement.present_value(economic.branch_congestion(total, saving))
+            after = self.reinforcement.present_value(economic.branch_congestion(total, saving))
             yield place[0], place[1], (after - before) / increments.increment_mw
+
+
+@dataclass(frozen=True, eq=False)
+class PaperEconomic(Economic):
+    """A branch is reinforced in the year in which its congestion cost reaches its annual cost."""
+
+    @cached_property
+    def reinforcement(self) -> economic.CertainCost:
+        return economic.CertainCost(self.costs.total.annual_cost, self.discount_rate)
+
+    def crossings(self, congestion: Floats) -> economic.Crossings:
+        sheds = self.growth.total.shed_mwh > ZERO_MW
+        return economic.crossings(congestion, self.costs.total.annual_cost, sheds)
+
+    def reported_error(self, error: Floats) -> Floats:
+        """Every year has the same sample, whose error is therefore not known."""
+        return np.full_like(error, np.nan)
+
+
+@dataclass(frozen=True, eq=False)
+class StableEconomic(Economic):
+    """The cost at which a branch is reinforced is log-normal about its annual cost."""
+
+    cost_uncertainty: float
+
+    @cached_property
+    def reinforcement(self) -> ExpectedCost:
+        cost = self.costs.total.annual_cost
+        return ExpectedCost(cost, self.discount_rate, self.cost_uncertainty)
+
+    def crossings(self, congestion: Floats) -> economic.Crossings:
+        return economic.crossings(smoothed(congestion), self.costs.total.annual_cost)

@@ -11,11 +11,11 @@ from ....kernels.arrays import Floats, Ints, Texts
 from ....kernels.redispatch.relaxed_limits import Savings, doubling_savings
 from ....scenarios.model import Model
 from ....scenarios.system import System
-from ...graph.blocks import Blocks, cut
+from ...graph.blocks import Blocks, Combinations, cut
 from ...graph.merging import kept_with_block
 from ...graph.stage import Stage
+from ...graph.workload import Size, Workload
 from ..schedule.held import HeldStorage
-from .backstop import default_backstop_price
 from .sampling import Sampling
 from .technologies import Technologies
 
@@ -61,20 +61,15 @@ class Growth(Stage[SampleBlock, YearsAhead]):
     block_periods: int
 
     @classmethod
-    def of(cls, model: Model, held: HeldStorage) -> "Growth":
-        system = held.system
-        lric, lost_load = model.settings.lric, system.dispatch.value_of_lost_load
-        if lric.form == "stable":
-            lost_load = lric.backstop_price or default_backstop_price(
-                system, lric.backstop_quantile
-            )
+    def of(cls, model: Model, held: HeldStorage, sampling: Sampling, lost_load: float) -> "Growth":
+        lric = model.settings.lric
         return cls(
             held,
             model.labels.technology,
             lric.growth,
             lric.generation_growth or 0.0,
             lric.horizon_years + 1,
-            Sampling.of(lric, system),
+            sampling,
             lost_load,
             Blocks.of(model).periods,
         )
@@ -100,6 +95,14 @@ class Growth(Stage[SampleBlock, YearsAhead]):
             for some in cut(len(self.samples[1]), n_parts * self.block_periods)
             for part in range(min(n_parts, some.stop - some.start))
         ]
+
+    def workload(self, size: Size) -> Workload:
+        solves = 5 + 4e-3 * size.branches  # each limit that binds costs another
+        if not self.system.units.quadratic_cost.any():  # then each is a few pivots
+            solves /= 2
+        by_bus = 8 * len(self.cuts) * len(self.technologies.names) * size.buses
+        seconds = self.n_years * len(self.samples[1]) * solves * size.solve_seconds
+        return Workload(seconds, by_bus * (2 + size.branches / 200))
 
     def compute(self, block: SampleBlock) -> YearsAhead:
         sums, here = (
@@ -171,9 +174,11 @@ class Increments(Stage[tuple[int, int, slice], WithIncrement]):
         solves = len(growth.samples[1]) * growth.system.grid.n_branches
         spans = cut(growth.n_years, max(1_500_000 // max(solves, 1), 1))
         kinds = range(len(growth.technologies.names))
-        return [
-            (bus, kind, years) for bus in self.buses.tolist() for kind in kinds for years in spans
-        ]
+        return Combinations.as_tuples(self.buses.tolist(), kinds, spans)
+
+    def workload(self, size: Size) -> Workload:
+        increments = len(self.buses) * len(self.growth.technologies.names)
+        return Workload(increments * self.growth.workload(size).seconds)
 
     def compute(self, block: tuple[int, int, slice]) -> WithIncrement:
         bus, technology, years = block

@@ -8,9 +8,9 @@ import numpy as np
 
 from ....kernels.arrays import Floats, Texts
 from ....kernels.lric.economic import added_cost
-from ....scenarios.model import Model
 from ...graph.blocks import cut
 from ...graph.stage import Stage
+from ...graph.workload import Size, Workload
 from ..dispatch.dispatch import Dispatch
 from ..schedule.held import HeldStorage
 from .technologies import Technologies
@@ -25,19 +25,11 @@ class MarginalSum:
 
 @dataclass(frozen=True, eq=False)
 class MarginalCongestion(Stage[int, MarginalSum]):
-    """For the stable form. The paper form takes it from year 0 of its sample."""
-
     name = "marginal-congestion"
 
     dispatch: Dispatch
     held: HeldStorage
     technology: Texts  # (unit,)
-
-    @classmethod
-    def of(cls, model: Model, dispatch: Dispatch, held: HeldStorage) -> "MarginalCongestion | None":
-        lric = model.settings.lric
-        is_used = lric.form == "stable" and "economic" in lric.triggers
-        return cls(dispatch, held, model.labels.technology) if is_used else None
 
     @cached_property
     def technologies(self) -> Technologies:
@@ -45,6 +37,9 @@ class MarginalCongestion(Stage[int, MarginalSum]):
 
     def blocks(self) -> Sequence[int]:
         return range(len(self.dispatch.cuts))
+
+    def workload(self, size: Size) -> Workload:
+        return Workload(2e-8 * size.periods * size.buses * len(self.technologies.names))
 
     def compute(self, block: int) -> MarginalSum:
         system, span = self.dispatch.system, self.dispatch.cuts[block]

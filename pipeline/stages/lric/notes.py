@@ -1,7 +1,9 @@
 """The LRIC's headline figures, and what their reader must be told."""
 
 import math
+from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
+from typing import ClassVar
 
 import numpy as np
 
@@ -15,8 +17,6 @@ from .growth import Growth
 _MISSED_CONGESTION = 0.1
 _LEAST_INCREMENT_MW = 1e-4
 _WANTED_ERROR = 0.12  # the advice has a margin, as the error is an estimate
-# The charges' magnitudes over the network's cost. At 3, as much is paid out as the network costs.
-_LARGE_TARIFFS = {"paper": 1.2, "stable": 2.0}
 
 
 def economic_figures(ahead: EconomicLric) -> dict[str, float]:
@@ -32,14 +32,18 @@ def economic_figures(ahead: EconomicLric) -> dict[str, float]:
 
 
 @dataclass
-class Notes:
-    """Collects them. All that makes the paper form shaky goes into one sentence."""
+class Notes(ABC):
+    """Collects the LRIC's warnings and assumptions. Each form adds those of its own."""
+
+    # The charges' magnitudes over the network's cost. At 3, as much is paid out as it costs.
+    large_tariffs: ClassVar[float]
+    left_out_when_due: ClassVar[str]  # how much of a branch's congestion cost
 
     settings: LricSettings
     discount_rate: float
     branch: Texts
     assumptions: list[str] = field(default_factory=list)
-    _shaky: list[str] = field(default_factory=list)
+    _shaky: list[str] = field(default_factory=list)  # reasons, which go into one sentence
     _others: list[str] = field(default_factory=list)
 
     @property
@@ -68,7 +72,7 @@ class Notes:
         collected, paid = (float(np.maximum(sign * charge, 0.0).sum()) for sign in (1, -1))
         if np.isnan(lric).any() or not math.isfinite(collected + paid):
             excess = f"the {trigger} LRIC is too large to compute, and its cells are left empty"
-        elif collected + paid > _LARGE_TARIFFS[self.settings.form] * network_cost > 0:
+        elif collected + paid > self.large_tariffs * network_cost > 0:
             excess = (
                 f"the {trigger} tariffs collect {collected / network_cost:.3g} times the network's "
                 f"cost and pay out {paid / network_cost:.3g} times it"
@@ -77,46 +81,43 @@ class Notes:
             excess = f"one MW has a {trigger} LRIC of {largest:.3g}, more than the network's cost"
         else:
             return
-        if self.settings.form == "paper":
-            self._shaky.append(excess)
-        else:
-            self._others.append(
-                f"{excess[0].upper()}{excess[1:]}. Check {self._suspects(trigger)}."
-            )
-
-    def _suspects(self, trigger: str) -> str:
-        lric, keys = self.settings, ["lric.growth", "finance.discount_rate"]
-        if trigger == "thermal":
-            keys += ["lric.cap"] * (not lric.cap)
-        else:
-            keys += ["lric.cost_uncertainty"] + ["lric.increment_mw"] * bool(lric.increment_mw)
-        keys += ["lric.reconciliation"] * (lric.reconciliation == "multiplier")
-        return f"{', '.join(keys[:-1])} and {keys[-1]}"
+        self._on_excess(trigger, excess)
 
     def on_years_ahead(self, ahead: EconomicLric, growth: Growth, congestion_cost: float) -> None:
         """`congestion_cost` is that of the study's own year, over all its periods."""
         figures, due_now = economic_figures(ahead), ahead.crossings.due_now
         if due_now.any():
-            left_out = "it" if self.settings.form == "paper" else "most of it"
             self._others.append(
                 "In year 0 of the economic LRIC's own dispatches, "
                 f"{figures['due_now_share']:.0%} of the congestion cost lies on "
                 f"{some(self.branch[due_now], 'branch')}, already due for reinforcement. "
-                f"No increment moves that date, so the economic LRIC leaves {left_out} out: "
-                "see marginal_congestion."
+                f"No increment moves that date, so the economic LRIC leaves "
+                f"{self.left_out_when_due} out: see marginal_congestion."
             )
         if ahead.is_exact.any() and (self.settings.increment_mw or 0.0) < _LEAST_INCREMENT_MW:
             self._others.append(
                 f"An lric.increment_mw under {_LEAST_INCREMENT_MW:g} is lost in the dispatch's "
                 "rounding. Leave it out, for the exact derivative."
             )
-        if self.settings.form == "paper":
-            self._on_switches(ahead, figures["first_shedding_year"], congestion_cost)
-        else:
-            self._on_sample(growth, figures.get("lric_error_share", 0.0))
-            self._on_backstop(growth, figures["first_shedding_year"])
+        self._on_steadiness(ahead, growth, congestion_cost)
 
-    def _on_switches(self, ahead: EconomicLric, shedding_year: float, today: float) -> None:
+    @abstractmethod
+    def _on_excess(self, trigger: str, excess: str) -> None:
+        """Note that a trigger's tariffs are too large to believe, as the clause `excess` says."""
+
+    @abstractmethod
+    def _on_steadiness(self, ahead: EconomicLric, growth: Growth, today: float) -> None:
+        """Note how far the economic LRIC can be trusted. `today` is the year's congestion cost."""
+
+
+class PaperNotes(Notes):
+    large_tariffs, left_out_when_due = 1.2, "it"
+
+    def _on_excess(self, trigger: str, excess: str) -> None:
+        self._shaky.append(excess)
+
+    def _on_steadiness(self, ahead: EconomicLric, growth: Growth, today: float) -> None:
+        shedding_year = economic_figures(ahead)["first_shedding_year"]
         found, last = ahead.crossings, len(ahead.congestion_cost) - 1
         if found.fragile.any():
             self._shaky.append(
@@ -139,6 +140,27 @@ class Notes:
                 f"The economic LRIC's sample puts today's congestion cost at {sample:,.0f}, "
                 f"against {today:,.0f} over all periods. Raise lric.periods."
             )
+
+
+class StableNotes(Notes):
+    large_tariffs, left_out_when_due = 2.0, "most of it"
+
+    def _on_excess(self, trigger: str, excess: str) -> None:
+        self._others.append(f"{excess[0].upper()}{excess[1:]}. Check {self._suspects(trigger)}.")
+
+    def _suspects(self, trigger: str) -> str:
+        lric, keys = self.settings, ["lric.growth", "finance.discount_rate"]
+        if trigger == "thermal":
+            keys += ["lric.cap"] * (not lric.cap)
+        else:
+            keys += ["lric.cost_uncertainty"] + ["lric.increment_mw"] * bool(lric.increment_mw)
+        keys += ["lric.reconciliation"] * (lric.reconciliation == "multiplier")
+        return f"{', '.join(keys[:-1])} and {keys[-1]}"
+
+    def _on_steadiness(self, ahead: EconomicLric, growth: Growth, today: float) -> None:
+        figures = economic_figures(ahead)
+        self._on_sample(growth, figures.get("lric_error_share", 0.0))
+        self._on_backstop(growth, figures["first_shedding_year"])
 
     def _on_sample(self, growth: Growth, error: float) -> None:
         if error > LARGE_ERROR:

@@ -11,8 +11,6 @@ from ....scenarios.sampling import sample_periods
 from ....scenarios.settings import LricSettings
 from ....scenarios.system import System
 
-_LARGE_NETWORK = 500  # branches
-
 
 @dataclass(frozen=True)
 class Sampling:
@@ -20,13 +18,12 @@ class Sampling:
     grouped_by: Literal["time", "load"] | None = None  # None: the same periods in every year
 
     @classmethod
-    def of(cls, lric: LricSettings, system: System) -> "Sampling":
+    def of(
+        cls, lric: LricSettings, system: System, grouped_by: Literal["time", "load"] | None
+    ) -> "Sampling":
         if lric.periods == "all" or lric.periods >= len(system.periods):
             return cls("all")
-        if lric.form == "paper":
-            return cls(lric.periods)
-        is_large = system.grid.n_branches > _LARGE_NETWORK
-        return cls(lric.periods, lric.sample or ("load" if is_large else "time"))
+        return cls(lric.periods, grouped_by)
 
     @property
     def n_parts(self) -> int:

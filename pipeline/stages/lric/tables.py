@@ -1,24 +1,29 @@
 """The tables of long-run incremental cost."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from ....kernels.arrays import Flags, Floats, Ints
+from ....kernels.arrays import Flags, Floats
 from ....kernels.lric.contributions import ranked
 from ....kernels.lric.tariffs import reconcile
 from ....scenarios.model import Labels, Model
 from ....scenarios.settings import LricSettings
 from ...graph.tables import Columns, Tables, TableStage, stacked
+from ...store.dataset import Variable
 from ..allocation.costs import Costs
 from ..dispatch.dispatch import Dispatch
+from ..flows.outages import Outages
+from ..schedule.held import HeldStorage
 from .economic import Economic
+from .forms import Form
 from .marginal_congestion import MarginalCongestion
-from .notes import Notes, economic_figures
+from .notes import economic_figures
 from .technologies import Technologies, basis_mw
-from .thermal import Thermal
+from .thermal.lric import Thermal
 
 
 class _Signal(NamedTuple):
@@ -43,27 +48,28 @@ class LricTables(TableStage):
     economic: Economic | None
     marginal: MarginalCongestion | None
     labels: Labels
-    settings: LricSettings
-    discount_rate: float
+    form: Form
     generation_share: float
 
     @classmethod
     def of(
-        cls,
-        model: Model,
-        dispatch: Dispatch,
-        costs: Costs,
-        thermal: Thermal | None,
-        economic: Economic | None,
+        cls, model: Model, dispatch: Dispatch, held: HeldStorage, outages: Outages, costs: Costs
     ) -> "LricTables | None":
-        lric, share = model.settings.lric, model.settings.allocation.generation_share
+        lric, form = model.settings.lric, Form.of(model)
         if not lric.triggers:
             return None
-        marginal = (
-            MarginalCongestion.of(model, dispatch, economic.growth.held) if economic else None
-        )
+        thermal, economic, marginal = None, None, None
+        if "thermal" in lric.triggers:
+            thermal = form.thermal(model, dispatch, outages if lric.security else None, costs)
+        if "economic" in lric.triggers:
+            economic = form.economic(model, held, costs)
+            marginal = form.marginal_congestion(model, dispatch, held)
         needs = dispatch, costs, thermal, economic, marginal
-        return cls(*needs, model.labels, lric, model.settings.finance.discount_rate, share)
+        return cls(*needs, model.labels, form, model.settings.allocation.generation_share)
+
+    @property
+    def settings(self) -> LricSettings:
+        return self.form.settings
 
     def compute(self, block: None) -> Tables:
         # Extreme settings overflow. Such cells are left empty, and the notes say so.
@@ -75,7 +81,7 @@ class LricTables(TableStage):
             "tariffs": stacked([{"trigger": name, **of[0]} for name, of in tariffs.items()]),
         }
         figures: dict[str, float] = {}
-        notes = Notes(self.settings, self.discount_rate, self.labels.branch)
+        notes = self.form.notes(self.settings, self.form.discount_rate, self.labels.branch)
         for trigger, (table, gave_way) in tariffs.items():
             cost = float(self.costs.total.annual_cost.sum())
             notes.on_tariffs(trigger, self._signals[trigger].lric, table["charge"], cost, gave_way)
@@ -99,7 +105,7 @@ class LricTables(TableStage):
         signals = {}
         if self.thermal:
             lric, years = _finite(self.thermal.total.lric), self.thermal.total.years
-            exact, unknown = np.full(len(lric), self.settings.form == "paper"), lric * np.nan
+            exact, unknown = np.full(len(lric), self.form.thermal_by_increment), lric * np.nan
             signals["thermal"] = _Signal(lric, unknown, unknown, exact, years, np.nan, False)
         if self.economic:
             ahead, on_sample = self.economic.total, self.economic.growth.total.marginal_congestion.T
@@ -173,11 +179,18 @@ class LricTables(TableStage):
         }
         return table, gave_way
 
-    def contributions(self) -> tuple[Ints, Floats]:
-        """Return the (trigger, user, rank) branches behind the LRIC, and their parts of it."""
+    def variables(self) -> Mapping[str, Variable]:
+        """Give the branches behind each user's LRIC, largest first, and their parts of it."""
         stages = {"thermal": self.thermal, "economic": self.economic}
         used = (stages[trigger] for trigger in self.settings.triggers)
-        return ranked([stage.total.contributions for stage in used if stage])
+        branch, part = ranked([stage.total.contributions for stage in used if stage])
+        dims = "trigger", "user", "rank"
+        return {
+            **(self.economic.variables() if self.economic else {}),
+            "trigger": Variable(("trigger",), np.array(self.settings.triggers)),
+            "lric_branch": Variable(dims, branch, "1"),  # a position along `branch`
+            "lric_part": Variable(dims, part, "{currency}/MW/year"),
+        }
 
 
 def _finite(values: Floats) -> Floats:

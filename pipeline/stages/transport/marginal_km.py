@@ -15,6 +15,7 @@ from ....scenarios.model import Model
 from ....scenarios.problems import Findings
 from ...graph.blocks import cut
 from ...graph.stage import Stage
+from ...graph.workload import Size, Workload
 
 _FACTORS_PER_BLOCK = 50_000_000
 _FACTORS_AT_A_TIME = 500_000
@@ -39,6 +40,9 @@ class MarginalKm(Stage[slice, Floats]):
 
     def blocks(self) -> Sequence[slice]:
         return cut(self.grid.n_branches, max(_FACTORS_PER_BLOCK // self.grid.n_buses, 1))
+
+    def workload(self, size: Size) -> Workload:
+        return Workload(3e-8 * size.branches * size.buses)
 
     def compute(self, block: slice) -> Floats:
         grid, output, demand = self.grid, self.backgrounds.output, self.backgrounds.demand

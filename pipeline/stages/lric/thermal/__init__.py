@@ -1,5 +1,1 @@
 """The thermal trigger: which flows count for each branch, and what a MW does to them."""
-
-from .lric import Thermal
-
-__all__ = ["Thermal"]

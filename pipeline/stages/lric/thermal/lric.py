@@ -10,13 +10,11 @@ import numpy as np
 from .....kernels.arrays import Floats, Ints
 from .....kernels.lric import thermal
 from .....kernels.lric.contributions import Contributions
-from .....scenarios.model import Model
 from ....graph.blocks import cut
 from ....graph.merging import joined, merged_by
 from ....graph.stage import Stage
+from ....graph.workload import Size, Workload
 from ...allocation.costs import Costs
-from ...dispatch.dispatch import Dispatch
-from ...flows.outages import Outages
 from ..technologies import basis_mw
 from .peak_periods import PeakPeriods
 
@@ -39,24 +37,12 @@ class Thermal(Stage[slice, ThermalLric]):
     discount_rate: float
     growth: float
 
-    @classmethod
-    def of(
-        cls, model: Model, dispatch: Dispatch, outages: Outages, costs: Costs
-    ) -> "Thermal | None":
-        lric = model.settings.lric
-        if "thermal" not in lric.triggers:
-            return None
-        periods = PeakPeriods.of(model, dispatch, outages)
-        common = periods, costs, model.settings.finance.discount_rate, lric.growth
-        if lric.form == "paper":
-            return PaperThermal(*common, lric.increment_mw or 1.0)
-        return StableThermal(*common, lric.cap)
-
     def blocks(self) -> Sequence[slice]:
-        is_dc = self.periods.system.ac is None
-        return cut(
-            self.periods.grid.n_branches, _DC_BLOCK_BRANCHES if is_dc else _AC_BLOCK_BRANCHES
-        )
+        size = _DC_BLOCK_BRANCHES if self.periods.physics.is_linear else _AC_BLOCK_BRANCHES
+        return cut(self.periods.grid.n_branches, size)
+
+    def workload(self, size: Size) -> Workload:
+        return Workload(5e-8 * size.branches * size.buses)
 
     def compute(self, block: slice) -> ThermalLric:
         periods, terms = self.periods, self.periods.total

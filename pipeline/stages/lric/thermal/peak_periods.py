@@ -12,11 +12,8 @@ from .....kernels.arrays import Floats, Texts
 from .....kernels.flows.peaks import Peaks
 from .....kernels.lric.loading import INTACT, WorstCases, capped_loading, peak_loading
 from .....kernels.lric.near_peak import WeightedFlows, near_peak_floor, near_peak_sums
-from .....scenarios.model import Model
-from ....graph.blocks import Blocks
 from ....graph.merging import merge, merged_by
-from ....physics import Analysis
-from ...dispatch.dispatch import Dispatch
+from ....graph.workload import Size, Workload
 from ...flows.analysed import FlowStage
 from ...flows.outages import Outages
 from ..technologies import Technologies
@@ -36,14 +33,6 @@ class PeakPeriods(FlowStage[slice, LoadingTerms]):
     outages: Outages | None  # None without `lric.security`
     technology: Texts  # (unit,)
 
-    @classmethod
-    def of(cls, model: Model, dispatch: Dispatch, outages: Outages) -> "PeakPeriods":
-        lric, technology = model.settings.lric, model.labels.technology
-        common = dispatch, Analysis.of(model), outages if lric.security else None, technology
-        if lric.form == "paper":
-            return FirstPeak(*common)
-        return NearPeak(*common, lric.peak_band, Blocks.of(model).outages)
-
     @property
     @abstractmethod
     def loading(self) -> Floats:
@@ -59,6 +48,9 @@ class PeakPeriods(FlowStage[slice, LoadingTerms]):
 
     def blocks(self) -> Sequence[slice]:
         return self.dispatch.cuts
+
+    def workload(self, size: Size) -> Workload:
+        return Workload(size.periods * (3e-8 * size.width + 2e-12 * size.pairs))
 
 
 @dataclass(frozen=True, eq=False)

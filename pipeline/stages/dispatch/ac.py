@@ -1,37 +1,74 @@
-"""A block of periods dispatched in AC, with DC standing in for those that do not converge."""
+"""The ways of operating in AC. DC stands in for a period that does not converge."""
 
-from functools import cached_property
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
 
 import numpy as np
 
-from ...kernels.ac.circuit import Circuit, Phasors, mean_flow
-from ...kernels.ac.congestion import binding_branches, congestion_shares
-from ...kernels.ac.given import given_power_flow
-from ...kernels.ac.opf import AcDispatch, OptimalPowerFlow
-from ...kernels.arrays import ZERO_MW, Floats, Ints
-from ...kernels.dispatch.both_ways import Solved
-from ...kernels.dispatch.conditions import Conditions
-from ...kernels.dispatch.solution import Dispatches, costed
-from ...kernels.grid import AcData
-from ...kernels.network.balancing import balanced_schedule, slack_shares
-from ...kernels.pricing.congestion import RULES
-from ...scenarios.sampling import conditions_in
-from .dc import DcPhysics
+from ....kernels.ac.circuit import Circuit, Phasors, mean_flow
+from ....kernels.ac.congestion import binding_branches, congestion_shares
+from ....kernels.ac.given import given_power_flow
+from ....kernels.ac.opf import AcDispatch, OptimalPowerFlow
+from ....kernels.arrays import ZERO_MW, Floats, Ints
+from ....kernels.dispatch.both_ways import Solved
+from ....kernels.dispatch.conditions import Conditions
+from ....kernels.dispatch.solution import Dispatches, costed
+from ....kernels.network.balancing import balanced_schedule, slack_shares
+from ....kernels.pricing.congestion import RULES
+from ....scenarios.sampling import conditions_in
+from ....scenarios.system import System
+from ...graph.workload import Size
+from ...physics.ac import AC_SERIES
+from .operation import Given, Nodal, Operation
 
-EXTRA_SERIES = {
-    "voltage": ("bus", "pu"),
-    "angle": ("bus", "degree"),
-    "from_end_flow": ("branch", "MW"),
-}
-"""Voltages and angles are NaN in a period that fell back to DC."""
-
+_SECONDS_PER_BUS = 1.4e-3
 _MOST_LOSSES = 0.2  # of demand; minimums further above it than this are not even tried
 
 
-class AcDispatcher:
-    def __init__(self, dc: DcPhysics, circuit: Circuit, ac: AcData) -> None:
-        self._dc, self._circuit, self._system, self._ac = dc, circuit, dc.system, ac
-        self._value_of_lost_load = dc.system.dispatch.value_of_lost_load
+@dataclass(frozen=True, eq=False)
+class AcOptimal(Operation):
+    """Each period has an AC optimal power flow, with the branch limits and without."""
+
+    def solve(self, system: System, periods: Ints) -> Solved:
+        """Solve each period from the one before it, and the first from cold."""
+        solver, rows, last = _solver_of(system), [], None
+        for period in periods[:, None]:
+            solved, last = solver.optimal(period, last)
+            rows.append(solved or _as_fallback(Nodal().solve(system, period)))
+        return _joined(rows)
+
+    def extra_series(self) -> Mapping[str, tuple[str, str]]:
+        return AC_SERIES
+
+    def seconds_per_period(self, size: Size) -> float:
+        return _SECONDS_PER_BUS * size.buses
+
+
+@dataclass(frozen=True, eq=False)
+class AcGiven(AcOptimal):
+    """The outputs are given, and an AC power flow gives the flows and the losses."""
+
+    has_prices = False
+
+    def solve(self, system: System, periods: Ints) -> Solved:
+        solver = _solver_of(system)
+        return _joined(
+            [
+                solver.given(period) or _as_fallback(Given().solve(system, period))
+                for period in periods[:, None]
+            ]
+        )
+
+
+class _AcSolver:
+    """Solves one period of a system at a time."""
+
+    def __init__(self, system: System) -> None:
+        assert system.ac is not None
+        self._system, self._ac = system, system.ac
+        self._circuit = Circuit.of(system.grid, system.ac)
+        self._value_of_lost_load = system.dispatch.value_of_lost_load
 
     @cached_property
     def _solver(self) -> OptimalPowerFlow:
@@ -39,18 +76,7 @@ class AcDispatcher:
             self._circuit, self._system.units, self._ac, self._value_of_lost_load
         )
 
-    def dispatch(self, periods: Ints) -> Solved:
-        """Solve each period from the one before it, and the first from cold."""
-        rows, last = [], None
-        for period in periods[:, None]:
-            if self._system.dispatch.mode == "given":
-                solved = self._given(period)
-            else:
-                solved, last = self._optimal(period, last)
-            rows.append(solved or self._in_dc(period))
-        return Solved.joined(list(zip(np.arange(len(rows))[:, None], rows, strict=True)))
-
-    def _optimal(
+    def optimal(
         self, period: Ints, near: AcDispatch | None
     ) -> tuple[Solved | None, AcDispatch | None]:
         """Return a period's results, if it converges, and where to start the next."""
@@ -88,7 +114,8 @@ class AcDispatcher:
         solution = output, shed, flow, dispatch.price[None], dispatch.overload
         return costed(conditions, self._value_of_lost_load, *solution)
 
-    def _given(self, period: Ints) -> Solved | None:
+    def given(self, period: Ints) -> Solved | None:
+        """Return a period's power flow, if it converges."""
         grid, units, series = self._system.grid, self._system.units, self._system.periods
         scheduled, load = series.scheduled.at(period), series.load.at(period)
         (link_flow,) = self._system.given_link_flows(period)
@@ -117,13 +144,22 @@ class AcDispatcher:
         share = np.zeros((len(RULES), *flow.shape))
         return Solved(given, given, share[0] > 0, share, events, _series(voltage, end_power))
 
-    def _in_dc(self, period: Ints) -> Solved:
-        dc, unknown = self._dc.dispatch(period), np.full((1, self._system.grid.n_buses), np.nan)
-        events = {**dc.events, "dc_fallback": np.ones(1)}
-        extra = {"voltage": unknown, "angle": unknown, "from_end_flow": dc.constrained.flow}
-        return Solved(
-            dc.constrained, dc.unconstrained, dc.binds, dc.congestion_share, events, extra
-        )
+
+@lru_cache(maxsize=1)
+def _solver_of(system: System) -> _AcSolver:
+    """Keep the last system's solver, whose problem is slow to build, for the next block."""
+    return _AcSolver(system)
+
+
+def _joined(rows: list[Solved]) -> Solved:
+    return Solved.joined(list(zip(np.arange(len(rows))[:, None], rows, strict=True)))
+
+
+def _as_fallback(dc: Solved) -> Solved:
+    """Return one period's DC solution with the AC model's series, in which no voltage is known."""
+    unknown = np.full(dc.constrained.price.shape, np.nan)
+    extra = {"voltage": unknown, "angle": unknown, "from_end_flow": dc.constrained.flow}
+    return replace(dc, events={**dc.events, "dc_fallback": np.ones(1)}, extra=extra)
 
 
 def _floors(conditions: Conditions) -> list[Floats]:

@@ -1,0 +1,123 @@
+"""A case, which is a system and a way of operating it, and the ways of operating in DC."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import ClassVar
+
+import numpy as np
+
+from ....kernels.arrays import ZERO_MW, Floats, Ints
+from ....kernels.dispatch.both_ways import Solved
+from ....kernels.dispatch.solution import costed
+from ....kernels.network.balancing import balanced_schedule
+from ....kernels.pricing.congestion import RULES
+from ....scenarios.sampling import conditions_in
+from ....scenarios.system import System
+from ...graph.workload import Size
+from ..schedule.schedule import Schedule
+
+
+@dataclass(frozen=True, eq=False)
+class Operation(ABC):
+    """A way of deciding the outputs and flows of a system in each period.
+
+    Every way gives the same stored series, so the later stages analyse any of them alike. A
+    subclass's fields are part of the dispatch's fingerprint, and any stages among them run first.
+    """
+
+    has_prices: ClassVar[bool] = True  # and so a congestion cost
+
+    @abstractmethod
+    def solve(self, system: System, periods: Ints) -> Solved:
+        """Return the dispatch of some rising periods."""
+
+    def extra_series(self) -> Mapping[str, tuple[str, str]]:
+        """Return the second dimension and the units of each series in `Solved.extra`."""
+        return {}
+
+    def seconds_per_period(self, size: Size) -> float:
+        return 2 * size.solve_seconds
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    """A network with its additions, in one year, and a way of operating it.
+
+    A job may dispatch any number of cases. Equal cases share their work, within a job and
+    between the points of a sweep.
+    """
+
+    system: System
+    operation: Operation
+
+    def solve(self, periods: Ints) -> Solved:
+        return self.operation.solve(self.system, periods)
+
+
+@dataclass(frozen=True, eq=False)
+class Nodal(Operation):
+    """Each period is dispatched by itself at least cost, with the branch limits and without."""
+
+    def solve(self, system: System, periods: Ints) -> Solved:
+        return system.opf.solve(conditions_in(system, periods))
+
+
+@dataclass(frozen=True, eq=False)
+class Scheduled(Operation):
+    """The nodal dispatch holds a schedule of stores and statuses, and takes its prices."""
+
+    schedule: Schedule
+    congestion_rule: str
+
+    def solve(self, system: System, periods: Ints) -> Solved:
+        """The cost includes starts and stops, each spread over the hour that it begins."""
+        inputs, total = self.schedule.inputs, self.schedule.total
+        hour = inputs.timeline.period_hour[periods]
+        conditions = (
+            conditions_in(system, periods)
+            .with_outputs(inputs.storage.unit, total.series.net_mw[periods])
+            .with_statuses(inputs.commitment.unit, total.on[hour])
+        )
+        held = system.opf.solve(conditions)
+        switching = total.start_stop_cost[hour] / np.diff(inputs.timeline.time)[hour]
+        cost = held.constrained.cost + switching + total.series.cycling_cost[periods]
+        held = replace(held, constrained=replace(held.constrained, cost=cost))
+        return self.schedule.pricing.at(periods).applied_to(held, self.congestion_rule)
+
+
+@dataclass(frozen=True, eq=False)
+class Given(Operation):
+    """The outputs are given, and a DC power flow gives the flows, unless they are given too."""
+
+    has_prices = False
+
+    def solve(self, system: System, periods: Ints) -> Solved:
+        grid, series, conditions = system.grid, system.periods, conditions_in(system, periods)
+        demand, output, events = conditions.demand, series.scheduled.at(periods), {}
+        if len(series.given_flow.element):  # the buses need not balance
+            flow = np.zeros((len(periods), grid.n_branches))
+            flow[:, series.given_flow.element] = series.given_flow.values[periods]
+        else:
+            scheduled = output
+            output, flow, unbalanced = _power_flow(system, periods, scheduled, demand)
+            events = {"imbalance": np.abs(output - scheduled).sum(axis=1), "unbalanced": unbalanced}
+        excess = np.abs(flow) - system.ratings(periods)[0] - ZERO_MW
+        events["given_overload"] = np.maximum(excess, 0.0).sum(axis=1)
+        no_price = np.full((len(periods), grid.n_buses), np.nan)
+        given = costed(conditions, 0.0, output, np.zeros_like(demand), flow, no_price)
+        share = np.zeros((len(RULES), *flow.shape))
+        return Solved(given, given, share[0] > 0, share, events)
+
+
+def _power_flow(
+    system: System, periods: Ints, scheduled: Floats, demand: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """Return balanced outputs, their flows, and the MW that no unit could take up."""
+    flow, output = system.given_link_flows(periods), np.empty_like(scheduled)
+    units, is_absent = system.units, system.absent_units(periods)
+    for rows, topology in system.by_topology(periods):
+        grid, link_flow, load = topology.grid, flow[rows], demand[rows]
+        mw = balanced_schedule(grid, units, scheduled[rows], is_absent[rows], load, link_flow)
+        output[rows], flow[rows] = mw, topology.factors.flows(np.hstack([mw, -load]), link_flow)
+    return output, flow, np.abs(output.sum(axis=1) - demand.sum(axis=1))
