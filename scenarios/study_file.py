@@ -3,6 +3,7 @@
 import re
 import tomllib
 from collections.abc import Iterator, Mapping
+from datetime import datetime
 from pathlib import Path
 from typing import Any, get_origin
 
@@ -131,6 +132,13 @@ def value_of(settings: Settings, key: str) -> Any:
     for part in _path_of(key) or ():
         value = value[part.strip()] if isinstance(value, dict) else getattr(value, part)
     return value
+
+
+def cell_label(value: Any) -> Any:
+    """Return a value as one cell of a table, in a form that --set would take."""
+    if isinstance(value, tuple):
+        return ",".join(value) or "[]"
+    return value.isoformat(" ") if isinstance(value, datetime) else value
 
 
 def _unknown(key: str) -> tuple[str, str]:

@@ -1,13 +1,13 @@
-"""The `[sweep]` and `[[scenario]]` tables of a study, validated but not yet multiplied out."""
+"""The `[sweep]`, `[[scenario]]` and `[sample]` tables, validated but not yet multiplied out."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from datetime import datetime
 from typing import Any
 
 from .phrases import shortened
 from .problems import Findings, Problem
-from .study_file import flattened, validated, value_of
+from .study_file import cell_label, flattened, validated, value_of
+from .sweep_sample import SAMPLE, SamplePlan, read_sample
 
 MAX_POINTS = 10_000
 SCENARIO = "scenario"
@@ -19,10 +19,11 @@ class SweepPlan:
     """By leading column and by the value that it shows, the settings that a point takes."""
 
     axes: dict[str, dict[Any, dict[str, Any]]]
+    sample: SamplePlan | None = None
 
 
 def is_sweep_key(key: str) -> bool:
-    return key.startswith(_PREFIX) or key == SCENARIO
+    return key.startswith(_PREFIX) or key == SCENARIO or key.partition(".")[0] == SAMPLE
 
 
 def read_plan(
@@ -40,7 +41,7 @@ def read_plan(
             problem = Problem(origin[_PREFIX + key], cause, "Keep one.", key=_PREFIX + key)
             findings.problems.append(problem)
         axes[SCENARIO] = scenarios
-    return SweepPlan(axes)
+    return SweepPlan(axes, read_sample(values, origin, findings))
 
 
 def _checked(settings: dict[str, Any], file: str, place: str, findings: Findings) -> Any:
@@ -72,13 +73,6 @@ def _axis(name: str, choices: Any, file: str, findings: Findings) -> dict[Any, d
                 refuse(f"{shortened(label)} comes twice", "Give each value once.")
             axis[label] = {key: choice}
     return axis
-
-
-def cell_label(value: Any) -> Any:
-    """Return a value as one cell of a table, in a form that --set would take."""
-    if isinstance(value, tuple):
-        return ",".join(value) or "[]"
-    return value.isoformat(" ") if isinstance(value, datetime) else value
 
 
 def _scenarios(tables: Any, file: str, findings: Findings) -> dict[Any, dict[str, Any]]:

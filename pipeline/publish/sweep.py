@@ -9,9 +9,8 @@ import numpy as np
 
 from ...scenarios.model import Model
 from ...scenarios.settings import Settings
-from ...scenarios.study_file import value_of
+from ...scenarios.study_file import cell_label, value_of
 from ...scenarios.sweep import Sweep
-from ...scenarios.sweep_plan import cell_label
 from ..graph.tables import Columns, stacked
 from ..stages.job import Job
 from ..store import output
