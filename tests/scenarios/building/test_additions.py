@@ -1,7 +1,7 @@
 """An addition gives the model of a network file that held it all along."""
 
 import json
-from dataclasses import fields
+from dataclasses import astuple
 
 import numpy as np
 import pytest
@@ -198,9 +198,7 @@ def test_an_addition_before_its_year_changes_nothing(tmp_path):
     later |= {"add.generator.W": {"bus": 2, "capacity_mw": 9, "technology": "wind", "year": 1}}
     model, before = model_of(tmp_path, later, **FILES), model_of(tmp_path, **FILES)
     for part in ("grid", "units", "assets"):
-        for field in fields(getattr(model, part)):
-            ours, theirs = (getattr(getattr(m, part), field.name) for m in (model, before))
-            np.testing.assert_equal(ours, theirs)
+        np.testing.assert_equal(astuple(getattr(model, part)), astuple(getattr(before, part)))
     np.testing.assert_equal(model.periods.available.at(ALL), before.periods.available.at(ALL))
 
 
