@@ -67,7 +67,12 @@ def conditions_in(
     if len(series.cost_factor.element):
         conditions = conditions.with_cost_factor(*values(series.cost_factor))
     limits = VaryingLimits.of(grid, *values(series.rating), *values(series.link_flow))
-    return replace(conditions, limits=limits, is_absent=system.absent_branches(periods))
+    return replace(
+        conditions,
+        limits=limits,
+        is_absent=system.absent_branches(periods),
+        boundary_limits=grid.boundaries.limits_by_period(*values(series.boundary_limit)),
+    )
 
 
 def error_states(errors: ForecastErrors, settings: UncertaintySettings) -> States:

@@ -1,1 +1,1 @@
-"""Least-cost DC dispatch."""
+"""The DC dispatch: least-cost outputs, flows and prices. Begin with `dc_opf`."""

@@ -2,18 +2,20 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, fields, is_dataclass, replace
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from ..arrays import Flags, Floats, Ints
 from ..network.factors import Factors
 from ..network.topologies import Topologies
-from ..pricing.congestion import branch_shares
+from ..pricing.congestion import BoundaryCongestion, branch_shares
 from .conditions import Conditions
 from .dispatcher import Dispatcher
 from .limits import Security
 from .solution import Dispatches, Solutions, costed
+
+Record = TypeVar("Record")
 
 
 @dataclass(frozen=True)
@@ -26,10 +28,11 @@ class Solved:
     congestion_share: Floats  # (rule, period, branch); sums to one in a period that has a cost
     events: dict[str, Floats]  # (period,) what the user must be told, by name
     extra: dict[str, Floats] = field(default_factory=dict)  # (period, ...) series of the AC model
+    boundaries: BoundaryCongestion | None = None  # None if no boundary limited the dispatch
 
     @property
     def congestion_cost(self) -> Floats:
-        """By period, per hour. Where no limit has a price, the costs differ by rounding alone."""
+        """The (period,) cost an hour. If no limit has a price, it is rounding, and counts as 0."""
         is_congested = self.congestion_share[0].any(axis=1)
         cost: Floats = (self.constrained.cost - self.unconstrained.cost) * is_congested
         return cost
@@ -39,24 +42,32 @@ class Solved:
         """Put together parts that each hold some rows. An event that a part lacks is zero."""
         if len(parts) == 1:
             return parts[0][1]
-        order = np.argsort(np.concatenate([rows for rows, _ in parts]))
+        rows, solved = zip(*parts, strict=True)
+        names = dict.fromkeys(name for part in solved for name in part.events)
+        completed = [
+            replace(part, events={n: part.events.get(n, np.zeros(len(part.binds))) for n in names})
+            for part in solved
+        ]
+        return in_period_order(rows, completed)
 
-        def join(values: list[Any], axis: int = 0) -> Any:
-            if is_dataclass(values[0]):
-                columns = ([getattr(one, f.name) for one in values] for f in fields(Dispatches))
-                return Dispatches(*map(join, columns))
-            return np.concatenate(values, axis).take(order, axis)
 
-        solved = [part for _, part in parts]
-        events = dict.fromkeys(name for part in solved for name in part.events)
-        return cls(
-            join([part.constrained for part in solved]),
-            join([part.unconstrained for part in solved]),
-            join([part.binds for part in solved]),
-            join([part.congestion_share for part in solved], axis=1),
-            {n: join([p.events.get(n, np.zeros(len(p.binds))) for p in solved]) for n in events},
-            {name: join([part.extra[name] for part in solved]) for name in solved[0].extra},
-        )
+def in_period_order(rows: Sequence[Ints], parts: Sequence[Record]) -> Record:
+    """Join records of (period, ...) arrays, where each of the `parts` holds the periods `rows`."""
+    order = np.argsort(np.concatenate(rows))
+
+    def join(values: Sequence[Any], name: str = "") -> Any:
+        first = values[0]
+        if is_dataclass(first):
+            names = [one.name for one in fields(first)]
+            joined = {n: join([getattr(value, n) for value in values], n) for n in names}
+            return replace(values[0], **joined)
+        if isinstance(first, dict):
+            return {key: join([value[key] for value in values]) for key in first}
+        axis = int(name == "congestion_share")  # which is by rule first
+        return None if first is None else np.concatenate(values, axis).take(order, axis)
+
+    whole: Record = parts[0] if len(parts) == 1 else join(parts)
+    return whole
 
 
 @dataclass(frozen=True)
@@ -84,16 +95,29 @@ class DcOpf:
             )
 
     def solve(self, conditions: Conditions) -> Solved:
-        return Solved.joined(
-            [(p[0], self._both_ways(*p[1:])) for p in self.dispatchers(conditions)]
-        )
+        """Dispatch some periods at least cost, with the network's limits and without.
 
-    def _both_ways(
+        The congestion cost is the difference of the two costs. `pricing.congestion` shares it out.
+
+        Parameters
+        ----------
+        conditions : (period, ...) bounds, costs, limits and planned outages.
+
+        Returns
+        -------
+        Both dispatches as (period, ...) arrays, in MW, per MWh and money an hour.
+        """
+        parts = self.dispatchers(conditions)
+        return Solved.joined([(part[0], self.both_ways(*part[1:])) for part in parts])
+
+    def both_ways(
         self, conditions: Conditions, limited: Dispatcher, unlimited: Dispatcher
     ) -> Solved:
+        """Do as `solve` does, for periods of one topology and with its two solvers."""
         real = limited.solve_all(conditions)
         ideal = unlimited.solve_all(conditions.as_solved(real.honours_minimums))
-        binds, share = branch_shares(real, ideal.flow, limited.limits)
+        boundaries = conditions.grid.boundaries
+        binds, share, across = branch_shares(real, ideal.flow, limited.limits, boundaries)
         dropped = conditions.honours_minimums & ~real.honours_minimums
         events = {
             "dropped_minimums": dropped.astype(float),
@@ -105,4 +129,4 @@ class DcOpf:
         def with_costs(found: Solutions) -> Dispatches:
             return costed(conditions, self.value_of_lost_load, *found[:4], found.overload_mw)
 
-        return Solved(with_costs(real), with_costs(ideal), binds, share, events)
+        return Solved(with_costs(real), with_costs(ideal), binds, share, events, boundaries=across)

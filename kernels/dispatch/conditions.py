@@ -7,9 +7,10 @@ import numpy as np
 
 from ..arrays import Flags, Floats, Ints
 from ..grid import Grid, Units
+from .limits import LEAST, MOST
 
 _BY_UNIT = ("lower", "upper", "unit_minimum", "quadratic_cost", "constant_cost")
-_BY_PERIOD = (*_BY_UNIT, "demand", "segment_slope", "is_absent")
+_BY_PERIOD = (*_BY_UNIT, "demand", "segment_slope", "is_absent", "boundary_limits")
 
 
 class VaryingLimits(NamedTuple):
@@ -24,10 +25,18 @@ class VaryingLimits(NamedTuple):
     def of(
         cls, grid: Grid, rated: Ints, rating: Floats, fixed: Ints, fixed_flow: Floats
     ) -> "VaryingLimits":
-        """From (period, branch) ratings of some branches, and flows of some links.
+        """Return the limits that follow from ratings by period, and from links' given flows.
 
-        A link's two limits keep their ratio, or its one limit stands. An AC branch keeps its angle
-        limits.
+        The emergency rating and a link's two limits keep their ratios to the rating. A link that
+        is limited one way only keeps that limit, and an AC branch keeps its angle limits.
+
+        Parameters
+        ----------
+        grid : the network, with its own limits.
+        rated : (rated branch,) the branches that have a series of ratings.
+        rating : (period, rated branch) MW.
+        fixed : (fixed link,) the links that are held at a flow.
+        fixed_flow : (period, fixed link) MW.
         """
         branch = np.union1d(rated, fixed).astype(np.int64)
         old, own = grid.rating[branch], grid.limits[branch, :2]
@@ -63,12 +72,21 @@ class Conditions:
     constant_cost: Floats
     limits: VaryingLimits
     is_absent: Flags  # by branch
+    boundary_limits: Floats  # (period, boundary, 3) as `Boundaries.limits`
 
     @classmethod
     def of(
         cls, grid: Grid, units: Units, least: Floats, most: Floats, demand: Floats, *, honour: bool
     ) -> "Conditions":
-        """Return those of units between `least` and `most`, at their own costs, on a whole grid."""
+        """Return the conditions of units at their own costs, on a grid with its own limits.
+
+        Parameters
+        ----------
+        least : (period, unit) minimum outputs, MW.
+        most : (period, unit) MW available; a fixed unit's output.
+        demand : (period, load) MW.
+        honour : whether positive minimums are to be met where that is possible.
+        """
         n, none = len(demand), np.zeros(0, np.int64)
         minimum = np.where(units.is_fixed, most, np.minimum(least, most))
         lower = np.where(units.is_fixed, most, np.minimum(minimum, 0.0))
@@ -85,6 +103,7 @@ class Conditions:
             np.tile(units.constant_cost, (n, 1)),
             VaryingLimits(none, none < 0, np.zeros((n, 0)), np.zeros((n, 0, 3))),
             np.zeros((n, grid.n_branches), dtype=bool),
+            np.tile(grid.boundaries.limits, (n, 1, 1)),
         )
 
     def __len__(self) -> int:
@@ -101,11 +120,15 @@ class Conditions:
         return self.unit_minimum if self.honours_minimums else None
 
     def branch_limits(self) -> Floats:
-        """Return the (period, branch, 3) least flows, most flows and emergency ratings."""
+        """Return the (period, branch, 3) least flows, most flows and emergency ratings, MW."""
         mw = np.tile(self.grid.limits, (len(self), 1, 1))
         mw[:, self.limits.branch] = self.limits.mw
-        mw[self.is_absent & self.grid.is_link, :2] = 0.0
+        mw[self.is_absent & self.grid.is_link, LEAST : MOST + 1] = 0.0
         return mw
+
+    def element_limits(self) -> Floats:
+        """Return (period, element, 3) MW: `branch_limits`, followed by `boundary_limits`."""
+        return np.hstack([self.branch_limits(), self.boundary_limits])
 
     def running_cost(self, output: Floats) -> Floats:
         """Return each unit's cost per hour, constant term aside, for (period, unit) outputs."""
@@ -120,7 +143,7 @@ class Conditions:
         return replace(self.units, segment_slope=slope, quadratic_cost=quadratic)
 
     def as_solved(self, honoured: Flags | bool) -> "Conditions":
-        """Return these with each period's minimums kept or dropped for good."""
+        """Return the conditions with minimums that are firm where `honoured`, and 0 elsewhere."""
         lower = np.where(np.reshape(honoured, (-1, 1)), self.unit_minimum, self.lower)
         return replace(self, lower=lower, honours_minimums=False)
 
@@ -169,12 +192,12 @@ class Conditions:
         )
 
     def with_load(self, bus: int, mw: Floats) -> "Conditions":
-        """Add a load of (period,) `mw`."""
+        """Return the conditions with one more load at `bus`, of (period,) `mw`."""
         grid = replace(self.grid, load_bus=np.append(self.grid.load_bus, bus))
         return replace(self, grid=grid, demand=np.c_[self.demand, mw])
 
     def with_unit(self, bus: int, mw: Floats, marginal_cost: Floats) -> "Conditions":
-        """Add a unit that has (period,) `mw` available."""
+        """Return the conditions with one more unit at `bus`, which has (period,) `mw` available."""
         new = {"segment_unit": len(self.units.capacity), "is_fixed": False, "is_variable": True}
         units = vars(self.units).items()
         added = new | {"segment_start": -np.inf, "segment_end": np.inf}

@@ -5,6 +5,7 @@
                 sum of `injection` over each island = 0                              (lambda)
                 min_l <= f_l <= max_l,    f = PTDF injection + f_shift               (mu)
                 |f_l + sum_j LODF_lj f_j| <= emergency_l,  for each outage if secure (mu)
+                min_b <= sum_l sign_bl f_l <= max_b,       for each boundary         (mu)
 
 A bus's `injection` is its outputs, link arrivals and shed load, less its demand and link
 departures. A link's flow is a variable. With the shadow prices `mu`, signed by direction,
@@ -20,18 +21,18 @@ import numpy as np
 from ..arrays import ZERO_MW, Floats
 from ..compiled import subroutine
 from ..network.equations import Equations
-from .limits import Limits
-from .offers import PERTURBATION_MW, Offers
-from .rows import Rows, add_rows, dispatch_flows, set_bounds
+from .limits import PeriodLimits
+from .offers import PERTURBATION_MW, SEGMENTS, SHED, Offers
+from .rows import ConstraintRows, add_rows, dispatch_flows, set_bounds
 from .screening import missing_limits
-from .solvers.newton import add_multiple, dot, maximise_dual, solve_rows
+from .solvers.newton import HIGH, LOW, add_multiple, dot, maximise_dual, solve_rows
 
 SOLVED, STALLED, NO_ROOM = range(3)
 
 
 @subroutine
-def _set_variables(offers: Offers, rows: Rows, start: int, stop: int) -> bool:
-    """Put some variables where the multipliers want them; say whether any leaves zero."""
+def _set_variables(offers: Offers, rows: ConstraintRows, start: int, stop: int) -> bool:
+    """Set variables `start` to `stop` from the multipliers; say whether any is not zero."""
     z = offers.unclipped
     for j in range(start, stop):
         z[j] = -offers.price[j]
@@ -47,7 +48,7 @@ def _set_variables(offers: Offers, rows: Rows, start: int, stop: int) -> bool:
 
 
 @subroutine
-def _largest_dual(rows: Rows) -> float:
+def _largest_dual(rows: ConstraintRows) -> float:
     largest = 0.0
     for i in range(rows.held[0]):
         largest = max(largest, abs(rows.dual[i]))
@@ -55,13 +56,13 @@ def _largest_dual(rows: Rows) -> float:
 
 
 @subroutine
-def _centre_ties(offers: Offers, rows: Rows, n: int) -> None:
+def _centre_ties(offers: Offers, rows: ConstraintRows, n: int) -> None:
     """Centre the tie term on the present solution, so that it no longer moves prices or costs."""
     z, x, q = offers.unclipped, offers.mw, offers.curvature
     free, n_free = np.empty(n, np.int64), 0
     move = np.zeros(n)
     for j in range(n):
-        if j < offers.first[0]:
+        if j < offers.first[SEGMENTS]:
             offers.lower[j] = 0.0
         if x[j] == z[j] and offers.lower[j] < offers.upper[j]:
             free[n_free] = j
@@ -71,14 +72,15 @@ def _centre_ties(offers: Offers, rows: Rows, n: int) -> None:
     # Shift the multipliers to match, or the search would have to find its way back.
     held, step, m = np.empty(rows.held[0], np.int64), np.empty(rows.held[0]), 0
     for i in range(rows.held[0]):
-        if rows.dual_range[i, 0] < rows.dual[i] < rows.dual_range[i, 1]:
+        if rows.dual_range[i, LOW] < rows.dual[i] < rows.dual_range[i, HIGH]:
             held[m], step[m] = i, dot(rows.by_offer[i], move, n)
             m += 1
     solve_rows(rows.by_offer, held, m, free, n_free, q, step)
     for r in range(m):
         i = held[r]
         change = min(
-            max(step[r], rows.dual_range[i, 0] - rows.dual[i]), rows.dual_range[i, 1] - rows.dual[i]
+            max(step[r], rows.dual_range[i, LOW] - rows.dual[i]),
+            rows.dual_range[i, HIGH] - rows.dual[i],
         )
         rows.dual[i] += change
         for j in range(n):
@@ -88,15 +90,19 @@ def _centre_ties(offers: Offers, rows: Rows, n: int) -> None:
 @subroutine
 def solve_dc_opf(
     offers: Offers,
-    rows: Rows,
+    rows: ConstraintRows,
     equations: Equations,
-    limits: Limits,
+    limits: PeriodLimits,
     penalty: float,
     max_steps: int,
     flow: Floats,
 ) -> int:
-    """Solve for the offers as set, from the rows' multipliers. Breaking a limit costs `penalty`."""
-    everything, ordinary = len(offers.mw), offers.first[2]
+    """Solve one period from the rows' present multipliers, and return the status.
+
+    The solution is left in `offers.mw`, `rows.dual` and `flow`. Exceeding a limit costs `penalty`
+    per MWh. The first pass has eased limits and the tie term; the second takes both out again.
+    """
+    everything, ordinary = len(offers.mw), offers.first[SHED]
     set_bounds(rows, limits.mw, offers.fixed_injection, PERTURBATION_MW, penalty)
     _set_variables(offers, rows, 0, ordinary)
     # Shedding and spill are many variables and seldom used: they join when prices call for them.

@@ -1,4 +1,7 @@
-"""What the flows of a dispatch must respect, before and after outages."""
+"""The limits that a dispatch's flows must respect, before and after outages.
+
+An *element* is a branch or, numbered after the branches, a boundary.
+"""
 
 from typing import NamedTuple
 
@@ -9,16 +12,27 @@ from ..grid import Grid
 from ..network.outage_set import OutageSet
 from ..network.topologies import Topology
 
+LEAST, MOST, EMERGENCY = range(3)
+"""The columns of an element's limits: its least flow, its most flow, and its emergency rating."""
+
+ELEMENT, OUTAGE, DIRECTION, GROUP = range(4)
+"""The columns that name one limit, ``direction * flow <= bound``. The outage is a position among
+the outages, or `INTACT`. Limits that are one constraint, as of twin circuits, share a group."""
+
+INTACT = -1
+"""The outage of a limit that holds in the intact network."""
+
 
 class Security(NamedTuple):
     """The outages that a dispatch must be secure against."""
 
     outages: OutageSet
     lodf: Floats  # (member, branch)
-    unmoved: Flags  # (branch,) some outage leaves its flow as it is
+    unmoved: Flags  # (branch,) some outage leaves the branch's flow as it is
 
     @classmethod
     def of(cls, topology: Topology) -> "Security":
+        """Return security against every outage that applies in a topology."""
         outages, lodf = topology.outages, topology.lodf()
         moves = lodf != 0
         if len(outages.branch) > len(outages):
@@ -26,46 +40,57 @@ class Security(NamedTuple):
         return cls(outages, lodf, ~moves.all(axis=0, where=~topology.skipped[:, None]))
 
 
-class Limits(NamedTuple):
-    """One period's limits, and the network that they are on."""
+class PeriodLimits(NamedTuple):
+    """One period's limits on flows, with the outages and boundaries that define those flows."""
 
     applies: bool  # false in the unconstrained dispatch
-    mw: Floats  # (branch, 3) least flow, most flow, and the emergency rating
-    link_size: Floats  # (branch,) what a link's flow is measured against in a tie
-    is_fixed: Flags  # (branch,) links whose flow is given, and so is no limit
-    first: Ints  # the outages to be secure against, as in `OutageSet`
-    lost: Ints
-    lodf: Floats
-    unmoved: Flags
+    mw: Floats  # (element, 3) by LEAST, MOST and EMERGENCY
+    link_size: Floats  # (element,) the MW that a link's flow is measured against in a tie
+    is_fixed: Flags  # (element,) a link whose flow is given, and so is no limit
+    first: Ints  # the outages to be secure against: `OutageSet.first`
+    lost: Ints  # `OutageSet.branch`
+    lodf: Floats  # (member, branch)
+    unmoved: Flags  # (element,) as in `Security`
     removed: Ints  # one number: the branch that is really out, or -1
     removed_lodf: Floats  # (branch,)
+    boundary_first: Ints  # `Boundaries.first`
+    boundary_branch: Ints
+    boundary_sign: Floats
 
-    def in_force(self, branch: Ints, mw: Floats) -> Floats:
-        """Return what some branches' (..., branch, 3) limits come to in this dispatch."""
+    def in_force(self, element: Ints, mw: Floats) -> Floats:
+        """Return what some elements' (..., element, 3) limits come to in this dispatch."""
         if not self.applies:
-            return np.where(self.is_fixed[branch, None], mw, [-np.inf, np.inf, np.inf])
+            return np.where(self.is_fixed[element, None], mw, [-np.inf, np.inf, np.inf])
         # An outage that leaves a flow as it is puts the emergency rating on the intact flow.
-        most = np.where(self.unmoved[branch] & ~self.is_fixed[branch], mw[..., 2], np.inf)
-        least, most = np.maximum(mw[..., 0], -most), np.minimum(mw[..., 1], most)
-        return np.stack([least, most, mw[..., 2]], axis=-1)
+        emergency = mw[..., EMERGENCY]
+        most = np.where(self.unmoved[element] & ~self.is_fixed[element], emergency, np.inf)
+        least, most = np.maximum(mw[..., LEAST], -most), np.minimum(mw[..., MOST], most)
+        return np.stack([least, most, emergency], axis=-1)
 
 
 def make_limits(
     grid: Grid, security: Security | None, unrated_size: float, *, applies: bool
-) -> Limits:
-    n = grid.n_branches
+) -> PeriodLimits:
+    """Return a grid's own limits. In a tie, an unrated link counts as `unrated_size` MW."""
+    n, boundaries = grid.n_branches, grid.boundaries
     if security is None:
         security = Security(OutageSet.singles(grid.absent[:0]), np.zeros((0, n)), np.zeros(n, bool))
-    limits = Limits(
-        applies,
-        grid.limits,
-        np.where(np.isfinite(grid.rating), grid.rating, unrated_size),
-        grid.is_link & ~grid.is_present,
-        security.outages.first,
-        security.outages.branch,
-        security.lodf,
-        security.unmoved,
-        np.array([-1]),
-        np.zeros(n),
+    no_boundary = np.zeros(len(boundaries), bool)
+    limits = PeriodLimits(
+        applies=applies,
+        mw=np.vstack([grid.limits, boundaries.limits]),
+        link_size=np.append(
+            np.where(np.isfinite(grid.rating), grid.rating, unrated_size), no_boundary
+        ),
+        is_fixed=np.append(grid.is_link & ~grid.is_present, no_boundary),
+        first=security.outages.first,
+        lost=security.outages.branch,
+        lodf=security.lodf,
+        unmoved=np.append(security.unmoved, no_boundary),
+        removed=np.array([-1]),
+        removed_lodf=np.zeros(n),
+        boundary_first=np.array(boundaries.first, np.int64),
+        boundary_branch=np.array(boundaries.branch, np.int64),
+        boundary_sign=np.array(boundaries.sign, float),
     )
-    return limits._replace(mw=limits.in_force(np.arange(n), limits.mw))
+    return limits._replace(mw=limits.in_force(np.arange(len(limits.mw)), limits.mw))

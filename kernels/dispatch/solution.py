@@ -8,13 +8,18 @@ import numpy as np
 
 from ..arrays import Flags, Floats, Ints
 from .conditions import Conditions
+from .limits import GROUP
 
 BINDING_PRICE = 0.01
+"""A limit binds if its multiplier is above this, per MWh."""
+
 OVERLOAD_PRICE = 2.0
-"""In values of lost load: what it costs to exceed a limit that cannot be met."""
+"""The price of exceeding a limit that cannot be met, in values of lost load."""
 
 
 class Solution(NamedTuple):
+    """One period's dispatch, in MW and per MWh, with the limits that have a multiplier."""
+
     output: Floats  # (unit,)
     shed: Floats  # (load,) with the load's sign
     flow: Floats  # (branch,)
@@ -23,13 +28,14 @@ class Solution(NamedTuple):
     overload_mw: float  # summed over the limits that cannot be met
     spilled_mw: float
     honours_minimums: bool
-    used_fallback: bool
-    limit: Ints  # (limit, 4) branch, position of the outage or -1, direction, group
+    used_fallback: bool  # HiGHS solved the period
+    limit: Ints  # (limit, 4) by ELEMENT, OUTAGE, DIRECTION and GROUP
     multiplier: Floats  # (limit,) its shadow price, positive
     bound: Floats  # (limit,) on ``direction * flow``
 
     def binding(self) -> Flags:
-        return binding(self.limit[:, 3], self.multiplier)
+        """Flag the rows of `limit` that bind."""
+        return binding(self.limit[:, GROUP], self.multiplier)
 
 
 def binding(group: Ints, multiplier: Floats) -> Flags:
@@ -87,6 +93,7 @@ class Solutions(NamedTuple):
         )
 
     def at(self, t: int) -> Solution:
+        """Return the solution of period `t`."""
         own = slice(self.first[t], self.first[t + 1])
         return Solution._make(
             [values[t] for values in self[:_DENSE]] + [values[own] for values in self[_DENSE:-1]]
@@ -106,7 +113,8 @@ class Solutions(NamedTuple):
         return np.repeat(np.arange(len(self.output)), np.diff(self.first))
 
     def binding(self) -> Flags:
-        group = self.limit[:, 3]
+        """Flag the rows of `limit` that bind."""
+        group = self.limit[:, GROUP]
         return binding(self.period * (group.max(initial=0) + 1) + group, self.multiplier)
 
 
@@ -133,6 +141,20 @@ def costed(
     price: Floats,
     overload_mw: Floats | float = 0.0,
 ) -> Dispatches:
+    """Return some periods' dispatches together with what they cost an hour.
+
+    ``cost = sum_u cost_u(p_u) + VoLL (sum_d |shed_d| + 2 overload)``, constant terms aside.
+
+    Parameters
+    ----------
+    conditions : the periods' cost curves; those of one period serve for any number of rows.
+    value_of_lost_load : per MWh.
+    output : (period, unit) MW.
+    shed : (period, load) MW, with the load's sign.
+    flow : (period, branch) MW.
+    price : (period, bus) per MWh.
+    overload_mw : (period,) MW by which limits are exceeded.
+    """
     unit_cost, shed_cost = conditions.running_cost(output), np.abs(shed) * value_of_lost_load
     overload = overload_mw * OVERLOAD_PRICE * value_of_lost_load
     cost = unit_cost.sum(axis=1) + shed_cost.sum(axis=1) + overload

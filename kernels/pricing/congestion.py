@@ -5,42 +5,103 @@ With `mu` a limit's shadow price, the rules weigh it by
     relief    mu * max(0, unconstrained flow in the binding direction - limit)
     rent      mu * |limit|
     slack     mu * (MVA limit - |P|), in the AC model alone
+
+A boundary's part goes on to its branches, by their flows in the binding direction.
 """
+
+from dataclasses import dataclass
 
 import numpy as np
 
 from ..arrays import Flags, Floats, Ints
-from ..dispatch.limits import Limits
+from ..boundaries import Boundaries
+from ..dispatch.limits import DIRECTION, ELEMENT, INTACT, OUTAGE, PeriodLimits
 from ..dispatch.solution import Solutions
 from ..network.outage_set import OutageSet
 
 RULES = ("relief", "rent", "slack")
 
 
+@dataclass(frozen=True)
+class BoundaryCongestion:
+    """What the boundaries' own limits did in some periods."""
+
+    binds: Flags  # (period, boundary)
+    congestion_share: Floats  # (rule, period, boundary); the branches' shares include it
+    multiplier: Floats  # (period, boundary) per MWh; 0 where the boundary does not bind
+
+
 def branch_shares(
-    solved: Solutions, unconstrained_flow: Floats, limits: Limits
-) -> tuple[Flags, Floats]:
-    """Return which (period, branch) pairs bind in DC, and their (rule, period, branch) shares."""
+    solved: Solutions, unconstrained_flow: Floats, limits: PeriodLimits, boundaries: Boundaries
+) -> tuple[Flags, Floats, BoundaryCongestion | None]:
+    """Share each period's congestion cost among the branches, in DC, by each of the `RULES`.
+
+    Parameters
+    ----------
+    solved : the constrained dispatches, with the limits that have a multiplier.
+    unconstrained_flow : (period, branch) MW.
+    limits : gives the outages that `solved` is secure against.
+    boundaries : those of the network.
+
+    Returns
+    -------
+    binds : (period, branch) whether a limit of the branch itself binds.
+    share : (rule, period, branch) fractions, which add up to one in a period that has a cost.
+    across : the same for the boundaries; None if there are none.
+    """
     period, binding = solved.period, solved.binding()
-    branch, outage, direction = solved.limit[:, :3].T
-    wanted = unconstrained_flow[period, branch]
-    after = np.flatnonzero(outage >= 0)
+    element, outage, direction = solved.limit[:, [ELEMENT, OUTAGE, DIRECTION]].T
+    wanted = boundaries.element_flows(unconstrained_flow)[period, element]
+    after = np.flatnonzero(outage != INTACT)
     if len(after):
         outages = OutageSet(limits.first, limits.lost, limits.first[1:])
         member = outages.members(outage[after])
         of = np.repeat(after, outages.size[outage[after]])
         moved = (
-            limits.lodf[member, branch[of]] * unconstrained_flow[period[of], limits.lost[member]]
+            limits.lodf[member, element[of]] * unconstrained_flow[period[of], limits.lost[member]]
         )
         wanted += np.bincount(of, moved, len(wanted))
     weights = limit_weights(solved.multiplier, solved.bound, direction * wanted)
 
-    binds = np.zeros(unconstrained_flow.shape, dtype=bool)
-    binds[period[binding], branch[binding]] = True
-    share = np.zeros((len(RULES), *binds.shape))
-    for rule, shares in enumerate(limit_shares(weights, solved.multiplier, binding, period)):
-        np.add.at(share[rule], (period, branch), shares)
-    return binds, share
+    shares = limit_shares(weights, solved.multiplier, binding, period)
+    share = by_element(boundaries, period, element, direction, shares, solved.flow)
+    binds, n = np.zeros(share.shape[1:], dtype=bool), solved.flow.shape[1]
+    binds[period[binding], element[binding]] = True
+    if not len(boundaries):
+        return binds, share, None
+    multiplier, own = np.zeros((len(binds), len(boundaries))), binding & (element >= n)
+    np.add.at(multiplier, (period[own], element[own] - n), solved.multiplier[own])
+    across = BoundaryCongestion(binds[:, n:], share[..., n:], multiplier)
+    return binds[:, :n], share[..., :n], across
+
+
+def by_element(
+    boundaries: Boundaries,
+    period: Ints,
+    element: Ints,
+    direction: Ints,
+    amount: Floats,
+    flow: Floats,
+) -> Floats:
+    """Add up amounts that are booked on limits. A boundary's counts for its branches as well.
+
+    Parameters
+    ----------
+    period, element, direction : (limit,) each, as `Boundaries.branch_parts` takes them.
+    amount : (rule, limit) money, or fractions of it.
+    flow : (period, branch) MW of the constrained dispatch.
+
+    Returns
+    -------
+    (rule, period, element). The branches alone add up to the whole of `amount`.
+    """
+    total = np.zeros((len(amount), len(flow), flow.shape[1] + len(boundaries)))
+    limit, branch, fraction = boundaries.branch_parts(element, direction, period, flow)
+    own = element >= flow.shape[1]
+    for by_period, values in zip(total, amount, strict=True):
+        np.add.at(by_period, (period[limit], branch), values[limit] * fraction)
+        np.add.at(by_period, (period[own], element[own]), values[own])
+    return total
 
 
 def limit_weights(multiplier: Floats, bound: Floats, wanted: Floats) -> Floats:

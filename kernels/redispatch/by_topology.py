@@ -10,14 +10,27 @@ from ..arrays import Flags, Floats
 from ..dispatch.conditions import Conditions
 from ..network.outage_set import OutageSet
 from ..network.topologies import Topologies
-from .contingencies import Contingencies, Redispatch, State
+from .contingencies import Contingencies, RedispatchedState, State
 from .dispatch_shift import DispatchShift
 
 AnyState = TypeVar("AnyState", bound=State)
 
 
 class SampledContingencies:
-    """`Contingencies` for each topology. Where an outage is skipped, its state is the base."""
+    """The state after every outage, in some periods. A skipped outage leaves the base state.
+
+    An outage is a position in `outages` or, after those, a unit. A redispatch is the constrained
+    dispatch of `dc_opf`, at normal ratings and without security, on what the outage leaves.
+
+    Parameters
+    ----------
+    topologies : the network without any set of branches.
+    outages : the outages of branches; a single branch may split an island.
+    conditions : (period, ...) bounds, costs and limits.
+    absent_units : (period, unit) flags of planned outages.
+    value_of_lost_load : per MWh.
+    drop : whether an outage that splits the network keeps only the parts with a reference bus.
+    """
 
     def __init__(
         self,
@@ -42,19 +55,23 @@ class SampledContingencies:
         self._order = np.argsort(np.concatenate(every_row))
 
     @cached_property
-    def base(self) -> Redispatch:
+    def base(self) -> RedispatchedState:
+        """The (period, ...) state with no outage."""
         return self._joined([part.base for part in self._parts])
 
-    def redispatched(self, outage: int) -> Redispatch:
+    def redispatched(self, outage: int) -> RedispatchedState:
+        """Return the (period, ...) least-cost flows and injections after an outage, MW."""
         after = self._joined([part.redispatched(outage) for part in self._parts])
         # A unit that is already out keeps its constant cost, as in the base state.
         indices = np.where(self.applies[:, outage, None], after.indices, self.base.indices)
         return replace(after, indices=indices)
 
     def rebalanced(self, outage: int) -> State:
+        """Return the (period, ...) MW after an outage if each island only scales its outputs."""
         return self._joined([part.rebalanced(outage) for part in self._parts])
 
     def binding_branches(self) -> Flags:
+        """Return (branch,) flags of the limits that bind in the base state of any period."""
         binds: Flags = np.any([part.binding_branches() for part in self._parts], axis=0)
         return binds
 
@@ -64,7 +81,7 @@ class SampledContingencies:
         return moved
 
     def dispatch_shift(self, outage: int) -> Floats:
-        """Return the (period, branch) MW that it moves with an estimated redispatch."""
+        """Return the (period, branch) MW that an outage moves with an estimated redispatch."""
         return np.concatenate([moved(outage) for moved in self._estimates])[self._order]
 
     @cached_property

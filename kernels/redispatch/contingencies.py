@@ -1,6 +1,7 @@
 """One topology after losing some branches or a unit: redispatched, or merely rebalanced.
 
-Outages are numbered those of branches first, then the units.
+The outages of branches are numbered first, and then one outage for each unit. A boundary keeps its
+limit in the redispatch, on the members that are left.
 """
 
 from collections.abc import Iterator
@@ -14,6 +15,7 @@ import numpy as np
 from ..arrays import ZERO_MW, Flags, Floats, Ints
 from ..dispatch.conditions import Conditions
 from ..dispatch.dispatcher import Dispatcher
+from ..dispatch.limits import ELEMENT, LEAST, MOST
 from ..dispatch.solution import Solution, stack
 from ..network.factors import Factors
 from ..network.outage_set import OutageSet
@@ -26,19 +28,21 @@ _ROUNDING = 1e-8  # of all the money that changes hands
 
 @dataclass(frozen=True)
 class State:
-    """(period, ...) arrays."""
+    """The flows and injections of some periods, before or after an outage."""
 
-    flow: Floats
-    injection: Floats  # by user
+    flow: Floats  # (period, branch) MW
+    injection: Floats  # (period, user) MW
 
 
 @dataclass(frozen=True)
-class Redispatch(State):
-    indices: Floats  # (period, index)
+class RedispatchedState(State):
+    """A state that was dispatched at least cost, with the indices that rank its outage."""
+
+    indices: Floats  # (period, index) in the order of `INDICES`
     shed_mw: Floats  # (period,)
 
 
-class Loss(NamedTuple):
+class LostEquipment(NamedTuple):
     """What an outage takes out of a topology; nothing, if it is skipped there."""
 
     branches: Ints
@@ -47,7 +51,10 @@ class Loss(NamedTuple):
 
 
 class Contingencies:
-    """Every outage of a few periods. `drop` keeps only the parts with a reference bus."""
+    """The state after every outage, in a few periods that share a topology.
+
+    The arguments are those of `SampledContingencies`, with one topology's `factors`.
+    """
 
     def __init__(
         self,
@@ -70,31 +77,33 @@ class Contingencies:
         self.skipped: Flags = np.where(outages.listed < 0, is_absent, factors.skipped(outages))
 
     @cached_property
-    def base(self) -> Redispatch:
-        nothing = Loss(self.grid.absent[:0])
+    def base(self) -> RedispatchedState:
+        nothing = LostEquipment(self.grid.absent[:0])
         return self._summarise(self.solutions, self.conditions, *self.survivors(nothing)[1:])
 
     @cached_property
     def limits(self) -> tuple[Floats, Floats]:
-        """The (period, branch) least and most flows."""
-        mw = self.conditions.branch_limits()
-        return mw[..., 0].copy(), mw[..., 1].copy()
+        """The (period, element) least and most flows of the branches and boundaries, MW."""
+        mw = self.conditions.element_limits()
+        return mw[..., LEAST].copy(), mw[..., MOST].copy()
 
     def binding_branches(self) -> Flags:
-        """Flag the branches that bind in the base state of any period."""
-        binds = np.zeros(self.grid.n_branches, dtype=bool)
-        for solution in self.solutions:
-            binds[solution.limit[solution.binding(), 0]] = True
+        """Flag the branches that bind, alone or in a boundary, in any period's base state."""
+        weights = abs(self.grid.boundaries.element_weights(self.grid.n_branches))
+        binding = [solution.limit[solution.binding(), ELEMENT] for solution in self.solutions]
+        binds: Flags = weights[np.unique(np.concatenate(binding))].sum(axis=0) > 0
         return binds
 
-    def loss(self, outage: int) -> Loss:
+    def loss(self, outage: int) -> LostEquipment:
+        """Return the branches or the unit that an outage takes out of this topology."""
         if outage >= len(self.outages):
-            return Loss(self.grid.absent[:0], outage - len(self.outages))
+            return LostEquipment(self.grid.absent[:0], outage - len(self.outages))
         lost = self.outages.branches(outage)
         lost = lost[self.grid.is_present[lost] & ~self.skipped[outage]]
-        return Loss(lost, splits=len(lost) == 1 and bool(self._splits[lost[0]]))
+        return LostEquipment(lost, splits=len(lost) == 1 and bool(self._splits[lost[0]]))
 
-    def redispatched(self, outage: int) -> Redispatch:
+    def redispatched(self, outage: int) -> RedispatchedState:
+        """Return the least-cost state after an outage, solving only the periods that it moves."""
         loss, conditions = self.loss(outage), self.conditions
         in_service, kept, priced = self.survivors(loss)
         if not (in_service.all() and kept.all()):
@@ -115,9 +124,12 @@ class Contingencies:
         return self._summarise(solutions, conditions, kept, priced)
 
     def _priced_at_lost_load(
-        self, solutions: list[Solution], conditions: Conditions, loss: Loss
+        self, solutions: list[Solution], conditions: Conditions, loss: LostEquipment
     ) -> list[Solution]:
-        """A part with nothing available would shed one more MW. Its multiplier is a penalty."""
+        """Cap prices at the value of lost load in the parts that have nothing available.
+
+        Such a part would shed one more MW, whereas its multiplier is only the solver's penalty.
+        """
         part = parts_without(self.grid, loss.branches, links_join=True)
         supply = np.maximum(np.c_[conditions.upper, -conditions.demand], 0.0)
         is_fed = supply @ np.eye(part.max() + 1)[part[self.grid.user_bus]] > 0
@@ -128,7 +140,7 @@ class Contingencies:
         ]
 
     @contextmanager
-    def _dispatcher_after(self, loss: Loss) -> Iterator[Dispatcher]:
+    def _dispatcher_after(self, loss: LostEquipment) -> Iterator[Dispatcher]:
         own = self._dispatcher
         if len(loss.branches) > 1:
             yield Dispatcher(
@@ -141,7 +153,7 @@ class Contingencies:
             yield own
 
     def rebalanced(self, outage: int) -> State:
-        """Without redispatch: links hold, and each island scales its outputs to meet its load."""
+        """Return the state with no redispatch: links hold, and islands scale their outputs."""
         grid, base, n_units = self.grid, self.base, len(self.grid.unit_bus)
         loss = self.loss(outage)
         if loss.unit < 0 and not loss.splits:
@@ -183,7 +195,7 @@ class Contingencies:
         flow, lodf = self.base.flow, self.lodf(lost)
         return flow + flow[:, lost] @ lodf, lodf
 
-    def _if_nothing_moved(self, loss: Loss) -> tuple[Floats, Flags]:
+    def _if_nothing_moved(self, loss: LostEquipment) -> tuple[Floats, Flags]:
         """Return the base outputs' flows, and the periods in which those stay the optimum."""
         grid, flow, conditions, unit = self.grid, self.base.flow, self.conditions, loss.unit
         if unit < 0 and not len(loss.branches):
@@ -199,11 +211,12 @@ class Contingencies:
         if loss.splits or grid.is_link[loss.branches].any():
             return flow, np.zeros(len(flow), dtype=bool)
         (after, lodf), (least, most) = self._displaced(loss.branches), self.limits
-        at_limit = np.maximum(flow, after) > most - ZERO_MW
-        at_limit |= np.minimum(flow, after) < least + ZERO_MW
-        return after, is_final & ~(at_limit & lodf.any(axis=0)).any(axis=1)
+        was, now, factor = map(grid.boundaries.element_flows, (flow, after, lodf))
+        at_limit = np.maximum(was, now) > most - ZERO_MW
+        at_limit |= np.minimum(was, now) < least + ZERO_MW
+        return after, is_final & ~(at_limit & factor.any(axis=0)).any(axis=1)
 
-    def survivors(self, loss: Loss) -> tuple[Flags, Flags, Flags]:
+    def survivors(self, loss: LostEquipment) -> tuple[Flags, Flags, Flags]:
         """Return the units in service, the buses kept, and the buses that have a price."""
         grid, part = self.grid, self._parts
         in_service = np.arange(len(grid.unit_bus)) != loss.unit
@@ -225,7 +238,7 @@ class Contingencies:
         conditions: Conditions,
         kept: Flags,
         priced: Flags,
-    ) -> Redispatch:
+    ) -> RedispatchedState:
         grid = self.grid
         solved = stack(solutions, conditions, self._dispatcher.value_of_lost_load)
         if not kept.all():
@@ -243,4 +256,4 @@ class Contingencies:
             indices[:, 2] = differ * price[:, priced].std(axis=1)
             indices[:, 3] = np.linalg.norm(price, axis=1)
         indices[:, 4] = solved.cost + solved.constant_cost
-        return Redispatch(solved.flow, injection, indices, np.abs(solved.shed).sum(axis=1))
+        return RedispatchedState(solved.flow, injection, indices, np.abs(solved.shed).sum(axis=1))

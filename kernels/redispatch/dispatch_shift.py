@@ -11,6 +11,7 @@ import numpy as np
 
 from ..arrays import ZERO_MW, Floats, Ints
 from ..compiled import kernel, subroutine
+from ..dispatch.screening import boundary_flow
 from ..network.equations import Equations
 from ..network.solves import branch_flows, flow_sensitivity
 from ..network.topology import parts_without
@@ -19,24 +20,32 @@ from .contingencies import Contingencies
 _OVERLOADS_RELIEVED = 3
 _LEAST_RELIEF = 0.05  # MW off the branch per MW of output; a unit that does less stays as it is
 _EQUAL_PRICES = 1e-3
+_DOWN, _UP = range(2)
 
 
-class _Offers(NamedTuple):
-    """(period, unit, down or up) how far each unit can go, and its `r` that way."""
+class _UnitMoves(NamedTuple):
+    """What each unit can do, as (period, unit, 2) arrays by `_DOWN` and `_UP`."""
 
-    bound: Floats
-    cost: Floats
+    bound: Floats  # the output that the unit can go to, MW
+    cost: Floats  # its `r` that way, per MWh
 
 
-class _Network(NamedTuple):
+class _OutageNetwork(NamedTuple):
+    """The network after an outage, as the intact equations and the lost branches' factors."""
+
     equations: Equations
     user_bus: Ints
     part: Ints  # (bus,) each balances by itself
     lost: Ints  # branches that split nothing
-    lodf: Floats
+    lodf: Floats  # (lost branch, branch)
+    boundary_first: Ints  # the three arrays that define the `Boundaries`
+    boundary_branch: Ints
+    boundary_sign: Floats
 
 
 class DispatchShift:
+    """The estimate for one topology. Call it with an outage."""
+
     def __init__(self, system: Contingencies) -> None:
         self._system, conditions, units = system, system.conditions, system.units
         output = system.base.injection[:, : len(units.capacity)]
@@ -46,7 +55,7 @@ class DispatchShift:
         for step in (-_EQUAL_PRICES, _EQUAL_PRICES):
             marginal_cost = (conditions.running_cost(output + step) - now) / step
             costs.append(np.maximum(np.sign(step) * (marginal_cost - price), 0.0))
-        self._offers = _Offers(np.dstack([lower, conditions.upper]), np.dstack(costs))
+        self._moves = _UnitMoves(np.dstack([lower, conditions.upper]), np.dstack(costs))
 
     def __call__(self, outage: int) -> Floats:
         """Return the (period, branch) MW by which the estimated redispatch moves the flows."""
@@ -55,7 +64,9 @@ class DispatchShift:
         in_service, kept, _ = system.survivors(loss)
         lost = loss.branches[: 0 if loss.splits else None]
         part = parts_without(grid, loss.branches, links_join=False) if loss.splits else grid.island
-        network = _Network(system.factors.equations, grid.user_bus, part, lost, system.lodf(lost))
+        boundaries = grid.boundaries.first, grid.boundaries.branch, grid.boundaries.sign
+        equations, lodf = system.factors.equations, system.lodf(lost)
+        network = _OutageNetwork(equations, grid.user_bus, part, lost, lodf, *boundaries)
 
         holds = grid.is_link & kept[grid.from_bus]
         holds[loss.branches] &= not loss.splits
@@ -63,9 +74,9 @@ class DispatchShift:
         for link in np.flatnonzero(holds).tolist():
             by_links[:, grid.from_bus[link]] -= flow[:, link]
             by_links[:, grid.to_bus[link]] += flow[:, link]
-        offers = self._offers._replace(bound=self._offers.bound * in_service[:, None])
+        moves = self._moves._replace(bound=self._moves.bound * in_service[:, None])
         injection = base.injection * np.r_[in_service, kept[grid.load_bus]]
-        _estimate(network, offers, *system.limits, by_links, injection, flow)
+        _estimate(network, moves, *system.limits, by_links, injection, flow)
         moved: Floats = np.abs(flow - base.flow)
         return moved
 
@@ -92,7 +103,9 @@ def _take_in_order(cost: Floats, headroom: Floats, needed: float, taken: Floats)
 
 
 @subroutine
-def _balance(network: _Network, bound: Floats, cost: Floats, by_links: Floats, mw: Floats) -> None:
+def _balance(
+    network: _OutageNetwork, bound: Floats, cost: Floats, by_links: Floats, mw: Floats
+) -> None:
     """Balance each part in merit order, and then by cutting its sinks or its sources pro rata."""
     part, user_bus, n_units = network.part, network.user_bus, len(bound)
     short = np.zeros(part.max() + 1)
@@ -119,12 +132,27 @@ def _balance(network: _Network, bound: Floats, cost: Floats, by_links: Floats, m
 
 @subroutine
 def _relieve(
-    network: _Network, bound: Floats, cost: Floats, branch: int, excess: float, mw: Floats
+    network: _OutageNetwork, bound: Floats, cost: Floats, element: int, excess: float, mw: Floats
 ) -> None:
-    """Move the units that take `excess` MW, signed as the flow, off a branch most cheaply."""
-    branches, weight = np.full(1 + len(network.lost), branch), np.ones(1 + len(network.lost))
-    for j in range(len(network.lost)):
-        branches[1 + j], weight[1 + j] = network.lost[j], network.lodf[j, branch]
+    """Move the units that take `excess` MW, signed as the flow, off an element most cheaply."""
+    boundary, start, n_own = element - network.lodf.shape[1], 0, 1
+    if boundary >= 0:
+        start = network.boundary_first[boundary]
+        n_own = network.boundary_first[boundary + 1] - start
+    branches, weight = (
+        np.full(n_own + len(network.lost), element),
+        np.zeros(n_own + len(network.lost)),
+    )
+    for j in range(n_own):
+        weight[j] = 1.0
+        if boundary >= 0:
+            branches[j], weight[j] = (
+                network.boundary_branch[start + j],
+                network.boundary_sign[start + j],
+            )
+        for k in range(len(network.lost)):
+            branches[n_own + k] = network.lost[k]
+            weight[n_own + k] += weight[j] * network.lodf[k, branches[j]]
     ptdf, n_units = np.empty(len(network.part)), len(bound)
     flow_sensitivity(network.equations, branches, weight, ptdf)
     # The units at the margin will balance these moves, so measure relief against them.
@@ -132,8 +160,10 @@ def _relieve(
     at_margin, count = np.zeros(n_parts), np.zeros(n_parts)
     for u in range(n_units):
         bus = network.user_bus[u]
-        share = (bound[u, 1] - bound[u, 0]) / (_EQUAL_PRICES + cost[u, 0] + cost[u, 1]) ** 2
-        share *= 1.0 if bound[u, 0] + ZERO_MW < mw[u] < bound[u, 1] - ZERO_MW else 1e-12
+        share = (bound[u, _UP] - bound[u, _DOWN]) / (
+            _EQUAL_PRICES + cost[u, _DOWN] + cost[u, _UP]
+        ) ** 2
+        share *= 1.0 if bound[u, _DOWN] + ZERO_MW < mw[u] < bound[u, _UP] - ZERO_MW else 1e-12
         at_margin[network.part[bus]] += share * ptdf[bus]
         count[network.part[bus]] += share
     move, headroom = np.zeros(n_units), np.zeros(n_units)
@@ -156,18 +186,21 @@ def _relieve(
 
 @kernel
 def _estimate(
-    network: _Network,
-    offers: _Offers,
+    network: _OutageNetwork,
+    moves: _UnitMoves,
     least: Floats,
     most: Floats,
     by_links: Floats,
     injection: Floats,
     flow: Floats,
 ) -> None:
-    """Turn `flow`, which holds the links' flows alone, into the estimate. Other inputs change."""
+    """Turn `flow`, which holds the links' flows alone, into the estimate.
+
+    `least` and `most` are (period, element) limits. `moves` and `injection` are overwritten.
+    """
     link_flow, carried = np.empty(flow.shape[1]), np.empty(len(network.lost))
     for t in range(len(flow)):
-        bound, cost, mw, after = offers.bound[t], offers.cost[t], injection[t], flow[t]
+        bound, cost, mw, after = moves.bound[t], moves.cost[t], injection[t], flow[t]
         for b in range(len(after)):
             link_flow[b] = after[b]
         for relieved in range(_OVERLOADS_RELIEVED + 1):
@@ -186,6 +219,12 @@ def _estimate(
                 beyond = after[b] - min(max(after[b], least[t, b]), most[t, b])
                 if abs(beyond) > abs(excess) and network.equations.susceptance[b] != 0:
                     worst, excess = b, beyond
+            first, member = network.boundary_first, network.boundary_branch
+            for e in range(len(after), least.shape[1]):
+                across = boundary_flow(first, member, network.boundary_sign, e - len(after), after)
+                beyond = across - min(max(across, least[t, e]), most[t, e])
+                if abs(beyond) > abs(excess):
+                    worst, excess = e, beyond
             if worst < 0 or relieved == _OVERLOADS_RELIEVED:
                 break
             _relieve(network, bound, cost, worst, excess, mw)

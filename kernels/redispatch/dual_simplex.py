@@ -12,17 +12,29 @@ from ..compiled import kernel, subroutine
 from ..dispatch.conditions import Conditions
 from ..dispatch.dc_opf import NO_ROOM, SOLVED, STALLED
 from ..dispatch.dispatcher import HARD_PRICE, Dispatcher
-from ..dispatch.limits import Limits
+from ..dispatch.limits import ELEMENT, LEAST, MOST, PeriodLimits
 from ..dispatch.multipliers import share_multipliers
-from ..dispatch.offers import PERTURBATION_MW, TIE_PRICE, Offers, make_offers
-from ..dispatch.periods import Prices, set_period, write_solution
-from ..dispatch.rows import BRANCH, Rows, add_rows, dispatch_flows, enlarged, limit_of, make_rows
+from ..dispatch.offers import (
+    END,
+    LINKS,
+    OWNER,
+    PERTURBATION_MW,
+    SEGMENTS,
+    SHED,
+    SPILL,
+    START,
+    TIE_PRICE,
+    Offers,
+    make_offers,
+)
+from ..dispatch.periods import Penalties, set_period, write_solution
+from ..dispatch.rows import ConstraintRows, add_rows, dispatch_flows, enlarged, limit_of, make_rows
 from ..dispatch.screening import missing_limits
 from ..dispatch.solvers.newton import add_multiple, dot
 from ..dispatch.solvers.simplex import (
     KNOWN,
     TIGHT,
-    Program,
+    LinearProblem,
     Vertex,
     copy_vertex,
     empty_vertex,
@@ -33,7 +45,7 @@ from ..dispatch.solvers.simplex import (
 from ..network.equations import Equations
 from .limit_relaxation import LimitRelaxation, binding_groups
 
-_NO_BRANCHES = np.zeros(0, np.int64)
+_NO_ELEMENTS = np.zeros(0, np.int64)
 
 
 class DualSimplex:
@@ -46,23 +58,27 @@ class DualSimplex:
         self._offers = make_offers(grid, dispatcher.units, dispatcher.value_of_lost_load)
         self._hold(make_rows(grid, self._offers, 64))
 
-    def _hold(self, rows: Rows) -> None:
+    def _hold(self, rows: ConstraintRows) -> None:
         offers, self._rows = self._offers, rows
-        n, n_islands = offers.first[3], len(self._dispatcher.factors.grid.reference)
+        n, n_islands = offers.first[SPILL], len(self._dispatcher.factors.grid.reference)
         by_variable = np.ascontiguousarray(rows.by_offer[:, :n].T)
         bounds = offers.lower[:n], offers.upper[:n]
-        self._program = Program(rows.by_offer, by_variable, *bounds, n_islands)
+        self._program = LinearProblem(rows.by_offer, by_variable, *bounds, n_islands)
         self._base, self._trial = (empty_vertex(len(rows.dual), n) for _ in range(2))
 
     def solve(self, conditions: Conditions, t: int) -> LimitRelaxation | None:
+        """Return the costs and prices of period `t`; None if the Newton search has to find them.
+
+        That is so with quadratic costs, with an unlimited link, and if a limit cannot be met.
+        """
         dispatcher, offers, honour = self._dispatcher, self._offers, conditions.honours_minimums
         if conditions.quadratic_cost[t].any():
             return None
         lower = conditions.unit_minimum if honour else conditions.lower
         period = dispatcher.inputs(conditions, lower, slice(t, t + 1))
-        prices = Prices(float(dispatcher.value_of_lost_load), np.inf, TIE_PRICE, False)
-        set_period(offers, dispatcher.limits, period, 0, prices)
-        links = slice(offers.first[1], offers.first[2])
+        penalties = Penalties(float(dispatcher.value_of_lost_load), np.inf, TIE_PRICE, False)
+        set_period(offers, dispatcher.limits, period, 0, penalties)
+        links = slice(offers.first[LINKS], offers.first[SHED])
         if not np.isfinite(offers.upper[links] - offers.lower[links]).all():
             return None
         while (found := self._attempt(honour)) == NO_ROOM:
@@ -75,7 +91,7 @@ class DualSimplex:
     def _attempt(self, honour: bool) -> LimitRelaxation | int:
         dispatcher, offers, rows = self._dispatcher, self._offers, self._rows
         grid, limits, program = dispatcher.factors.grid, dispatcher.limits, self._program
-        problem = _Problem(
+        problem = _PeriodProblem(
             offers,
             rows,
             dispatcher.factors.equations,
@@ -89,11 +105,11 @@ class DualSimplex:
 
         def double_each(trial: Vertex, groups: list[Ints]) -> tuple[int, Floats, Floats]:
             cost, price = np.empty(len(groups)), np.zeros((len(groups), grid.n_buses))
-            members = np.concatenate([_NO_BRANCHES, *groups]), np.cumsum([0, *map(len, groups)])
+            members = np.concatenate([_NO_ELEMENTS, *groups]), np.cumsum([0, *map(len, groups)])
             status = _double_each(self._base, trial, program, problem, *members, flow, cost, price)
             return status, cost, price
 
-        status, base_cost, base_price = double_each(self._base, [_NO_BRANCHES])
+        status, base_cost, base_price = double_each(self._base, [_NO_ELEMENTS])
         if status != SOLVED:
             return status
         written = dispatcher.empty_solutions(1, len(rows.dual))
@@ -109,18 +125,18 @@ class DualSimplex:
         )
 
 
-class _Problem(NamedTuple):
+class _PeriodProblem(NamedTuple):
     offers: Offers
-    rows: Rows
+    rows: ConstraintRows
     equations: Equations
-    limits: Limits
+    limits: PeriodLimits
     island: Ints
     highest_multiplier: float
     max_pivots: int
 
 
 @subroutine
-def _catch_up(vertex: Vertex, offers: Offers, rows: Rows, limit_mw: Floats) -> None:
+def _catch_up(vertex: Vertex, offers: Offers, rows: ConstraintRows, limit_mw: Floats) -> None:
     """Work out the excess of the rows that the vertex does not know yet."""
     fixed = offers.fixed_injection
     for i in range(vertex.counts[KNOWN], rows.held[0]):
@@ -131,7 +147,9 @@ def _catch_up(vertex: Vertex, offers: Offers, rows: Rows, limit_mw: Floats) -> N
 
 
 @subroutine
-def _solve(vertex: Vertex, program: Program, problem: _Problem, flow: Floats) -> tuple[int, float]:
+def _solve(
+    vertex: Vertex, program: LinearProblem, problem: _PeriodProblem, flow: Floats
+) -> tuple[int, float]:
     """Leave the optimum in `offers.mw` and `rows.dual`; return the status and the cost."""
     offers, rows, equations, limits, island, highest_multiplier, max_pivots = problem
     n = len(vertex.x)
@@ -153,11 +171,11 @@ def _solve(vertex: Vertex, program: Program, problem: _Problem, flow: Floats) ->
 
     # The perturbations picked the prices. At those prices, take them out of the cost again.
     cost = dot(offers.price, vertex.x, n)
-    for j in range(offers.first[0]):
+    for j in range(offers.first[SEGMENTS]):
         cost -= vertex.reduced_cost[j] * vertex.x[j]
     for s in range(len(offers.segment)):
-        at_zero = min(max(0.0, offers.segment[s, 0]), offers.segment[s, 1])
-        cost -= offers.price[offers.first[0] + s] * at_zero
+        at_zero = min(max(0.0, offers.segment[s, START]), offers.segment[s, END])
+        cost -= offers.price[offers.first[SEGMENTS] + s] * at_zero
     for i in range(rows.held[0]):
         rows.dual[i] = 0.0
     for r in range(vertex.counts[TIGHT]):
@@ -176,18 +194,21 @@ def _solve(vertex: Vertex, program: Program, problem: _Problem, flow: Floats) ->
 def _double_each(
     base: Vertex,
     trial: Vertex,
-    program: Program,
-    problem: _Problem,
-    branches: Ints,
+    program: LinearProblem,
+    problem: _PeriodProblem,
+    elements: Ints,
     ends: Ints,
     flow: Floats,
     cost: Floats,
     price: Floats,
 ) -> int:
-    """Solve `trial` from `base` with each group of `branches` doubled; both may be one vertex."""
+    """Solve `trial` from `base` with each group of `elements` doubled; both may be one vertex.
+
+    Group `g` is ``elements[ends[g] : ends[g + 1]]``, and its results go to `cost` and `price`.
+    """
     offers, rows, limit_mw = problem.offers, problem.rows, problem.limits.mw
     for g in range(len(cost)):
-        group = branches[ends[g] : ends[g + 1]]
+        group = elements[ends[g] : ends[g + 1]]
         _catch_up(base, offers, rows, limit_mw)
         copy_vertex(base, trial)
         _scale(trial, program, offers, rows.key, limit_mw, group, 2.0)
@@ -204,23 +225,26 @@ def _double_each(
 @subroutine
 def _scale(
     vertex: Vertex,
-    program: Program,
+    program: LinearProblem,
     offers: Offers,
     key: Ints,
     limit_mw: Floats,
-    branches: Ints,
+    elements: Ints,
     times: float,
 ) -> None:
-    """Multiply some branches' limits: in their rows or, for a link, in its variable's bounds."""
+    """Multiply some elements' limits: in their rows or, for a link, in its variable's bounds."""
     known = vertex.counts[KNOWN]
-    for branch in branches:
+    for element in elements:
         for i in range(known):
-            if key[i, BRANCH] == branch:
+            if key[i, ELEMENT] == element:
                 vertex.excess[i] -= (times - 1) * limit_of(key, i, limit_mw, 0.0)
         for column in range(3):
-            limit_mw[branch, column] *= times
-        for j in range(offers.first[1], offers.first[2]):
-            if offers.at[j, 2] == branch:
-                program.lower[j], program.upper[j] = limit_mw[branch, 0], limit_mw[branch, 1]
+            limit_mw[element, column] *= times
+        for j in range(offers.first[LINKS], offers.first[SHED]):
+            if offers.at[j, OWNER] == element:
+                program.lower[j], program.upper[j] = (
+                    limit_mw[element, LEAST],
+                    limit_mw[element, MOST],
+                )
                 to = times * vertex.x[j]
                 move(vertex.x, vertex.excess, program.by_variable, known, j, to)

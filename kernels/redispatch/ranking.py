@@ -8,7 +8,19 @@ from ..pricing.ledger import ratio
 
 
 def severities(after: Floats, base: Floats) -> Floats:
-    """Return percentages for (outage, index) values; where the base is zero the largest divides."""
+    """Return how far each outage moves each index: ``100 (v_k - v_0) / |v_0|``.
+
+    Where ``v_0`` is zero, the largest ``|v_k|`` takes its place as the divisor.
+
+    Parameters
+    ----------
+    after : (outage, index) the values ``v_k``, each in its index's own unit.
+    base : (index,) the values ``v_0`` with no outage.
+
+    Returns
+    -------
+    (outage, index) percent.
+    """
     divisor = np.where(base != 0, np.abs(base), np.abs(after).max(axis=0, initial=0.0))
     return 100 * ratio(after - base, divisor)
 
@@ -16,19 +28,46 @@ def severities(after: Floats, base: Floats) -> Floats:
 def idle_branch_shares(moved: csr_array, base: Floats) -> Floats:
     """Return each outage's part in putting a flow on idle branches, summed over those branches.
 
-    `moved` is (outage, branch) MWh, and `base` each branch's MWh with no outage.
+    ``share_k = sum_l moved_kl / sum_j moved_jl``, over the branches `l` whose `base` is zero.
+
+    Parameters
+    ----------
+    moved : (outage, branch) MWh by which each outage changes each flow.
+    base : (branch,) MWh that each branch carries with no outage.
+
+    Returns
+    -------
+    (outage,) a number of branches.
     """
     shares: Floats = moved @ ratio((base < ZERO_MW).astype(float), moved.sum(axis=0))
     return shares
 
 
 def ranked(severity: Floats) -> Ints:
-    """Return the outages, worst first. Rounding keeps solver noise from deciding a tie."""
+    """Return the outages in order of severity, the worst first and ties in their own order.
+
+    Parameters
+    ----------
+    severity : (outage,) percent. It is rounded to two decimals, so that noise decides no tie.
+
+    Returns
+    -------
+    (outage,) positions in `severity`.
+    """
     return np.argsort(-severity.round(2), kind="stable")
 
 
 def filtering_error(filtered: Floats, full: Floats) -> dict[str, float]:
-    """Compare users' outage charges, in money and in percent of their mean."""
+    """Return the root mean square, deviation and largest magnitude of ``filtered - full``.
+
+    Parameters
+    ----------
+    filtered, full : (user,) outage charges a year, from the critical outages and from all.
+
+    Returns
+    -------
+    `rms`, `std` and `max` in money, and each with `_percent`, as a percentage of the mean charge.
+    """
     error = filtered - full
     money = {"rms": np.sqrt(np.mean(error**2)), "std": error.std(), "max": np.abs(error).max()}
     mean = float(full.mean())

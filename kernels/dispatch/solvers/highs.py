@@ -8,9 +8,9 @@ from scipy.sparse import csc_array, eye_array, hstack
 
 from ...arrays import Floats, Ints
 from ...network.equations import Equations
-from ..limits import Limits
-from ..offers import Offers
-from ..rows import DIRECTION, Rows, add_rows, dispatch_flows, set_bounds
+from ..limits import DIRECTION, PeriodLimits
+from ..offers import SEGMENTS, Offers
+from ..rows import ConstraintRows, add_rows, dispatch_flows, set_bounds
 from ..screening import missing_limits
 
 _STEPS = 0.5 ** np.arange(22.0)
@@ -20,10 +20,15 @@ _NO_LIMIT_MW = 1e6
 
 
 def solve_with_highs(
-    offers: Offers, rows: Rows, equations: Equations, limits: Limits, penalty: float, flow: Floats
+    offers: Offers,
+    rows: ConstraintRows,
+    equations: Equations,
+    limits: PeriodLimits,
+    penalty: float,
+    flow: Floats,
 ) -> bool | None:
     """Solve for the offers as set. Return false if `rows` is full, None if there is no optimum."""
-    offers.lower[: offers.first[0]] = 0.0
+    offers.lower[: offers.first[SEGMENTS]] = 0.0
     np.maximum(offers.lower, -_NO_LIMIT_MW, out=offers.lower)
     np.minimum(offers.upper, _NO_LIMIT_MW, out=offers.upper)
     while True:
@@ -38,7 +43,7 @@ def solve_with_highs(
             return False
 
 
-def _solve_held_rows(offers: Offers, rows: Rows, penalty: float) -> bool:
+def _solve_held_rows(offers: Offers, rows: ConstraintRows, penalty: float) -> bool:
     # HiGHS's quadratic solver can hang on degenerate problems. So a quadratic cost becomes linear
     # pieces, which are finest around the last answer.
     bend = offers.curvature - offers.tie
@@ -60,7 +65,7 @@ def _solve_held_rows(offers: Offers, rows: Rows, penalty: float) -> bool:
 
 
 def _linear_programme(
-    offers: Offers, rows: Rows, penalty: float, owner: Ints, price: Floats, width: Floats
+    offers: Offers, rows: ConstraintRows, penalty: float, owner: Ints, price: Floats, width: Floats
 ) -> Floats | None:
     """Return the MW taken of each piece of the offers, and set the rows' multipliers."""
     import highspy

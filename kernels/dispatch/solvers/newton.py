@@ -1,7 +1,7 @@
 """A dual Newton method for many bounded variables that a few dense rows tie together.
 
-It solves ``min sum(c x + q x^2 / 2)`` with ``lower <= x <= upper``, ``q > 0`` and ``A x <= b``.
-Given the rows' multipliers `y`, each variable follows by itself: ``x = clip(z)`` with
+The problem is ``min sum(c x + q x^2 / 2)`` with ``lower <= x <= upper``, ``q > 0`` and
+``A x <= b``. Given the rows' multipliers `y`, each variable follows by itself: ``x = clip(z)`` with
 ``z = -(c + A'y) / q``. So only `y` is searched for, and a step costs little more than one pass
 over `A`. The search ends when the rows are met, which proves the solution optimal.
 
@@ -14,11 +14,16 @@ from ...arrays import Floats, Ints
 from ...compiled import subroutine, vector_subroutine
 
 TOLERANCE_MW = 2e-9
+LOW, HIGH = range(2)
+"""The columns of `dual_range`, which bound a row's multiplier."""
+
 _PIVOT_FLOOR = 1e-13
+_START, _END, _CURVATURE = range(3)  # the columns of a ramp, in `_step_length`
 
 
 @vector_subroutine
 def dot(a: Floats, b: Floats, n: int) -> float:
+    """Return ``a[:n] @ b[:n]``."""
     total = 0.0
     for j in range(n):
         total += a[j] * b[j]
@@ -27,6 +32,7 @@ def dot(a: Floats, b: Floats, n: int) -> float:
 
 @vector_subroutine
 def add_multiple(target: Floats, times: float, source: Floats, n: int) -> None:
+    """Add ``times * source[:n]`` to ``target[:n]``."""
     for j in range(n):
         target[j] += times * source[j]
 
@@ -79,7 +85,9 @@ def _step_length(ramps: Floats, count: int, slope: float, longest: float, flat: 
     while count:
         left = slope - curvature * (trial - low)
         for r in range(count):
-            left -= ramps[r, 2] * (min(max(trial, ramps[r, 0]), ramps[r, 1]) - ramps[r, 0])
+            left -= ramps[r, _CURVATURE] * (
+                min(max(trial, ramps[r, _START]), ramps[r, _END]) - ramps[r, _START]
+            )
         if left > flat:
             slope -= curvature * (trial - low)
             low = trial
@@ -87,18 +95,22 @@ def _step_length(ramps: Floats, count: int, slope: float, longest: float, flat: 
             high = trial
         kept = 0
         for r in range(count):
-            start, end, bend = ramps[r, 0], ramps[r, 1], ramps[r, 2]
+            start, end, bend = ramps[r, _START], ramps[r, _END], ramps[r, _CURVATURE]
             if end <= low:
                 slope -= bend * (end - start)
             elif start <= low and end >= high:
                 slope -= bend * (low - start)
                 curvature += bend
             elif start < high:
-                ramps[kept, 0], ramps[kept, 1], ramps[kept, 2] = start, end, bend
+                ramps[kept, _START], ramps[kept, _END], ramps[kept, _CURVATURE] = start, end, bend
                 kept += 1
         count = kept
         if count:
-            trial = ramps[count // 2, 0] if ramps[count // 2, 0] > low else ramps[count // 2, 1]
+            trial = (
+                ramps[count // 2, _START]
+                if ramps[count // 2, _START] > low
+                else ramps[count // 2, _END]
+            )
     return min(high, low + slope / curvature) if curvature > 0 else high
 
 
@@ -120,7 +132,7 @@ def maximise_dual(
     """Move `dual`, `z` and `x` to the optimum of the first `m` rows and `n` variables.
 
     `dual_range` is (row, 2): from 0 for an inequality, and up to the price of breaking the row.
-    Returns whether it got there.
+    Returns whether the optimum was reached within `max_steps`.
     """
     excess, step = np.empty(m), np.empty(m)
     rows, free = np.empty(m, np.int64), np.empty(n, np.int64)
@@ -135,8 +147,8 @@ def maximise_dual(
         moving, worst = 0, 0.0
         for i in range(m):
             excess[i] = dot(matrix[i], x, n) - bound[i]
-            rests_low = dual[i] <= dual_range[i, 0] and excess[i] <= TOLERANCE_MW
-            rests_high = dual[i] >= dual_range[i, 1] and excess[i] >= -TOLERANCE_MW
+            rests_low = dual[i] <= dual_range[i, LOW] and excess[i] <= TOLERANCE_MW
+            rests_high = dual[i] >= dual_range[i, HIGH] and excess[i] >= -TOLERANCE_MW
             if not (rests_low or rests_high):
                 rows[moving] = i
                 moving += 1
@@ -151,7 +163,7 @@ def maximise_dual(
             slope = solve_rows(matrix, rows, moving, free, n_free, q, step)
             kept = 0
             for r in range(moving):
-                if dual[rows[r]] != dual_range[rows[r], 1 if step[r] > 0 else 0]:
+                if dual[rows[r]] != dual_range[rows[r], HIGH if step[r] > 0 else LOW]:
                     rows[kept] = rows[r]
                     kept += 1
             if kept == moving:
@@ -165,7 +177,7 @@ def maximise_dual(
             i = rows[r]
             largest = max(largest, abs(step[r]))
             add_multiple(pull, -step[r], matrix[i], n)
-            room = (dual_range[i, 1 if step[r] > 0 else 0] - dual[i]) / step[r]
+            room = (dual_range[i, HIGH if step[r] > 0 else LOW] - dual[i]) / step[r]
             if step[r] != 0 and room < longest:
                 longest, blocking = room, r
         if not slope > 0:
@@ -178,8 +190,8 @@ def maximise_dual(
                 to_lower, to_upper = (lower[j] - z[j]) * pace, (upper[j] - z[j]) * pace
                 start, end = max(min(to_lower, to_upper), 0.0), max(to_lower, to_upper)
                 if end > 0 and start < longest:
-                    ramps[count, 0], ramps[count, 1] = start, end
-                    ramps[count, 2] = pull[j] / pace
+                    ramps[count, _START], ramps[count, _END] = start, end
+                    ramps[count, _CURVATURE] = pull[j] / pace
                     count += 1
         flat = min(0.1 * TOLERANCE_MW * largest, 0.5 * slope)
         length = _step_length(ramps, count, slope, longest, flat)
@@ -188,8 +200,8 @@ def maximise_dual(
             z[j] += length * pull[j] / q[j]
         for r in range(moving):
             i = rows[r]
-            dual[i] = min(max(dual[i] + length * step[r], dual_range[i, 0]), dual_range[i, 1])
+            dual[i] = min(max(dual[i] + length * step[r], dual_range[i, LOW]), dual_range[i, HIGH])
         if length == longest:
             i = rows[blocking]
-            dual[i] = dual_range[i, 1 if step[blocking] > 0 else 0]
+            dual[i] = dual_range[i, HIGH if step[blocking] > 0 else LOW]
     return False

@@ -1,7 +1,7 @@
 """A dual simplex method for bounded variables and a few tight rows.
 
-It solves ``min c x`` with ``lower <= x <= upper`` and ``A x <= b``. Only the tight rows enter the
-basis, so its inverse is small, and is kept whole. A change of `b` or of the bounds leaves the
+The problem is ``min c x`` with ``lower <= x <= upper`` and ``A x <= b``. Only the tight rows enter
+the basis, so its inverse is small, and is kept whole. A change of `b` or of the bounds leaves the
 multipliers feasible, and a few pivots restore the optimum.
 """
 
@@ -18,7 +18,9 @@ _NOISE = 1e-11  # of the largest entry in a row of the inverse
 _PRICE_TOLERANCE = 1e-7
 
 
-class Program(NamedTuple):
+class LinearProblem(NamedTuple):
+    """The matrix and the variables' bounds. Costs and right-hand sides live in the `Vertex`."""
+
     by_row: Floats  # (row, variable) ``A``; the first `n_equalities` rows are equalities
     by_variable: Floats  # its transpose
     lower: Floats
@@ -27,7 +29,9 @@ class Program(NamedTuple):
 
 
 class Vertex(NamedTuple):
-    counts: Ints  # the tight rows, and the rows that have an `excess`
+    """A basis of the simplex method, with the solution and the multipliers that it gives."""
+
+    counts: Ints  # by TIGHT and KNOWN: how many rows are tight, and how many have an `excess`
     row: Ints  # the tight rows
     variable: Ints  # as many basic variables
     inverse: Floats  # of those rows and columns of ``A``: (variable, row)
@@ -54,7 +58,7 @@ def empty_vertex(n_rows: int, n_variables: int) -> Vertex:
     )
 
 
-def restart(vertex: Vertex, program: Program, cost: Floats) -> None:
+def restart(vertex: Vertex, program: LinearProblem, cost: Floats) -> None:
     """Keep the basis for new costs and bounds if it is still dual feasible; work out the rest."""
     k = vertex.counts[TIGHT]
     tight, basic = program.by_row[vertex.row[:k], : len(cost)], vertex.variable[:k]
@@ -100,8 +104,11 @@ def move(x: Floats, excess: Floats, by_variable: Floats, known: int, j: int, to:
 
 
 @subroutine
-def optimise(vertex: Vertex, program: Program, max_pivots: int) -> bool:
-    """Pivot until every known row and bound is met. False: infeasible, or not to be trusted."""
+def optimise(vertex: Vertex, program: LinearProblem, max_pivots: int) -> bool:
+    """Pivot until every known row and bound is met.
+
+    Returns false if the problem is infeasible, or if rounding has spoilt the inverse.
+    """
     counts, row, variable, inverse, dual, x, reduced_cost, side, excess = vertex
     by_row, by_variable, lower, upper, n_equalities = program
     n, known = len(x), counts[KNOWN]
@@ -179,11 +186,11 @@ def optimise(vertex: Vertex, program: Program, max_pivots: int) -> bool:
 
 
 @subroutine
-def _leaving(vertex: Vertex, program: Program) -> tuple[int, float, float]:
+def _leaving(vertex: Vertex, program: LinearProblem) -> tuple[int, float, float]:
     """Return the basic variable that is to leave, on which side it is out, and by how much.
 
-    It is the one with the steepest edge. A broken row first joins the basis, with its slack as
-    variable -1. The position is -1 if nothing is broken.
+    The variable with the steepest edge leaves. A broken row first joins the basis, with its slack
+    as variable -1. The position is -1 if nothing is broken.
     """
     counts, row, variable, inverse, dual, x, _, _, excess = vertex
     k, best, sign, amount, steepest = counts[TIGHT], -1, 0.0, 0.0, 0.0
