@@ -42,7 +42,7 @@ class Solved:
         """Put together parts that each hold some rows. An event that a part lacks is zero."""
         if len(parts) == 1:
             return parts[0][1]
-        rows, solved = zip(*parts, strict=True)
+        rows, solved = [rows for rows, _ in parts], [part for _, part in parts]
         names = dict.fromkeys(name for part in solved for name in part.events)
         completed = [
             replace(part, events={n: part.events.get(n, np.zeros(len(part.binds))) for n in names})

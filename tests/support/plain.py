@@ -6,6 +6,8 @@ import numpy as np
 from scipy.optimize import linprog
 from scipy.sparse.csgraph import connected_components
 
+from gridtoll.kernels.boundaries import Boundaries
+
 ZERO = 1e-6
 
 
@@ -76,12 +78,29 @@ def without_branch(grid, lost):
     others = ("base_mva", "island", "reference", "unit_bus", "load_bus", "has_impedances", "absent")
     others += ("angle_limit_mw", "unmonitored")  # only a rating by period reads them
     others += ("slack_units", "boundaries")
+    limits = grid.boundaries.min_flow, grid.boundaries.max_flow
+    grid = replace(grid, boundaries=boundaries_of(boundary_weights(grid)[:, kept], *limits))
     grid = replace(grid, **{k: v[kept] for k, v in vars(grid).items() if k not in others})
     joined = np.zeros((grid.n_buses, grid.n_buses))
     joined[grid.from_bus[~grid.is_link], grid.to_bus[~grid.is_link]] = 1
     island = connected_components(joined, directed=False)[1].astype(np.int64)
     reference = np.unique(island, return_index=True)[1]
     return replace(grid, island=island, reference=reference, absent=grid.absent[:0])
+
+
+def boundary_weights(grid):
+    """Return the (boundary, branch) signs."""
+    boundaries = grid.boundaries
+    weights = np.zeros((len(boundaries), grid.n_branches))
+    for b, row in enumerate(weights):
+        row[boundaries.branch[boundaries.members(b)]] = boundaries.sign[boundaries.members(b)]
+    return weights
+
+
+def boundaries_of(weights, min_flow, max_flow):
+    boundary, branch = np.nonzero(weights)
+    first = np.searchsorted(boundary, np.arange(len(weights) + 1))
+    return Boundaries(first, branch.copy(), weights[boundary, branch], min_flow, max_flow)
 
 
 class Programme:
@@ -111,6 +130,13 @@ class Programme:
                 rated = np.isfinite(limit) & carries
                 rows.append(sign * row[rated])
                 limits.append(sign * (limit - fixed)[rated])
+            if np.min(lost) < 0:  # a boundary limits the intact network alone
+                row[self.links] += np.eye(len(self.bounds))[len(self.bounds) - len(self.links) :]
+                weights, ends = boundary_weights(grid), grid.boundaries
+                for sign, limit in (1, ends.max_flow), (-1, ends.min_flow):
+                    rated = np.isfinite(limit)
+                    rows.append(sign * (weights @ row)[rated])
+                    limits.append(sign * (limit - weights @ fixed)[rated])
         self.limits = np.vstack(rows), np.concatenate(limits)
 
     def variables(self, solution):

@@ -7,7 +7,9 @@ import numpy as np
 from gridtoll.kernels.network.outage_set import OutageSet
 from gridtoll.kernels.network.topology import grid_without
 from gridtoll.scenarios.model import ByPeriod, PlannedOutages
+from gridtoll.scenarios.sampling import conditions_in
 from gridtoll.scenarios.system import System
+from support import plain
 from support.made_up import random_case
 
 PERIODS = np.arange(8)
@@ -44,6 +46,22 @@ def varying_system(folder, seed, *, secure=False, quadratic=False):
     return replace(system, periods=periods, listed=OutageSet.from_list(np.arange(16) // 2, lost))
 
 
+def with_boundaries(system, seed):
+    """Add three boundaries that bind in some periods. The first has the link, and a series."""
+    grid, rng = system.grid, np.random.default_rng(seed)
+    periods = np.arange(len(system.periods))
+    flow = system.opf.solve(conditions_in(system, periods)).constrained.flow
+    weights = np.zeros((3, grid.n_branches))
+    for row, way in zip(weights, (1, -1, 1), strict=True):
+        members = rng.choice(grid.n_branches - 1, 3, replace=False)
+        row[members] = way * np.where(flow[:, members].mean(axis=0) < 0, -1, 1)
+    weights[0, -1] = -1
+    limit = 0.7 * np.abs(flow @ weights.T).max(axis=0)
+    grid = replace(grid, boundaries=plain.boundaries_of(weights, -0.9 * limit, limit))
+    series = ByPeriod(np.array([0]), limit[0] * rng.uniform(0.6, 1.2, (len(periods), 1)))
+    return replace(system, grid=grid, periods=replace(system.periods, boundary_limit=series))
+
+
 def alone_in(system, t):
     """Return period `t`'s grid, units, lower and upper bounds and demand, one series at a time."""
     periods, planned = system.periods, system.periods.planned
@@ -59,6 +77,10 @@ def alone_in(system, t):
         times = mw / grid.rating[branch]
         for limit in grid.rating, grid.emergency_rating, grid.min_flow, grid.max_flow:
             limit[branch] *= times
+    least, most = grid.boundaries.min_flow.copy(), grid.boundaries.max_flow.copy()
+    for boundary, mw in now(periods.boundary_limit):
+        least[boundary], most[boundary] = least[boundary] * mw / most[boundary], mw
+    grid = replace(grid, boundaries=replace(grid.boundaries, min_flow=least, max_flow=most))
     for link, mw in now(periods.link_flow):
         grid.min_flow[link] = grid.max_flow[link] = mw
     for unit, cost in now(periods.marginal_cost):

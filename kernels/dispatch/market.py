@@ -1,0 +1,263 @@
+"""A market that ignores the network inside a zone, followed by the operator's redispatch.
+
+The market is the dispatch of `dc_opf` on a network of zones, and gives each unit a position `m`.
+The redispatch is the constrained dispatch of the real network, in which a unit's cost is
+
+    cost(p) + up_premium max(0, p - m) + down_premium max(0, m - p)
+
+That curve is still convex and has one more segment, so the same solver finds its optimum.
+"""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import ZERO_MW, Flags, Floats, Ints, empty_by_default
+from ..boundaries import Boundaries
+from ..grid import Grid, Units
+from ..network.factors import Factors
+from .both_ways import DcOpf, Solved, in_period_order
+from .conditions import Conditions, VaryingLimits
+from .dispatcher import Dispatcher
+from .limits import LEAST, MOST
+from .periods import PeriodInputs
+from .solution import Dispatches, Solutions, costed
+
+
+@dataclass(frozen=True)
+class MarketRules:
+    """How a market clears, and what the operator pays to move a unit from its position."""
+
+    zone: Ints = empty_by_default(np.int64)  # (bus,) from 0; no entries if there is no market
+    is_zonal: bool = False  # if not, nothing limits the trade between zones
+    transfer_share: float = 1.0  # of the ratings of the AC branches between two zones
+    transfer_mw: Floats = empty_by_default(dimensions=2)  # (from zone, to zone); NaN: by the share
+    up_premium: Floats = empty_by_default()  # (unit,) per MWh
+    down_premium: Floats = empty_by_default()
+
+    def premiums(self, position: Floats, output: Floats) -> Floats:
+        """Return the (period, unit) premiums an hour, for (period, unit) MW before and after."""
+        rise = output - position
+        return np.where(rise > 0, self.up_premium, -self.down_premium) * rise
+
+
+@dataclass(frozen=True)
+class MarketOutcome:
+    """Some periods' market, and the redispatch that follows it."""
+
+    cleared: Dispatches  # the positions. A bus's price is its zone's, and there are no flows
+    redispatched: Dispatches  # with the nodal prices; its costs leave the premiums out
+    zone_price: Floats  # (period, zone) per MWh
+    premium: Floats  # (period, unit) money an hour
+    used_fallback: Flags  # (period,) HiGHS solved the market or the redispatch
+
+
+def clear_and_redispatch(
+    opf: DcOpf, conditions: Conditions, rules: MarketRules
+) -> tuple[Solved, MarketOutcome]:
+    """Clear the market in some periods, and redispatch it to the limits of the network.
+
+    The redispatch minimises ``sum_u cost_u(p_u) + up_u (p_u - m_u)+ + down_u (m_u - p_u)+``.
+
+    Parameters
+    ----------
+    opf : the network, and the rules of its dispatch.
+    conditions : (period, ...) bounds, costs, limits and planned outages.
+    rules : the zones, the transfer limits and the premiums.
+
+    Returns
+    -------
+    nodal : what ``opf.solve`` gives, which depends on no market.
+    outcome : (period, ...) arrays, in MW, per MWh and money an hour.
+    """
+    rows, nodal, outcomes = [], [], []
+    for own_rows, part, limited, unlimited in opf.dispatchers(conditions):
+        rows.append(own_rows)
+        nodal.append(opf.both_ways(part, limited, unlimited))
+        outcomes.append(_operate(part, limited, nodal[-1], rules))
+    return in_period_order(rows, nodal), in_period_order(rows, outcomes)
+
+
+def _operate(
+    conditions: Conditions, limited: Dispatcher, nodal: Solved, rules: MarketRules
+) -> MarketOutcome:
+    """Clear and redispatch periods of one topology, whose constrained dispatcher is `limited`."""
+    grid, lost_load = limited.factors.grid, limited.value_of_lost_load
+    areas = MarketAreas.of(grid, rules.zone)
+    honoured = conditions.honours_minimums & (nodal.events["dropped_minimums"] == 0)
+    firm = conditions.as_solved(honoured)
+    cleared, used_fallback = nodal.unconstrained, np.zeros(len(conditions), bool)
+    if rules.is_zonal:
+        # Tight transfer limits may rule out minimums that the network allows.
+        zonal = zonal_conditions(replace(conditions, unit_minimum=firm.lower), grid, areas, rules)
+        found = Dispatcher(Factors(zonal.grid), conditions.units, lost_load).solve_all(zonal)
+        cleared = costed(conditions, lost_load, *found[:3], found.price[:, areas.of_bus])
+        used_fallback = found.used_fallback
+
+    # Positions that are the nodal optimum need no premium, so nothing else can be cheaper.
+    final = nodal.constrained
+    moved = np.flatnonzero((np.abs(final.output - cleared.output) > ZERO_MW / 10).any(axis=1))
+    if len(moved) and (rules.up_premium.any() or rules.down_premium.any()):
+        part = firm[moved]
+        found = redispatch(limited, part, cleared.output[moved], rules)
+        again = costed(part, lost_load, *found[:3], final.price[moved], found.overload_mw)
+        final = Dispatches(*(values.copy() for values in vars(final).values()))
+        for name, values in vars(again).items():
+            getattr(final, name)[moved] = values
+        used_fallback[moved] |= found.used_fallback
+    return MarketOutcome(
+        cleared=replace(cleared, flow=cleared.flow[:, :0]),
+        redispatched=final,
+        zone_price=areas.zone_prices(cleared.price, conditions),
+        premium=rules.premiums(cleared.output, final.output),
+        used_fallback=used_fallback,
+    )
+
+
+class MarketAreas(NamedTuple):
+    """The parts that each clear at one price: a zone's buses in one island."""
+
+    of_bus: Ints  # (bus,) its area
+    zone: Ints  # (area,) rising
+    first_bus: Ints  # (area,)
+
+    @classmethod
+    def of(cls, grid: Grid, zone: Ints) -> "MarketAreas":
+        key = zone * len(grid.reference) + grid.island
+        _, first_bus, of_bus = np.unique(key, return_index=True, return_inverse=True)
+        return cls(of_bus, zone[first_bus], first_bus)
+
+    def zone_prices(self, bus_price: Floats, conditions: Conditions) -> Floats:
+        """Return (period, zone) prices. A zone of several areas has that of the one with most load.
+
+        Where they have no load, the available MW decide.
+        """
+        price, grid = bus_price[:, self.first_bus], conditions.grid
+        if len(self.zone) == self.zone[-1] + 1:
+            return price
+        member = np.eye(len(self.zone))[self.of_bus]
+        size = np.abs(conditions.demand) @ member[grid.load_bus]
+        size += 1e-9 * np.abs(conditions.upper) @ member[grid.unit_bus]
+        own = (np.flatnonzero(self.zone == zone) for zone in range(self.zone[-1] + 1))
+        largest = np.column_stack([areas[size[:, areas].argmax(axis=1)] for areas in own])
+        return np.take_along_axis(price, largest, axis=1)
+
+
+def zonal_conditions(
+    conditions: Conditions, grid: Grid, areas: MarketAreas, rules: MarketRules
+) -> Conditions:
+    """Return the conditions on a network in which each area is a bus, and links join neighbours.
+
+    `grid` is the periods' own topology.
+    """
+    ends = areas.of_bus[np.c_[grid.from_bus, grid.to_bus]]
+    tie_line = np.flatnonzero(grid.is_present & (ends[:, 0] != ends[:, 1]))
+    pairs, link = np.unique(np.sort(ends[tie_line], axis=1), axis=0, return_inverse=True)
+    is_reversed = ends[tie_line, 0] > ends[tie_line, 1]
+    each = _tie_line_limits(conditions, tie_line, rules.transfer_share)
+    each = np.where(is_reversed[:, None], each[..., ::-1], each)
+    transfer = np.zeros((len(conditions), len(pairs), 2))  # backward, and forward
+    np.add.at(transfer, (slice(None), link.ravel()), each)
+    for way, (sender, receiver) in enumerate((areas.zone[pairs.T[::-1]], areas.zone[pairs.T])):
+        for pair in set(zip(sender.tolist(), receiver.tolist(), strict=True)):
+            if not np.isnan(stated := rules.transfer_mw[pair]):
+                own = (sender == pair[0]) & (receiver == pair[1])
+                transfer[:, own, way] = stated * _proportions(transfer[:, own, way])
+    # A link that is held at a flow gives a limit below zero one way; a stated limit overrules it.
+    transfer = np.maximum(transfer, -transfer[..., ::-1])
+    mw = np.dstack([-transfer[..., 0], transfer[..., 1], np.full(transfer.shape[:2], np.inf)])
+
+    n_links, area = len(pairs), np.arange(len(areas.zone))
+    zeros, unlimited = np.zeros(n_links), np.full(n_links, np.inf)
+    zonal = Grid(
+        base_mva=grid.base_mva,
+        island=area,
+        reference=area,
+        from_bus=pairs[:, 0].copy(),
+        to_bus=pairs[:, 1].copy(),
+        is_link=zeros == 0,
+        reactance=zeros,
+        tap=zeros + 1,
+        shift_rad=zeros,
+        rating=unlimited,
+        emergency_rating=unlimited,
+        min_flow=-unlimited,
+        max_flow=unlimited,
+        scheduled_flow=zeros,
+        unit_bus=areas.of_bus[grid.unit_bus],
+        load_bus=areas.of_bus[grid.load_bus],
+        boundaries=Boundaries(),
+    )
+    return replace(
+        conditions,
+        grid=zonal,
+        limits=VaryingLimits(np.arange(n_links), zeros != 0, np.abs(transfer).max(axis=2), mw),
+        is_absent=np.zeros((len(conditions), n_links), bool),
+        boundary_limits=conditions.boundary_limits[:, :0],
+    )
+
+
+def _tie_line_limits(conditions: Conditions, tie_line: Ints, share: float) -> Floats:
+    """Return the (period, tie line, 2) MW that the market may send backward, and forward."""
+    grid, varying = conditions.grid, conditions.limits
+    rating = np.tile(grid.rating[tie_line], (len(conditions), 1))
+    own = np.tile(grid.limits[tie_line], (len(conditions), 1, 1))
+    _, here, there = np.intersect1d(tie_line, varying.branch, return_indices=True)
+    rating[:, here], own[:, here] = varying.rating[:, there], varying.mw[:, there]
+    line = np.multiply(rating, share, out=rating, where=np.isfinite(rating))
+    link = np.dstack([-own[..., LEAST], own[..., MOST]])
+    return np.where(grid.is_link[tie_line, None], link, line[..., None])
+
+
+def _proportions(mw: Floats) -> Floats:
+    """Return (period, link) fractions by capacity; unlimited links, if any, share everything."""
+    weight = np.where(np.isinf(mw).any(axis=1, keepdims=True), np.isinf(mw), np.maximum(mw, 0.0))
+    weight[~weight.any(axis=1)] = 1.0
+    fractions: Floats = weight / weight.sum(axis=1, keepdims=True)
+    return fractions
+
+
+def redispatch(
+    limited: Dispatcher, conditions: Conditions, position: Floats, rules: MarketRules
+) -> Solutions:
+    """Return the constrained dispatch with premiums on moves from the (period, unit) `position`."""
+    return _PremiumDispatcher(limited, position, rules).solve_all(conditions)
+
+
+class _PremiumDispatcher(Dispatcher):
+    """Gives each unit one more cost segment, by cutting its curve at its position."""
+
+    def __init__(self, limited: Dispatcher, position: Floats, rules: MarketRules) -> None:
+        units: Units = limited.units
+        count = np.bincount(units.segment_unit)
+        self._unit = unit = np.repeat(np.arange(len(count)), count + 1)
+        self._own, self._position, self._rules = units, position, rules
+        # New segment `j` is part of the old one `right` below the position, and of `left` above.
+        right = np.arange(len(unit)) - unit
+        self._is_first = np.r_[True, unit[1:] != unit[:-1]]
+        self._is_last = np.r_[self._is_first[1:], True]
+        self._left, self._right = right - ~self._is_first, right - self._is_last
+        zeros = np.zeros(len(unit))
+        cut = replace(
+            units, segment_unit=unit, segment_start=zeros, segment_end=zeros, segment_slope=zeros
+        )
+        super().__init__(
+            limited.factors, cut, limited.value_of_lost_load, security=limited.security
+        )
+
+    def inputs(
+        self, conditions: Conditions, lower: Floats, periods: slice = slice(None)
+    ) -> PeriodInputs:
+        inputs, left, right = super().inputs(conditions, lower, periods), self._left, self._right
+        start, end = self._own.segment_start, self._own.segment_end
+        position, slope = self._position[periods][:, self._unit], inputs.segment_slope
+        ends = np.empty((*position.shape, 2))
+        ends[..., 0] = np.where(self._is_first, -np.inf, np.clip(position, start[left], end[left]))
+        ends[..., 1] = np.where(self._is_last, np.inf, np.clip(position, start[right], end[right]))
+        slope = np.where(
+            ~self._is_last & (start[right] < position),
+            slope[:, right] - self._rules.down_premium[self._unit],
+            slope[:, left] + self._rules.up_premium[self._unit],
+        )
+        return inputs._replace(segment_slope=np.ascontiguousarray(slope), segment_range=ends)
