@@ -146,11 +146,12 @@ class Series:
 
 @dataclass(frozen=True)
 class Unmodelled:
-    """Something in the file without which a least-cost dispatch may be far out."""
+    """Something in the file without which the results may be far out."""
 
     what: str
     ids: tuple[str, ...]
     remedy: str
+    even_given: bool  # the flows of given outputs are wrong too, and not only a dispatch
 
 
 @dataclass(frozen=True)
@@ -163,15 +164,14 @@ class Network:
     loads: Loads
     # Series that come with the network, by the name of the setting that would replace them:
     # "load", "availability", "output", "rating", "cost", "inflow", "flows" or "losses". Others
-    # have no setting: "minimum" (MW by unit), "link_min" and "link_max" (shares of a link's rating,
-    # which so follow a what-if; or, where the two are equal, the MW that it is held at), "solution"
-    # (the solved outputs of units and flows of links, which take the place of "output" in `given`
-    # mode) and "shed" (the MW of load that the solution sheds, by bus).
+    # have no setting: "minimum" (MW by unit), "solution" (the solved outputs of units and flows of
+    # links, which take the place of "output" in `given` mode) and "shed" (the MW of load that the
+    # solution sheds, by bus).
     series: Mapping[str, Series] = field(default_factory=dict)
     # Every file that was read, for the manifest's hashes.
     paths: tuple[Any, ...] = ()
     has_impedances: bool = True
     # Settings that the files state, by dotted key. The study's own win.
     settings: Mapping[str, Any] = field(default_factory=dict)
-    # A study that dispatches the network is refused for these.
+    # A study is refused for these, unless it sets `network.accept_unmodelled`.
     unmodelled: tuple[Unmodelled, ...] = ()

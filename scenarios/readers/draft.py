@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...kernels.arrays import Floats, Ints, Texts
+from ..impact import Impact
 from ..network import Branches, Buses, Generators, Loads, Network, Series, Unmodelled
 from ..phrases import a_few
 from ..problems import Findings, InputError
@@ -31,6 +32,7 @@ _TEXTS |= {"zone", "demand_zone", "profile"}
 _FLAGS = {"in_service", "is_reference", "holds_voltage", "is_link", "monitored", "must_run"}
 _FLAGS |= {"is_held", "is_slack", "is_committable", "has_free_level", "is_cyclic"}
 _UNIT_SERIES = ("availability", "output", "minimum", "cost", "solution")
+_LARGE = 0.05  # of the mean load: what may move more than this is refused
 _BUS_COLUMNS = ("bus", "from_bus", "to_bus")
 _KINDS = {
     "buses": Buses,
@@ -89,7 +91,8 @@ class Draft:
     series: dict[str, Series] = field(default_factory=dict)
     settings: dict[str, Any] = field(default_factory=dict)
     has_impedances: bool = True
-    unmodelled: list[Unmodelled] = field(default_factory=list)
+    # What `approximate` was given: each with the mean MW that it may move, and its hint.
+    _approximated: list[tuple[Unmodelled, float, str]] = field(default_factory=list)
     _parts: dict[str, list[Rows]] = field(default_factory=lambda: {kind: [] for kind in _KINDS})
 
     def add(
@@ -124,21 +127,47 @@ class Draft:
         given = {"scheduled_flow_mw": 0, **given, "is_link": True}
         self.add("branches", lines, file, **given)
 
-    def warn(self, text: str) -> None:
-        self.findings.warnings.append(f"{Path(self.file).name}: {text}")
+    def warn(self, text: str, impact: Impact = Impact.SOME_FIGURES) -> None:
+        self.findings.warnings.append(impact.of(f"{Path(self.file).name}: {text}"))
 
     def assume(self, text: str) -> None:
         self.findings.assumptions.append(f"{Path(self.file).name}: {text.removesuffix('.')}.")
 
-    def leave_out(self, what: str, names: Sequence[str] | Texts, hint: str = "") -> None:
+    def leave_out(
+        self,
+        what: str,
+        names: Sequence[str] | Texts,
+        hint: str = "",
+        impact: Impact = Impact.SOME_FIGURES,
+    ) -> None:
         """Warn of something that the file holds and gridtoll does not model, if there is any."""
         if len(names):
-            self.warn(f"not modelled: {what} ({a_few(names)}). {hint}".strip())
+            self.warn(f"not modelled: {what} ({a_few(names)}). {hint}".strip(), impact)
 
-    def refuse_dispatch(self, what: str, names: Sequence[str] | Texts, remedy: str) -> None:
-        """Refuse `optimal` mode for something that is not modelled, if there is any."""
+    def approximate(
+        self,
+        what: str,
+        names: Sequence[str] | Texts,
+        mw: float,
+        hint: str,
+        remedy: str,
+        *,
+        even_given: bool = False,
+    ) -> None:
+        """Warn as `leave_out` does, and refuse a dispatch if the mean `mw` at stake are large.
+
+        With `even_given`, a study of given outputs is refused too.
+        """
         if len(names):
-            self.unmodelled.append(Unmodelled(what, tuple(map(str, names)), remedy))
+            left_out = Unmodelled(what, tuple(map(str, names)), remedy, even_given)
+            self._approximated.append((left_out, float(mw), hint))
+
+    def shunt_mw(self) -> float:
+        return float(self._joined("shunts")["mw"].sum())
+
+    def live_branches(self) -> Texts:
+        rows = self._joined("branches")
+        return np.asarray(rows["id"][rows["in_service"]])
 
     def network(self) -> Network:
         """Return the network, or raise everything that is wrong with it."""
@@ -146,6 +175,7 @@ class Draft:
         peak = float(np.abs(tables["loads"]["mw"]).sum())
         if "load" in self.series:
             peak = max(peak, np.abs(self.series["load"].values).sum(axis=1).max(initial=0))
+        unmodelled = self._weigh_approximations(tables)
         self._leave_out_shedding(tables["generators"], peak)
         self._bound_unlimited(tables, peak)
         if problems := find_problems(self.file, self.base_mva, tables):
@@ -170,9 +200,20 @@ class Draft:
             paths=tuple(self.paths),
             has_impedances=self.has_impedances,
             settings=self.settings,
-            unmodelled=tuple(self.unmodelled),
+            unmodelled=unmodelled,
             **built,
         )
+
+    def _weigh_approximations(self, tables: dict[str, Rows]) -> tuple[Unmodelled, ...]:
+        load = (
+            np.abs(tables["loads"]["mw"]).sum() or np.abs(tables["generators"]["output_mw"]).sum()
+        )
+        large = []
+        for left_out, mw, hint in self._approximated:
+            impact = Impact.TOTALS if mw > _LARGE * load else Impact.SOME_CHARGES
+            self.leave_out(left_out.what, left_out.ids, hint, impact)
+            large += [left_out] * (impact is Impact.TOTALS)
+        return tuple(large)
 
     def _joined(self, kind: str) -> Rows:
         if not self._parts[kind]:
@@ -237,7 +278,7 @@ class Draft:
             ("links with no capacity", branches["is_link"] & (branches["rating_mw"] == 0)),
         ):
             if len(names := branches["id"][idle & branches["in_service"]]):
-                self.warn(f"{why} carry nothing and are left out ({a_few(names)}).")
+                self.warn(f"{why} carry nothing and are left out ({a_few(names)}).", Impact.NOTHING)
             branches["in_service"][idle] = False
 
 

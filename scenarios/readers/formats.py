@@ -5,10 +5,12 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from importlib import import_module
 from pathlib import Path
+from typing import cast
 
 import numpy as np
 
 from ..network import Network
+from ..other_formats import refuse_other_format
 from ..problems import Findings, InputError
 from ..tables import folded, sheet_names
 from .draft import Draft
@@ -68,35 +70,43 @@ def is_network(path: Path) -> bool:
     return not (path / "study.toml").is_file() and any(f.matches(path) for f in FORMATS)
 
 
-def read_network(source: object, findings: Findings) -> Network:
+def read_network(source: object, findings: Findings, *, is_given: bool = False) -> Network:
     """Read and validate a file, a folder, or a PyPSA or pandapower network.
 
+    If outputs are given (`is_given`), a solved PyPSA network is read as its results leave it.
     What stops the reading is raised as `InputError`; warnings and assumptions go to `findings`.
     """
+
+    def draft(module: str, function: str, argument: object) -> Draft:
+        options = {"is_given": is_given} if module.startswith("pypsa.") else {}
+        read = getattr(import_module(f".{module}", __package__), function)
+        return cast("Draft", read(argument, findings, **options))
+
     # A division by zero in a conversion leaves a value that the validation names.
     with np.errstate(all="ignore"):
-        if isinstance(source, str | os.PathLike):
-            return _from_path(Path(source), findings).network()
-        return _from_object(source, findings).network()
+        if not isinstance(source, str | os.PathLike):
+            return draft(_object_reader(source), "to_draft", source).network()
+        try:
+            return draft(_file_reader(Path(source)), "read", Path(source)).network()
+        except InputError:
+            refuse_other_format(Path(source))
+            raise
 
 
-def _from_path(path: Path, findings: Findings) -> Draft:
+def _file_reader(path: Path) -> str:
     if not path.exists():
         raise refusal(path, "there is no such file or folder", "Check the path.")
     for known in FORMATS:
         if known.matches(path):
-            draft: Draft = import_module(f".{known.module}", __package__).read(path, findings)
-            return draft
+            return known.module
     names = "; ".join(known.name for known in FORMATS)
     raise refusal(path, "this is not a network that gridtoll reads", f"Give one of: {names}.")
 
 
-def _from_object(source: object, findings: Findings) -> Draft:
+def _object_reader(source: object) -> str:
     for kind in type(source).__mro__:
         package = kind.__module__.partition(".")[0]
         if package in OBJECTS and kind.__name__ in ("pandapowerNet", "Network"):
-            reader = import_module(f".{OBJECTS[package]}", __package__)
-            draft: Draft = reader.to_draft(source, findings)
-            return draft
+            return OBJECTS[package]
     cause = f"a {type(source).__name__} is not a network"
     raise refusal("", cause, "Give a path, or a PyPSA or pandapower network.")

@@ -5,9 +5,11 @@ from typing import Any
 import numpy as np
 
 from ....kernels.arrays import Flags, Floats
+from ...impact import Impact
 from ...phrases import a_few
 from ..draft import Draft
 from ..elements import Elements
+from .solution import SOLVE_IT
 from .tables import Tables, scaled
 
 
@@ -63,7 +65,8 @@ def _passive(tables: Tables, draft: Draft, kind: str, has_angle: Flags | bool) -
     unrated = (size == 0) & (is_open | (not (tables.has_costs and is_sized)))
     if len(names := ids[live & unrated]):
         why = "may be expanded" if is_open[live & unrated].all() else "are for power flows alone"
-        draft.warn(f"{kind} with an s_nom of 0 that {why} are unrated ({a_few(names)}).")
+        text = f"{kind} with an s_nom of 0 that {why} are unrated ({a_few(names)})."
+        draft.warn(text, Impact.TOTALS)
     share = tables.constant(kind, "s_max_pu", 1, _nominal_share)
     rating = np.where(unrated, np.inf, scaled(share, size))
     varies, shares = tables.varying(kind, "s_max_pu")
@@ -74,7 +77,8 @@ def _passive(tables: Tables, draft: Draft, kind: str, has_angle: Flags | bool) -
     if len(names := ids[live & is_off]):
         draft.warn(
             f"{kind} are out of service while their limit is 0 ({a_few(names)}). PyPSA instead "
-            "holds both ends at one angle, which also limits any other path between them."
+            "holds both ends at one angle, which also limits any other path between them.",
+            Impact.SOME_CHARGES,
         )
     angle = table.numbers("v_ang_max", np.inf)
     table.refuse(angle < 0, "v_ang_max", "has a negative limit", "Give its magnitude.")
@@ -124,7 +128,7 @@ def add_transformers(tables: Tables, draft: Draft) -> None:
         **columns,
     )
     movable = trafos.numbers("phase_shift_min", 0) < trafos.numbers("phase_shift_max", 0)
-    draft.leave_out("the control of phase shifters", ids[movable])
+    draft.leave_out("the control of phase shifters", ids[movable], impact=Impact.SOME_CHARGES)
     if tables.has_costs and len(shifted := ids[columns["in_service"] & (shift != 0)]):
         draft.assume(
             f"phase shifts act as in PyPSA's power flow, though its optimiser ignored them up to "
@@ -149,10 +153,6 @@ def add_links(tables: Tables, draft: Draft) -> None:
         is_held=~np.isnan(flow) & ~is_fixed,
         **_shared(tables, draft, "links"),
     )
-    draft.leave_out("links with more than two ports", ids[multiport], "They are left out.")
-    for what, name, neutral in ("losses", "efficiency", 1), ("marginal cost", "marginal_cost", 0):
-        is_set = (tables.by_snapshot("links", name, neutral) != neutral).any(axis=0)
-        draft.leave_out(f"the {what} of links", ids[live & is_set])
 
 
 def _link_limits(tables: Tables, draft: Draft, live: Flags) -> tuple[Floats, Floats]:
@@ -169,7 +169,9 @@ def _link_limits(tables: Tables, draft: Draft, live: Flags) -> tuple[Floats, Flo
     tables.add_series(draft, "rating", ids[followed], reach[:, followed] * size[followed])
     uneven = varies & ~followed
     hint = "The mean of each stands for all periods."
-    draft.leave_out("p_min_pu and p_max_pu series of links that differ in shape", ids[uneven], hint)
+    what = "p_min_pu and p_max_pu series of links that differ in shape"
+    spread = np.abs(low - low.mean(axis=0)).mean(0) + np.abs(high - high.mean(axis=0)).mean(0)
+    draft.approximate(what, ids[uneven], scaled(spread, size)[uneven].sum(), hint, SOLVE_IT)
     return (
         np.where(uneven, low.mean(axis=0), widest[0]),
         np.where(uneven, high.mean(axis=0), widest[1]),

@@ -4,9 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from ....kernels.arrays import Flags
+from ....kernels.arrays import Flags, Texts
+from ...impact import Impact
 from ..coverage import Coverage, differs
 from ..draft import Draft
+from .solution import SOLVE_IT
 from .tables import NOMINAL, Tables
 
 
@@ -17,10 +19,8 @@ def _sized(nominal: str) -> str:
 
 
 _INVESTMENT = " capital_cost overnight_cost discount_rate fom_cost lifetime"
-_RAMPS = {
-    "ramp limits": {f"ramp_limit_{kind}": np.nan for kind in ("up", "down")}
-    | {f"ramp_limit_{kind}": 1.0 for kind in ("start_up", "shut_down")}
-}
+_SWITCHING = {f"ramp_limit_{kind}": 1.0 for kind in ("start_up", "shut_down")}
+_RAMPS = {"ramp limits": {f"ramp_limit_{kind}": np.nan for kind in ("up", "down")} | _SWITCHING}
 _MAINTENANCE = {"maintenance": {"maintainable": 0.0}}
 # These act only through one that is named in a warning: a ramp limit, maintenance or expansion.
 _DEPENDENT = " build_year p_init maintenance_duration maintenance_pu maintenance_events p_nom_mod"
@@ -43,22 +43,20 @@ FIELDS = {
         _CONDUCTANCE,
     ),
     "links": Coverage(
-        "bus0 bus1 efficiency p_set p_min_pu p_max_pu marginal_cost length"
+        "bus0 bus1 efficiency p_set p_min_pu p_max_pu marginal_cost marginal_cost_quadratic length"
         + _sized("p_nom")
         + _INVESTMENT,
         "type carrier terrain_factor cyclic_delay up_time_before down_time_before"
         + _DEPENDENT
         + _COMMITMENT,
-        {"unit commitment": {"committable": 0}, "delays": {"delay": 0}}
-        | _QUADRATIC
-        | _RAMPS
-        | _MAINTENANCE,
+        {"unit commitment": {"committable": 0}, "delays": {"delay": 0}} | _RAMPS | _MAINTENANCE,
     ),
     "generators": Coverage(
         "bus control carrier sign p_min_pu p_max_pu p_set q_set marginal_cost committable "
-        "marginal_cost_quadratic up_time_before down_time_before" + _sized("p_nom") + _COMMITMENT,
-        "type efficiency weight" + _DEPENDENT + _INVESTMENT,  # efficiency: in global constraints
-        {"energy limits": {"e_sum_min": -np.inf, "e_sum_max": np.inf}} | _RAMPS | _MAINTENANCE,
+        "marginal_cost_quadratic up_time_before down_time_before e_sum_min e_sum_max efficiency "
+        "ramp_limit_up ramp_limit_down" + _sized("p_nom") + _COMMITMENT,
+        "type weight" + _DEPENDENT + _INVESTMENT,
+        {"ramp limits at a start or stop": _SWITCHING} | _MAINTENANCE,
     ),
     "storage_units": Coverage(
         "bus carrier p_min_pu p_max_pu p_set q_set marginal_cost max_hours inflow standing_loss "
@@ -87,6 +85,10 @@ FIELDS = {
 # Types are applied by PyPSA itself, and a carrier's attributes act only in global constraints.
 # Any other kind of component is named in a warning, whole.
 LABELS = {"carriers", "line_types", "transformer_types", "shapes", "sub_networks"}
+_NAMED_ELSEWHERE = {"global_constraints", "processes"}
+# These can move an element's whole MW, so a dispatch is refused if the element is large.
+_WEIGHTY = {"unit commitment", "delays", "set points", "the sign", "maintenance"}
+_FOR_AC = {"the shunt conductance", "q_set", "v_mag_pu_set"}
 
 
 def unlisted_inputs(kind: str, component: Any) -> list[str]:
@@ -97,17 +99,24 @@ def unlisted_inputs(kind: str, component: Any) -> list[str]:
     return [name for name in inputs if name not in known and name.rstrip("0123456789") not in known]
 
 
-def name_the_rest(tables: Tables, draft: Draft) -> None:
+def name_the_rest(tables: Tables, draft: Draft, *, as_solved: bool) -> None:
+    """Warn of what else is set. A solution has heeded all of it, but for the AC model's data."""
     for kind, component in tables.network.components.items():
         if kind in FIELDS:
-            _name_attributes(tables, draft, kind, component)
-            _name_series(tables, draft, kind, component)
-        elif kind not in LABELS:
+            _name_attributes(tables, draft, kind, component, as_solved)
+            _name_series(tables, draft, kind, component, as_solved)
+        elif kind not in LABELS | _NAMED_ELSEWHERE:
             names = tables[kind].index[tables[kind].flags("active", True)]
-            draft.leave_out(kind.replace("_", " "), names, "They are left out.")
+            draft.leave_out(kind.replace("_", " "), names, "They are left out.", Impact.TOTALS)
 
 
-def _name_attributes(tables: Tables, draft: Draft, kind: str, component: Any) -> None:
+def _mw(tables: Tables, kind: str, ids: Texts) -> float:
+    """Return the size of some elements, taking a store to empty in a day."""
+    size = np.abs(tables.size(kind)[np.isin(tables.ids(kind), ids)]).sum()
+    return float(size) / (24 if kind == "stores" else 1)
+
+
+def _name_attributes(tables: Tables, draft: Draft, kind: str, component: Any, solved: bool) -> None:
     table, words = tables[kind], kind.replace("_", " ")
     ids, live = tables.ids(kind), table.flags("active", True)
 
@@ -120,27 +129,36 @@ def _name_attributes(tables: Tables, draft: Draft, kind: str, component: Any) ->
     for what, neutral in FIELDS[kind].warned.items():
         found = {name: live & is_set(name, value) for name, value in neutral.items()}
         hint = f"It is set by {', '.join(name for name, rows in found.items() if rows.any())}."
-        draft.leave_out(f"{what} of {words}", ids[np.any(list(found.values()), axis=0)], hint)
+        names, whole = ids[np.any(list(found.values()), axis=0)], f"{what} of {words}"
+        if what in _FOR_AC:
+            draft.leave_out(whole, names, hint, Impact.AC_ONLY)
+        elif what in _WEIGHTY and not solved:
+            draft.approximate(whole, names, _mw(tables, kind, names), hint, SOLVE_IT)
+        elif not solved:
+            draft.leave_out(whole, names, hint)
     for name in unlisted_inputs(kind, component):
         values = table.frame.get(name)
         if values is not None:
             changed = values.notna() & (values != component.defaults["default"][name])
             draft.leave_out(f"the {name} of {words}", ids[live & changed.to_numpy()])
-    if kind in NOMINAL:
-        basis = NOMINAL[kind] + ("_opt" if tables.is_optimised(kind) else "")
-        extendable = ids[live & table.flags(f"{NOMINAL[kind]}_extendable", False)]
-        draft.leave_out(f"the expansion of {words}", extendable, f"Their size is {basis}.")
 
 
-def _name_series(tables: Tables, draft: Draft, kind: str, component: Any) -> None:
+def _name_series(tables: Tables, draft: Draft, kind: str, component: Any, solved: bool) -> None:
     words, fields = kind.replace("_", " "), FIELDS[kind]
     for name, frame in getattr(component, "piecewise", {}).items():
-        names = list(dict.fromkeys(frame.columns.get_level_values(0)))
-        draft.leave_out(f"the piecewise {name} of {words}", names)
+        names = tables.ids(kind)[tables[kind].frame.index.isin(frame.columns.get_level_values(0))]
+        mw = _mw(tables, kind, names) if kind in NOMINAL else 0.0
+        draft.approximate(f"the piecewise {name} of {words}", names, mw, "", SOLVE_IT)
     for name, frame in component.dynamic.items():
+        what, hint = f"the {name} series of {words}", "One value stands for all periods."
         is_input = str(component.defaults["status"].get(name)).startswith("Input")
+        flattened = tables.flattened.get((kind, name), np.array([], np.str_))
         if is_input and name not in fields.listed:
-            draft.leave_out(f"the {name} series of {words}", list(frame.columns))
-        elif (flattened := tables.flattened.get((kind, name))) is not None:
-            hint = "One value stands for all periods."
-            draft.leave_out(f"the {name} series of {words}", flattened, hint)
+            draft.leave_out(what, list(frame.columns))
+        elif name in _FOR_AC:
+            draft.leave_out(what, flattened, hint, Impact.AC_ONLY)
+        elif len(flattened) and not solved:
+            series = tables.by_snapshot(kind, name, 0)[:, np.isin(tables.ids(kind), flattened)]
+            spread = np.abs(series - series.mean(axis=0)).mean(axis=0) / np.abs(series).max(axis=0)
+            mw = spread.mean() * _mw(tables, kind, flattened) if kind in NOMINAL else 0.0
+            draft.approximate(what, flattened, mw, hint, SOLVE_IT)

@@ -7,7 +7,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from ...phrases import shortened
+from ...impact import Impact
+from ...phrases import a_few, shortened
 from ...problems import Findings, InputError
 from ..draft import Draft
 from ..files import TOO_LARGE, check_count, check_lines, find, refusal
@@ -16,7 +17,7 @@ from .components import to_draft
 _MAX_BYTES = 2**31  # with the series, and unpacked
 
 
-def read(path: Path, findings: Findings) -> Draft:
+def read(path: Path, findings: Findings, *, is_given: bool = False) -> Draft:
     paths = sorted(path.glob("*.csv")) if path.is_dir() else [path]
     if buses := find(path, "buses.csv"):
         check_lines(buses, "buses")
@@ -30,19 +31,35 @@ def read(path: Path, findings: Findings) -> Draft:
         try:
             with pypsa.option_context("general.allow_network_requests", False):
                 network = pypsa.Network()
+                known = {"network", "snapshots", "investment_periods", *network.components.keys()}
+                _refuse_capitals(path, known)
                 _load(network, path)
         except InputError:
             raise
         except Exception as error:  # from PyPSA, pandas, xarray or HDF5
             cause = f"PyPSA cannot read this network ({shortened(error, 200)})"
             raise refusal(path, cause, "Correct it, or export it from PyPSA again.") from None
-        draft = to_draft(network, findings, str(path))
+        draft = to_draft(network, findings, str(path), is_given=is_given)
     draft.paths += paths
     if path.is_dir():
-        known = {"network", "snapshots", "investment_periods", *network.components.keys()}
         others = [file.name for file in paths if file.stem.partition("-")[0] not in known]
-        draft.leave_out("files that PyPSA does not read", others)
+        draft.leave_out("files that PyPSA does not read", others, impact=Impact.NOTHING)
     return draft
+
+
+def _refuse_capitals(folder: Path, known: set[str]) -> None:
+    """PyPSA would pass over Loads.csv without a word, where the file system minds the case."""
+    names = [
+        file.name
+        for file in (sorted(folder.iterdir()) if folder.is_dir() else ())
+        if file.suffix.lower() == ".csv"
+        and file.stem.lower().partition("-")[0] in known
+        and not file.with_name(file.name.lower()).exists()
+    ]
+    if names:
+        cause = f"PyPSA reads only file names in lower case, and so not {a_few(names)}"
+        remedy = "Rename them. If these are plain tables, call that of the lines branches.csv."
+        raise refusal(folder, cause, remedy)
 
 
 def _load(network: Any, path: Path) -> None:

@@ -44,11 +44,6 @@ def scaled(share: Floats, size: Floats) -> Floats:
 class Tables:
     def __init__(self, network: Any, file: str) -> None:
         self.network, self.file = network, file
-        if not hasattr(network, "has_scenarios"):
-            raise refusal(file, "this PyPSA is too old", 'Run pip install "pypsa>=1.0".')
-        if network.has_scenarios or isinstance(network.snapshots, pd.MultiIndex):
-            cause = "the network has scenarios or investment periods, which gridtoll does not model"
-            raise refusal(file, cause, "Make a network of one scenario and one period.")
         check_count(file, len(network.buses), "buses")
         self._with_types = self._apply_standard_types()
         self.hidden: dict[str, Flags] = {}  # by kind, the buses and links inside a storage plant

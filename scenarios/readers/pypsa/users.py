@@ -3,11 +3,13 @@
 import numpy as np
 
 from ....kernels.arrays import Flags, Floats
+from ...impact import Impact
 from ...network import Cost
 from ...phrases import a_few
 from ..draft import Draft
 from ..elements import connected_groups
 from .commitment import commitment_columns, module_counts
+from .solution import SOLVE_IT
 from .tables import Tables, scaled
 
 _KIND = "generators"
@@ -41,7 +43,8 @@ def add_generators(tables: Tables, draft: Draft, is_slack: Flags) -> None:
     if len(held := ids[live & is_held]):
         draft.warn(
             f"generators with a p_set are held at it, as by PyPSA's optimiser ({a_few(held)}). "
-            "Leave p_set empty to dispatch them."
+            "Leave p_set empty to dispatch them.",
+            Impact.TOTALS,
         )
     buses, committable = tables["buses"], units.flags("committable", False)
     voltage = dict(zip(buses.index.tolist(), buses.numbers("v_mag_pu_set", 1), strict=True))
@@ -101,7 +104,9 @@ def _limits(tables: Tables, draft: Draft) -> tuple[Floats, Floats]:
         kept = has & keep & live
         tables.add_series(draft, name, ids[kept] + suffix, scaled(shares[:, kept[has]], size[kept]))
     hint = "Its least value stands for all periods."
-    draft.leave_out("the p_min_pu series of units that withdraw", ids[has_least & ~gives], hint)
+    what, is_flat = "the p_min_pu series of units that withdraw", has_least & ~gives & live
+    above = scaled((least - least.min(axis=0)).mean(axis=0), -size[has_least])
+    draft.approximate(what, ids[is_flat], above[is_flat[has_least]].sum(), hint, SOLVE_IT)
     high = tables.constant(_KIND, "p_max_pu", 1, np.max)
     high = scaled(np.where(has_most & gives, np.maximum(high, 1), high), size)
     low = scaled(tables.constant(_KIND, "p_min_pu", 0, np.min), size)
