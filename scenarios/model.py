@@ -76,6 +76,7 @@ class Periods:
     inflow: ByPeriod = field(default_factory=ByPeriod)  # MW into a store, by unit
     given_flow: ByPeriod = field(default_factory=ByPeriod)  # MW; of every branch, or of none
     given_loss: ByPeriod = field(default_factory=ByPeriod)  # MW by branch
+    given_shed: ByPeriod = field(default_factory=ByPeriod)  # MW by load, as a solved file has it
     planned: PlannedOutages = field(default_factory=PlannedOutages)
     # (available or scheduled, unit) each unit's shape without planned outages
     usual_shapes: Ints = empty_by_default(np.int64, 2)

@@ -63,6 +63,7 @@ class NetworkSettings(Section):
     rating: dict[Text, Amount] = {}
     annual_cost: dict[Text, Amount] = {}
     split_circuits: bool = False
+    accept_unmodelled: bool = False
 
 
 class AddSettings(Section):

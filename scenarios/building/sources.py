@@ -55,13 +55,13 @@ class Sources:
             path = self.folder / file.replace("\\", "/")
         return path, sheet or None
 
-    def network(self, name: str, findings: Findings) -> Network:
+    def network(self, name: str, findings: Findings, *, is_given: bool) -> Network:
         if not name:
-            return read_network(self.network_object, findings)
+            return read_network(self.network_object, findings, is_given=is_given)
         path, _ = self.locate(name)
         if not exists(path):
             require_file(path)
-        return read_network(path, findings)
+        return read_network(path, findings, is_given=is_given)
 
     def table(self, name: str, kind: str, findings: Findings) -> Table:
         """Read a table; in a workbook, the sheet called `kind` unless another is named."""

@@ -19,7 +19,7 @@ from ..settings import Settings
 from .additions.entries import check_years, read_entries
 from .additions.series import profiles_with_additions, states_with_additions
 from .checks import choices
-from .checks.features import check_features
+from .checks.features import check_features, refuse_unmodelled
 from .checks.given_flows import with_given_flows
 from .checks.minimums import with_minimum_output
 from .checks.setting_slips import flag_settings
@@ -39,8 +39,9 @@ from .system import Inputs, System, build_system
 Built = TypeVar("Built")
 
 _SIDE_TABLES = ("buses", "branches", "generators")
+_FILE = ("network.file", "dispatch.mode", "periods.flows")
 _NETWORK = (
-    *("network.file", "network.split_circuits", *(f"network.{kind}" for kind in _SIDE_TABLES)),
+    *(*_FILE, "network.split_circuits", *(f"network.{kind}" for kind in _SIDE_TABLES)),
     *("add", "forecast.studied_year"),
 )
 _READING = (
@@ -144,9 +145,10 @@ class Steps:
             if not self.settings.network.file and self.sources.network_object is None:
                 remedy = 'Add file = "network.m" under [network].'
                 raise InputError(Problem("", "No network is named", remedy, key="network.file"))
-            return self.sources.network(self.settings.network.file, findings)
+            is_given = self.settings.dispatch.mode == "given" or bool(self.settings.periods.flows)
+            return self.sources.network(self.settings.network.file, findings, is_given=is_given)
 
-        return self._once("file", ("network.file",), read, findings)
+        return self._once("file", _FILE, read, findings)
 
     def _network(self, findings: Findings) -> Described | None:
         files, network, tables = self.settings.network, self._file(findings), {}
@@ -172,6 +174,8 @@ class Steps:
             )
         settings = choices.compatible(settings, asked, has_costs, self.findings)
         flag_settings(settings, asked, self.findings)
+        if network is not None:
+            refuse_unmodelled(network, settings, self.findings)
         return settings
 
     def _inputs(self, described: Described | None) -> Inputs | None:

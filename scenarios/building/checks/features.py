@@ -1,12 +1,16 @@
 """Features of the data that the chosen model, or the kind of periods, cannot take."""
 
+from pathlib import Path
+
 import numpy as np
 
 from ....kernels.arrays import ZERO_MW
 from ...backgrounds import build_backgrounds
 from ...model import Model
-from ...phrases import counted, some
+from ...network import Network
+from ...phrases import a_few, counted, some
 from ...problems import Findings, Problem
+from ...settings import Settings
 from .choices import USE_DC
 
 _STORE_REMEDY = "Give the output in periods.output, or name it in network.out_of_service"
@@ -29,6 +33,19 @@ def check_features(model: Model, is_chronological: bool, findings: Findings) -> 
             f"allocation.peak_periods is {peak:,}, and the study has only "
             f"{counted(len(model.periods), 'period')}: all are charged on."
         )
+
+
+def refuse_unmodelled(network: Network, settings: Settings, findings: Findings) -> None:
+    """Refuse a study whose figures would be far out for something that its reader left out."""
+    is_given, gone = settings.dispatch.mode == "given", set(settings.network.out_of_service)
+    for left_out in () if settings.network.accept_unmodelled else network.unmodelled:
+        if (left_out.even_given or not is_given) and not gone.issuperset(left_out.ids):
+            cause = (
+                f"gridtoll does not model {left_out.what} ({a_few(left_out.ids)}), and here the "
+                "results would be far out"
+            )
+            remedy = f"{left_out.remedy} To run regardless, set network.accept_unmodelled = true."
+            findings.problems.append(Problem(Path(network.file).name, cause, remedy))
 
 
 def _refuse_in_ac(model: Model, findings: Findings) -> None:

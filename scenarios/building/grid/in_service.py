@@ -54,6 +54,7 @@ def in_service(
     bus, first = np.unique(loads.bus, return_index=True)
     shunt[first] = buses.shunt_mw[bus]
     has_mw = (profiles.load.shape > 0) | (profiles.load.scale != 0) | (shunt != 0)
+    has_mw[profiles.shed.element] = True
     has_mw &= ~is_retired
     load = np.flatnonzero(has_mw & buses.in_service[loads.bus])
     if len(lost := loads.id[has_mw & ~buses.in_service[loads.bus]]):

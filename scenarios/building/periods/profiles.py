@@ -9,7 +9,7 @@ from ....kernels.arrays import ZERO_MW, Flags, Floats, Ints
 from ...matching.load_columns import CONSTANT, LoadColumns, match_loads
 from ...matching.names import Names, first_match, without_mw
 from ...matching.unit_columns import match_units
-from ...model import Profile
+from ...model import ByPeriod, Profile
 from ...network import Generators, Loads, Network
 from ...phrases import some
 from ...problems import Findings
@@ -36,6 +36,7 @@ class Profiles:
     is_fixed: Flags
     units: UnitSeries
     branches: BranchSeries
+    shed: ByPeriod  # MW by load
     added_load_columns: Mapping[str, Floats]  # MW, by the id of an added load
 
 
@@ -88,6 +89,7 @@ def build_profiles(
         is_fixed=is_fixed | units.is_held,
         units=unit_series(unit_columns, values),
         branches=branch_series(branch_columns, values),
+        shed=_shed_by_load(network, loads.loads, load, tracks.get("shed"), values),
         added_load_columns={
             name: values["load"][:, at] * settings.load_multiplier for name, at in added.items()
         },
@@ -112,6 +114,22 @@ def _match_own_loads(
     loads = match_loads(network, own, settings, findings)
     position = np.append(np.flatnonzero(is_own), CONSTANT)
     return replace(loads, column=position[loads.column]), added
+
+
+def _shed_by_load(
+    network: Network, loads: Loads, load: Profile, track: Track | None, values: Mapping[str, Floats]
+) -> ByPeriod:
+    """Share what a solution sheds at each bus among the loads there, by their MW."""
+    if track is None:
+        return ByPeriod()
+    position = {bus: at for at, bus in enumerate(track.columns)}
+    column = np.array([position.get(bus, -1) for bus in network.buses.id[loads.bus].tolist()])
+    shed = np.flatnonzero(column >= 0)
+    # The least weight lets a bus without load shed too, as its unit may supply a neighbour.
+    weight = np.maximum(load.shapes[:, load.shape[shed]] * load.scale[shed], 1e-12)
+    total = np.zeros_like(values["shed"])
+    np.add.at(total.T, column[shed], weight.T)
+    return ByPeriod(shed, (values["shed"] / total)[:, column[shed]] * weight)
 
 
 def _extremes(profile: Profile) -> tuple[Floats, Floats]:

@@ -52,6 +52,7 @@ def build_periods(
         cost_factor=_in_model(units.cost_factor, live.unit),
         minimum=minimum.of(is_free[minimum.element]),
         inflow=inflow.of(np.isin(inflow.element, stores)),
+        given_shed=_in_model(profiles.shed, live.load, load_scale),
     )
 
 

@@ -12,17 +12,20 @@ from ...settings import Settings
 
 # The first of these that has dates sets the study's span and step.
 KINDS = ("load", "availability", "output", "flows", "losses", "rating", "minimum", "inflow", "cost")
+KINDS += ("shed",)
 _SHOWN = 10
 
 
 def table_name(kind: str, settings: Settings) -> str | None:
-    return None if kind == "minimum" else getattr(settings.periods, kind)
+    return None if kind in ("minimum", "shed") else getattr(settings.periods, kind)
 
 
 def own_series(kind: str, network: Network, settings: Settings) -> Series | None:
     """Return the series that comes with the network, if the study has a use for it."""
     if settings.dispatch.mode == "optimal":
-        return None if kind == "flows" else network.series.get(kind)
+        return None if kind in ("flows", "shed") else network.series.get(kind)
+    if kind == "shed" and settings.periods.output:  # which replaces the solution
+        return None
     if kind == "output" and "solution" in network.series:
         return network.series["solution"]
     return None if kind in ("minimum", "inflow") else network.series.get(kind)

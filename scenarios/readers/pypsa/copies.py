@@ -26,7 +26,7 @@ def copy_with(
     copy.set_snapshots(network.snapshots if snapshots is None else snapshots)
     copy.snapshot_weightings = network.snapshot_weightings.set_axis(copy.snapshots)
     for kind, component in network.components.items():
-        gone = component.static.index[dropped[kind] if kind in dropped else []]
+        gone = component.static.index[dropped.get(kind, [])]
         target, rows = copy.components[kind], added.get(kind, ())
         target.static = component.static.drop(gone)
         for name, frame in component.dynamic.items():

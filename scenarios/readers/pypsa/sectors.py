@@ -248,7 +248,7 @@ def _with_simple_converters(
     if users:
         draft.assume(
             "a link that burns a fuel is a generator, and one that serves a load of another "
-            f"carrier is a load, each at its efficiency ({a_few([row['name'] for _, row in users])})"
+            f"carrier is a load, at its efficiency ({a_few([row['name'] for _, row in users])})"
         )
     return network
 

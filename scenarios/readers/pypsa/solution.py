@@ -43,7 +43,7 @@ def has_results(tables: Tables, draft: Draft) -> bool:
 
 
 def counts_shunts(tables: Tables, shunt_mw: float) -> bool:
-    """Tell whether the results supply the shunts, as a power flow's do and an optimiser's do not."""
+    """Tell whether the results supply the shunts, as a power flow's do and no optimiser's."""
     spare = sum(mw.sum(axis=1) for mw in _outputs(tables).values()) - tables.load_mw().sum(axis=1)
     # The losses of other links are among the loads by now.
     for kind, is_lossy in ("lines", 1), ("transformers", 1), ("links", tables.hidden["links"]):
@@ -69,7 +69,7 @@ def add_solution(tables: Tables, draft: Draft, linked: LinkedStores, *, with_flo
     if (gap := np.abs(spare).max()) > _IMBALANCE * np.abs(load).max():
         draft.warn(
             f"its results differ from its load by up to {gap:,.4g} MW, which in `given` mode the "
-            "reference bus takes up. Branches may have losses, or the network changed after solving.",
+            "reference bus takes up. Lines may have losses, or the network changed after solving.",
             Impact.TOTALS,
         )
 

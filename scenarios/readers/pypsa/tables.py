@@ -80,7 +80,7 @@ class Tables:
 
     def is_optimised(self, kind: str) -> bool:
         """Tell whether PyPSA has chosen the sizes of this kind, even if it chose 0 for all."""
-        table, nominal = self[kind], NOMINAL[kind]
+        table, nominal = self[kind], NOMINAL.get(kind, "p_nom")
         if table.numbers(f"{nominal}_opt", 0).any():
             return True
         given = table.numbers(nominal, 0)[~table.flags(f"{nominal}_extendable", False)]
@@ -90,7 +90,7 @@ class Tables:
 
     def size(self, kind: str) -> Floats:
         """Return the capacities: the optimised ones, once there are any."""
-        table, nominal = self[kind], NOMINAL[kind]
+        table, nominal = self[kind], NOMINAL.get(kind, "p_nom")
         given = table.numbers(nominal, 0)
         if self.is_optimised(kind):
             chosen = table.numbers(f"{nominal}_opt", 0)

@@ -111,12 +111,11 @@ def test_what_is_not_modelled_is_named(small):
     small.add("GlobalConstraint", "co2", constant=5)
     network, said = read(small)
     for words in (
-        "more than two ports (chp)",
+        "conversion of energy by links (chp, lossy)",
         "losses of links (lossy)",
         "differ in shape (odd)",
         "marginal_cost series of generators (coal)",
         "expansion of generators (new)",
-        "or no minimum (new)",
         "efficiency_store series of storage units (battery)",
         "global constraints (co2)",
     ):
@@ -136,7 +135,7 @@ def test_every_input_attribute_of_pypsa_is_on_a_list():
 
 def test_an_attribute_on_no_list_is_named(small, monkeypatch):
     fields = FIELDS["generators"]
-    monkeypatch.setitem(FIELDS, "generators", replace(fields, no_effect="type"))
+    monkeypatch.setitem(FIELDS, "generators", replace(fields, no_effect="type p_init"))
     small.generators.loc["gas", "weight"] = 2
     assert "weight" in unlisted_inputs("generators", small.components["generators"])
     assert "the weight of generators (gas)" in read(small)[1]
@@ -228,9 +227,9 @@ def test_a_gap_in_a_series_is_named(small):
     assert "no number for 'b' at 2030-01-01 03:00" in str(refused(small))
 
 
-def test_investment_periods_are_refused(small):
+def test_several_investment_periods_are_refused(small):
     small.investment_periods = [2030, 2040]
-    assert "investment periods" in str(refused(small))
+    assert "2 investment periods" in str(refused(small))
 
 
 def test_a_missing_extra_gives_the_install_command(tmp_path, monkeypatch):
