@@ -90,6 +90,13 @@ class Periods:
         """Return (period, load) MW, shunts included."""
         return self.load.at(periods) * growth + self.shunt_mw
 
+    def shed_as_given(self, periods: Ints) -> Floats:
+        """Return the (period, load) MW that a solved network file sheds."""
+        shed = np.zeros((len(periods), len(self.shunt_mw)))
+        if len(self.given_shed.element):
+            shed[:, self.given_shed.element] = self.given_shed.values[periods]
+        return shed
+
     def total_demand(self) -> Floats:
         return self.load.total() + float(self.shunt_mw.sum())
 

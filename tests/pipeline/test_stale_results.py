@@ -48,6 +48,7 @@ CHANGES = {
         "network.out_of_service": ["L4"],
         "network.rating.L4": 45,
         "network.split_circuits": True,
+        "network.accept_unmodelled": True,
         "periods.load": "load-2.csv",
         "periods.availability": "availability-2.csv",
         "periods.output": "output.csv",

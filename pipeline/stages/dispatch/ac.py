@@ -117,9 +117,10 @@ class _AcSolver:
     def given(self, period: Ints) -> Solved | None:
         """Return a period's power flow, if it converges."""
         grid, units, series = self._system.grid, self._system.units, self._system.periods
-        scheduled, load = series.scheduled.at(period), series.load.at(period)
+        shed = series.shed_as_given(period)
+        scheduled, load = series.scheduled.at(period), series.load.at(period) - shed
         (link_flow,) = self._system.given_link_flows(period)
-        is_absent, demand = self._system.absent_units(period), series.demand(period)
+        is_absent, demand = self._system.absent_units(period), series.demand(period) - shed
         output = balanced_schedule(grid, units, scheduled, is_absent, demand, link_flow)
         solution = given_power_flow(self._circuit, self._ac, output[0], load[0], link_flow)
         if solution is None:
@@ -132,9 +133,9 @@ class _AcSolver:
             unbalanced += 0.0 if len(here) else abs(mw)
 
         end_power = self._circuit.end_power(voltage, link_flow)
-        conditions, nothing = conditions_in(self._system, period), np.zeros_like(load)
+        conditions = conditions_in(self._system, period)
         flow, no_price = mean_flow(end_power)[None], np.full((1, grid.n_buses), np.nan)
-        given = costed(conditions, 0.0, output, nothing, flow, no_price)
+        given = costed(conditions, self._value_of_lost_load, output, shed, flow, no_price)
         excess = np.abs(end_power).max(axis=1) - grid.rating - ZERO_MW
         events = {
             "imbalance": np.abs(output - scheduled).sum(axis=1),

@@ -94,7 +94,8 @@ class Given(Operation):
 
     def solve(self, system: System, periods: Ints) -> Solved:
         grid, series, conditions = system.grid, system.periods, conditions_in(system, periods)
-        demand, output, events = conditions.demand, series.scheduled.at(periods), {}
+        shed = series.shed_as_given(periods)
+        demand, output, events = conditions.demand - shed, series.scheduled.at(periods), {}
         if len(series.given_flow.element):  # the buses need not balance
             flow = np.zeros((len(periods), grid.n_branches))
             flow[:, series.given_flow.element] = series.given_flow.values[periods]
@@ -105,7 +106,7 @@ class Given(Operation):
         excess = np.abs(flow) - system.ratings(periods)[0] - ZERO_MW
         events["given_overload"] = np.maximum(excess, 0.0).sum(axis=1)
         no_price = np.full((len(periods), grid.n_buses), np.nan)
-        given = costed(conditions, 0.0, output, np.zeros_like(demand), flow, no_price)
+        given = costed(conditions, system.dispatch.value_of_lost_load, output, shed, flow, no_price)
         share = np.zeros((len(RULES), *flow.shape))
         return Solved(given, given, share[0] > 0, share, events)
 

@@ -107,6 +107,7 @@ def flag_errors(errors: ForecastErrors, units: Units, labels: Labels, findings: 
 def _flag_supply(units: Units, periods: Periods, settings: Settings, findings: Findings) -> None:
     demand, fixed = periods.total_demand(), units.is_fixed.astype(np.float64)
     supply = periods.available.total(1 - fixed) + periods.scheduled.total(fixed)
+    supply += periods.given_shed.values.sum(axis=1) if len(periods.given_shed.element) else 0
     peak, capacity = demand.max(), units.capacity.sum()
     sizes = f"The load peaks at {peak:,.6g} MW, and the units have {capacity:,.6g} MW"
     if peak <= ZERO_MW:

@@ -110,10 +110,16 @@ def _buses_beyond(tables: Tables, families: list[Converters]) -> Texts:
 
 
 def _without(
-    tables: Tables, buses: Texts, converters: dict[str, Flags], users: list[tuple[str, Row]]
+    tables: Tables,
+    buses: Texts,
+    converters: dict[str, Flags],
+    users: list[tuple[str, Row]],
+    endless: Flags | None = None,
 ) -> Any:
     """Return the network without some buses and converters, and with new users by kind."""
     dropped = {kind: np.isin(tables[kind].texts("bus"), buses) for kind in _ON_A_BUS}
+    if endless is not None:
+        dropped["stores"] |= endless
     dropped["buses"] = np.isin(tables["buses"].index, buses)
     for kind, gone in converters.items():
         ports = [tables[kind].texts(c) for c in tables[kind].frame if re.fullmatch(r"bus\d+", c)]
@@ -126,7 +132,9 @@ def _without(
         while row["name"] in taken:
             row["name"] += " link"
         taken.add(row["name"])
-        added.setdefault(kind, []).append({name: _steady(value) for name, value in row.items()})
+        added.setdefault(kind, []).append(
+            {key: v if key == "p" else _steady(v) for key, v in row.items()}
+        )
     return copy_with(tables.network, dropped, added)
 
 
@@ -244,7 +252,9 @@ def _with_simple_converters(
         what = f"the conversion of energy by {each.kind}"
         hint = "A link of two ports is taken as lossless, and the rest are left out."
         draft.approximate(what, table.index[is_left], np.inf, hint, SOLVE_IT, even_given=True)
-    network = _without(tables, np.array(replaced, np.str_), {"links": gone}, users)
+    # An atmosphere or a gas field is no battery, and the conversion is what should be named.
+    endless = np.isin(on_bus["stores"], beyond) & np.isinf(tables.size("stores"))
+    network = _without(tables, np.array(replaced, np.str_), {"links": gone}, users, endless)
     if users:
         draft.assume(
             "a link that burns a fuel is a generator, and one that serves a load of another "

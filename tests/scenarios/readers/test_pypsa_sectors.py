@@ -82,15 +82,16 @@ def test_every_port_on_the_grid_gives_what_the_solution_says(tmp_path):
         assert output[name].max() > 1
         np.testing.assert_allclose(output[name], -n.links_t.p1[name], atol=1e-6)
     np.testing.assert_allclose(output["coal"], n.generators_t.p["coal"], atol=1e-5)
-    assert {"electrolysis", "heat pump", "hvdc losses"} <= set(results.dataset.load.values)
+    assert {"electrolysis", "heat pump", "hvdc losses"} <= set(results.dataset["load"].values)
     assert not any("differ from its load" in warning for warning in results.summary["warnings"])
 
 
 def test_the_optimisers_losses_and_shedding_stay_as_solved(tmp_path):
     n = triangle()
     n.remove("Generator", "peak")
+    n.generators.loc["coal", "p_nom"] = 100
     n.add("Load", "works", bus="b", p_set=40)
-    n.add("Generator", [*"bc"], " load", bus=[*"bc"], sign=1e-3, p_nom=1e9, marginal_cost=[3, 2])
+    n.add("Generator", [*"bc"], " load", bus=[*"bc"], sign=1e-3, p_nom=1e9, marginal_cost=[3, 1])
     solved(n, transmission_losses={"mode": "tangents", "segments": 2})
     results = run(Study.load(n, GIVEN), tmp_path, workers=0)
     assert_flows(n, results)
