@@ -19,6 +19,14 @@ _REPLY_SECONDS = 60.0
 _PAUSES_AT = 0.8  # of a worker's memory limit
 
 
+def patience_seconds() -> float:
+    """Return how long a run waits for a first worker, or for a store that has dropped out."""
+    with suppress(ValueError):
+        if (seconds := float(os.environ.get(WAIT_VARIABLE) or _WAIT_SECONDS)) >= 0:
+            return seconds
+    raise ClusterError(f"{WAIT_VARIABLE} must be a number of seconds.")
+
+
 class AddressError(ValueError):
     """What was given is neither an address nor a scheduler file."""
 
@@ -79,10 +87,7 @@ class RemoteWorkers:
         self._seen: set[str] = set()
         self._empty_since: float | None = None
         self._workers: dict[str, dict[str, Any]] = {}
-        try:
-            self._patience = float(os.environ.get(WAIT_VARIABLE) or _WAIT_SECONDS)
-        except ValueError:
-            raise ClusterError(f"{WAIT_VARIABLE} must be a number of seconds.") from None
+        self._patience = patience_seconds()
 
     def wait(self) -> None:
         """Return once there is a worker, and all that there are have passed."""

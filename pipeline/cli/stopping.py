@@ -36,7 +36,9 @@ def stop_on_signals() -> None:
 def explained(error: BaseException) -> str:
     if _was_stopped(error):
         return f"Stopped. {_RESUMES}"
-    if isinstance(error, ClusterError):
+    from ..store.remote import StoreLostError
+
+    if isinstance(error, ClusterError | StoreLostError):
         text = str(error)
     elif isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT):
         place = f" at {error.filename}" if error.filename else ""

@@ -1,6 +1,9 @@
 """What people read: `report.html`, `results.xlsx` and a notebook's summary."""
 
+import errno
+
 from ...scenarios.model import Model
+from ...scenarios.problems import InputError, Problem
 from ..results.stored import StoredResults
 from ..store import output
 from .page import render_report
@@ -10,8 +13,16 @@ from .source import Source
 def write_report(results: StoredResults, *, xlsx: bool = False, model: Model | None = None) -> None:
     """Write the report into the results' folder. A `model` at hand saves reading it again."""
     source = Source(results, model)
-    source.folder.write(output.REPORT, render_report(source))
+    files = {output.REPORT: render_report(source)}
     if xlsx:
         from .workbook import workbook
 
-        source.folder.write(output.WORKBOOK, workbook(results))
+        files[output.WORKBOOK] = workbook(results)
+    try:
+        source.folder.write_all(files)
+    except OSError as error:
+        if not isinstance(error, PermissionError) and error.errno != errno.EROFS:
+            raise
+        cause = f"The report cannot be written in this folder ({error.strerror or error})"
+        remedy = "Get permission to write there, or copy the folder and name the copy."
+        raise InputError(Problem(results.path, cause, remedy)) from None

@@ -12,6 +12,7 @@ from ..store import output, parts
 from ..store.folder import Folder
 from ..store.migrations import migrated_manifest, migrated_model
 from ..store.records import restore
+from ..store.remote import driver_options
 from ..store.version import FORMAT_VERSION
 
 if TYPE_CHECKING:
@@ -25,7 +26,9 @@ class StoredResults:
     """The manifest, summary, tables and arrays of any released format. All are read on demand."""
 
     def __init__(
-        self, out: str | os.PathLike[str], storage_options: Mapping[str, Any] | None = None
+        self,
+        out: str | os.PathLike[str] | Folder,
+        storage_options: Mapping[str, Any] | None = None,
     ) -> None:
         folder = Folder.at(out, storage_options)
         self._folder, self.path = output.finished_results(folder), folder.url
@@ -83,7 +86,7 @@ class StoredResults:
                 raise self._damaged(name)
         place: Any = store.url
         if not store.is_local:
-            options = {"use_listings_cache": False, **store.options}
+            options = driver_options(store.url, store.options)
             place = FsspecStore.from_url(store.url, options, read_only=True)
         dataset: xr.Dataset = xr.open_zarr(place, chunks=None, decode_timedelta=False)
         return dataset

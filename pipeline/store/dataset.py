@@ -57,5 +57,4 @@ def dataset_files(
 
 
 def write_files(folder: Folder, files: Mapping[str, bytes]) -> None:
-    for name, content in files.items():
-        folder.write(name, content)
+    folder.write_all(files)

@@ -3,105 +3,129 @@
 import os
 import shutil
 import uuid
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager, suppress
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-from ...scenarios.problems import InputError, Problem
+from . import remote
 
 PARTIAL = ".partial"
+_STAMPS = ("ETag", "etag", "md5Hash", "mtime", "modify", "created")  # as drivers call them
+
+
+class Stored(NamedTuple):
+    """What a listing says of a file."""
+
+    size: int
+    stamp: str  # changes when the file does; empty if the store gives none
 
 
 @dataclass(frozen=True)
 class Folder:
     url: str  # an absolute path if local
     options: Mapping[str, Any] = field(default_factory=dict, compare=False, repr=False)
+    patience: float = field(default=0.0, compare=False, repr=False)  # seconds; see `waiting`
 
     @classmethod
     def at(
-        cls, place: str | os.PathLike[str], options: Mapping[str, Any] | None = None
+        cls, place: "str | os.PathLike[str] | Folder", options: Mapping[str, Any] | None = None
     ) -> "Folder":
-        url = os.fspath(place).removeprefix("file://")
+        if isinstance(place, Folder):
+            return place
+        url = os.fspath(place)
+        if url.startswith("file://"):
+            url = _path_of_file_url(url)
         if "://" not in url:
             return cls(str(Path(url).expanduser().resolve()))
-        _require_driver(url)
+        remote.require_driver(url)
         return cls(url.rstrip("/"), options or {})
 
     def __truediv__(self, name: str) -> "Folder":
-        return Folder(f"{self.url}/{name}", self.options)
+        return Folder(self._url_of(name), self.options, self.patience)
+
+    def _url_of(self, name: str) -> str:
+        return f"{self.url}/{name}" if name else self.url
 
     @property
     def is_local(self) -> bool:
         return "://" not in self.url
 
-    @contextmanager
-    def _remote(self, name: str = "") -> Iterator[tuple[Any, str]]:
-        """Yield the file system and a path in it. Whatever fails there fails as an `OSError`."""
-        import fsspec
+    def waiting(self, seconds: float) -> "Folder":
+        """Return this folder, with requests that wait so long for a store that drops out."""
+        return replace(self, patience=seconds)
 
-        try:
-            # Other processes write here, so a remembered listing would be stale.
-            options = {**self.options, "use_listings_cache": False}
-            system, root = fsspec.url_to_fs(self.url, **options)
-            yield system, f"{root}/{name}".rstrip("/")
-        except (OSError, MemoryError):
-            raise
-        except Exception as error:
-            raise OSError(f"{type(error).__name__}: {error}") from error
+    def _request(self, name: str, ask: Callable[[Any, str], remote.Answer]) -> remote.Answer:
+        return remote.request(self._url_of(name), self.options, self.patience, ask)
 
     def exists(self, name: str) -> bool:
         """Say whether a file is there."""
         if self.is_local:
             return Path(self.url, name).is_file()
-        with suppress(FileNotFoundError), self._remote(name) as (system, path):
-            return bool(system.info(path)["type"] == "file")
+        with suppress(FileNotFoundError):
+            return bool(self._request(name, lambda system, at: system.info(at))["type"] == "file")
         return False
 
     def read(self, name: str) -> bytes | None:
         with suppress(FileNotFoundError, NotADirectoryError):
             if self.is_local:
                 return Path(self.url, name).read_bytes()
-            with self._remote(name) as (system, path):
-                return bytes(system.cat_file(path))
+            return bytes(self._request(name, lambda system, path: system.cat_file(path)))
         return None
 
     def write(self, name: str, content: bytes) -> None:
         if self.is_local:
             _atomically(Path(self.url, name), lambda partial: partial.write_bytes(content))
-            return
-        with self._remote(name) as (system, path):
-            _make_parent(system, path)
-            system.pipe_file(path, content)
+        else:
+            self._request(name, lambda system, path: remote.write(system, path, content))
+
+    def write_all(self, files: Mapping[str, bytes]) -> None:
+        """Write files in no particular order."""
+        self.for_each(lambda name: self.write(name, files[name]), files)
 
     def names(self) -> list[str]:
         """List what is directly inside; nothing if the folder is missing."""
+
+        def listed(system: Any, path: str) -> list[str]:
+            inside = (entry.rstrip("/") for entry in system.ls(path, detail=False))
+            return sorted(entry.rpartition("/")[2] for entry in inside if entry != path)
+
         with suppress(FileNotFoundError):
             if self.is_local:
                 return sorted(entry.name for entry in Path(self.url).iterdir())
-            with self._remote() as (system, path):
-                inside = (entry.rstrip("/") for entry in system.ls(path, detail=False))
-                return sorted(entry.rpartition("/")[2] for entry in inside if entry != path)
+            return self._request("", listed)
         return []
 
-    def sizes(self) -> dict[str, int]:
-        """Return the size of every file below, by its relative path."""
+    def listing(self) -> dict[str, Stored]:
+        """Describe every file below, by its relative path."""
+
+        def listed(system: Any, root: str) -> dict[str, Stored]:
+            return {
+                path[len(root) + 1 :]: Stored(
+                    entry["size"], next((str(entry[key]) for key in _STAMPS if entry.get(key)), "")
+                )
+                for path, entry in remote.files_below(system, root).items()
+            }
+
         if not self.is_local:
-            with self._remote() as (system, root):
-                found = system.find(root, detail=True)
-                return {path[len(root) + 1 :]: entry["size"] for path, entry in found.items()}
-        sizes = {}
+            return self._request("", listed)
+        found = {}
         for folder, _, files in os.walk(self.url):
             inside = Path(folder).relative_to(self.url)
             for file in files:
                 with suppress(FileNotFoundError):  # renamed meanwhile
-                    sizes[(inside / file).as_posix()] = Path(folder, file).stat().st_size
-        return sizes
+                    about = Path(folder, file).stat()
+                    stored = Stored(about.st_size, str(about.st_mtime_ns))
+                    found[(inside / file).as_posix()] = stored
+        return found
+
+    def sizes(self) -> dict[str, int]:
+        """Return the size of every file below, by its relative path."""
+        return {name: stored.size for name, stored in self.listing().items()}
 
     def free_bytes(self) -> int | None:
-        """None if the store does not say."""
+        """Return the disk's free space, or None if the store does not say."""
         if not self.is_local:
             return None
         folder = Path(self.url)
@@ -113,22 +137,26 @@ class Folder:
         """Remove a file or a folder, if it is there."""
         with suppress(FileNotFoundError):
             if not self.is_local:
-                with self._remote(name) as (system, path):
-                    # Not `rm`, which would take a name such as run[1] for a pattern.
-                    _at_once(system.rm_file, system.find(path))
-                    if not system.async_impl and system.exists(path):
-                        system.rm(path, recursive=True)
+                self._request(name, remote.remove)
             elif (local := Path(self.url, name)).is_dir() and not local.is_symlink():
                 shutil.rmtree(local)
             else:
                 local.unlink()
 
+    def remove_files(self, *names: str) -> None:
+        """Remove those of some files that are there, with no listing and in few requests."""
+        if self.is_local:
+            self.for_each(self.remove, names)
+        elif names:
+            self._request(
+                "", lambda system, at: remote.remove_files(system, [f"{at}/{n}" for n in names])
+            )
+
     def share(self, name: str, target: "Folder") -> None:
         """Make a file appear, whole, in another folder: by a hard link if that can be done."""
         if not self.is_local:
-            with self._remote(name) as (system, path), target._remote(name) as (_, destination):
-                _make_parent(system, destination)
-                system.cp_file(path, destination)
+            destination = target._request(name, lambda system, path: path)
+            self._request(name, lambda system, path: remote.copy(system, path, destination))
             return
         source, link = Path(self.url, name), Path(target.url, name)
         link.parent.mkdir(parents=True, exist_ok=True)
@@ -138,11 +166,24 @@ class Folder:
             _atomically(link, lambda partial: shutil.copyfile(source, partial))
 
     def share_all(self, names: Iterable[str], target: "Folder") -> None:
-        if self.is_local:
-            for name in names:
-                self.share(name, target)
+        self.for_each(lambda name: self.share(name, target), names)
+
+    def for_each(self, ask: Callable[[str], object], names: Iterable[str]) -> None:
+        """Call a function that uses this folder for each name: side by side, in a bucket."""
+        if not self.is_local and remote.is_object_store(self.url):
+            remote.at_once(ask, names)
         else:
-            _at_once(lambda name: self.share(name, target), names)
+            for name in names:
+                ask(name)
+
+
+def _path_of_file_url(url: str) -> str:
+    from urllib.request import url2pathname
+
+    path = url.removeprefix("file://")
+    if path.lower().startswith("localhost/"):
+        path = path[len("localhost") :]
+    return url2pathname(path)
 
 
 def _atomically(target: Path, fill: Callable[[Path], object]) -> None:
@@ -152,36 +193,8 @@ def _atomically(target: Path, fill: Callable[[Path], object]) -> None:
         fill(partial)
         partial.replace(target)
     except BaseException as error:
-        partial.unlink(missing_ok=True)
+        with suppress(OSError):  # as on a read-only disk, which would hide the first error
+            partial.unlink()
         if isinstance(error, OSError) and error.errno:
             error.filename = str(target)
         raise
-
-
-def _make_parent(system: Any, path: str) -> None:
-    if not system.async_impl:  # object stores have no folders
-        system.makedirs(path.rpartition("/")[0], exist_ok=True)
-
-
-def _at_once(request: Callable[[str], object], names: Iterable[str]) -> None:
-    """A request to an object store is mostly waiting."""
-    with ThreadPoolExecutor(16) as pool:
-        list(pool.map(request, names))
-
-
-def _require_driver(url: str) -> None:
-    import fsspec
-
-    protocol = url.partition("://")[0]
-    try:
-        fsspec.get_filesystem_class(protocol)
-    except ImportError as error:
-        remedy = f"{str(error).rstrip('.')}."
-        if protocol in ("s3", "s3a"):
-            remedy = 'Run pip install ".[s3]" in the gridtoll checkout.'
-        raise InputError(
-            Problem(url, f"The package for {protocol}:// is missing", remedy)
-        ) from None
-    except ValueError:
-        remedy = "Give a folder, or a URL such as s3://bucket/folder."
-        raise InputError(Problem(url, f"{protocol}:// is no known kind of store", remedy)) from None

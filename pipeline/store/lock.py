@@ -18,12 +18,14 @@ from typing import Any
 
 import psutil
 
-from ...cluster.progress import say
+from ...cluster.progress import duration, say
 from ...scenarios.problems import InputError, Problem
 from .folder import Folder
+from .remote import StoreLostError
 
 BEAT_SECONDS, LEASE_SECONDS = 3.0, 30.0
 _CLOCK_ERROR_SECONDS = 600.0
+_SILENCE_SECONDS = 10.0  # after which the user hears that the store has dropped out
 
 
 class Lock:
@@ -46,7 +48,7 @@ class Lock:
         if (holder := self._living_other()) is None:
             return
         # Two that start together see each other, so both step back for a moment.
-        self._folder.remove(self._name)
+        self._folder.remove_files(self._name)
         time.sleep(random.uniform(0.0, 0.2))
         if tries == 1 or self._folder.exists(holder["file"]):
             who = f"process {holder['pid']} on {holder.get('host')}"
@@ -64,9 +66,13 @@ class Lock:
     def release(self) -> None:
         self._released.set()
         if self._heart.is_alive():
-            self._heart.join()
+            self._heart.join(BEAT_SECONDS)
+        if not self._heart.is_alive():  # else it waits for the store, and clears up after that
+            self._remove()
+
+    def _remove(self) -> None:
         with suppress(OSError):  # a dead run's lock does not block
-            self._folder.remove(self._name)
+            self._folder.waiting(0).remove_files(self._name)
 
     def _write(self) -> None:
         about = {
@@ -79,11 +85,28 @@ class Lock:
         self._folder.write(self._name, json.dumps(about).encode())
 
     def _beat(self) -> None:
+        """Renew the lock. Being the one regular request, this also notices a silent store."""
         while not self._released.wait(BEAT_SECONDS):
-            with suppress(OSError):  # the tasks report a failing store
+            notice = threading.Timer(_SILENCE_SECONDS, self._report_silence)
+            notice.daemon = True
+            notice.start()
+            try:
                 if not self._folder.exists(self._name):
                     return
                 self._write()
+            except StoreLostError:
+                return
+            except OSError:  # the tasks report a failing store
+                pass
+            finally:
+                notice.cancel()
+            if self._released.is_set():
+                self._remove()
+
+    def _report_silence(self) -> None:
+        limit = "" if self._folder.is_local else f" up to {duration(self._folder.patience)}"
+        if not self._released.is_set():
+            say(f"The store of {self._output} does not answer. Waiting{limit} for it.")
 
     def _living_other(self) -> dict[str, Any] | None:
         for name in self._folder.names():

@@ -1,6 +1,7 @@
 """The output folder: unfinished work in `work/`, and results that are replaced only when whole."""
 
 import errno
+import hashlib
 import io
 import itertools
 import json
@@ -8,8 +9,10 @@ import re
 import zipfile
 from collections.abc import Iterable
 from contextlib import suppress
+from dataclasses import dataclass
 from typing import Any
 
+from ...cluster.remote import patience_seconds
 from ...scenarios.problems import InputError, Problem
 from .folder import PARTIAL, Folder
 from .lock import Lock
@@ -31,6 +34,8 @@ _OWNER_TEXT = (
 )
 _WHOLE = "whole"  # in staging, from the start of the swap
 _PUBLISHED = "published.json"  # the optional results that may be in the folder
+_SEAL = "finished.json"  # what was last published, and the state that it left
+_RESULTS = (MANIFEST, SUMMARY, ZARR, MODEL, REPORT, WORKBOOK, TABLES)
 _OPTIONAL = re.compile(rf"{TABLES}/\w+\.csv|{re.escape(WORKBOOK)}")
 _STAGE = re.compile(r"[a-z_-]+-[0-9a-f]{20}")
 
@@ -53,19 +58,36 @@ def _read_json(folder: Folder, name: str) -> Any:
     return None
 
 
+@dataclass(frozen=True)
+class _FirstStaging(Folder):
+    """Staging in a bucket that has no results to protect: the arrays go to their final place.
+
+    A bucket can neither link nor rename, so each staged chunk would have to be copied again.
+    """
+
+    output_url: str = ""
+
+    def _url_of(self, name: str) -> str:
+        is_array = name.partition("/")[0] == ZARR
+        return f"{self.output_url}/{name}" if is_array else super()._url_of(name)
+
+
 class Output:
     def __init__(self, folder: Folder) -> None:
-        self.folder, self.work = folder, folder / WORK
+        self.folder = folder.waiting(patience_seconds())
+        self.work = self.folder / WORK
         self.staging = self.work / STAGING
         self.lock = Lock(self.work / LOCKS, folder.url)
 
     def claim(self) -> None:
         """Lock the folder, unless it holds something else, and clear up after a killed run."""
         try:
-            if cause := self._foreign():
+            # The first request is not waited for, as a wrong endpoint would never answer.
+            mark = self.work.waiting(0).read(_OWNER)
+            if cause := self._foreign(mark):
                 remedy = "Choose a new or empty folder with --out."
                 raise InputError(Problem(self.folder.url, cause, remedy))
-            if self.work.read(_OWNER) != _OWNER_TEXT:
+            if mark != _OWNER_TEXT:
                 self.work.write(_OWNER, _OWNER_TEXT)
             self.lock.acquire()
         except OSError as error:
@@ -81,14 +103,19 @@ class Output:
                 self.swap_in()
             self._clear_staging()
             self._remove_partial_files()
+            if not self.folder.is_local and not self.folder.exists(MANIFEST):
+                self.folder.remove(ZARR)
+                staging = self.staging
+                self.staging = _FirstStaging(
+                    staging.url, staging.options, staging.patience, self.folder.url
+                )
         except BaseException:
             self.lock.release()
             raise
 
-    def _foreign(self) -> str:
+    def _foreign(self, mark: bytes | None) -> str:
         """Say what is in the way, if anything is."""
         inside = [name for name in self.work.names() if not name.endswith(PARTIAL)]
-        mark = self.work.read(_OWNER)
         has_work = any(map(_STAGE.fullmatch, inside)) or (
             mark is not None and _OWNER_TEXT.startswith(mark)
         )
@@ -132,9 +159,11 @@ class Output:
         optional = list(filter(_OPTIONAL.fullmatch, staged))
         replaced = sorted({*self._optional_results(), *optional})
         self.work.write(_PUBLISHED, json.dumps(replaced).encode())
-        self.staging.write(_WHOLE, b"")
-        for name in (MANIFEST, SUMMARY, ZARR, MODEL, REPORT, *replaced):
-            folder.remove(name)
+        if not isinstance(self.staging, _FirstStaging):
+            self.staging.write(_WHOLE, b"")
+            folder.remove_files(MANIFEST)
+            folder.remove(ZARR)
+        folder.remove_files(SUMMARY, MODEL, REPORT, *replaced)
         self.staging.share_all(staged.keys() - {_WHOLE, SUMMARY, MANIFEST}, folder)
         self.work.write(_PUBLISHED, json.dumps(optional).encode())
         for name in (SUMMARY, MANIFEST):
@@ -151,7 +180,7 @@ class Output:
         return list(filter(_OPTIONAL.fullmatch, names))
 
     def _clear_staging(self) -> None:
-        self.staging.remove(_WHOLE)  # first, so that what is left never looks whole
+        self.staging.remove_files(_WHOLE)  # first, so that what is left never looks whole
         self.work.remove(STAGING)
 
     def _remove_partial_files(self) -> None:
@@ -159,6 +188,25 @@ class Output:
             for name in self.work.sizes():
                 if name.endswith(PARTIAL) and _is_work(name.partition("/")[0]):
                     self.work.remove(name)
+
+    def seal(self, fingerprint: str) -> None:
+        """Note what the finished results were made from, and how their files stand."""
+        self.work.write(_SEAL, json.dumps([fingerprint, self._state()]).encode())
+
+    def is_sealed(self, fingerprint: str) -> bool:
+        """Say, from one listing, whether these are the results here, with every file untouched."""
+        seal = _read_json(self.work, _SEAL)
+        return isinstance(seal, list) and seal[:1] == [fingerprint] and seal[1:] == [self._state()]
+
+    def _state(self) -> str:
+        """Hash the sizes and time stamps of the results and of the stages that they rest on."""
+        files = [
+            (name, stored)
+            for name, stored in sorted(self.folder.listing().items())
+            if name.partition("/")[0] in _RESULTS
+            or _STAGE.fullmatch(name.removeprefix(f"{WORK}/").partition("/")[0])
+        ]
+        return hashlib.sha256(json.dumps(files).encode()).hexdigest()
 
     def keep_only(self, stages: Iterable[str]) -> None:
         """Remove the work that the present results do not rest on."""
@@ -176,5 +224,5 @@ def _is_our_workbook(content: bytes | None) -> bool:
 
 
 def _is_work(name: str) -> bool:
-    is_own_partial = name.startswith((_OWNER, _PUBLISHED)) and name.endswith(PARTIAL)
+    is_own_partial = name.startswith((_OWNER, _PUBLISHED, _SEAL)) and name.endswith(PARTIAL)
     return name in (STAGING, MODELS, PROBES) or is_own_partial or bool(_STAGE.fullmatch(name))

@@ -7,7 +7,8 @@ from pathlib import Path
 FORMAT_VERSION = 3
 """Of a results folder. A change needs an entry in `migrations.py` and a fixture in the tests."""
 
-_SCENARIO_FILES = ("model.py", "sampling.py", "system.py")
+_PACKAGES = ("kernels", "scenarios", "pipeline", "cluster")
+_CODE = (".py", ".html", ".css", ".js")
 
 
 @cache
@@ -19,10 +20,16 @@ def release() -> str:
 
 @cache
 def code_version() -> str:
-    """Return the release and a hash of the code that computes, which any edit of it changes."""
-    here = Path(__file__).parents[1]
-    folders = [here.parent / "kernels", *(here / name for name in ("stages", "physics", "graph"))]
-    files = [file for folder in folders for file in sorted(folder.rglob("*.py"))]
-    files += [here.parent / "scenarios" / name for name in _SCENARIO_FILES]
-    hashed = hashlib.sha256(b"".join(file.read_bytes().replace(b"\r", b"") for file in files))
-    return f"{release()}+{hashed.hexdigest()[:12]}"
+    """Return the release and a hash of the whole package, which any edit of it changes."""
+    return f"{release()}+{code_digest(Path(__file__).parents[2])}"
+
+
+def code_digest(root: Path) -> str:
+    """Hash the code under a checkout or an installed package: the two give the same."""
+    hashed = hashlib.sha256()
+    files = (file for name in _PACKAGES for file in (root / name).rglob("*"))
+    names = (file.relative_to(root).as_posix() for file in files if file.suffix in _CODE)
+    for name in sorted(names):
+        if "/." not in name and "/examples/" not in name:  # editors' copies; what is not installed
+            hashed.update(name.encode() + (root / name).read_bytes().replace(b"\r", b""))
+    return hashed.hexdigest()[:12]

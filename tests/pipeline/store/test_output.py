@@ -61,7 +61,7 @@ def test_a_kill_at_any_step_of_the_swap_leaves_whole_results(tmp_path, monkeypat
 
         return step
 
-    for name in ("write", "remove", "share"):
+    for name in ("write", "remove", "remove_files", "share"):
         monkeypatch.setattr(Folder, name, counted(getattr(Folder, name)))
     seen = []
     for last in itertools.count(1):
