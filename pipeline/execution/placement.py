@@ -104,4 +104,4 @@ def _admission(work: Folder) -> Iterator[Admission]:
         yield admission
     finally:
         with suppress(OSError):
-            admission.probes.remove(admission.token)
+            admission.probes.waiting(0).remove_files(admission.token)

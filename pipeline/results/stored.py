@@ -12,7 +12,7 @@ from ..store import output, parts
 from ..store.folder import Folder
 from ..store.migrations import migrated_manifest, migrated_model
 from ..store.records import restore
-from ..store.remote import driver_options
+from ..store.remote import zarr_store
 from ..store.version import FORMAT_VERSION
 
 if TYPE_CHECKING:
@@ -77,17 +77,13 @@ class StoredResults:
     def dataset(self) -> "xr.Dataset":
         """Flows, outputs and prices by period, and charges by branch."""
         import xarray as xr
-        from zarr.storage import FsspecStore
 
         store = self._folder / output.ZARR
         sizes = {f"{output.ZARR}/{name}": size for name, size in store.sizes().items()}
         for name, size in self.manifest["files"].items():
             if name.startswith(output.ZARR) and sizes.get(name) != size:
                 raise self._damaged(name)
-        place: Any = store.url
-        if not store.is_local:
-            options = driver_options(store.url, store.options)
-            place = FsspecStore.from_url(store.url, options, read_only=True)
+        place = store.url if store.is_local else zarr_store(store.url, store.options)
         dataset: xr.Dataset = xr.open_zarr(place, chunks=None, decode_timedelta=False)
         return dataset
 

@@ -29,10 +29,21 @@ class StoreLostError(OSError):
     """The store has given no answer for as long as it is waited for."""
 
 
-def driver_options(url: str, options: Mapping[str, Any]) -> dict[str, Any]:
+def _driver_options(url: str, options: Mapping[str, Any]) -> dict[str, Any]:
     """Return what fsspec needs to open a URL without remembering listings, which go stale."""
     # Other drivers pass an unknown option on to their connection, which refuses it.
     return {**options, "use_listings_cache": False} if is_object_store(url) else dict(options)
+
+
+def zarr_store(url: str, options: Mapping[str, Any]) -> Any:
+    """Return a read-only Zarr store at a URL."""
+    import fsspec
+    from zarr.storage import FsspecStore
+
+    if is_object_store(url):
+        return FsspecStore.from_url(url, _driver_options(url, options), read_only=True)
+    # By a URL, Zarr would give the driver an option of its own.
+    return FsspecStore.from_mapper(fsspec.get_mapper(url, **options), read_only=True)
 
 
 def request(
@@ -48,7 +59,7 @@ def request(
     while True:
         system = None
         try:
-            system, path = fsspec.url_to_fs(url, **driver_options(url, options))
+            system, path = fsspec.url_to_fs(url, **_driver_options(url, options))
             if not system.async_impl:
                 system.invalidate_cache()
             return ask(system, path.rstrip("/"))
