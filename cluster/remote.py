@@ -16,7 +16,7 @@ from .task import ClusterError
 
 WAIT_VARIABLE, _WAIT_SECONDS = "GRIDTOLL_WAIT_SECONDS", 600.0
 _REPLY_SECONDS = 60.0
-_PAUSES_AT = 0.8  # of a worker's memory limit
+PAUSES_AT = 0.8  # of a worker's memory limit
 
 
 def patience_seconds() -> float:
@@ -80,10 +80,16 @@ def _address(scheduler: str) -> str:
 
 
 class RemoteWorkers:
-    """`inspect` runs on each worker as it is first seen, and raises if that worker is unfit."""
+    """`inspect` runs on each worker as it is first seen, and raises if that worker is unfit.
 
-    def __init__(self, client: Any, inspect: Callable[[], None]) -> None:
-        self.client, self._inspect = client, inspect
+    `await_store` returns once the store answers the client, so that its absence is not blamed on
+    a worker.
+    """
+
+    def __init__(
+        self, client: Any, inspect: Callable[[], None], await_store: Callable[[], object] = tuple
+    ) -> None:
+        self.client, self._inspect, self._await_store = client, inspect, await_store
         self._seen: set[str] = set()
         self._empty_since: float | None = None
         self._workers: dict[str, dict[str, Any]] = {}
@@ -106,14 +112,23 @@ class RemoteWorkers:
     def least_memory(self) -> tuple[str, float]:
         """Return the worker with the fewest usable bytes for each thread, and those bytes."""
         usable = {
-            self._title(address): _PAUSES_AT * (w["memory_limit"] or math.inf) / w["nthreads"]
+            self._title(address): PAUSES_AT * (w["memory_limit"] or math.inf) / w["nthreads"]
             for address, w in self._workers.items()
         }
         return min(usable.items(), key=lambda item: item[1])
 
     def watch(self) -> None:
         self._refresh()
-        self._check(sorted(self._workers.keys() - self._seen))
+        new = sorted(self._workers.keys() - self._seen)
+        try:
+            self._check(new)
+        except ClusterError:
+            self._await_store()
+            self._check([address for address in new if address in self._workers])
+        self._keep_workers()
+
+    def _keep_workers(self) -> None:
+        """Give up once there has been no worker for too long."""
         if self._workers:
             self._empty_since = None
         elif self._empty_since is None:

@@ -84,7 +84,7 @@ def place(resources: Resources, estimate: Estimate, work: Folder) -> Iterator[Pl
                 raise InputError(Problem("", str(error), remedy, key="--scheduler")) from None
         admission = stack.enter_context(_admission(work))
         _show_dashboard(resources, client)
-        remote = RemoteWorkers(client, admission.inspect)
+        remote = RemoteWorkers(client, admission.inspect_at_once, admission.await_store)
         remote.wait()
         name, memory = remote.least_memory()
         require_memory(estimate, memory, f"each thread of worker {name}")

@@ -2,7 +2,7 @@
 
 import errno
 import uuid
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 from ...cluster.task import ClusterError
@@ -27,7 +27,7 @@ class Admission:
                 "it from the client's checkout with `pip install .`, and restart the worker."
             )
         output = self.probes.url.rsplit("/", 2)[0]
-        remedy = "Give it the client's credentials and endpoint."
+        remedy = "If the store is up, give the worker the client's credentials and endpoint."
         if self.probes.is_local:
             remedy = "Put --out on a shared folder that has this path everywhere, or on s3://."
         try:
@@ -40,7 +40,7 @@ class Admission:
             raise ClusterError(f"it cannot read {output} ({error}). {remedy}") from None
         try:
             self.probes.write(name := uuid.uuid4().hex, b"written")
-            self.probes.remove(name)
+            self.probes.remove_files(name)
         except OSError as error:
             if error.errno in (errno.ENOSPC, errno.EDQUOT):
                 raise
@@ -48,6 +48,13 @@ class Admission:
                 f"it cannot write in {output} ({error.strerror or error}). "
                 "Give the worker's account permission to write there."
             ) from None
+
+    def inspect_at_once(self) -> None:
+        """Inspect without waiting for the store, which a wrong endpoint would never let answer."""
+        replace(self, probes=self.probes.waiting(0)).inspect()
+
+    def await_store(self) -> None:
+        self.probes.read(self.token)
 
     def check(self) -> None:
         """Inspect once a process. Tasks do so, as a worker may get one the moment it joins."""
