@@ -4,24 +4,30 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..kernels.schedule.timeline import Timeline
+from ..kernels.schedule.schedule_calendar import ScheduleCalendar
 from .model import Model, Periods
 
 
-def schedule_timeline(periods: Periods, window_hours: int, *, commits: bool) -> Timeline:
-    start, past = periods.time[0], 0.0
+def calendar_of(
+    periods: Periods, window_hours: int, status_minutes: int | None
+) -> ScheduleCalendar:
+    """Return the schedule's slots and windows. Without commitment, `status_minutes` is None."""
+    start, clock = periods.time[0], 0.0
     if not np.isnat(start):
-        past = float((start - start.astype("datetime64[h]")) / np.timedelta64(1, "h"))
-    return Timeline.of(periods.hours, window_hours, past if commits else None)
+        clock = float((start - start.astype("datetime64[D]")) / np.timedelta64(1, "h"))
+    slot_hours = None if status_minutes is None else status_minutes / 60
+    return ScheduleCalendar.of(periods.hours, window_hours, slot_hours, clock)
 
 
 def with_schedule_steps(model: Model) -> Model:
-    """Mark the periods that start a window or an hour of statuses; with a standing loss, all."""
+    """Mark the periods that start a window or a slot of statuses; with a standing loss, all."""
     periods, commits = model.periods, len(model.commitment.unit) > 0
     if not commits and not len(model.storage.unit):
         return model
-    timeline = schedule_timeline(periods, model.settings.schedule.window_hours, commits=commits)
-    first = timeline.first_period if commits else timeline.first_period[timeline.first_hour]
+    settings = model.settings.schedule
+    minutes = settings.status_minutes if commits else None
+    calendar = calendar_of(periods, settings.window_hours, minutes)
+    first = calendar.first_period if commits else calendar.edges
     if model.storage.standing_loss.any():
         first = np.arange(len(periods) + 1)
     return replace(model, periods=replace(periods, never_repeated=first[:-1]))

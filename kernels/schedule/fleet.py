@@ -20,28 +20,65 @@ SECOND = 1 / 3600
 
 @dataclass(frozen=True)
 class Fleet:
-    commitment: Commitment
-    group: Ints  # (committed unit,) from 0
+    """The modules that start and stop. A unit that is not made of several is one module."""
+
+    commitment: Commitment  # with a row for each module
+    group: Ints  # (module,) from 0
 
     @classmethod
     def of(cls, commitment: Commitment, traits: Sequence[Sequence[NDArray[Any]]]) -> "Fleet":
-        """Group the units that agree in their times, start and stop costs, and other `traits`."""
-        c = commitment
-        rows = np.c_[c.start_cost, c.stop_cost, c.min_up_hours, c.min_down_hours]
+        """Group the modules of units that agree in all of `commitment` and in other traits.
+
+        Parameters
+        ----------
+        commitment : (committed unit,) start and stop costs, minimum times, modules, first states.
+        traits : for each committed unit, the arrays that another must equal to join its group.
+        """
+        count = len(commitment.unit)
+        free = np.full(count, np.nan)
+        unused = {"modules": np.ones(count, np.int64)}
+        columns = {
+            name: values if len(values) == count else unused.get(name, free)
+            for name, values in vars(commitment).items()
+        }
+        rows = np.column_stack([values for name, values in columns.items() if name != "unit"])
         numbers: dict[tuple[bytes, ...], int] = {}
         group = [
             numbers.setdefault(tuple(part.tobytes() for part in (row, *own)), len(numbers))
             for row, own in zip(rows, traits, strict=True)
         ]
-        return cls(commitment, np.array(group, np.int64))
+        owner = np.repeat(np.arange(count), columns["modules"])
+        by_module: dict[str, Any] = {name: values[owner] for name, values in columns.items()}
+        return cls(Commitment(**by_module), np.array(group, np.int64)[owner])
 
     @property
     def size(self) -> Ints:
+        """How many modules each group has."""
         return np.bincount(self.group)
 
     @property
+    def modules(self) -> Ints:
+        """How many modules each unit of a group has."""
+        return self.commitment.modules[self.first]
+
+    @property
+    def n_units(self) -> Ints:
+        """How many units each group has."""
+        return self.size // self.modules
+
+    @property
+    def before(self) -> Floats | None:
+        """Each group's modules that are on before the study, or NaN; None if no state is known.
+
+        A unit that is on then has one module on, as in PyPSA.
+        """
+        hours = self.commitment.on_before_hours[self.first]
+        is_free = np.isnan(hours)
+        return None if is_free.all() else np.where(is_free, np.nan, (hours > 0) * self.n_units)
+
+    @property
     def first(self) -> Ints:
-        """Each group's first unit, as a position in `commitment`. It stands for the group."""
+        """Each group's first module, as a position in `commitment`. It stands for the group."""
         return np.unique(self.group, return_index=True)[1]
 
     @property
@@ -49,14 +86,35 @@ class Fleet:
         """Each group's longer minimum time."""
         return np.maximum(self.commitment.min_up_hours, self.commitment.min_down_hours)[self.first]
 
+    def bounds(self, can_run: Flags, start_hours: Floats) -> tuple[Ints, Ints]:
+        """Return the (slot, group) least and most modules on.
+
+        A unit keeps its state from before the study until that has lasted its minimum time.
+
+        Parameters
+        ----------
+        can_run : (slot, group) whether a unit's minimum output is available, from the first slot.
+        start_hours : (slot,) when each slot starts, from the study's start.
+        """
+        c, first, time = self.commitment, self.first, start_hours[:, None] + SECOND
+        on, off = c.on_before_hours[first], c.off_before_hours[first]
+        can_run = can_run & ~((off > 0) & (time < c.min_down_hours[first] - off))
+        stays_on = (on > 0) & (time < c.min_up_hours[first] - on)
+        return (stays_on & np.logical_and.accumulate(can_run)) * self.n_units, can_run * self.size
+
+    def share_on(self, counts: Ints) -> Floats:
+        """Return the (slot, committed unit) fraction of modules on, for (slot, group) counts."""
+        on, first = self.statuses(counts), np.flatnonzero(np.diff(self.commitment.unit, prepend=-1))
+        return np.add.reduceat(on * 1.0, first, axis=1) / self.commitment.modules[first]
+
     def counts(self, on: Flags) -> Ints:
-        """Return (hour, group) units on, from (hour, committed unit) statuses."""
+        """Return the (slot, group) modules on, from (slot, module) statuses."""
         counts = np.zeros((len(on), len(self.size)), np.int64)
         np.add.at(counts.T, self.group, on.T)
         return counts
 
     def statuses(self, counts: Ints) -> Flags:
-        """Deal counts out: start the unit that is off longest, and stop the one on longest."""
+        """Deal counts out: start the module that is off longest, and stop the one on longest."""
         on = np.zeros((len(counts), len(self.group)), dtype=bool)
         for group, count in enumerate(counts.T):
             idle, running = deque(np.flatnonzero(self.group == group).tolist()), deque[int]()
@@ -69,34 +127,57 @@ class Fleet:
                 on[start:stop, list(running)] = True
         return on
 
-    def switching_cost(self, counts: Ints | Floats) -> Floats:
-        """Return (hour, group) start and stop costs. The first hour's state is free."""
-        change, c = np.diff(counts, axis=0, prepend=counts[:1]), self.commitment
+    def switching_cost(self, counts: Ints | Floats, before: Floats | None = None) -> Floats:
+        """Return the (slot, group) cost ``start_cost * rise + stop_cost * fall`` of the counts.
+
+        Parameters
+        ----------
+        counts : (slot, group) modules on.
+        before : (group,) modules on before the first slot. NaN, or None, makes that slot free.
+        """
+        change, c = np.diff(_after(before, counts), axis=0), self.commitment
         return change * np.where(change > 0, c.start_cost[self.first], -c.stop_cost[self.first])
 
-    def repaired(self, counts: Ints, available: Flags, start_hours: Floats) -> Ints:
-        """Return (hour, group) counts that obey every minimum time; those that do are unchanged.
+    def repaired(
+        self, counts: Ints, available: Flags, start_hours: Floats, before: Floats | None = None
+    ) -> Ints:
+        """Return (slot, group) counts that obey every minimum time; those that do are unchanged.
 
         A short run is made longer and a short rest is filled, so that no load goes unserved.
-        Where the group is not `available` for that, the start is put off instead.
+        Where the group is not available for that, the start is put off instead.
+
+        Parameters
+        ----------
+        counts : (slot, group) modules on.
+        available : (slot, group) whether the group may run.
+        start_hours : (slot,) when each slot starts.
+        before : (group,) modules on before the first slot, as in `switching_cost`.
         """
-        on, c = self.statuses(counts), self.commitment
+        on, c = self.statuses(_after(before, counts).astype(np.int64)), self.commitment
+        available = np.r_[available[:1], available]
+        start_hours = np.r_[start_hours[0] - 1, start_hours]
         for unit, status in enumerate(on.T):
             can_run = available[:, self.group[unit]]
-            hour = 0
-            while (later := status[hour:] != status[hour]).any():
-                hour += int(later.argmax())
-                least = (c.min_up_hours if status[hour] else c.min_down_hours)[unit]
-                end = int(np.searchsorted(start_hours, start_hours[hour] + least - SECOND))
-                if status[hour]:
-                    if can_run[hour:end].all():
-                        status[hour:end] = True
+            slot = 0
+            while (later := status[slot:] != status[slot]).any():
+                slot += int(later.argmax())
+                least = (c.min_up_hours if status[slot] else c.min_down_hours)[unit]
+                end = int(np.searchsorted(start_hours, start_hours[slot] + least - SECOND))
+                if status[slot]:
+                    if can_run[slot:end].all():
+                        status[slot:end] = True
                     else:
-                        status[hour] = False
-                elif status[hour:end].any():
-                    back = hour + int(status[hour:end].argmax())
-                    if can_run[hour:back].all():
-                        status[hour:back] = True
+                        status[slot] = False
+                elif status[slot:end].any():
+                    back = slot + int(status[slot:end].argmax())
+                    if can_run[slot:back].all():
+                        status[slot:back] = True
                     else:
-                        status[hour:end] = False
-        return self.counts(on)
+                        status[slot:end] = False
+        return self.counts(on[1:])
+
+
+def _after(before: Floats | None, counts: Ints | Floats) -> Floats:
+    """Put the state before in front of the counts. A free one is that of the first slot."""
+    first = counts[0] if before is None else np.where(np.isnan(before), counts[0], before)
+    return np.vstack([first, counts], dtype=float)

@@ -27,19 +27,22 @@ class Operation(NamedTuple):
     reserve_short_mw: Floats  # (step,)
 
     def user_cost(self, value_of_lost_load: float) -> Floats:
+        """Return the (step, user) cost per hour of running the units and of shedding load."""
         return np.hstack([self.unit_cost, np.abs(self.shed) * value_of_lost_load])
 
     def cost(self, value_of_lost_load: float) -> Floats:
+        """Return the (step,) cost per hour, with the penalties for overloads and for reserve."""
         penalised = OVERLOAD_PRICE * self.overload_mw + RESERVE_PRICE * self.reserve_short_mw
         cost: Floats = self.user_cost(value_of_lost_load).sum(axis=1)
         return cost + value_of_lost_load * penalised
 
 
 def operation(problem: Problem) -> Operation:
+    """Return the (step, user) MW and costs per hour of a problem's last solution."""
     window, program, injections = problem.window, problem.program, problem.injections
-    fleet, step_hour, n_units = (
+    fleet, step_slot, n_units = (
         problem.statuses.fleet,
-        problem.statuses.step_hour,
+        problem.statuses.step_slot,
         len(window.upper.T),
     )
     mw = injections.mw()
@@ -49,12 +52,13 @@ def operation(problem: Problem) -> Operation:
     generated[:, window.storage.unit] = problem.store_states().discharge_mw
     unit_cost = window.running_cost(generated)
     paid = program.cost[injections.column] * ~np.isin(injections.column, problem.spill)
-    hour_length = np.bincount(step_hour, window.hours)[step_hour, None]
-    switching = fleet.switching_cost(program.value[problem.on])[step_hour] / hour_length
+    slot_hours = np.bincount(step_slot, window.hours)[step_slot, None]
+    switching = fleet.switching_cost(program.value[problem.on], problem.statuses.before)
+    switching = switching[step_slot] / slot_hours
     by_group = injections.total(paid)[:, problem.leaders] / window.hours[:, None]
     unit = fleet.commitment.unit
-    unit_cost[:, unit] = ((by_group + switching) / fleet.size)[:, fleet.group]
-    output[:, unit] = (output[:, problem.leaders] / fleet.size)[:, fleet.group]
+    unit_cost[:, unit] = ((by_group + switching) / fleet.n_units)[:, fleet.group]
+    output[:, unit] = (output[:, problem.leaders] / fleet.n_units)[:, fleet.group]
 
     rows = problem.limit_rows
     overload = program.value[rows.overload] * (program.cost[rows.overload] > 0)
@@ -70,7 +74,22 @@ def operation(problem: Problem) -> Operation:
 def congestion_by_branch(
     window: Window, prices: ShadowPrices, unconstrained_flow: Floats, cost: float
 ) -> tuple[Floats, Flags]:
-    """Share a window's congestion cost: (rule, step, branch) per hour, and which branches bind."""
+    """Share a window's congestion cost among its binding limits, under every rule.
+
+    A limit's weight is its multiplier times its step's hours, times the MW by which the flow
+    without limits passes it (``relief``) or times its own MW (``rent``).
+
+    Parameters
+    ----------
+    window : the problem's inputs.
+    prices : the multipliers of the solution with limits.
+    unconstrained_flow : (step, branch) MW without limits.
+    cost : the window's cost with limits, less that without.
+
+    Returns
+    -------
+    The (rule, step, branch) cost per hour, and (step, branch) flags of the branches that bind.
+    """
     limits, shape = prices.limits, unconstrained_flow.shape
     by_branch, binds = np.zeros((len(RULES), *shape)), np.zeros(shape, dtype=bool)
     if not len(limits.step):

@@ -17,7 +17,7 @@ _USUAL_DIVES = 3
 _FAR = 3.0
 """More than the usual dives are made only this many times `gap` from the bound."""
 
-_PART_HOURS, _HELD_HOURS = 36, 3
+_PART_SLOTS, _HELD_SLOTS = 36, 3
 _MOST_SEARCHED = 1500
 """With more free statuses, the root node alone takes longer than all the dives and gains little."""
 
@@ -25,7 +25,7 @@ _NODE_BUDGET, _LEAST_NODES, _MOST_RESTARTS = 200_000, 100, 4
 
 
 class Found(NamedTuple):
-    counts: Ints  # (hour, group)
+    counts: Ints  # (slot, group)
     cost: float
     bound: float  # no schedule costs less
     ran_out: bool
@@ -34,10 +34,11 @@ class Found(NamedTuple):
 class _Candidate(NamedTuple):
     counts: Ints
     cost: float
-    by_hour: Floats
+    by_slot: Floats
 
 
 def relative_gap(cost: float, bound: float) -> float:
+    """Return ``(cost - bound) / cost``: the most by which a schedule can exceed the cheapest."""
     return max(cost - bound, 0.0) / max(abs(cost), abs(bound), 1.0)
 
 
@@ -50,8 +51,9 @@ def _held(problem: Problem, counts: Ints) -> _Candidate:
     _free(problem, counts, counts)
     if not problem.solve():
         return _Candidate(counts, np.inf, np.zeros(len(counts)))
-    by_hour = problem.cost_by_hour() + problem.statuses.fleet.switching_cost(counts).sum(axis=1)
-    return _Candidate(counts, problem.program.objective, by_hour)
+    switching = problem.statuses.fleet.switching_cost(counts, problem.statuses.before)
+    by_slot = problem.cost_by_slot() + switching.sum(axis=1)
+    return _Candidate(counts, problem.program.objective, by_slot)
 
 
 def _cheaper(*candidates: _Candidate) -> _Candidate:
@@ -59,19 +61,19 @@ def _cheaper(*candidates: _Candidate) -> _Candidate:
 
 
 def _dive_again(problem: Problem, best: _Candidate, number: int) -> _Candidate:
-    """Hold a few hours between parts, dive on all the parts, and keep those that get cheaper."""
+    """Hold a few slots between parts, dive on all the parts, and keep those that get cheaper."""
     statuses = problem.statuses
-    place = np.arange(len(best.counts)) + _HELD_HOURS + number * 14 % _PART_HOURS
-    is_held = (place % _PART_HOURS < _HELD_HOURS)[:, None] & (len(place) > _PART_HOURS)
+    place = np.arange(len(best.counts)) + _HELD_SLOTS + number * 14 % _PART_SLOTS
+    is_held = (place % _PART_SLOTS < _HELD_SLOTS)[:, None] & (len(place) > _PART_SLOTS)
     least, most = (np.where(is_held, best.counts, b) for b in (statuses.least, statuses.most))
     _free(problem, least, most)
     problem.program.solve()
     other = _held(problem, dive(problem, least, most, _THRESHOLDS[number]))
 
-    part = (place - 1) // _PART_HOURS
-    gains = np.bincount(part, other.by_hour - best.by_hour)[part] < 0
+    part = (place - 1) // _PART_SLOTS
+    gains = np.bincount(part, other.by_slot - best.by_slot)[part] < 0
     mixed = np.where(gains[:, None], other.counts, best.counts)
-    mixed = statuses.fleet.repaired(mixed, statuses.most > 0, statuses.start_hours)
+    mixed = statuses.fleet.repaired(mixed, statuses.most > 0, statuses.start_hours, statuses.before)
     if gains.all() or not gains.any() or ((mixed < statuses.least) | (mixed > statuses.most)).any():
         return _cheaper(best, other)
     return _cheaper(best, other, _held(problem, mixed))
@@ -102,7 +104,16 @@ def find_schedule(
 ) -> Found:
     """Take a problem from its solved relaxation to its best schedule, and leave it solved there.
 
-    `start` is a schedule to improve on. `to_the_end` lifts the limit on nodes.
+    Parameters
+    ----------
+    problem : from `solved_relaxation`.
+    gap : the `relative_gap` at which the search stops.
+    start : (slot, group) modules on, to improve on. By default a first dive finds them.
+    to_the_end : whether branch and bound may visit any number of nodes.
+
+    Returns
+    -------
+    The (slot, group) modules on, their cost over the window, and a bound on the least cost.
     """
     statuses, bound = problem.statuses, problem.program.objective
     if start is None:
@@ -123,4 +134,5 @@ def find_schedule(
         best, searched, finished = _branch_and_bound(problem, best, gap, max_nodes)
         bound = max(bound, searched)
     best = _held(problem, best.counts)
+    problem.share_between_like_stores()
     return Found(best.counts, best.cost, min(bound, best.cost), not (finished or is_within(gap)))

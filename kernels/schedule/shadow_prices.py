@@ -27,12 +27,25 @@ class ShadowPrices(NamedTuple):
 
 
 def bus_prices(problem: Problem) -> Floats:
+    """Return the (step, bus) cost per MWh of more load, in a problem's last solution."""
     cost = problem.injections.marginal_cost(problem.program.row_duals())
     return cost / problem.window.hours[:, None]
 
 
 def shadow_prices(problem: Problem) -> ShadowPrices:
-    """Limits that are one constraint share their multiplier equally, and bind together."""
+    """Return the prices and the limits' multipliers of a problem's last solution.
+
+    Limits that are one constraint, such as equal circuits, share their multiplier equally and
+    bind together.
+
+    Parameters
+    ----------
+    problem : solved with its limits.
+
+    Returns
+    -------
+    The (step, bus) prices, and the (limit,) multipliers that are not zero, both per MWh.
+    """
     window, program, rows = problem.window, problem.program, problem.limit_rows
     price = bus_prices(problem)
     held = np.abs(program.row_duals()[rows.row]) / window.hours[rows.limits.step]

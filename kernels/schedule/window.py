@@ -1,14 +1,14 @@
 """A stretch of consecutive periods, as the schedule sees it.
 
-A *step* is a period, or several equal ones in a row. An *hour* is a stretch in which no status
-changes: a clock hour, or a period if that is longer.
+A *step* is a period, or several equal ones in a row. A *slot* is a run of steps in which no unit
+starts or stops.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Flags, Floats, Ints
+from ..arrays import Flags, Floats, Ints, empty_by_default
 from ..grid import Storage, Units
 from ..network.factors import Factors
 from ..network.outage_set import OutageSet
@@ -25,7 +25,7 @@ class SecuredNetwork:
 
 @dataclass(frozen=True)
 class Window:
-    """Arrays are (step, ...) unless they say otherwise."""
+    """The inputs of one linear programme. Arrays are (step, ...) unless they say otherwise."""
 
     units: Units
     storage: Storage
@@ -41,9 +41,12 @@ class Window:
     segment_slope: Floats
     quadratic_cost: Floats
     constant_cost: Floats
-    inflow: Floats  # by store
-    first_stored: Floats  # (store,) MWh before the first step
+    inflow: Floats  # MW by store; negative where energy is taken out
+    first_stored: Floats  # (store,) MWh before the first step; NaN for the level after the last
     held_stored: Floats  # MWh that a store must hold after the step; NaN where it is free
+    # (unit, then load, then link) the order of their columns, which decides between equally
+    # cheap solutions. Without it they keep the order of the arrays.
+    rank: Ints = empty_by_default(np.int64)
 
     def __len__(self) -> int:
         return len(self.hours)
@@ -62,9 +65,10 @@ class Window:
         return cost
 
     def running_cost(self, output: Floats) -> Floats:
-        """Return `cost_at` for (step, unit) outputs."""
+        """Return the (step, unit) cost per hour of (step, unit) MW, constant terms aside."""
         step, unit = np.indices(output.shape).reshape(2, -1)
         return self.cost_at(step, unit, output.ravel()).reshape(output.shape)
 
     def is_among(self, unit: Ints) -> Flags:
+        """Flag, among all units, the given ones."""
         return np.isin(np.arange(self.upper.shape[1]), unit)

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from gridtoll.kernels.schedule.formulation.program import Program
+from gridtoll.kernels.schedule.formulation.linear_programme import LinearProgramme
 from gridtoll.pipeline import Study, run, sweep
 from gridtoll.pipeline.report.plots import technology_colours
 from gridtoll.pipeline.stages.schedule.commitment import Windows
@@ -120,8 +120,8 @@ def test_a_fraction_is_not_passed_along_a_large_fleet(tmp_path, monkeypatch):
     units = (*[(1, 0, 1, 10, 9)] * 200, (4, 0, 1, 50, 0))
     costs = (*(f"2 0 0 2 {20 + n / 100} 5" for n in range(200)), "2 0 0 2 40 0")
     write_study(tmp_path, Case(units=units, costs=costs))
-    solve, solves = Program.solve, []
-    monkeypatch.setattr(Program, "solve", lambda self: solves.append(1) or solve(self))
+    solve, solves = LinearProgramme.solve, []
+    monkeypatch.setattr(LinearProgramme, "solve", lambda self: solves.append(1) or solve(self))
     settings = {"schedule.commitment": True, "schedule.gap": 0.1, "lric.triggers": []}
     results = run(Study(tmp_path, settings), tmp_path / "out", workers=0)
     np.testing.assert_allclose(results.dataset["output"][0], [10] * 10 + [0] * 190 + [2], atol=1e-5)

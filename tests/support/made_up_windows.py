@@ -47,8 +47,8 @@ def made_up_window(seed, n_hours=10, *, secure=False, commits=True):
     random = np.random.default_rng(seed)
     alike = np.r_[0, 0, np.arange(7)]
     grid, capacity = _grid(random), random.uniform(40, 80, 7)[alike]
-    step_hour = np.sort(np.r_[np.arange(n_hours), 2, 5])
-    hours, n = 1 / np.bincount(step_hour)[step_hour], len(step_hour)
+    step_slot = np.sort(np.r_[np.arange(n_hours), 2, 5])
+    hours, n = 1 / np.bincount(step_slot)[step_slot], len(step_slot)
 
     slope = random.uniform(15, 40, 7)[alike]
     slope[WIND:] = 0.0, 90.0, 1.0, 0.0
@@ -82,7 +82,7 @@ def made_up_window(seed, n_hours=10, *, secure=False, commits=True):
         hours=hours,
         network=(np.arange(n) % 5 == 3).astype(np.int64),
         limit_mw=limit_mw,
-        demand=random.uniform(15, 45, 5) * (1 + 0.6 * np.sin(step_hour[:, None] + seed)),
+        demand=random.uniform(15, 45, 5) * (1 + 0.6 * np.sin(step_slot[:, None] + seed)),
         lower=lower,
         minimum=np.minimum(minimum + lower, upper),
         upper=upper,
@@ -99,8 +99,8 @@ def made_up_window(seed, n_hours=10, *, secure=False, commits=True):
     commitment = Commitment(np.arange(len(own)), *costs[:, own], *times[:, own])
     fleet = Fleet.of(commitment, own[:, None, None])
     most = np.tile(fleet.size, (n_hours, 1))
-    most[step_hour[4:6], 1:2] = 0
-    return window, Statuses(fleet, np.arange(n_hours) * 1.0, step_hour, 0 * most, most, 0.0)
+    most[step_slot[4:6], 1:2] = 0
+    return window, Statuses(fleet, np.arange(n_hours) * 1.0, step_slot, 0 * most, most, 0.0)
 
 
 def with_quadratic_costs(window, per_mw_squared=0.1):

@@ -25,8 +25,8 @@ _FIRST_PIECES, _FIRST_COMMITTED_PIECES = 4, 16
 class Ties(NamedTuple):
     """The rows that tie units' outputs to something other than the network; -1 for none."""
 
-    size: Floats  # (unit,) how many it stands for: 0 if another stands for it
-    mix_row: Ints  # (step, unit) where a committed group's corners add up to the number on
+    size: Floats  # (unit,) how many units it stands for: 0 if another stands for it
+    mix_row: Ints  # (step, unit) where a committed group's corners add up to the units on
     row: Ints  # (step, unit) a store's energy balance, or the reserve
     per_mw: Floats  # the output's coefficient there; 0 without a row
 

@@ -8,21 +8,23 @@ import numpy as np
 
 from ...arrays import Floats, Ints
 from ...grid import Grid
-from .program import Entries, Program, Values
+from .linear_programme import Entries, LinearProgramme, Values
 from .statuses import ranges
 
 
-def _same_step(step: Ints, other: Ints) -> tuple[Ints, Ints]:
-    """Return every pair of positions in the two whose steps are equal."""
-    order = np.argsort(other, kind="stable")
-    rising = other[order]
-    which, place = ranges(np.searchsorted(rising, step), np.searchsorted(rising, step, "right"))
+def _equal_pairs(numbers: Ints, others: Ints) -> tuple[Ints, Ints]:
+    """Return every pair of positions in the two arrays whose numbers are equal."""
+    order = np.argsort(others, kind="stable")
+    rising = others[order]
+    first, stop = (np.searchsorted(rising, numbers, side) for side in ("left", "right"))
+    which, place = ranges(first, stop)
     return which, order[place]
 
 
 class Injections:
-    def __init__(self, program: Program, grid: Grid, fixed_mw: Floats) -> None:
+    def __init__(self, program: LinearProgramme, grid: Grid, fixed_mw: Floats, rank: Ints) -> None:
         """`fixed_mw` is what each (step, injector) injects with every column at zero."""
+        self._rank = rank if len(rank) else np.arange(fixed_mw.shape[1])
         self.program, self.grid, self.fixed_mw = program, grid, fixed_mw
         self.link = np.flatnonzero(grid.is_link)
         self.column, self.step, self._injector = np.zeros((3, 0), np.int64)
@@ -42,7 +44,7 @@ class Injections:
     def add_rows(self, step: Ints, kind: Ints, lower: Values, upper: Values) -> Ints:
         """Bound weighted sums of what some steps inject."""
         fixed = np.einsum("ri,ri->r", self._weight[kind], self.fixed_mw[step])
-        new, old = _same_step(step, self.step)
+        new, old = _equal_pairs(step, self.step)
         value = self._weight[kind[new], self._injector[old]] * self._mw[old]
         row = self.program.add_rows(lower - fixed, upper - fixed, (new, self.column[old], value))
         self._row = np.r_[self._row, row]
@@ -55,12 +57,20 @@ class Injections:
         """Add columns from zero to `upper` that inject `mw` each, `at` (step, injector)."""
         step, injector = at
         mw, zero = np.broadcast_to(mw, step.shape), np.zeros(step.shape)
-        new, old = _same_step(step, self._row_step)
+        new, old = _equal_pairs(step, self._row_step)
         value = self._weight[self._row_kind[old], injector[new]] * mw[new]
-        column = self.program.add_columns(cost, zero, upper, (new, self._row[old], value), *entries)
+        # Each run of rising steps is sorted by rank, so that the inputs' order leaves no trace.
+        order = np.lexsort((self._rank[injector], step, np.cumsum(np.diff(step, prepend=0) < 0)))
+        weighed = new, self._row[old], value
+        column = self.program.add_columns(cost, zero, upper, weighed, *entries, order=order)
         self.column, self._mw = np.r_[self.column, column], np.r_[self._mw, mw]
         self.step, self._injector = np.r_[self.step, step], np.r_[self._injector, injector]
         return column
+
+    def terms(self, injector: Ints) -> tuple[Ints, Ints, Ints, Floats]:
+        """Return the columns of some injectors: place in `injector`, step, column and MW."""
+        which, own = _equal_pairs(injector, self._injector)
+        return which, self.step[own], self.column[own], self._mw[own]
 
     def mw(self) -> Floats:
         """Return the solution's (step, injector) MW."""

@@ -8,7 +8,7 @@ import numpy as np
 from ....kernels.arrays import Flags, Floats, Ints
 from ....kernels.schedule.formulation.problem import solved_relaxation
 from ....kernels.schedule.search import find_schedule, relative_gap
-from ....kernels.schedule.timeline import MARGIN_HOURS
+from ....kernels.schedule.schedule_calendar import MARGIN_HOURS
 from ...graph.merging import joined
 from ...graph.stage import Stage
 from .inputs import ScheduleInputs
@@ -18,7 +18,7 @@ from .series import ScheduleSeries
 @dataclass(frozen=True)
 class WindowSchedules:
     series: ScheduleSeries
-    counts: Ints = joined()  # (hour, group) units on
+    counts: Ints = joined()  # (slot, group) units on
     gap: Floats = joined()  # (window,) what was reached
     ran_out: Flags = joined()
 
@@ -31,16 +31,16 @@ class Windows(Stage[slice, WindowSchedules]):
     gap: float
 
     def blocks(self) -> Sequence[slice]:
-        return self.inputs.timeline.windows
+        return self.inputs.calendar.windows
 
     def compute(self, block: slice) -> WindowSchedules:
-        inputs, timeline = self.inputs, self.inputs.timeline
-        span = timeline.widened(block, MARGIN_HOURS)
-        steps = inputs.steps(timeline.periods(span))
+        inputs, calendar = self.inputs, self.inputs.calendar
+        span = calendar.widened(block, MARGIN_HOURS)
+        steps = inputs.steps(calendar.periods(span))
         problem = solved_relaxation(inputs.window(steps), inputs.statuses(span, steps))
         found = find_schedule(problem, self.gap, to_the_end=self.gap == 0 and len(self.cuts) == 1)
         return WindowSchedules(
-            ScheduleSeries.of(problem, steps).within(timeline.periods(block)),
+            ScheduleSeries.of(problem, steps).within(calendar.periods(block)),
             found.counts[block.start - span.start : block.stop - span.start],
             np.array([relative_gap(found.cost, found.bound)]),
             np.array([found.ran_out]),
@@ -49,8 +49,8 @@ class Windows(Stage[slice, WindowSchedules]):
 
 @dataclass(frozen=True)
 class Counts:
-    hour: Ints = joined()
-    counts: Ints = joined()  # (hour, group)
+    slot: Ints = joined()
+    counts: Ints = joined()  # (slot, group)
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +67,7 @@ class Repair(Stage[None, Counts]):
     def compute(self, block: None) -> Counts:
         inputs, counts = self.windows.inputs, self.windows.total.counts
         can_run = inputs.can_run(slice(0, len(counts)))
-        repaired = inputs.fleet.repaired(counts, can_run, inputs.timeline.time[:-1])
+        repaired = inputs.fleet.repaired(counts, can_run, inputs.calendar.time[:-1])
         return Counts(np.arange(len(counts)), repaired)
 
 
@@ -93,13 +93,13 @@ class Joins(Stage[int, JoinSchedules]):
     def compute(self, block: int) -> JoinSchedules:
         windows, year = self.repair.windows, self.repair.total.counts
         inputs, series = windows.inputs, windows.total.series
-        timeline, longest = inputs.timeline, inputs.fleet.longest_hours
-        span, is_free = timeline.join(block, longest)
-        periods, hours = timeline.periods(span), np.arange(span.start, span.stop)
+        calendar, longest = inputs.calendar, inputs.fleet.longest_hours
+        span, is_free = calendar.join(block, longest)
+        periods, hours = calendar.periods(span), np.arange(span.start, span.stop)
         if not len(hours):
             return JoinSchedules(series.within(periods), Counts(hours, year[span]))
 
-        held = timeline.widened(span, longest.max() + 2 * np.diff(timeline.time).max())
+        held = calendar.widened(span, longest.max() + 2 * np.diff(calendar.time).max())
         inside = slice(span.start - held.start, span.stop - held.start)
         is_free = np.pad(is_free, ((inside.start, held.stop - span.stop), (0, 0)))
         steps = inputs.steps(periods)

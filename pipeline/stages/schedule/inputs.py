@@ -10,11 +10,11 @@ from ....kernels.arrays import Flags, Floats, Ints
 from ....kernels.grid import Commitment, Storage
 from ....kernels.schedule.fleet import Fleet
 from ....kernels.schedule.formulation.statuses import Statuses
-from ....kernels.schedule.timeline import Timeline
+from ....kernels.schedule.schedule_calendar import ScheduleCalendar
 from ....kernels.schedule.window import SecuredNetwork, Window
 from ....scenarios.model import Model
 from ....scenarios.sampling import conditions_in, distinct_periods
-from ....scenarios.schedule_steps import schedule_timeline
+from ....scenarios.schedule_steps import calendar_of
 from ....scenarios.system import System
 
 
@@ -53,8 +53,8 @@ class ScheduleInputs:
         return float(periods.weight.sum() / periods.hours.sum())
 
     @cached_property
-    def timeline(self) -> Timeline:
-        return schedule_timeline(self.system.periods, self.window_hours, commits=self.commits)
+    def calendar(self) -> ScheduleCalendar:
+        return calendar_of(self.system.periods, self.window_hours, commits=self.commits)
 
     @cached_property
     def fleet(self) -> Fleet:
@@ -85,8 +85,8 @@ class ScheduleInputs:
         )
 
     def can_run(self, span: slice) -> Flags:
-        """Flag the (hour, group) pairs without a planned outage in any part of the hour."""
-        periods, first = self.timeline.periods(span), self.timeline.first_period[span]
+        """Flag the (slot, group) pairs without a planned outage in any part of the slot."""
+        periods, first = self.calendar.periods(span), self.calendar.first_period[span]
         is_out = self.system.absent_units(np.arange(periods.start, periods.stop))
         is_out = is_out[:, self.commitment.unit[self.fleet.first]]
         return ~np.logical_or.reduceat(is_out, first - periods.start)
@@ -98,9 +98,9 @@ class ScheduleInputs:
     def statuses(self, span: slice, steps: Steps) -> Statuses:
         """Return the statuses of a span, all free. It may reach beyond the steps."""
         most = self.can_run(span) * self.fleet.size
-        step_hour = self.timeline.period_hour[steps.first] - span.start
-        start_hours = self.timeline.time[span]
-        return Statuses(self.fleet, start_hours, step_hour, 0 * most, most, self.reserve)
+        step_slot = self.calendar.period_slot[steps.first] - span.start
+        start_hours = self.calendar.time[span]
+        return Statuses(self.fleet, start_hours, step_slot, 0 * most, most, self.reserve)
 
     def window(self, steps: Steps, stored_ends: Floats | None = None) -> Window:
         """Stores start and end at (2, store) `stored_ends`, by default at their initial charge."""
@@ -118,7 +118,7 @@ class ScheduleInputs:
         initial = storage.initial_charge * storage.energy_mwh
         first_stored, last_stored = (initial, initial) if stored_ends is None else stored_ends
         held_stored = np.full((len(period), len(initial)), np.nan)
-        window_starts = self.timeline.first_period[self.timeline.first_hour]
+        window_starts = self.calendar.first_period[self.calendar.first_slot]
         held_stored[:-1][np.isin(period[1:], window_starts)] = initial
         held_stored[-1] = last_stored
 

@@ -34,11 +34,11 @@ class Pricing(Stage[slice, PricingRuns]):
     inputs: ScheduleInputs
 
     def blocks(self) -> Sequence[slice]:
-        return self.inputs.timeline.windows
+        return self.inputs.calendar.windows
 
     def compute(self, block: slice) -> PricingRuns:
         inputs = self.inputs
-        steps = inputs.steps(inputs.timeline.periods(block))
+        steps = inputs.steps(inputs.calendar.periods(block))
         problem = solved_relaxation(inputs.window(steps), inputs.statuses(block, steps))
         window, lost_load = problem.window, problem.window.value_of_lost_load
         series, prices = ScheduleSeries.of(problem, steps), shadow_prices(problem)
@@ -90,10 +90,10 @@ class Pricing(Stage[slice, PricingRuns]):
 
     def at(self, periods: Ints) -> Priced:
         """Return the results of some rising periods."""
-        timeline, parts = self.inputs.timeline, []
-        window = np.searchsorted(timeline.first_hour, timeline.period_hour[periods], "right") - 1
+        calendar, parts = self.inputs.calendar, []
+        window = np.searchsorted(calendar.first_slot, calendar.period_slot[periods], "right") - 1
         for position in np.unique(window).tolist():
-            priced, own = self.of_block(position).priced, timeline.periods(self.cuts[position])
+            priced, own = self.of_block(position).priced, calendar.periods(self.cuts[position])
             assert priced is not None
             step = self.inputs.steps(own).of_period[periods[window == position] - own.start]
             parts.append(priced.rows(step))

@@ -22,8 +22,8 @@ _VALUES_PER_CHUNK = 1_000_000
 @dataclass(frozen=True)
 class Scheduled:
     series: ScheduleSeries
-    on: Flags  # (hour, committed unit)
-    start_stop_cost: Floats  # (hour,) not scaled to a year
+    on: Flags  # (slot, committed unit)
+    start_stop_cost: Floats  # (slot,) not scaled to a year
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,13 +59,13 @@ class Schedule(Stage[None, Scheduled]):
         inputs, fleet = self.inputs, self.inputs.fleet
         if self.windows is None:
             series = self.pricing.total.series
-            counts = np.zeros((len(inputs.timeline.time) - 1, 0), np.int64)
+            counts = np.zeros((len(inputs.calendar.time) - 1, 0), np.int64)
         elif self.joins is None:
             series, counts = self.windows.total.series, self.windows.total.counts
         else:
             series = self.windows.total.series.patched(self.joins.total.series)
             counts, joined = self.joins.repair.total.counts.copy(), self.joins.total.statuses
-            counts[joined.hour] = joined.counts
+            counts[joined.slot] = joined.counts
         on = fleet.statuses(counts)
 
         layout = self.arrays()["on"]
@@ -73,7 +73,7 @@ class Schedule(Stage[None, Scheduled]):
             stored = np.zeros((periods.stop - periods.start, layout.shape[1]))
             is_on = np.ones(stored.shape, dtype=bool)
             stored[:, inputs.storage.unit] = series.stored_mwh[periods]
-            is_on[:, inputs.commitment.unit] = on[inputs.timeline.period_hour[periods]]
+            is_on[:, inputs.commitment.unit] = on[inputs.calendar.period_slot[periods]]
             self.write("stored_mwh", (periods,), stored)
             self.write("on", (periods,), is_on)
         return Scheduled(series, on, fleet.switching_cost(counts).sum(axis=1))

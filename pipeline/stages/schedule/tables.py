@@ -35,7 +35,7 @@ class ScheduleTables(TableStage):
 
     def _warnings(self) -> Iterator[str]:
         inputs, windows = self.schedule.inputs, self.schedule.windows
-        series, timeline = self.schedule.total.series, inputs.timeline
+        series, calendar = self.schedule.total.series, inputs.calendar
         if windows and (ran_out := int(windows.total.ran_out.sum())):
             gap = windows.total.gap
             yield (
@@ -51,7 +51,7 @@ class ScheduleTables(TableStage):
                 "steers the schedule, but is no part of the dispatch cost."
             )
         initial = inputs.storage.initial_charge * inputs.storage.energy_mwh
-        at_ends = series.stored_mwh[timeline.first_period[timeline.first_hour[1:]] - 1]
+        at_ends = series.stored_mwh[calendar.first_period[calendar.first_slot[1:]] - 1]
         if len(unfilled := self.store_id[np.any(at_ends < initial - 1e-4, axis=0)]):
             yield (
                 "Some stores cannot make up their standing loss within a window "

@@ -3,7 +3,7 @@ import pytest
 
 from gridtoll.kernels.grid import Commitment
 from gridtoll.kernels.schedule.fleet import Fleet
-from gridtoll.kernels.schedule.timeline import Timeline
+from gridtoll.kernels.schedule.schedule_calendar import ScheduleCalendar
 from support.plain_schedule import broken_minimum_times
 
 
@@ -24,16 +24,16 @@ def test_any_counts_are_repaired_and_then_stay_as_they_are(seed):
 
 
 def test_statuses_change_on_the_hour_or_with_a_longer_period():
-    timeline = Timeline.of(np.array([0.5, 0.5, 0.5, 3, 0.25, 0.25, 0.5, 1]), 4, 0.5)
-    assert timeline.first_period.tolist() == [0, 1, 3, 4, 7, 8]
-    assert timeline.windows == [slice(0, 3), slice(3, 5)]
-    assert len(Timeline.of(np.full(6 * 48, 1 / 6), 24, None).windows) == 2
+    calendar = ScheduleCalendar.of(np.array([0.5, 0.5, 0.5, 3, 0.25, 0.25, 0.5, 1]), 4, 1, 0.5)
+    assert calendar.first_period.tolist() == [0, 1, 3, 4, 7, 8]
+    assert calendar.windows == [slice(0, 3), slice(3, 5)]
+    assert len(ScheduleCalendar.of(np.full(6 * 48, 1 / 6), 24, None).windows) == 2
 
 
 @pytest.mark.parametrize("window_hours", [1, 5, 24, 168])
 def test_between_two_joins_each_group_is_held_for_its_minimum_time(window_hours):
-    timeline, longest = Timeline.of(np.ones(600), window_hours, 0.0), np.array([0.0, 3.0, 48.0])
-    joins = [timeline.join(window, longest) for window in range(1, len(timeline.windows))]
+    calendar, longest = ScheduleCalendar.of(np.ones(600), window_hours, 1), np.array([0.0, 3.0, 48.0])
+    joins = [calendar.join(window, longest) for window in range(1, len(calendar.windows))]
     for (one, free), (other, other_free) in zip(joins, joins[1:], strict=False):  # noqa: RUF007
         assert one.stop <= other.start
         for group in np.flatnonzero(free.any(axis=0) & other_free.any(axis=0)):

@@ -23,7 +23,7 @@ def test_both_runs_cost_what_the_plain_problem_does_and_branches_get_the_differe
     secure, commits
 ):
     window, statuses = made_up_window(7, secure=secure, commits=commits)
-    plain = window, statuses.fleet.commitment, statuses.step_hour
+    plain = window, statuses.fleet.commitment, statuses.step_slot
     problem = solved_relaxation(window, statuses)
     prices, limited = shadow_prices(problem), cost_of(problem)
     problem.solve_without_limits()
@@ -79,7 +79,7 @@ def test_a_quadratic_unit_runs_where_its_marginal_cost_meets_its_price(commits):
     output, price = operation(problem).output[:, unit], shadow_prices(problem).price
     if commits:  # of those that are on
         output = (
-            3 * output / np.maximum(problem.program.value[problem.on][statuses.step_hour, 0], 1e-9)
+            3 * output / np.maximum(problem.program.value[problem.on][statuses.step_slot, 0], 1e-9)
         )
     bend = window.units.segment_end[2 * unit]
     inside = (output > window.minimum[:, unit] + 0.1) & (output < window.upper[:, unit] - 0.1)

@@ -12,7 +12,7 @@ from support.plain_schedule import broken_minimum_times, least_cost
 
 def plain(window, statuses, **options):
     commitment = statuses.fleet.commitment
-    return least_cost(window, commitment, statuses.step_hour, reserve=statuses.reserve, **options)
+    return least_cost(window, commitment, statuses.step_slot, reserve=statuses.reserve, **options)
 
 
 def assert_minimum_times(fleet, counts):

@@ -44,7 +44,7 @@ def _matrix(entries: tuple[Entries, ...], shape: tuple[int, int]) -> coo_array:
     return coo_array((value[kept].astype(float), (row[kept], column[kept])), shape=shape)
 
 
-class Program:
+class LinearProgramme:
     """``min cost @ x + constant``, with bounds on columns and rows."""
 
     def __init__(self) -> None:
@@ -56,18 +56,29 @@ class Program:
         self.constant = 0.0
         self.cost, self.value, self.objective = np.zeros(0), np.zeros(0), np.inf
 
-    def add_columns(self, cost: Values, lower: Values, upper: Values, *entries: Entries) -> Ints:
-        """Return the new columns' numbers. `entries` are (among the new ones, row, value)."""
+    def add_columns(
+        self,
+        cost: Values,
+        lower: Values,
+        upper: Values,
+        *entries: Entries,
+        order: Ints | None = None,
+    ) -> Ints:
+        """Return the new columns' numbers. `entries` are (among the new ones, row, value).
+
+        HiGHS gets the columns in `order`, if that is given.
+        """
         shape = np.broadcast_shapes(*map(np.shape, (cost, lower, upper)))
         count, none = int(np.prod(shape)), np.zeros(0, np.int64)
         a = _matrix(entries or ((none, none, 0.0),), (count, self.n_rows)).tocsr()
-        self._solver.addCols(
-            count, *_flat(cost, lower, upper), a.nnz, a.indptr[:-1], a.indices, a.data
-        )
+        figures, number = _flat(cost, lower, upper), np.arange(count)
+        if order is not None:
+            a, figures, number = a[order], [each[order] for each in figures], np.argsort(order)
+        self._solver.addCols(count, *figures, a.nnz, a.indptr[:-1], a.indices, a.data)
         self.n_columns += count
         self.value = np.r_[self.value, np.zeros(count)]
-        self.cost = np.r_[self.cost, np.broadcast_to(cost, shape).ravel()]
-        return np.arange(self.n_columns - count, self.n_columns).reshape(shape)
+        self.cost = np.r_[self.cost, figures[0]]
+        return (self.n_columns - count + number).reshape(shape)
 
     def add_rows(self, lower: Values, upper: Values, *entries: Entries) -> Ints:
         """Return the new rows' numbers, in the shape of their bounds."""

@@ -1,4 +1,7 @@
-"""How a study's periods fall into hours, windows, and the joins between windows."""
+"""How a study's periods fall into slots and windows, and where two windows join.
+
+A *slot* is a run of periods in which no unit starts or stops. A *span* is a slice of slots.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -21,37 +24,58 @@ def _firsts(number: Floats) -> Ints:
 
 
 @dataclass(frozen=True)
-class Timeline:
-    """Spans are slices of hours."""
+class ScheduleCalendar:
+    """The study's periods, grouped into slots, and its slots, grouped into windows."""
 
     hours: Floats  # (period,) each one's length
-    first_period: Ints  # (hour + 1,)
-    first_hour: Ints  # (window + 1,)
+    first_period: Ints  # (slot + 1,)
+    first_slot: Ints  # (window + 1,)
 
     @classmethod
-    def of(cls, hours: Floats, window_hours: float, past_the_hour: float | None) -> "Timeline":
-        """The study starts `past_the_hour` hours after one. With None, each period is an hour."""
+    def of(
+        cls, hours: Floats, window_hours: float, slot_hours: float | None, clock_hours: float = 0.0
+    ) -> "ScheduleCalendar":
+        """Return the calendar of consecutive periods.
+
+        A period that starts at `t` is in slot ``floor((t + clock_hours) / slot_hours)``, and a
+        slot that starts at `t` is in window ``floor(t / window_hours)``.
+
+        Parameters
+        ----------
+        hours : (period,) each period's length.
+        window_hours : the length of a window.
+        slot_hours : the length of a slot. With None, each period is a slot.
+        clock_hours : how long after midnight the study starts.
+        """
         start = np.cumsum(hours) - hours + SECOND
         first_period = np.arange(len(hours) + 1)
-        if past_the_hour is not None:
-            first_period = _firsts(np.floor(start + past_the_hour))
+        if slot_hours is not None:
+            first_period = _firsts((start + clock_hours) // slot_hours)
         return cls(hours, first_period, _firsts(start[first_period[:-1]] // window_hours))
+
+    @property
+    def edges(self) -> Ints:
+        """The (window + 1,) first period of each window, and then the number of periods."""
+        return self.first_period[self.first_slot]
 
     @cached_property
     def time(self) -> Floats:
-        """When each hour starts, and the last one ends, in hours from the study's start."""
+        """When each slot starts, and the last one ends, in hours from the study's start."""
         return np.append(0.0, np.cumsum(self.hours))[self.first_period]
 
     @cached_property
-    def period_hour(self) -> Ints:
+    def period_slot(self) -> Ints:
+        """Each period's slot."""
         return np.repeat(np.arange(len(self.first_period) - 1), np.diff(self.first_period))
 
     @property
     def windows(self) -> list[slice]:
-        first = self.first_hour.tolist()
+        """Each window's span."""
+        first = self.first_slot.tolist()
         return list(map(slice, first[:-1], first[1:]))
 
     def periods(self, span: slice) -> slice:
+        """Return the periods of a span."""
         return slice(int(self.first_period[span.start]), int(self.first_period[span.stop]))
 
     def widened(self, span: slice, by_hours: float) -> slice:
@@ -62,13 +86,18 @@ class Timeline:
         return slice(max(int(start), 0), min(int(stop), len(time) - 1))
 
     def join(self, window: int, longest_hours: Floats) -> tuple[slice, Flags]:
-        """Return the span around a window's start, and the (hour, group) statuses free in it.
+        """Return the span around a window's start, and the (slot, group) statuses free in it.
 
         Joins are solved apart. So between two of them each group stays held for its longer
         minimum time, which no inequality can reach across.
+
+        Parameters
+        ----------
+        window : the later of the two windows that join, from 1.
+        longest_hours : (group,) the longer of each group's two minimum times.
         """
-        time, hour = self.time, self.first_hour
-        at, length = time[hour[window]], np.diff(time[hour])
+        time, slot = self.time, self.first_slot
+        at, length = time[slot[window]], np.diff(time[slot])
 
         usual = max(JOIN_HOURS, float(np.diff(time).max()))
 
@@ -79,8 +108,8 @@ class Timeline:
             return most, np.minimum(most, (length[neighbour] - longest_hours) / 2)
 
         (before, free_before), (after, free_after) = reach(window - 1), reach(window)
-        start = min(int(np.searchsorted(time, at - before - SECOND)), hour[window])
-        stop = max(int(np.searchsorted(time, at + after + SECOND)) - 1, hour[window])
+        start = min(int(np.searchsorted(time, at - before - SECOND)), slot[window])
+        stop = max(int(np.searchsorted(time, at + after + SECOND)) - 1, slot[window])
         begins, ends = time[start:stop, None] - at, time[start + 1 : stop + 1, None] - at
         is_free = (begins >= -free_before - SECOND) & (ends <= free_after + SECOND)
         return slice(int(start), int(stop)), is_free
