@@ -1,11 +1,19 @@
-"""Where a schedule makes a period differ from the one before it, though their inputs are equal."""
+"""How a schedule orders the units and cuts the periods, and where it makes equal periods differ."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
 
+from ..kernels.arrays import Ints, Texts
 from ..kernels.schedule.schedule_calendar import ScheduleCalendar
 from .model import Model, Periods
+
+
+def order_by_id(ids: Texts) -> Ints:
+    """Return the positions of ids in their order, in which G2 comes before G10."""
+    padded = [re.sub(r"\d+", lambda digits: digits[0].zfill(20), name) for name in ids.tolist()]
+    return np.lexsort((ids, np.array(padded, np.str_)))
 
 
 def calendar_of(

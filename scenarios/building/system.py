@@ -85,9 +85,7 @@ def build_system(inputs: Inputs, settings: Settings, findings: Findings) -> Syst
     else:
         flag_free_angles(slack, labels.bus, findings)
     if settings.schedule.commitment:
-        commitment = build_commitment(
-            generators, live.unit, units, periods.minimum.element, copies * price, findings
-        )
+        commitment = build_commitment(network, live.unit, units, periods, copies * price, findings)
     elif settings.dispatch.mode == "optimal":
         flag_unused_commitment(generators, live.unit, findings)
     plausibility.flag_spellings(labels, findings)

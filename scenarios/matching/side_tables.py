@@ -61,6 +61,7 @@ GENERATOR_COLUMNS = {
     "min_up_hours": _AMOUNT,
     "min_down_hours": _AMOUNT,
     "must_run": YES_OR_NO,
+    "committable": YES_OR_NO,
 }
 
 
@@ -113,6 +114,7 @@ def with_generator_table(units: Generators, table: Table, findings: Findings) ->
         cost if np.isnan(marginal) else Cost(linear=marginal)
         for cost, marginal in zip(units.cost, given.pop("marginal_cost").tolist(), strict=True)
     )
+    given["is_committable"] = given.pop("committable")
     is_back = (given["in_service"] == 1) & ~units.in_service
     units = replace(units, cost=costs, **overlaid(units, given))
     # The readers do not check the figures of a unit that is out of service.

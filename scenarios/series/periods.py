@@ -19,6 +19,7 @@ class Timeline:
     zone: str | None = None
     stands_for: Floats | None = None  # hours, where the input weights its periods
     is_representative: bool = False  # the periods are samples, and do not follow one another
+    is_even: bool = False  # samples that a schedule takes in turn, as they are evenly spaced
     date_order: str | None = None  # if the leading table's dates show one
     # The start of each 29 February that the periods skip.
     leap_days: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
@@ -42,7 +43,8 @@ class Timeline:
     def is_chronological(self) -> bool:
         """Whether the periods follow one another, and all hours count the same."""
         scale = self.weight / self.seconds
-        return not self.is_representative and bool(np.ptp(scale) <= 1e-9 * scale.max())
+        follows = self.is_even or not self.is_representative
+        return follows and bool(np.ptp(scale) <= 1e-9 * scale.max())
 
     def take(self, periods: slice | Flags) -> "Timeline":
         return replace(

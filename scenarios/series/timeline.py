@@ -112,7 +112,16 @@ def _own_periods(track: Track, settings: PeriodSettings, findings: Findings) -> 
     is_table, has_zero = track.header_row is not None, not track.weight.all()
     is_uneven = track.hours is None and not own.is_dated and np.ptp(track.weight) > 0
     is_representative = is_table or has_zero or is_uneven or not follow_on(own)
-    return replace(own, stands_for=track.weight, is_representative=bool(is_representative))
+    steps = np.diff(without_leap_days(own.start, own.leap_days))
+    is_even = not is_table and all(len(set(each)) == 1 for each in (steps, seconds, track.weight))
+    if is_representative and is_even:
+        findings.assumptions.append(
+            f"{track.file}: the snapshots are {steps[0] / 60:g} minutes apart, and each counts as "
+            f"{seconds[0] / 60:g} minutes, as its weighting says. They follow one another."
+        )
+    return replace(
+        own, stands_for=track.weight, is_representative=bool(is_representative), is_even=is_even
+    )
 
 
 def _noting_leap_days(rows: Timeline, track: Track, findings: Findings) -> Timeline:
@@ -124,7 +133,7 @@ def _noting_leap_days(rows: Timeline, track: Track, findings: Findings) -> Timel
 
 
 def _without_weightless(own: Timeline, lead: Track, findings: Findings) -> Timeline:
-    if own.stands_for is None or not own.is_representative:
+    if own.stands_for is None or not own.is_representative or own.is_even:
         return own
     kept = own.stands_for > 0
     if not kept.any():

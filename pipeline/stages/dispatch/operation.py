@@ -71,16 +71,16 @@ class Scheduled(Operation):
     congestion_rule: str
 
     def solve(self, system: System, periods: Ints) -> Solved:
-        """The cost includes starts and stops, each spread over the hour that it begins."""
+        """The cost includes starts and stops, each spread over the slot that it begins."""
         inputs, total = self.schedule.inputs, self.schedule.total
-        hour = inputs.timeline.period_hour[periods]
+        slot = inputs.calendar.period_slot[periods]
         conditions = (
             conditions_in(system, periods)
             .with_outputs(inputs.storage.unit, total.series.net_mw[periods])
-            .with_statuses(inputs.commitment.unit, total.on[hour])
+            .with_statuses(inputs.commitment.unit, total.on[slot])
         )
         held = system.opf.solve(conditions)
-        switching = total.start_stop_cost[hour] / np.diff(inputs.timeline.time)[hour]
+        switching = total.start_stop_cost[slot] / np.diff(inputs.calendar.time)[slot]
         cost = held.constrained.cost + switching + total.series.cycling_cost[periods]
         held = replace(held, constrained=replace(held.constrained, cost=cost))
         return self.schedule.pricing.at(periods).applied_to(held, self.congestion_rule)

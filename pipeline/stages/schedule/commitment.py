@@ -7,10 +7,11 @@ import numpy as np
 
 from ....kernels.arrays import Flags, Floats, Ints
 from ....kernels.schedule.formulation.problem import solved_relaxation
-from ....kernels.schedule.search import find_schedule, relative_gap
 from ....kernels.schedule.schedule_calendar import MARGIN_HOURS
+from ....kernels.schedule.search import find_schedule, relative_gap
 from ...graph.merging import joined
-from ...graph.stage import Stage
+from ...graph.stage import SmallStage, Stage
+from ...graph.workload import Size, Workload
 from .inputs import ScheduleInputs
 from .series import ScheduleSeries
 
@@ -33,11 +34,13 @@ class Windows(Stage[slice, WindowSchedules]):
     def blocks(self) -> Sequence[slice]:
         return self.inputs.calendar.windows
 
+    def workload(self, size: Size) -> Workload:
+        return Workload(15 * self.inputs.relaxation_seconds(size))
+
     def compute(self, block: slice) -> WindowSchedules:
         inputs, calendar = self.inputs, self.inputs.calendar
         span = calendar.widened(block, MARGIN_HOURS)
-        steps = inputs.steps(calendar.periods(span))
-        problem = solved_relaxation(inputs.window(steps), inputs.statuses(span, steps))
+        problem, steps = inputs.solved(span)
         found = find_schedule(problem, self.gap, to_the_end=self.gap == 0 and len(self.cuts) == 1)
         return WindowSchedules(
             ScheduleSeries.of(problem, steps).within(calendar.periods(block)),
@@ -54,20 +57,17 @@ class Counts:
 
 
 @dataclass(frozen=True, eq=False)
-class Repair(Stage[None, Counts]):
+class Repair(SmallStage[Counts]):
     """The windows end to end, made to obey the minimum times: where the joins start from."""
 
     name = "repair"
 
     windows: Windows
 
-    def blocks(self) -> Sequence[None]:
-        return [None]
-
     def compute(self, block: None) -> Counts:
         inputs, counts = self.windows.inputs, self.windows.total.counts
-        can_run = inputs.can_run(slice(0, len(counts)))
-        repaired = inputs.fleet.repaired(counts, can_run, inputs.calendar.time[:-1])
+        fleet, can_run = inputs.fleet, inputs.status_bounds[1] > 0
+        repaired = fleet.repaired(counts, can_run, inputs.calendar.time[:-1], fleet.before)
         return Counts(np.arange(len(counts)), repaired)
 
 
@@ -90,14 +90,17 @@ class Joins(Stage[int, JoinSchedules]):
     def blocks(self) -> Sequence[int]:
         return range(1, len(self.repair.windows.cuts))
 
+    def workload(self, size: Size) -> Workload:
+        return Workload(3 * self.repair.windows.inputs.relaxation_seconds(size))
+
     def compute(self, block: int) -> JoinSchedules:
         windows, year = self.repair.windows, self.repair.total.counts
         inputs, series = windows.inputs, windows.total.series
         calendar, longest = inputs.calendar, inputs.fleet.longest_hours
         span, is_free = calendar.join(block, longest)
-        periods, hours = calendar.periods(span), np.arange(span.start, span.stop)
-        if not len(hours):
-            return JoinSchedules(series.within(periods), Counts(hours, year[span]))
+        periods, slots = calendar.periods(span), np.arange(span.start, span.stop)
+        if not len(slots):
+            return JoinSchedules(series.within(periods), Counts(slots, year[span]))
 
         held = calendar.widened(span, longest.max() + 2 * np.diff(calendar.time).max())
         inside = slice(span.start - held.start, span.stop - held.start)
@@ -105,10 +108,9 @@ class Joins(Stage[int, JoinSchedules]):
         steps = inputs.steps(periods)
         statuses = inputs.statuses(held, steps)
         least, most = (np.where(is_free, b, year[held]) for b in (statuses.least, statuses.most))
-        initial = inputs.storage.initial_charge * inputs.storage.energy_mwh
-        stored_ends = np.r_[[initial], series.stored_mwh][[periods.start, periods.stop]]
+        stored_ends = np.r_[inputs.levels[:1], series.stored_mwh][[periods.start, periods.stop]]
         problem = solved_relaxation(
             inputs.window(steps, stored_ends), replace(statuses, least=least, most=most)
         )
         found = find_schedule(problem, windows.gap, start=year[held])
-        return JoinSchedules(ScheduleSeries.of(problem, steps), Counts(hours, found.counts[inside]))
+        return JoinSchedules(ScheduleSeries.of(problem, steps), Counts(slots, found.counts[inside]))

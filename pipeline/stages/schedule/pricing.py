@@ -7,22 +7,30 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from ....kernels.arrays import Floats, Ints
-from ....kernels.schedule.formulation.problem import solved_relaxation
 from ....kernels.schedule.pricing_run import Operation, congestion_by_branch, operation
 from ....kernels.schedule.shadow_prices import bus_prices, shadow_prices
+from ....kernels.schedule.store_offers import store_range
 from ....kernels.schedule.window import Window
 from ....scenarios.sampling import conditions_in
-from ...graph.merging import kept_with_block
+from ...graph.merging import joined, kept_with_block
 from ...graph.stage import Stage
+from ...graph.workload import Size, Workload
 from .inputs import ScheduleInputs, Steps
 from .priced import Priced
 from .series import ScheduleSeries
 
 
 @dataclass(frozen=True)
+class StoreRanges:
+    by_period: Floats = joined()  # (period, field of `StoreRange`, store)
+
+
+@dataclass(frozen=True)
 class PricingRuns:
     series: ScheduleSeries
     cost: float  # a year's, with limits. No schedule costs less
+    stores: StoreRanges
+    energy_value: Floats = joined()  # (period, store) of a stored MWh, with limits
     priced: Priced | None = kept_with_block()  # by step
 
 
@@ -36,23 +44,30 @@ class Pricing(Stage[slice, PricingRuns]):
     def blocks(self) -> Sequence[slice]:
         return self.inputs.calendar.windows
 
+    def workload(self, size: Size) -> Workload:
+        seconds = 1.5 * self.inputs.relaxation_seconds(size) + 2 * size.periods * size.solve_seconds
+        return Workload(seconds, 8.0 * size.periods * 2 * (size.buses + size.users))
+
     def compute(self, block: slice) -> PricingRuns:
         inputs = self.inputs
-        steps = inputs.steps(inputs.calendar.periods(block))
-        problem = solved_relaxation(inputs.window(steps), inputs.statuses(block, steps))
+        problem, steps = inputs.solved(block)
         window, lost_load = problem.window, problem.window.value_of_lost_load
-        series, prices = ScheduleSeries.of(problem, steps), shadow_prices(problem)
-        limited = operation(problem)
+        prices, value = shadow_prices(problem), problem.energy_value()
+        problem.share_between_like_stores()
+        series, limited = ScheduleSeries.of(problem, steps), operation(problem)
         cost = window.hours @ limited.cost(lost_load)
         constant = window.hours @ window.constant_cost @ ~window.is_among(inputs.commitment.unit)
 
         limited, flow = self._with_ties_shared(window, steps, limited, constrained=True)
-        unlimited, unlimited_price, congestion = limited, prices.price, 0.0
+        unlimited, unlimited_price, unlimited_value, congestion = limited, prices.price, value, 0.0
         if len(prices.multiplier):
             problem.solve_without_limits()
-            unlimited, unlimited_price = operation(problem), bus_prices(problem)
+            unlimited_price, unlimited_value = bus_prices(problem), problem.energy_value()
+            problem.share_between_like_stores()
+            unlimited = operation(problem)
             congestion = max(float(cost - window.hours @ unlimited.cost(lost_load)), 0.0)
             unlimited, flow = self._with_ties_shared(window, steps, unlimited, constrained=False)
+        stores = store_ranges(window, steps, (limited, unlimited), (value, unlimited_value))
         by_branch, binds = congestion_by_branch(window, prices, flow, congestion)
         priced = Priced(
             price=prices.price,
@@ -63,7 +78,8 @@ class Pricing(Stage[slice, PricingRuns]):
             unconstrained_shed=unlimited.shed,
             redispatch_cost=limited.user_cost(lost_load) - unlimited.user_cost(lost_load),
         )
-        return PricingRuns(series, inputs.year_scale * float(cost + constant), priced)
+        a_year = inputs.year_scale * float(cost + constant)
+        return PricingRuns(series, a_year, stores, value[steps.of_period], priced)
 
     def _with_ties_shared(
         self, window: Window, steps: Steps, solution: Operation, *, constrained: bool
@@ -98,3 +114,12 @@ class Pricing(Stage[slice, PricingRuns]):
             step = self.inputs.steps(own).of_period[periods[window == position] - own.start]
             parts.append(priced.rows(step))
         return Priced.stacked(parts)
+
+
+def store_ranges(
+    window: Window, steps: Steps, runs: Sequence[Operation], values: Sequence[Floats]
+) -> StoreRanges:
+    """Return what the stores do in a window's runs with limits and without, by period."""
+    mw = np.stack([run.output[:, window.storage.unit] for run in runs])
+    by_step = store_range(window.storage, window.hours, mw, np.stack(values))
+    return StoreRanges(np.stack(by_step, axis=1)[steps.of_period])

@@ -1,4 +1,4 @@
-"""What a schedule holds by period: what the stores do, and the reserve that is missing."""
+"""What a schedule holds by period: what the stores do, and what is missing."""
 
 from dataclasses import dataclass
 
@@ -19,12 +19,13 @@ class ScheduleSeries:
     # dispatch cannot see in the net output.
     cycling_cost: Floats = joined()
     reserve_short_mw: Floats = joined()  # (period,)
+    missing_mw: Floats = joined()  # (period, store) of a negative inflow
 
     @classmethod
     def of(cls, problem: Problem, steps: Steps) -> "ScheduleSeries":
         """Spread a solution over its steps' periods, in each of which a store moves evenly."""
         window, states, step = problem.window, problem.store_states(), steps.of_period
-        before = np.r_[[window.first_stored], states.stored_mwh[:-1]][step]
+        before = np.r_[[states.first_mwh], states.stored_mwh[:-1]][step]
         done = np.cumsum(steps.hours) - (np.cumsum(window.hours) - window.hours)[step]
         part = np.minimum(done / window.hours[step], 1.0)[:, None]
         gross, net = np.zeros((2, *window.upper.shape))
@@ -36,6 +37,7 @@ class ScheduleSeries:
             before * (1 - part) + states.stored_mwh[step] * part,
             (window.running_cost(gross) - window.running_cost(net)).sum(axis=1)[step],
             problem.reserve_short_mw()[step],
+            states.missing_mw[step],
         )
 
     def within(self, periods: slice) -> "ScheduleSeries":

@@ -5,7 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ....kernels.arrays import ZERO_MW, Texts
+from ....kernels.arrays import ZERO_MW, Ints, Texts
+from ....kernels.schedule.fleet import Fleet
+from ....scenarios.impact import Impact
 from ....scenarios.model import Model
 from ....scenarios.phrases import a_few, counted
 from ...graph.tables import Tables, TableStage
@@ -17,11 +19,11 @@ class ScheduleTables(TableStage):
     name = "schedule-summary"
 
     schedule: Schedule
-    store_id: Texts
+    unit_id: Texts
 
     @classmethod
     def of(cls, model: Model, schedule: Schedule | None) -> "ScheduleTables | None":
-        return cls(schedule, model.labels.unit[model.storage.unit]) if schedule else None
+        return cls(schedule, model.labels.unit) if schedule else None
 
     def compute(self, block: None) -> Tables:
         schedule, windows = self.schedule, self.schedule.windows
@@ -35,7 +37,7 @@ class ScheduleTables(TableStage):
 
     def _warnings(self) -> Iterator[str]:
         inputs, windows = self.schedule.inputs, self.schedule.windows
-        series, calendar = self.schedule.total.series, inputs.calendar
+        series = self.schedule.total.series
         if windows and (ran_out := int(windows.total.ran_out.sum())):
             gap = windows.total.gap
             yield (
@@ -50,11 +52,35 @@ class ScheduleTables(TableStage):
                 f"up to {series.reserve_short_mw.max():,.1f} MW. The price of that shortfall "
                 "steers the schedule, but is no part of the dispatch cost."
             )
-        initial = inputs.storage.initial_charge * inputs.storage.energy_mwh
-        at_ends = series.stored_mwh[calendar.first_period[calendar.first_slot[1:]] - 1]
-        if len(unfilled := self.store_id[np.any(at_ends < initial - 1e-4, axis=0)]):
-            yield (
-                "Some stores cannot make up their standing loss within a window "
-                f"({a_few(unfilled)}). They end it below their initial charge, and start the next "
-                "at it."
+        store_id, at_ends = self.unit_id[inputs.storage.unit], inputs.calendar.edges[1:] - 1
+        is_short = series.stored_mwh[at_ends] < inputs.levels[1:] - 1e-4
+        if len(unfilled := store_id[is_short.any(axis=0)]):
+            yield Impact.SOME_CHARGES.of(
+                "Some stores cannot make up their standing loss or outflow within a window "
+                f"({a_few(unfilled)}). They end it below their level at the join, and start the "
+                "next at that level."
             )
+        if len(empty := store_id[(series.missing_mw > ZERO_MW).any(axis=0)]):
+            mwh = inputs.system.periods.weight @ series.missing_mw.sum(axis=1)
+            yield (
+                f"Some stores run empty ({a_few(empty)}), so {mwh:,.1f} MWh a year of their "
+                "negative inflow are not taken out."
+            )
+        if len(unequal := self.unit_id[self._unequally_committed()]):
+            yield Impact.SOME_CHARGES.of(
+                f"Equal units at different buses are not on at the same times ({a_few(unequal)}). "
+                "Where the network does not decide which of them runs, their ids do, and the "
+                "charges follow. Give them their own costs to decide it."
+            )
+
+    def _unequally_committed(self) -> Ints:
+        """Return the units whose equals at another bus have other statuses."""
+        inputs, on = self.schedule.inputs, self.schedule.total.on
+        unit = inputs.commitment.unit
+        equals = Fleet.of(inputs.commitment, [inputs.traits(u) for u in unit.tolist()])
+        kind = equals.group[np.cumsum(inputs.commitment.modules) - 1]
+        bus, is_unequal = inputs.system.grid.unit_bus[unit], np.zeros(len(unit), dtype=bool)
+        for own in (kind == number for number in np.unique(kind)):
+            by_bus = [on[:, own & (bus == at)].mean(axis=1) for at in np.unique(bus[own])]
+            is_unequal[own] = np.ptp(by_bus, axis=0).max() > 1e-9
+        return unit[is_unequal]

@@ -6,6 +6,7 @@ import numpy as np
 
 from ....kernels.arrays import ZERO_MW
 from ...backgrounds import build_backgrounds
+from ...impact import Impact
 from ...model import Model
 from ...network import Network
 from ...phrases import a_few, counted, some
@@ -86,13 +87,24 @@ def _check_schedule(model: Model, is_chronological: bool, findings: Findings) ->
         if len(stores):
             cause += f", so {some(stores, 'store')} cannot be scheduled"
             findings.problems.append(Problem("", cause, f"{_STORE_REMEDY}.", key="periods.output"))
+    is_one_window = model.periods.hours[:-1].sum() < schedule.window_hours
+    if schedule.levels == "planned":
+        return
     hours = storage.energy_mwh / np.maximum(model.units.capacity[storage.unit], ZERO_MW)
-    if (is_large := hours > schedule.window_hours / 2).any():
+    is_large = hours > schedule.window_hours / 2
+    if is_large.any() and not (is_one_window and (storage.is_cyclic | storage.has_free_end).all()):
         findings.warnings.append(
-            f"The reservoir of {some(stores[is_large], 'store')} is too large for a window: it "
-            f"holds up to {hours.max():,.0f} hours of output, and is back at its initial charge "
-            f"every {schedule.window_hours:,} hours. Raise schedule.window_hours, or give the "
-            "output in periods.output."
+            Impact.TOTALS.of(
+                f"The reservoir of {some(stores[is_large], 'store')} is too large for a window: it "
+                f"holds up to {hours.max():,.0f} hours of output, and is back at its initial charge "
+                f'every {schedule.window_hours:,} hours. Set schedule.levels = "planned", raise '
+                "schedule.window_hours, or give its periods.output."
+            )
+        )
+    if storage.is_cyclic.any() and not is_one_window:
+        findings.assumptions.append(
+            f'With schedule.levels = "initial", every window starts and ends half full for '
+            f"{some(stores[storage.is_cyclic], 'cyclic store')}."
         )
 
 

@@ -7,6 +7,7 @@ from ....kernels.grid import Storage, Units
 from ...network import Generators
 from ...phrases import some
 from ...problems import Findings, Problem
+from ...schedule_steps import order_by_id
 
 _INITIAL_CHARGE = 0.5
 
@@ -19,6 +20,7 @@ def build_storage(
     generators: Generators, kept: Ints, units: Units, copies: Floats, findings: Findings
 ) -> Storage:
     unit = np.flatnonzero(~np.isnan(generators.storage_mwh[kept]) & ~units.is_fixed)
+    unit = unit[order_by_id(generators.id[kept[unit]])]
     row = kept[unit]
     storage = Storage(
         unit=unit,
@@ -28,6 +30,8 @@ def build_storage(
         discharge_efficiency=np.nan_to_num(generators.discharge_efficiency[row], nan=1.0),
         standing_loss=np.nan_to_num(generators.standing_loss[row], nan=0.0),
         initial_charge=np.nan_to_num(generators.initial_charge[row], nan=_INITIAL_CHARGE),
+        is_cyclic=generators.is_cyclic[row] & np.isnan(generators.initial_charge[row]),
+        has_free_end=generators.has_free_level[row],
     )
     # The generators table is checked as it is read; these figures are the network file's.
     for name, is_valid in (
@@ -42,12 +46,6 @@ def build_storage(
             cause = f"The {name} of {some(ids, 'store')} is out of range"
             remedy = "Correct it, or give another in the generators table."
             findings.problems.append(Problem("", cause, remedy, key="network.file"))
-    if len(ids := generators.id[row][generators.has_free_level[row]]):
-        findings.warnings.append(
-            f"The network's file leaves the last level of {some(ids, 'store')} free. Here a store "
-            "starts and ends each window at its initial charge, or half full if it is cyclic. The "
-            "generators table can set initial_charge."
-        )
     is_lossless = np.isnan(generators.charge_efficiency) & np.isnan(generators.discharge_efficiency)
     if len(ids := generators.id[row][is_lossless[row]]):
         findings.assumptions.append(

@@ -38,7 +38,6 @@ def build_periods(
     inflow = _in_model(units.inflow, live.unit, copies)
     minimum = _in_model(units.minimum, live.unit, copies)
     is_free = ~profiles.is_fixed[live.unit]
-    is_free[stores] = False
     return Periods(
         time=time if timeline.is_dated else np.full_like(time, np.datetime64("NaT", "s")),
         zone="UTC" if timeline.zone else "",

@@ -74,7 +74,8 @@ def _match_inflows(units: Generators, is_live: Flags, track: Track, findings: Fi
         if named and not is_store[named].any():
             remedy = "Give it storage_mwh in the generators table, or use periods.availability."
             findings.problems.append(track.header_problem(header, "This is not a store", remedy))
-    refuse_negative(track, "inflow", "Give MW from 0.", findings)
+    if track.header_row is not None:  # a network's own may stand for evaporation
+        refuse_negative(track, "inflow", "Give MW from 0.", findings)
     found = match_units(units, is_live & is_store, track, True, findings)
     return _Columns("inflow", found.column, found.share)
 

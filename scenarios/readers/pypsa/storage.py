@@ -193,6 +193,8 @@ def _add(
     unit = np.where(gains, plant.discharge_efficiency, 1)
     is_fixed, output = tables.varying(kind, "p_set")
     set_mw = tables.constant(kind, "p_set", np.nan)
+    if (is_cyclic & live & ~is_fixed & np.isnan(set_mw)).any():
+        draft.settings["schedule.levels"] = "planned"
     draft.add(
         "generators",
         id=ids,
@@ -210,7 +212,8 @@ def _add(
         discharge_efficiency=plant.discharge_efficiency / unit,
         standing_loss=tables.typical(kind, "standing_loss", 0),
         initial_charge=np.where(is_cyclic, np.nan, np.clip(initial / energy, 0, 1)),
-        has_free_level=np.ones(len(ids), dtype=bool),
+        is_cyclic=is_cyclic,
+        has_free_level=~is_cyclic,
         cost=[Cost(linear=cost) if tables.has_costs else None for cost in plant.cost.tolist()],
     )
     tables.add_series(draft, "output", ids[is_fixed & live] + "_mw", output[:, live[is_fixed]])

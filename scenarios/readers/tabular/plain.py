@@ -217,6 +217,7 @@ def _add_generators(units: Sheet, draft: Draft, buses: Texts) -> None:
         voltage=units.numbers("voltage|vg", 1),
         forecast_error=units.numbers("forecast_error", np.nan),
         must_run=units.flags("must_run", False),
+        is_committable=units.flags("committable", False),
         cost=costs,
         **{name: units.numbers(name, np.nan) for name in _STORAGE_AND_COMMITMENT},
     )

@@ -32,7 +32,10 @@ def test_statuses_change_on_the_hour_or_with_a_longer_period():
 
 @pytest.mark.parametrize("window_hours", [1, 5, 24, 168])
 def test_between_two_joins_each_group_is_held_for_its_minimum_time(window_hours):
-    calendar, longest = ScheduleCalendar.of(np.ones(600), window_hours, 1), np.array([0.0, 3.0, 48.0])
+    calendar, longest = (
+        ScheduleCalendar.of(np.ones(600), window_hours, 1),
+        np.array([0.0, 3.0, 48.0]),
+    )
     joins = [calendar.join(window, longest) for window in range(1, len(calendar.windows))]
     for (one, free), (other, other_free) in zip(joins, joins[1:], strict=False):  # noqa: RUF007
         assert one.stop <= other.start
