@@ -77,6 +77,7 @@ class DcOpf:
     topologies: Topologies
     value_of_lost_load: float
     is_secure: bool
+    uncut_units: tuple[int, ...] = ()  # whose fixed outputs are never cut to meet a limit
 
     def dispatchers(
         self, conditions: Conditions
@@ -87,12 +88,11 @@ class DcOpf:
             grid = replace(topology.grid, unit_bus=users.unit_bus, load_bus=users.load_bus)
             factors = Factors(grid, topology.factors.equations)
             security = Security.of(topology) if self.is_secure else None
-            yield (
-                rows,
-                conditions if len(rows) == len(conditions) else conditions[rows],
-                Dispatcher(factors, *problem, security=security),
-                Dispatcher(factors, *problem, constrained=False),
-            )
+            limited = Dispatcher(factors, *problem, security=security)
+            if self.uncut_units:
+                limited.never_cut(np.array(self.uncut_units))
+            part = conditions if len(rows) == len(conditions) else conditions[rows]
+            yield rows, part, limited, Dispatcher(factors, *problem, constrained=False)
 
     def solve(self, conditions: Conditions) -> Solved:
         """Dispatch some periods at least cost, with the network's limits and without.

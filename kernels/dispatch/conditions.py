@@ -172,18 +172,19 @@ class Conditions:
 
     def with_outputs(self, unit: Ints, mw: Floats) -> "Conditions":
         """Hold some units at (period, such a unit) outputs."""
-        return self._with_range(unit, mw, mw)
+        return self.with_range(unit, mw, mw)
 
     def with_statuses(self, unit: Ints, on: Flags | Floats) -> "Conditions":
         """Hold some units on, at or above their minimums, or off and without any cost.
 
         A fraction is the part of a unit's modules that is on.
         """
-        held = self._with_range(unit, self.unit_minimum[:, unit] * on, self.upper[:, unit] * on)
+        held = self.with_range(unit, self.unit_minimum[:, unit] * on, self.upper[:, unit] * on)
         constant = _with_columns(self.constant_cost, unit, self.constant_cost[:, unit] * on)
         return replace(held, constant_cost=constant)
 
-    def _with_range(self, unit: Ints, least: Floats, most: Floats) -> "Conditions":
+    def with_range(self, unit: Ints, least: Floats, most: Floats) -> "Conditions":
+        """Keep some units between (period, such a unit) least and most MW."""
         return replace(
             self,
             lower=_with_columns(self.lower, unit, least),

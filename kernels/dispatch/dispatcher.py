@@ -12,7 +12,7 @@ from ..network.factors import Factors
 from .conditions import Conditions
 from .dc_opf import NO_ROOM, SOLVED, STALLED
 from .limits import ELEMENT, INTACT, Security, make_limits
-from .offers import INJECTED_AT, LINKS, OWNER, SHED, TIE_PRICE, WITHDRAWN_AT, make_offers
+from .offers import INJECTED_AT, LINKS, OWNER, SHED, SPILL, TIE_PRICE, WITHDRAWN_AT, make_offers
 from .periods import (
     NO_ROOM_FOR_LIMITS,
     Penalties,
@@ -63,6 +63,11 @@ class Dispatcher:
         self._times = np.ones(len(self.limits.mw))  # (element,) 2 while its limits are doubled
         conducts = factors.equations.susceptance != 0  # a link's limits are its variable's bounds
         self._has_row = np.append(conducts, np.ones(len(grid.boundaries), bool))
+
+    def never_cut(self, units: Ints) -> None:
+        """Keep some units' fixed outputs whole, even where cutting them would ease a limit."""
+        self._offers.at[self._offers.first[SPILL] + units, INJECTED_AT] = self.factors.grid.n_buses
+        self._rows = make_rows(self.factors.grid, self._offers, len(self._rows.dual))
 
     def solve(self, conditions: Conditions, t: int) -> Solution:
         """Dispatch period `t`, above the units' minimums if those are asked for and can be met."""

@@ -7,7 +7,7 @@ import numpy as np
 from ..arrays import ZERO_MW, Flags, Floats, Ints
 from ..dispatch.solution import BINDING_PRICE
 from .formulation.limits import (
-    Limits,
+    FlowLimits,
     branch_flows,
     joined,
     limit_numbers,
@@ -21,7 +21,7 @@ _NO_PRICE = 1e-7
 
 class ShadowPrices(NamedTuple):
     price: Floats  # (step, bus)
-    limits: Limits  # those with a multiplier
+    limits: FlowLimits  # those with a multiplier
     multiplier: Floats  # (limit,) per MWh
     binds: Flags  # (limit,)
 
@@ -35,7 +35,7 @@ def bus_prices(problem: Problem) -> Floats:
 def shadow_prices(problem: Problem) -> ShadowPrices:
     """Return the prices and the limits' multipliers of a problem's last solution.
 
-    Limits that are one constraint, such as equal circuits, share their multiplier equally and
+    FlowLimits that are one constraint, such as equal circuits, share their multiplier equally and
     bind together.
 
     Parameters
@@ -75,7 +75,7 @@ def shadow_prices(problem: Problem) -> ShadowPrices:
     return ShadowPrices(price, limits, multiplier[kept], together[kept] > BINDING_PRICE)
 
 
-def _coinciding(problem: Problem, step: int, limits: Limits) -> tuple[Floats, Ints]:
+def _coinciding(problem: Problem, step: int, limits: FlowLimits) -> tuple[Floats, Ints]:
     """Return one step's (limit, bus) rows, and for each the first that no injection tells from it.
 
     Each row is taken from a bus that injects, so that the reference bus plays no part.
@@ -97,7 +97,7 @@ def _coinciding(problem: Problem, step: int, limits: Limits) -> tuple[Floats, In
     return by_bus, np.array(group, np.int64)
 
 
-def _link_limits(problem: Problem) -> tuple[Limits, Floats]:
+def _link_limits(problem: Problem) -> tuple[FlowLimits, Floats]:
     """A link's limits are its column's bounds. One that is held at a flow has none."""
     window, link = problem.window, problem.injections.link
     worth = -problem.program.reduced_costs()[problem.link] / window.hours[:, None]
@@ -105,4 +105,4 @@ def _link_limits(problem: Problem) -> tuple[Limits, Floats]:
     at = step, which = np.nonzero((np.abs(worth) > _NO_PRICE) & (least < most))
     direction = np.where(worth[at] > 0, 1, -1)
     mw = np.where(direction > 0, most[at], -least[at])
-    return Limits(step, link[which], np.full(len(step), -1), direction, mw), np.abs(worth[at])
+    return FlowLimits(step, link[which], np.full(len(step), -1), direction, mw), np.abs(worth[at])

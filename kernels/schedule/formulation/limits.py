@@ -16,7 +16,7 @@ _ADDED_PER_STEP = 8
 _FLOWS_AT_ONCE = 2_000_000
 
 
-class Limits(NamedTuple):
+class FlowLimits(NamedTuple):
     """Some limits, ``direction * flow <= mw``, as (limit,) arrays."""
 
     step: Ints
@@ -25,15 +25,15 @@ class Limits(NamedTuple):
     direction: Ints
     mw: Floats
 
-    def where(self, kept: Flags | Ints) -> "Limits":
+    def where(self, kept: Flags | Ints) -> "FlowLimits":
         step, branch, outage, direction, mw = self
-        return Limits(step[kept], branch[kept], outage[kept], direction[kept], mw[kept])
+        return FlowLimits(step[kept], branch[kept], outage[kept], direction[kept], mw[kept])
 
 
-def joined(parts: list[Limits]) -> Limits:
+def joined(parts: list[FlowLimits]) -> FlowLimits:
     none = np.zeros(0, np.int64)
-    columns = zip(Limits(none, none, none, none, np.zeros(0)), *parts, strict=True)
-    return Limits(*map(np.concatenate, columns))
+    columns = zip(FlowLimits(none, none, none, none, np.zeros(0)), *parts, strict=True)
+    return FlowLimits(*map(np.concatenate, columns))
 
 
 def flow_weights(network: SecuredNetwork, branch: Ints, outage: Ints) -> csr_array:
@@ -68,7 +68,7 @@ def branch_flows(window: Window, mw: Floats) -> Floats:
     return flow
 
 
-def reached_limits(window: Window, flow: Floats, margin: float) -> tuple[Limits, Floats]:
+def reached_limits(window: Window, flow: Floats, margin: float) -> tuple[FlowLimits, Floats]:
     """Return the AC branches' limits that flows pass by more than `margin` MW, and by how much."""
     found, excesses = [], [np.zeros(0)]
     for number, network in enumerate(window.networks):
@@ -80,7 +80,7 @@ def reached_limits(window: Window, flow: Floats, margin: float) -> tuple[Limits,
             t, branch = np.nonzero((excess > margin) & is_line)
             each = np.ones(len(t), np.int64)
             mw = direction * limit_mw[t, branch, side]
-            found.append(Limits(steps[t], branch, -each, direction * each, mw))
+            found.append(FlowLimits(steps[t], branch, -each, direction * each, mw))
             excesses.append(excess[t, branch])
         if not len(network.outages):
             continue
@@ -98,7 +98,7 @@ def reached_limits(window: Window, flow: Floats, margin: float) -> tuple[Limits,
             rating = limit_mw[:, branch, 2].T
             at = pair, t = np.nonzero(np.abs(after) - rating > margin)
             sign = np.where(after[at] > 0, 1, -1)
-            found.append(Limits(steps[t], branch[pair], outage[pair], sign, rating[at]))
+            found.append(FlowLimits(steps[t], branch[pair], outage[pair], sign, rating[at]))
             excesses.append(np.abs(after[at]) - rating[at])
     return joined(found), np.concatenate(excesses)
 
@@ -132,7 +132,7 @@ class LimitRows:
             self._add(limits.where(worst))
         return len(worst) > 0
 
-    def _add(self, new: Limits) -> None:
+    def _add(self, new: FlowLimits) -> None:
         injections, network = self._injections, self._window.network[new.step]
         keys = zip(network.tolist(), new.branch.tolist(), new.outage.tolist(), strict=True)
         kind, offset = map(np.array, zip(*(self._kind(*key) for key in keys), strict=True))
@@ -155,7 +155,7 @@ class LimitRows:
         return self._kinds[number, branch, outage]
 
 
-def limit_numbers(window: Window, limits: Limits) -> Ints:
+def limit_numbers(window: Window, limits: FlowLimits) -> Ints:
     """Return a number that tells each limit from all others."""
     n_outages = max(len(network.outages) for network in window.networks)
     place = (limits.step * window.limit_mw.shape[1] + limits.branch) * (n_outages + 1)

@@ -80,6 +80,9 @@ class Scheduled(Operation):
             .with_statuses(inputs.commitment.unit, total.on[slot])
         )
         held = system.opf.solve(conditions)
+        if held.events["spill"].any():  # cutting a store's charge would make energy from nothing
+            stores = tuple(inputs.storage.unit.tolist())
+            held = replace(system.opf, uncut_units=stores).solve(conditions)
         switching = total.start_stop_cost[slot] / np.diff(inputs.calendar.time)[slot]
         cost = held.constrained.cost + switching + total.series.cycling_cost[periods]
         held = replace(held, constrained=replace(held.constrained, cost=cost))

@@ -97,8 +97,11 @@ class Pricing(Stage[slice, PricingRuns]):
         conditions = conditions_in(system, steps.first)
         conditions = replace(conditions, lower=window.minimum, honours_minimums=False)
         conditions = conditions.with_outputs(held, solution.output[:, held])
+        opf = system.opf
+        if solution.overload_mw.any():
+            opf = replace(opf, uncut_units=tuple(held.tolist()))
         output, shed, flow = (np.empty(a.shape[:2]) for a in (*solution[:2], window.limit_mw))
-        for rows, part, limited, unlimited in system.opf.dispatchers(conditions):
+        for rows, part, limited, unlimited in opf.dispatchers(conditions):
             tied = (limited if constrained else unlimited).solve_all(part)
             output[rows], shed[rows], flow[rows] = tied.output, tied.shed, tied.flow
         unit_cost = np.where(window.is_among(held), solution.unit_cost, window.running_cost(output))

@@ -93,14 +93,13 @@ def _check_schedule(model: Model, is_chronological: bool, findings: Findings) ->
     hours = storage.energy_mwh / np.maximum(model.units.capacity[storage.unit], ZERO_MW)
     is_large = hours > schedule.window_hours / 2
     if is_large.any() and not (is_one_window and (storage.is_cyclic | storage.has_free_end).all()):
-        findings.warnings.append(
-            Impact.TOTALS.of(
-                f"The reservoir of {some(stores[is_large], 'store')} is too large for a window: it "
-                f"holds up to {hours.max():,.0f} hours of output, and is back at its initial charge "
-                f'every {schedule.window_hours:,} hours. Set schedule.levels = "planned", raise '
-                "schedule.window_hours, or give its periods.output."
-            )
+        text = (
+            f"The reservoir of {some(stores[is_large], 'store')} is too large for a window: it "
+            f"holds up to {hours.max():,.0f} hours of output, and is back at its initial charge "
+            f'every {schedule.window_hours:,} hours. Set schedule.levels = "planned", raise '
+            "schedule.window_hours, or give the output in periods.output."
         )
+        findings.warnings.append(Impact.TOTALS.of(text))
     if storage.is_cyclic.any() and not is_one_window:
         findings.assumptions.append(
             f'With schedule.levels = "initial", every window starts and ends half full for '
