@@ -4,7 +4,7 @@ BIN := .venv/bin
 # Without cached bytecode, every process that a test starts would compile pandas and Dask anew.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-versions test-oldest test-newest check site bench
+.PHONY: demo test test-cluster test-versions test-oldest test-newest check site bench
 
 demo: .venv/core
 	$(BIN)/gridtoll demo
@@ -12,6 +12,19 @@ demo: .venv/core
 test: .venv/test
 	$(BIN)/gridtoll demo --quiet --set periods.count=48 --out .venv/first-run >/dev/null  # compiles
 	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
+
+# Real SLURM and MinIO, as root on Debian or Ubuntu, with micromamba. Their namespaces let them reach
+# nothing else, and end them with the test.
+MINIO := .venv-others/minio
+
+test-cluster: .venv/test $(MINIO)/bin/minio
+	which slurmctld slurmd sbatch munged ip || { apt-get update -qq && DEBIAN_FRONTEND=noninteractive \
+		apt-get install -y -qq --no-install-recommends slurmctld slurmd slurm-client munge iproute2; }
+	PATH="$(CURDIR)/$(MINIO)/bin:$$PATH" unshare --net --pid --fork --kill-child --mount-proc \
+		$(BIN)/pytest -q tests/cluster/real_slurm_and_s3.py
+
+$(MINIO)/bin/minio:
+	micromamba create -y -q -p "$(CURDIR)/$(MINIO)" -c conda-forge minio-server
 
 check: site
 	$(BIN)/ruff check .

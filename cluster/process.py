@@ -6,12 +6,14 @@ import gc
 import os
 import sys
 import threading
+import time
 from contextlib import suppress
 
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _MALLOC_OPTIONS = {"M_TRIM_THRESHOLD": (-1, 2**30), "M_MMAP_MAX": (-4, 0), "M_ARENA_MAX": (-8, 1)}
 
 _is_own = False
+_imported = time.perf_counter()
 
 
 def own_process() -> None:
@@ -23,6 +25,11 @@ def own_process() -> None:
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
     keep_freed_memory()
+
+
+def command_started() -> float:
+    """Return the `perf_counter` at which a command began, before its imports."""
+    return _imported if _is_own else time.perf_counter()
 
 
 def keep_freed_memory() -> None:

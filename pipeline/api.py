@@ -32,6 +32,8 @@ def run(
     storage_options: Mapping[str, Any] | None = None,
     overwrite: bool = False,
     dashboard: bool = False,
+    cluster: str | None = None,
+    jobs: int | None = None,
 ) -> Results:
     """Run a study, or resume it, and return its results.
 
@@ -58,6 +60,10 @@ def run(
         Replace results of another command or study name in `out`, and do not move them aside.
     dashboard
         Serve Dask's dashboard while the run lasts.
+    cluster
+        Submit the workers to a batch queue: "slurm", "pbs", "sge" or "lsf".
+    jobs
+        How many batch jobs to keep queued or running; one by default.
 
     Raises
     ------
@@ -67,7 +73,7 @@ def run(
     study = _loaded(study)
     with Runner(
         Folder.at(out, storage_options),
-        Resources(client, scheduler, workers, progress, dashboard),
+        Resources(client, scheduler, workers, progress, dashboard, cluster, jobs),
         overwrite,
     ) as runner:
         summary, tables = _compute_one(runner, study, Request())
@@ -86,6 +92,8 @@ def sweep(
     storage_options: Mapping[str, Any] | None = None,
     overwrite: bool = False,
     dashboard: bool = False,
+    cluster: str | None = None,
+    jobs: int | None = None,
 ) -> Results:
     """Run every point of a study's sweep. The arguments are those of `run`.
 
@@ -96,17 +104,19 @@ def sweep(
     if not plan.keys:
         remedy = "Add a [sweep] or [[scenario]] table, or use gridtoll run."
         raise InputError(Problem("", "The study sweeps nothing", remedy, key="sweep"))
-    runner = Runner(folder, Resources(client, scheduler, workers, progress, dashboard), overwrite)
-    jobs = sweep_jobs(study, plan, runner.output.work)
+    runner = Runner(
+        folder, Resources(client, scheduler, workers, progress, dashboard, cluster, jobs), overwrite
+    )
+    points = sweep_jobs(study, plan, runner.output.work)
     with runner:
-        outcomes = runner.compute(jobs, keep_going=True)
+        outcomes = runner.compute(points, keep_going=True)
         errors = {
             point: end.error
-            for point, job in enumerate(jobs)
+            for point, job in enumerate(points)
             for stage in job.published
             if (end := outcomes.get(task_key(stage, stage.tree.root))) and end.error
         }
-        summary, tables = stage_sweep(study.model(), plan, jobs, errors, runner.output.staging)
+        summary, tables = stage_sweep(study.model(), plan, points, errors, runner.output.staging)
         runner.publish(study, "sweep", summary, {"sweep": plan.values, "tables": tables})
     return Results(out, storage_options)
 
@@ -124,6 +134,8 @@ def compare_filters(
     storage_options: Mapping[str, Any] | None = None,
     overwrite: bool = False,
     dashboard: bool = False,
+    cluster: str | None = None,
+    jobs: int | None = None,
 ) -> Results:
     """Run a study with the `critical` method, and measure every filter's time and error.
 
@@ -140,7 +152,7 @@ def compare_filters(
     )
     with Runner(
         Folder.at(out, storage_options),
-        Resources(client, scheduler, workers, progress, dashboard),
+        Resources(client, scheduler, workers, progress, dashboard, cluster, jobs),
         overwrite,
     ) as runner:
         summary, tables = _compute_one(

@@ -1,11 +1,14 @@
 """What the commands that compute have in common."""
 
 import sys
+import time
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
+
+from ...cluster.process import command_started
 
 if TYPE_CHECKING:
     from ...scenarios.study import Study
@@ -42,6 +45,17 @@ def computes(command: Command) -> Command:
             metavar="ADDRESS",
             help="A running Dask scheduler: its address or its scheduler file.",
         ),
+        click.option(
+            "--cluster",
+            type=click.Choice(["slurm", "pbs", "sge", "lsf"]),
+            help="Submit the workers to a batch queue, by dask-jobqueue's settings.",
+        ),
+        click.option(
+            "--jobs",
+            type=click.IntRange(1, 10_000),
+            metavar="N",
+            help="How many batch jobs to keep queued or running.  [default: 1]",
+        ),
         set_option,
         click.option(
             "--overwrite",
@@ -71,12 +85,13 @@ def compute(
 ) -> None:
     from .summary import closing_summary
 
-    if options["workers"] and not options["scheduler"]:
+    started = command_started()
+    if options["workers"] and not options["scheduler"] and not options["cluster"]:
         from ...cluster.local import head_start
         from ..execution.kernel_cache import load_kernels
 
         head_start(load_kernels)
     results = function(load_study(source, overrides), progress=not quiet, **options)
-    click.echo(closing_summary(results))
+    click.echo(closing_summary(results, time.perf_counter() - started))
     if results.summary.get("failed"):
         sys.exit(1)

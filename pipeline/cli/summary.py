@@ -11,7 +11,7 @@ _SHOWN = 5
 _SWEEP_ROWS = 20
 
 
-def closing_summary(results: Results) -> str:
+def closing_summary(results: Results, took: float) -> str:
     summary, settings = results.summary, results.manifest["settings"]
     lines = _sweep(results) if results.manifest["command"] == "sweep" else _run(results)
     if "recommendation" in summary:
@@ -19,7 +19,6 @@ def closing_summary(results: Results) -> str:
     lines += notes("Assumed", summary["assumptions"]) + notes("Warnings", summary["warnings"])
     if "moved_aside" in summary:
         lines += ["", f"The results that were here are now in {summary['moved_aside']}"]
-    took = summary["seconds"]["total"]
     return "\n".join(
         [
             shortened(settings["name"]),

@@ -1,5 +1,6 @@
 """Choose where a job runs, and make sure that the workers there can do it."""
 
+import math
 import uuid
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -9,6 +10,7 @@ from typing import Any
 
 from ...cluster import machine
 from ...cluster.execute import Workers
+from ...cluster.jobqueue import JobShape, QueueSetupError, queued_workers, require_queue
 from ...cluster.local import local_workers
 from ...cluster.progress import say
 from ...cluster.remote import AddressError, RemoteWorkers, connected
@@ -26,15 +28,26 @@ _WORTH_A_CLUSTER = 5.0  # CPU seconds
 
 @dataclass(frozen=True)
 class Resources:
-    """Where to compute: on a client, else at a scheduler, else on this machine."""
+    """Where to compute: on a client, at a scheduler, in batch jobs, or else on this machine."""
 
     client: Any = None
     scheduler: str | None = None
     workers: int | None = None
     progress: bool = False
     dashboard: bool = False
+    cluster: str | None = None  # the kind of batch queue
+    jobs: int | None = None
+
+    @property
+    def is_local(self) -> bool:
+        return self.client is None and not self.scheduler and not self.cluster
 
     def __post_init__(self) -> None:
+        if self.cluster:
+            self._check_queue(self.cluster)
+        elif self.jobs is not None:
+            remedy = "Add --cluster slurm, or give --workers for processes on this machine."
+            raise InputError(Problem("", "Jobs need a batch queue", remedy, key="--jobs"))
         if not self.dashboard or self.client is not None or self.scheduler:
             return
         if self.workers == 0:
@@ -43,6 +56,24 @@ class Resources:
         if find_spec("bokeh") is None:
             remedy = 'Run pip install ".[dashboard]" in the gridtoll checkout.'
             raise InputError(Problem("", "It needs bokeh", remedy, key="--dashboard"))
+
+    def _check_queue(self, system: str) -> None:
+        if self.client is not None or self.scheduler or self.workers is not None:
+            cause = "A batch queue gives the workers, so it goes with no --workers or --scheduler"
+            raise InputError(Problem("", cause, "Give --jobs N instead.", key="--cluster"))
+        if self.jobs is not None and self.jobs < 1:
+            raise InputError(Problem("", "No job is asked for", "Give 1 or more.", key="--jobs"))
+        with _as_input_error():
+            require_queue(system)
+
+
+@contextmanager
+def _as_input_error() -> Iterator[None]:
+    try:
+        yield
+    except QueueSetupError as error:
+        cause, remedy = error.args
+        raise InputError(Problem("", cause, remedy, key="--cluster")) from None
 
 
 @dataclass(frozen=True)
@@ -67,7 +98,7 @@ def local_count(estimate: Estimate, asked: int | None = None) -> int:
 def place(resources: Resources, estimate: Estimate, work: Folder) -> Iterator[Placed]:
     client = resources.client
     with ExitStack() as stack:
-        if client is None and not resources.scheduler:
+        if resources.is_local:
             if not (count := local_count(estimate, resources.workers) or int(resources.dashboard)):
                 yield Placed(None, 1, load_kernels)
                 return
@@ -76,19 +107,35 @@ def place(resources: Resources, estimate: Estimate, work: Folder) -> Iterator[Pl
             _show_dashboard(resources, workers.client)
             yield Placed(workers, count, admission.check)
             return
-        if client is None:
+        if client is None and not resources.cluster:
             try:
                 client = stack.enter_context(connected(str(resources.scheduler)))
             except AddressError as error:
                 remedy = "Give tcp://HOST:PORT, tls://HOST:PORT or the path of a scheduler file."
                 raise InputError(Problem("", str(error), remedy, key="--scheduler")) from None
         admission = stack.enter_context(_admission(work))
-        _show_dashboard(resources, client)
-        remote = RemoteWorkers(client, admission.inspect_at_once, admission.await_store)
+        if resources.cluster:
+            remote: RemoteWorkers = _submit_jobs(resources, estimate, admission, stack)
+        else:
+            remote = RemoteWorkers(client, admission.inspect_at_once, admission.await_store)
+        _show_dashboard(resources, remote.client)
         remote.wait()
         name, memory = remote.least_memory()
         require_memory(estimate, memory, f"each thread of worker {name}")
         yield Placed(remote, remote.threads(), admission.check_and_load)
+
+
+def _submit_jobs(
+    resources: Resources, estimate: Estimate, admission: Admission, stack: ExitStack
+) -> RemoteWorkers:
+    with _as_input_error():
+        shape = JobShape.of(str(resources.cluster), estimate.memory)
+        each = f"each core of a job, at 80% of jobqueue.{shape.system}.memory,"
+        require_memory(estimate, shape.usable_bytes_per_thread, each)
+        count = min(resources.jobs or 1, math.ceil(estimate.tasks / shape.cores))
+        return stack.enter_context(
+            queued_workers(shape, count, admission.inspect_at_once, admission.await_store)
+        )
 
 
 def _show_dashboard(resources: Resources, client: Any) -> None:

@@ -66,7 +66,7 @@ class Runner:
             for job in jobs:
                 job.store_model(written)
             client = placed.workers.client if placed.workers else None
-            is_local = self.resources.client is None and not self.resources.scheduler
+            is_local = self.resources.is_local
             stages = {task.group for task in tasks.values()}
             with (
                 compiling_reported(client, stages, shown=shown, is_local=is_local),
@@ -100,7 +100,7 @@ class Runner:
         write_summary(staging, {**summary, "seconds": seconds, "tasks": tasks})
         write_manifest(staging, study, command, about)
         model = study.model()
-        staged = StoredResults(staging.url, staging.options)
+        staged = StoredResults(staging)
         write_report(staged, xlsx=model.settings.store.xlsx, model=model)
         if (
             aside := None

@@ -103,6 +103,12 @@ class Output:
                 self.swap_in()
             self._clear_staging()
             self._remove_partial_files()
+            if not self.folder.is_local and not self.folder.exists(MANIFEST):
+                self.folder.remove(ZARR)
+                staging = self.staging
+                self.staging = _FirstStaging(
+                    staging.url, staging.options, staging.patience, self.folder.url
+                )
         except BaseException:
             self.lock.release()
             raise

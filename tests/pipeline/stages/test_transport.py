@@ -23,7 +23,7 @@ ONLY = {"allocation.methods": [], "lric.triggers": []}
 
 def test_the_example_by_hand(tmp_path):
     results = run(EXAMPLE, tmp_path, workers=0)
-    assert re.search(r"Highlands +17,5\d\d\s+Capital +-5,8\d\d", closing_summary(results))
+    assert re.search(r"Highlands +17,5\d\d\s+Capital +-5,8\d\d", closing_summary(results, 0))
     km = results.icrp.set_index(["background", "bus"])["marginal_km"]
     # The two lines from the north are radial, run south, and are fullest when the wind blows.
     assert km["year-round", "Highlands"] - km["year-round", "Lowlands"] == pytest.approx(200)
