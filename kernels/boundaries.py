@@ -7,7 +7,6 @@ boundaries, so that a solver treats a boundary's limit like any other.
 from dataclasses import dataclass, field
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from .arrays import ZERO_MW, Floats, Ints, empty_by_default
 
@@ -56,12 +55,28 @@ class Boundaries:
             return branch_flow
         return np.concatenate([branch_flow, self.flows(branch_flow)], axis=-1)
 
-    def element_weights(self, n_branches: int) -> csr_array:
-        """Return the (element, branch) weights by which `element_flows` adds up branch flows."""
-        own = np.arange(n_branches)
-        entries = np.r_[np.ones(n_branches), self.sign], np.r_[own, self.branch]
-        shape = n_branches + len(self), n_branches
-        return csr_array((*entries, np.r_[own, n_branches + self.first]), shape)
+    def terms(self, element: Ints, n_branches: int) -> tuple[Ints, Ints, Floats]:
+        """Return some elements' flows as sums of ``sign * f[branch]``.
+
+        Parameters
+        ----------
+        element : (limit,) branches and boundaries, in any order.
+        n_branches : the number of the first boundary.
+
+        Returns
+        -------
+        limit, branch, sign : (term,) each; `limit` is a position in `element`. A branch has one
+            term, and a boundary one for each member.
+        """
+        own, shared = np.flatnonzero(element < n_branches), np.flatnonzero(element >= n_branches)
+        start = self.first[element[shared] - n_branches]
+        size = self.first[element[shared] - n_branches + 1] - start
+        member = np.repeat(start - np.cumsum(size) + size, size) + np.arange(size.sum())
+        return (
+            np.concatenate([own, np.repeat(shared, size)]),
+            np.concatenate([element[own], self.branch[member]]),
+            np.concatenate([np.ones(len(own)), self.sign[member]]),
+        )
 
     def limits_by_period(self, rated: Ints, limit_mw: Floats) -> Floats:
         """Return every boundary's limits in periods in which some have a limit of their own.
@@ -107,14 +122,8 @@ class Boundaries:
         -------
         limit, branch, fraction : (part,) each. A limit's fractions add up to one.
         """
-        n_branches = branch_flow.shape[1]
-        own, shared = np.flatnonzero(element < n_branches), np.flatnonzero(element >= n_branches)
-        start = self.first[element[shared] - n_branches]
-        size = self.first[element[shared] - n_branches + 1] - start
-        limit = np.repeat(shared, size)
-        member = np.repeat(start - np.cumsum(size) + size, size) + np.arange(len(limit))
-        mw = direction[limit] * self.sign[member] * branch_flow[period[limit], self.branch[member]]
+        limit, branch, sign = self.terms(element, branch_flow.shape[1])
+        mw = direction[limit] * sign * branch_flow[period[limit], branch]
         mw[mw < ZERO_MW] = 0.0
         mw[np.bincount(limit, mw)[limit] == 0] = 1.0
-        fraction = np.r_[np.ones(len(own)), mw / np.bincount(limit, mw)[limit]]
-        return np.r_[own, limit], np.r_[element[own], self.branch[member]], fraction
+        return limit, branch, mw / np.bincount(limit, mw)[limit]

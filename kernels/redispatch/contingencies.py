@@ -89,10 +89,10 @@ class Contingencies:
 
     def binding_branches(self) -> Flags:
         """Flag the branches that bind, alone or in a boundary, in any period's base state."""
-        weights = abs(self.grid.boundaries.element_weights(self.grid.n_branches))
+        n_branches = self.grid.n_branches
         binding = [solution.limit[solution.binding(), ELEMENT] for solution in self.solutions]
-        binds: Flags = weights[np.unique(np.concatenate(binding))].sum(axis=0) > 0
-        return binds
+        _, branch, _ = self.grid.boundaries.terms(np.concatenate(binding), n_branches)
+        return np.isin(np.arange(n_branches), branch)
 
     def loss(self, outage: int) -> LostEquipment:
         """Return the branches or the unit that an outage takes out of this topology."""

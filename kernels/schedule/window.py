@@ -33,7 +33,7 @@ class Window:
     value_of_lost_load: float
     hours: Floats  # each step's length
     network: Ints  # position in `networks`
-    limit_mw: Floats  # (step, branch, 3) least, most, and the emergency rating
+    limit_mw: Floats  # (step, branch or boundary, 3) least, most, and the emergency rating
     demand: Floats
     lower: Floats  # by unit, with positive minimums at zero
     minimum: Floats  # `lower`, raised to the minimums that are to be honoured

@@ -1,4 +1,4 @@
-"""Branch limits, intact and after outages. A limit becomes a row once a solution breaks it."""
+"""The limits of branches and boundaries. A limit becomes a row once a solution breaks it."""
 
 from typing import NamedTuple
 
@@ -20,14 +20,14 @@ class FlowLimits(NamedTuple):
     """Some limits, ``direction * flow <= mw``, as (limit,) arrays."""
 
     step: Ints
-    branch: Ints
+    branch: Ints  # or, numbered after the branches, a boundary
     outage: Ints  # -1 for the intact network
     direction: Ints
     mw: Floats
 
     def where(self, kept: Flags | Ints) -> "FlowLimits":
-        step, branch, outage, direction, mw = self
-        return FlowLimits(step[kept], branch[kept], outage[kept], direction[kept], mw[kept])
+        step, element, outage, direction, mw = self
+        return FlowLimits(step[kept], element[kept], outage[kept], direction[kept], mw[kept])
 
 
 def joined(parts: list[FlowLimits]) -> FlowLimits:
@@ -36,20 +36,21 @@ def joined(parts: list[FlowLimits]) -> FlowLimits:
     return FlowLimits(*map(np.concatenate, columns))
 
 
-def flow_weights(network: SecuredNetwork, branch: Ints, outage: Ints) -> csr_array:
+def flow_weights(network: SecuredNetwork, element: Ints, outage: Ints) -> csr_array:
     """Return (limit, branch) weights that turn intact flows into the flows that are limited."""
-    n_branches, after = network.factors.grid.n_branches, np.flatnonzero(outage >= 0)
+    grid, after = network.factors.grid, np.flatnonzero(outage >= 0)
     first = network.outages.first
     which, member = ranges(first[outage[after]], first[outage[after] + 1])
-    row = np.r_[np.arange(len(branch)), after[which]]
+    limit, branch, sign = grid.boundaries.terms(element, grid.n_branches)
+    row = np.r_[limit, after[which]]
     column = np.r_[branch, network.outages.branch[member]]
-    value = np.r_[np.ones(len(branch)), network.lodf[member, branch[after[which]]]]
-    return csr_array((value, (row, column)), shape=(len(branch), n_branches))
+    value = np.r_[sign, network.lodf[member, element[after[which]]]]
+    return csr_array((value, (row, column)), shape=(len(element), grid.n_branches))
 
 
-def sensitivity(network: SecuredNetwork, branch: Ints, outage: Ints) -> tuple[Floats, Floats]:
+def sensitivity(network: SecuredNetwork, element: Ints, outage: Ints) -> tuple[Floats, Floats]:
     """Return some limited flows' (limit, bus) PTDF, and their (limit, link) share of links."""
-    factors, weights = network.factors, flow_weights(network, branch, outage)
+    factors, weights = network.factors, flow_weights(network, element, outage)
     used = np.unique(weights.indices).astype(np.int64)
     by_bus = weights[:, used] @ factors.ptdf(used, reference_balancing(factors.grid))
     by_bus[np.abs(by_bus) < NEGLIGIBLE_FACTOR] = 0.0
@@ -58,9 +59,8 @@ def sensitivity(network: SecuredNetwork, branch: Ints, outage: Ints) -> tuple[Fl
 
 def branch_flows(window: Window, mw: Floats) -> Floats:
     """Return (step, branch) flows for (step, injector) MW."""
-    flow = np.zeros(window.limit_mw.shape[:2])
     grid = window.networks[0].factors.grid
-    n_users = len(grid.user_bus)
+    flow, n_users = np.zeros((len(window), grid.n_branches)), len(grid.user_bus)
     flow[:, grid.is_link] = mw[:, n_users:]
     for number, network in enumerate(window.networks):
         here = window.network == number
@@ -69,19 +69,21 @@ def branch_flows(window: Window, mw: Floats) -> Floats:
 
 
 def reached_limits(window: Window, flow: Floats, margin: float) -> tuple[FlowLimits, Floats]:
-    """Return the AC branches' limits that flows pass by more than `margin` MW, and by how much."""
+    """Return the limits, links' aside, that flows pass by over `margin` MW, and by how much."""
     found, excesses = [], [np.zeros(0)]
     for number, network in enumerate(window.networks):
         steps = np.flatnonzero(window.network == number)
         grid, limit_mw = network.factors.grid, window.limit_mw[steps]
         is_line = grid.is_present & ~grid.is_link
+        has_row = np.append(is_line, np.ones(len(grid.boundaries), bool))
+        intact = grid.boundaries.element_flows(flow[steps])
         for side, direction in enumerate((-1, 1)):
-            excess = direction * (flow[steps] - limit_mw[:, :, side])
-            t, branch = np.nonzero((excess > margin) & is_line)
+            excess = direction * (intact - limit_mw[:, :, side])
+            t, element = np.nonzero((excess > margin) & has_row)
             each = np.ones(len(t), np.int64)
-            mw = direction * limit_mw[t, branch, side]
-            found.append(FlowLimits(steps[t], branch, -each, direction * each, mw))
-            excesses.append(excess[t, branch])
+            mw = direction * limit_mw[t, element, side]
+            found.append(FlowLimits(steps[t], element, -each, direction * each, mw))
+            excesses.append(excess[t, element])
         if not len(network.outages):
             continue
 
@@ -90,7 +92,8 @@ def reached_limits(window: Window, flow: Floats, margin: float) -> tuple[FlowLim
         moved = np.add.reduceat(
             np.abs(network.lodf) * peak[outages.branch, None], outages.first[:-1]
         )
-        could = (peak + moved > limit_mw[:, :, 2].min(axis=0) + margin) & (moved > 0) & is_line
+        least_rating = limit_mw[:, : grid.n_branches, 2].min(axis=0)
+        could = (peak + moved > least_rating + margin) & (moved > 0) & is_line
         pairs = np.argwhere(could)
         for chunk in np.array_split(pairs, len(pairs) * len(steps) // _FLOWS_AT_ONCE + 1):
             outage, branch = chunk.T
@@ -118,7 +121,7 @@ class LimitRows:
         self._kinds: dict[tuple[int, int, int], tuple[int, float]] = {}
 
     def add_broken(self, margin: float = ZERO_MW / 10) -> bool:
-        """Hold each step's worst limits, at most one a branch; say whether there were any."""
+        """Hold each step's worst limits, at most one an element; say whether there were any."""
         window = self._window
         limits, excess = reached_limits(window, branch_flows(window, self._injections.mw()), margin)
         loading = excess / np.maximum(np.abs(limits.mw), 1.0)
@@ -144,15 +147,15 @@ class LimitRows:
         self.limits = joined([self.limits, new])
         self.row, self.overload = np.r_[self.row, row], np.r_[self.overload, overload]
 
-    def _kind(self, number: int, branch: int, outage: int) -> tuple[int, float]:
+    def _kind(self, number: int, element: int, outage: int) -> tuple[int, float]:
         """Return a limited flow's kind of row, and its MW at no injection (phase shifters')."""
-        if (number, branch, outage) not in self._kinds:
-            network, pair = self._window.networks[number], (np.array([branch]), np.array([outage]))
+        if (number, element, outage) not in self._kinds:
+            network, pair = self._window.networks[number], (np.array([element]), np.array([outage]))
             grid = network.factors.grid
             idle = network.factors.flows(np.zeros((1, len(grid.user_bus))), np.zeros(1))[0]
             kind = self._injections.add_kinds(*sensitivity(network, *pair))
-            self._kinds[number, branch, outage] = kind[0], (flow_weights(network, *pair) @ idle)[0]
-        return self._kinds[number, branch, outage]
+            self._kinds[number, element, outage] = kind[0], (flow_weights(network, *pair) @ idle)[0]
+        return self._kinds[number, element, outage]
 
 
 def limit_numbers(window: Window, limits: FlowLimits) -> Ints:

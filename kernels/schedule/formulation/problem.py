@@ -45,7 +45,7 @@ class Problem:
         is_committed = window.is_among(fleet.commitment.unit)
         lower = np.where(window.is_among(window.storage.unit), 0.0, window.minimum)
         always = lower * ~is_committed
-        self._link_mw = link_mw = window.limit_mw[:, grid.is_link, :2]
+        self._link_mw = link_mw = window.limit_mw[:, np.flatnonzero(grid.is_link), :2]
         fixed = np.c_[always, -window.demand, np.zeros(link_mw.shape[:2])]
         self.injections = injections = Injections(program, grid, fixed, window.rank)
 

@@ -202,7 +202,7 @@ class ScheduleInputs:
             value_of_lost_load=system.dispatch.value_of_lost_load,
             hours=np.asarray(np.bincount(steps.of_period, steps.hours), float),
             network=network,
-            limit_mw=conditions.branch_limits(),
+            limit_mw=conditions.element_limits(),
             demand=conditions.demand,
             lower=conditions.lower,
             minimum=minimum,
