@@ -71,6 +71,26 @@ def operation(problem: Problem) -> Operation:
     )
 
 
+def with_limits_and_without(problem: Problem) -> tuple[list[Operation], list[Floats]]:
+    """Return a solved problem's operation, and then its operation with no branch limits.
+
+    Parameters
+    ----------
+    problem : from `solved_relaxation`. Its limits are lifted for good.
+
+    Returns
+    -------
+    The two operations, and each one's (step, store) value of a stored MWh.
+    """
+    operations, values = [], []
+    for solve in (problem.solve, problem.solve_without_limits):
+        solve()
+        values.append(problem.energy_value())
+        problem.share_between_like_stores()
+        operations.append(operation(problem))
+    return operations, values
+
+
 def congestion_by_branch(
     window: Window, prices: ShadowPrices, unconstrained_flow: Floats, cost: float
 ) -> tuple[Floats, Flags]:

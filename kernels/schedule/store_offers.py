@@ -4,110 +4,162 @@ With `v` the value of a stored MWh, discharging costs ``v / discharge_efficiency
 store's own cost, and charging earns ``v * charge_efficiency``.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Flags, Floats, Ints
+from ..arrays import ZERO_MW, Floats, Ints
+from ..dispatch.both_ways import DcOpf
 from ..dispatch.conditions import Conditions
+from ..dispatch.solution import costed
 from ..grid import Storage
+from .pricing_run import Operation
+from .window import Window
 
 _FIRMNESS = 1e-3  # per MWh: enough to outweigh the dispatch's tie rule
 
 
-class StoreRange(NamedTuple):
-    """What the stores do with branch limits and without, as (period, store) arrays."""
+class StoreOffers(NamedTuple):
+    """The stores' schedule, and the prices of leaving it, as (period, store) arrays."""
 
-    limited_mw: Floats
-    unlimited_mw: Floats
-    value: Floats  # of a stored MWh, for a move between those two outputs
-    least_value: Floats  # the lower of the two runs' values
-    most_value: Floats
+    mw: Floats
+    up_value: Floats  # what a stored MWh costs when the store gives more, or takes less
+    down_value: Floats  # what a stored MWh earns when the store gives less, or takes more
 
 
-def store_range(storage: Storage, hours: Floats, mw: Floats, value: Floats) -> StoreRange:
-    """Return the stores' outputs in a window's two runs, and the value of a move between them.
+def fitted_offers(
+    opf: DcOpf,
+    conditions: Conditions,
+    window: Window,
+    runs: Sequence[Operation],
+    values: Sequence[Floats],
+) -> StoreOffers:
+    """Return the offers with which single periods give a window's congestion cost.
 
-    Either run's own values misprice the move to the other's schedule, in opposite directions.
-    The blend ``v`` is that for which ``sum_t h_t v_t (drawn_t without - drawn_t with) = 0``: the
-    whole move then costs what the other units' costs change by, as it does in the schedule.
+    With branch limits, the schedule is the best use of energy at its value `v`. Without them, a
+    store that traded freely at `v` would gain more than its size allows, and one that is held
+    would gain nothing. With `w` the value in the run without limits, the offers are therefore::
 
-    Parameters
-    ----------
-    storage : (store,) efficiencies.
-    hours : (step,) each step's length.
-    mw : (with limits or without, step, store) net outputs.
-    value : (with limits or without, step, store) value of a stored MWh.
-    """
-    drawn = mw * np.where(mw > 0, 1 / storage.discharge_efficiency, storage.charge_efficiency)
-    limited, unlimited = hours @ (value * (drawn[1] - drawn[0]))
-    apart = limited - unlimited
-    blend = np.divide(limited, apart, out=np.full(len(apart), 0.5), where=np.abs(apart) > 1e-3)
-    between = value[0] + blend.clip(0, 1) * (value[1] - value[0])
-    return StoreRange(mw[0], mw[1], between, value.min(axis=0), value.max(axis=0))
+        up_value = v + s max(w - v, 0)        down_value = v - s max(v - w, 0)
 
-
-def free_to_move(conditions: Conditions, storage: Storage, outputs: StoreRange) -> Conditions:
-    """Return the conditions with every store free within its power, at the value of its energy.
-
-    A store's own unit covers the range between its two scheduled outputs. Two more units at its
-    bus, after all others, cover the rest: more output at the higher value, less at the lower.
+    and `s`, from 0 to 1, is such that the periods cost without limits what the window does.
 
     Parameters
     ----------
-    conditions : (period, ...) with the stores' own bounds and costs.
-    storage : (store,) positions among the units, and efficiencies.
-    outputs : (period, store) MW, and values per MWh.
+    opf : the dispatch of single periods.
+    conditions : (step, ...) of the window's steps.
+    window : the inputs of its two runs, in which no unit is committed.
+    runs : its operation with branch limits, and without.
+    values : the (step, store) value of a stored MWh in each run.
     """
-    unit = storage.unit
-    lower, upper = conditions.lower[:, unit], conditions.upper[:, unit]
-    low, high = np.sort(np.clip(outputs[:2], lower, upper), axis=0)
-    segment_unit = conditions.units.segment_unit
-    own_cost = conditions.segment_slope[:, np.searchsorted(segment_unit, unit, "right") - 1]
+    from scipy.optimize import brentq  # slow to import
 
-    def price(value: Floats, discharges: Flags) -> Floats:
-        charging = value * storage.charge_efficiency
-        return np.where(discharges, own_cost + value / storage.discharge_efficiency, charging)
+    storage, lost_load = window.storage, window.value_of_lost_load
+    mw, value, apart = runs[0].output[:, storage.unit], values[0], values[1] - values[0]
 
-    more = upper - high, price(outputs.most_value, high >= 0) + _FIRMNESS
-    less = lower - low, price(outputs.least_value, low > 0) - _FIRMNESS
-    offered = _at_value(conditions, storage, low, high, outputs.value)
-    for mw, cost in (more, less):
-        offered = _with_units(offered, conditions.grid.unit_bus[unit], mw, cost)
-    return offered
+    def offers(spread: float) -> StoreOffers:
+        return StoreOffers(mw, value + spread * apart.clip(0), value + spread * apart.clip(None, 0))
+
+    if np.abs(apart).max() < _FIRMNESS:
+        return offers(0.0)
+    conditions = replace(conditions, lower=window.minimum, honours_minimums=False)
+    solvers = list(opf.dispatchers(free_to_move(conditions, storage, offers(0.0), lost_load)))
+    wanted = window.hours @ (runs[1].cost(lost_load) + conditions.constant_cost.sum(axis=1))
+
+    @cache
+    def excess(spread: float) -> float:
+        offered, cost = free_to_move(conditions, storage, offers(spread), lost_load), -wanted
+        for rows, _, _, unlimited in solvers:
+            found = costed(offered[rows], lost_load, *unlimited.solve_all(offered[rows])[:4])
+            cost += window.hours[rows] @ (found.cost + found.constant_cost)
+        return float(cost)
+
+    if excess(0.0) >= 0 or excess(1.0) <= 0:
+        return offers(float(excess(0.0) < 0))
+    return offers(brentq(excess, 0.0, 1.0, xtol=1e-9, rtol=1e-4))
 
 
-def free_to_turn_down(
-    conditions: Conditions, storage: Storage, mw: Floats, value: Floats, mean_value: Floats
+def free_to_move(
+    conditions: Conditions, storage: Storage, offers: StoreOffers, value_of_lost_load: float
 ) -> Conditions:
-    """Return the conditions with every store free between its scheduled output and nothing.
+    """Return the conditions with every store free within its power, at the prices of its offers.
 
-    Energy counts at its mean value over the window, so that charging less and discharging less
-    cancel. Where a period's own value shows that the store would then leave its schedule with no
-    cause, that value stands. At the scheduled output a store costs what it always does.
+    A store's own unit covers the moves through zero. One more unit at its bus, after all the
+    others, covers the moves away from zero.
 
     Parameters
     ----------
     conditions : (period, ...) with the stores' own bounds and costs.
     storage : (store,) positions among the units, and efficiencies.
-    mw : (period, store) scheduled net outputs.
-    value, mean_value : (period, store) of a stored MWh, in the period and over its window.
+    offers : (period, store) MW, and values per MWh.
+    value_of_lost_load : per MWh. A stored MWh counts for no more than the load that it can serve.
     """
-    value = np.where(
-        mw > 0, np.minimum(value, mean_value) - _FIRMNESS, np.maximum(value, mean_value) + _FIRMNESS
+    unit, first_new = storage.unit, conditions.upper.shape[1]
+    lower, upper = conditions.lower[:, unit], conditions.upper[:, unit]
+    mw = np.clip(offers.mw, lower, upper)
+    up, down = np.minimum(offers[1:], value_of_lost_load * storage.discharge_efficiency)
+    charges = mw < 0
+    own_range = np.where(charges, [mw, upper], [lower, mw])
+    offered = _at_value(conditions, storage, mw, own_range, np.where(charges, up, down))
+
+    last_segment = np.searchsorted(conditions.units.segment_unit, unit, "right") - 1
+    discharging = conditions.segment_slope[:, last_segment] + up / storage.discharge_efficiency
+    price = np.where(charges, down * storage.charge_efficiency, discharging)
+    further = np.where(charges, lower, upper) - mw
+    for store, bus in enumerate(conditions.grid.unit_bus[unit].tolist()):
+        offered = offered.with_unit(bus, further[:, store], price[:, store])
+    new = first_new + np.arange(len(unit))
+    return offered.with_range(new, further.clip(None, 0), further.clip(0))
+
+
+def turn_down_value(mw: Floats, value: Floats, hours: Floats, edges: Ints) -> Floats:
+    """Return the value of a stored MWh at which a store leaves its schedule after an outage.
+
+    The value is the mean over the window, weighted by the MWh that the store moves, so that
+    charging less and discharging less cancel. Where the store would then turn down with no outage,
+    the period's own value stands.
+
+    Parameters
+    ----------
+    mw : (period, store) scheduled net outputs.
+    value : (period, store) of a stored MWh in the schedule.
+    hours : (period,) each period's length.
+    edges : (window + 1,) each window's first period, and then the number of periods.
+
+    Returns
+    -------
+    (period, store) per MWh.
+    """
+    mwh = np.abs(mw) * hours[:, None]
+    worth, moved = (np.add.reduceat(each, edges[:-1]) for each in (mwh * value, mwh))
+    mean = np.repeat(worth / np.maximum(moved, ZERO_MW), np.diff(edges), axis=0)
+    return np.where(
+        mw > 0, np.minimum(value, mean) - _FIRMNESS, np.maximum(value, mean) + _FIRMNESS
     )
-    offered = _at_value(conditions, storage, np.minimum(mw, 0.0), np.maximum(mw, 0.0), value)
-    output = np.zeros(conditions.upper.shape)
-    output[:, storage.unit] = mw
-    refund = conditions.running_cost(output) - offered.running_cost(output)
-    return replace(offered, constant_cost=offered.constant_cost + refund)
+
+
+def free_to_turn_down(conditions: Conditions, storage: Storage, value: Floats) -> Conditions:
+    """Return the conditions with every store free between its held output and nothing.
+
+    The held output costs what it always does.
+
+    Parameters
+    ----------
+    conditions : (period, ...) with the stores held at their outputs.
+    storage : (store,) positions among the units, and efficiencies.
+    value : (period, store) of a stored MWh.
+    """
+    mw = conditions.upper[:, storage.unit]
+    return _at_value(conditions, storage, mw, np.stack([mw.clip(None, 0), mw.clip(0)]), value)
 
 
 def _at_value(
-    conditions: Conditions, storage: Storage, low: Floats, high: Floats, value: Floats
+    conditions: Conditions, storage: Storage, mw: Floats, bounds: Floats, value: Floats
 ) -> Conditions:
-    """Bound the stores' outputs, and add the value of their energy to their costs."""
+    """Bound the stores, and add the value of the energy by which they leave `mw` to their costs."""
     units, store = conditions.units, np.full(conditions.upper.shape[1], -1)
     store[storage.unit] = np.arange(len(storage.unit))
     segment = np.flatnonzero(store[units.segment_unit] >= 0)
@@ -115,16 +167,12 @@ def _at_value(
     discharging = value / storage.discharge_efficiency
     charging = value * storage.charge_efficiency
     # A negative value would bend the cost the wrong way in a range that has both.
-    charging = np.where(high > 0, np.minimum(charging, discharging), charging)
+    charging = np.where(bounds[1] > 0, np.minimum(charging, discharging), charging)
     slope = conditions.segment_slope.copy()
     is_charging = units.segment_end[segment] <= 0
     slope[:, segment] += np.where(is_charging, charging[:, own], discharging[:, own])
-    return replace(conditions.with_range(storage.unit, low, high), segment_slope=slope)
-
-
-def _with_units(conditions: Conditions, bus: Ints, mw: Floats, cost: Floats) -> Conditions:
-    """Add units that each run between nothing and (period, new unit) `mw`, of either sign."""
-    first = conditions.upper.shape[1]
-    for own_bus, own_mw, own_cost in zip(bus.tolist(), mw.T, cost.T, strict=True):
-        conditions = conditions.with_unit(own_bus, own_mw, own_cost)
-    return conditions.with_range(first + np.arange(len(bus)), mw.clip(None, 0), mw.clip(0))
+    offered = replace(conditions.with_range(storage.unit, *bounds), segment_slope=slope)
+    output = np.zeros(conditions.upper.shape)
+    output[:, storage.unit] = mw
+    refund = conditions.running_cost(output) - offered.running_cost(output)
+    return replace(offered, constant_cost=offered.constant_cost + refund)

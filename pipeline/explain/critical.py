@@ -8,7 +8,7 @@ from ...kernels.arrays import Ints
 from ...kernels.redispatch.contingencies import State
 from ..graph.blocks import Blocks, cut
 from ..stages.critical.sampled import OutageSample
-from ..stages.schedule.held import HeldStorage
+from ..stages.schedule.held import HeldStorage, StoreOutputs
 from .claims import OutageClaims
 from .year import Year
 
@@ -18,8 +18,10 @@ OTHER_OUTAGES = "(not critical)"
 def critical_claims(year: Year, branches: Ints, ranking: pd.DataFrame) -> OutageClaims:
     """`ranking` is the `outages` table. A sampled period holds all that it stands for."""
     model, settings = year.model, year.model.settings.critical
-    storage_mw = year.dataset["output"][:, model.storage.unit].to_numpy()
-    held = HeldStorage.of(model, year.physics.system, storage_mw)
+    store, data = model.storage.unit, year.dataset
+    value = data["energy_value"][:, store].to_numpy() if "energy_value" in data else None
+    outputs = StoreOutputs(data["output"][:, store].to_numpy(), value)
+    held = HeldStorage.of(model, year.physics.system, outputs)
     sample = OutageSample.of(model, held, settings.periods)
     names = sample.names(model)
     listed = _positions(names.tolist(), ranking["outage"].tolist())

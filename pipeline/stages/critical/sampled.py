@@ -67,7 +67,7 @@ class OutageSample:
         contingencies = SampledContingencies(
             system.topologies,
             self.branch_outages,
-            self.held.conditions(periods),
+            self.held.conditions_for_outages(periods),
             system.absent_units(periods),
             system.dispatch.value_of_lost_load,
             drop=self.drops_islands,

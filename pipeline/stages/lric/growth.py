@@ -9,13 +9,16 @@ import numpy as np
 
 from ....kernels.arrays import Floats, Ints, Texts
 from ....kernels.redispatch.relaxed_limits import Savings, doubling_savings
+from ....kernels.schedule.store_offers import free_to_move
 from ....scenarios.model import Model
+from ....scenarios.sampling import conditions_in
 from ....scenarios.system import System
 from ...graph.blocks import Blocks, Combinations, cut
 from ...graph.merging import kept_with_block
 from ...graph.stage import Stage
 from ...graph.workload import Size, Workload
 from ..schedule.held import HeldStorage
+from ..schedule.years_ahead import StoresAhead
 from .sampling import Sampling
 from .technologies import Technologies
 
@@ -52,6 +55,7 @@ class Growth(Stage[SampleBlock, YearsAhead]):
     keeps_blocks = True
 
     held: HeldStorage
+    stores: StoresAhead | None
     technology: Texts  # (unit,)
     growth: float
     generation_growth: float
@@ -65,6 +69,7 @@ class Growth(Stage[SampleBlock, YearsAhead]):
         lric = model.settings.lric
         return cls(
             held,
+            StoresAhead.of(model, held, lost_load),
             model.labels.technology,
             lric.growth,
             lric.generation_growth or 0.0,
@@ -130,9 +135,13 @@ class Growth(Stage[SampleBlock, YearsAhead]):
         """Solve part of the sample, with a (bus, technology, MW) increment if there is one."""
         system, periods, weight = self.system, self.samples[0][year, some], self.samples[1][some]
         copies = (1 + self.generation_growth) ** year
-        conditions = self.held.conditions(periods, (1 + self.growth) ** year, copies)
-        shape = self.technologies.shapes(periods, conditions.upper / copies)
-        cost = self.technologies.marginal_costs(conditions)
+        conditions = conditions_in(system, periods, (1 + self.growth) ** year, copies)
+        unit_mw, cost = conditions.upper.copy(), self.technologies.marginal_costs(conditions)
+        if self.stores:
+            storage, offers = self.held.storage, self.stores.at(year, periods, copies)
+            unit_mw[:, storage.unit] = offers.mw
+            conditions = free_to_move(conditions, storage, offers, self.value_of_lost_load)
+        shape = self.technologies.shapes(periods, unit_mw / copies)
         if increment:
             bus, technology, size = increment
             mw = shape[:, technology] * size

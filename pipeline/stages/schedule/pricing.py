@@ -9,7 +9,7 @@ from scipy.sparse import csr_array
 from ....kernels.arrays import Floats, Ints
 from ....kernels.schedule.pricing_run import Operation, congestion_by_branch, operation
 from ....kernels.schedule.shadow_prices import bus_prices, shadow_prices
-from ....kernels.schedule.store_offers import store_range
+from ....kernels.schedule.store_offers import fitted_offers
 from ....kernels.schedule.window import Window
 from ....scenarios.sampling import conditions_in
 from ...graph.merging import joined, kept_with_block
@@ -21,15 +21,15 @@ from .series import ScheduleSeries
 
 
 @dataclass(frozen=True)
-class StoreRanges:
-    by_period: Floats = joined()  # (period, field of `StoreRange`, store)
+class OffersByPeriod:
+    fields: Floats = joined()  # (period, field of `StoreOffers`, store), MW for one copy of a store
 
 
 @dataclass(frozen=True)
 class PricingRuns:
     series: ScheduleSeries
     cost: float  # a year's, with limits. No schedule costs less
-    stores: StoreRanges
+    stores: OffersByPeriod | None  # None with commitment, which the years ahead do without
     energy_value: Floats = joined()  # (period, store) of a stored MWh, with limits
     priced: Priced | None = kept_with_block()  # by step
 
@@ -67,7 +67,8 @@ class Pricing(Stage[slice, PricingRuns]):
             unlimited = operation(problem)
             congestion = max(float(cost - window.hours @ unlimited.cost(lost_load)), 0.0)
             unlimited, flow = self._with_ties_shared(window, steps, unlimited, constrained=False)
-        stores = store_ranges(window, steps, (limited, unlimited), (value, unlimited_value))
+        runs = (limited, unlimited), (value, unlimited_value)
+        stores = None if inputs.commits else offers_by_period(inputs, window, steps, *runs)
         by_branch, binds = congestion_by_branch(window, prices, flow, congestion)
         priced = Priced(
             price=prices.price,
@@ -119,10 +120,15 @@ class Pricing(Stage[slice, PricingRuns]):
         return Priced.stacked(parts)
 
 
-def store_ranges(
-    window: Window, steps: Steps, runs: Sequence[Operation], values: Sequence[Floats]
-) -> StoreRanges:
-    """Return what the stores do in a window's runs with limits and without, by period."""
-    mw = np.stack([run.output[:, window.storage.unit] for run in runs])
-    by_step = store_range(window.storage, window.hours, mw, np.stack(values))
-    return StoreRanges(np.stack(by_step, axis=1)[steps.of_period])
+def offers_by_period(
+    inputs: ScheduleInputs,
+    window: Window,
+    steps: Steps,
+    runs: Sequence[Operation],
+    values: Sequence[Floats],
+) -> OffersByPeriod:
+    """Return the stores' offers, from a window's runs with limits and without."""
+    conditions = conditions_in(inputs.system, steps.first, inputs.load_growth, inputs.copies)
+    offers = fitted_offers(inputs.system.opf, conditions, window, runs, values)
+    per_copy = offers._replace(mw=offers.mw / inputs.copies)
+    return OffersByPeriod(np.stack(per_copy, axis=1)[steps.of_period])

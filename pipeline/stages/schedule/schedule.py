@@ -52,7 +52,11 @@ class Schedule(SmallStage[ScheduleTotals]):
         shape = n_periods, n_units = len(system.periods), len(system.units.capacity)
         chunks = min(n_periods, -(-_VALUES_PER_CHUNK // n_units)), n_units
         layout = ArrayLayout(("period", "generator"), shape, chunks, "MWh", compressed=True)
-        return {"stored_mwh": layout, "on": replace(layout, units="1", dtype="bool")}
+        return {
+            "stored_mwh": layout,
+            "energy_value": replace(layout, units="{currency}/MWh"),
+            "on": replace(layout, units="1", dtype="bool"),
+        }
 
     def compute(self, block: None) -> ScheduleTotals:
         inputs, fleet = self.inputs, self.inputs.fleet
@@ -69,10 +73,12 @@ class Schedule(SmallStage[ScheduleTotals]):
 
         layout = self.arrays()["on"]
         for periods in cut(layout.shape[0], layout.chunks[0]):
-            stored = np.zeros((periods.stop - periods.start, layout.shape[1]))
+            stored, value = np.zeros((2, periods.stop - periods.start, layout.shape[1]))
             is_on = np.ones(stored.shape, dtype=bool)
             stored[:, inputs.storage.unit] = series.stored_mwh[periods]
+            value[:, inputs.storage.unit] = self.pricing.total.energy_value[periods]
             is_on[:, inputs.commitment.unit] = on[inputs.calendar.period_slot[periods]] > 0
             self.write("stored_mwh", (periods,), stored)
+            self.write("energy_value", (periods,), value)
             self.write("on", (periods,), is_on)
         return ScheduleTotals(series, on, fleet.switching_cost(counts, fleet.before).sum(axis=1))
