@@ -1,8 +1,10 @@
 """A task, how it ends, and the error for a cluster that cannot do the work."""
 
+import threading
 import time
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -35,6 +37,28 @@ class Outcome:
     traceback: str = ""  # of its own error
 
 
+class _Clock(threading.local):
+    """A thread's seconds, without those that it has spent `untimed`."""
+
+    stopped_for = 0.0
+
+    def now(self) -> float:
+        return time.perf_counter() - self.stopped_for
+
+
+_clock = _Clock()
+
+
+@contextmanager
+def untimed() -> Iterator[None]:
+    """Leave work that only a first run has, such as compiling, out of the running task's time."""
+    stopped_at = _clock.now()
+    try:
+        yield
+    finally:
+        _clock.stopped_for = time.perf_counter() - stopped_at
+
+
 def attempt(
     function: Callable[[], None],
     prepare: Callable[[], None],
@@ -49,7 +73,7 @@ def attempt(
     prepare()
     if announce:
         announce()
-    started = time.perf_counter()
+    started = _clock.now()
     try:
         function()
     except Exception as error:
@@ -57,4 +81,4 @@ def attempt(
         if not keep_going or isinstance(error, OSError):
             raise
         return Outcome(error=f"{type(error).__name__}: {error}", traceback=traceback.format_exc())
-    return Outcome(time.perf_counter() - started)
+    return Outcome(_clock.now() - started)

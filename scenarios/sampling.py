@@ -7,9 +7,8 @@ import numpy as np
 
 from ..kernels.arrays import Floats, Ints
 from ..kernels.dispatch.conditions import Conditions, VaryingLimits
-from ..kernels.flows.states import States
-from .model import ByPeriod, ForecastErrors, Periods
-from .settings import UncertaintySettings
+from ..kernels.flows.states import States, automatic_states
+from .model import ByPeriod, Model, Periods
 from .system import System
 
 
@@ -75,11 +74,12 @@ def conditions_in(
     )
 
 
-def error_states(errors: ForecastErrors, settings: UncertaintySettings) -> States:
-    return States(
-        errors.deviation_mw,
-        errors.joint_mw,
-        errors.joint_probability,
-        512 if settings.max_states == "auto" else settings.max_states,
-        settings.seed,
-    )
+def error_states(model: Model) -> States:
+    """Return the states of a study's forecast errors."""
+    errors, settings = model.errors, model.settings.uncertainty
+    count = settings.max_states
+    if count == "auto":
+        charged = min(len(model.periods), model.settings.allocation.peak_periods or np.inf)
+        count = automatic_states(len(errors.unit), int(charged))
+    joint = errors.joint_mw, errors.joint_probability
+    return States(errors.deviation_mw, *joint, count, settings.seed)

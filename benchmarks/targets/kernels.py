@@ -14,6 +14,7 @@ from gridtoll.kernels.flows.tracing import BATCH_PERIODS, Tracer, add_traced_mw
 from gridtoll.kernels.flows.uncertainty import add_uncertainty
 from gridtoll.pipeline import Study
 from gridtoll.pipeline.physics import Analysis, physics_of
+from gridtoll.pipeline.physics.forecast_errors import move_limits
 from gridtoll.pipeline.physics.interface import Snapshots
 from gridtoll.pipeline.stages.dispatch.operation import Nodal
 from gridtoll.scenarios.model import Model
@@ -81,18 +82,8 @@ class _Days:
         return float(np.mean(counts))
 
     def _forecast_errors(self) -> Callable[[], None]:
-        model, days, unit = self.model, self.days, self.model.errors.unit
-        states = error_states(model.errors, model.settings.uncertainty)
-        a, available = self.physics.error_sensitivity(days), self.system.available(days.period)
-        moves = [
-            states.moves(t, days.injection[t, unit], model.units.capacity[unit], available[t, unit])
-            for t in range(BATCH_PERIODS)
-        ]
-
-        def run() -> None:
-            sums = np.zeros_like(a)
-            for t, move in enumerate(moves):
-                terms = days.flow[t], self.threshold[t], self.scale[t]
-                add_uncertainty(*terms, a, move, states.probability, False, sums)
-
-        return run
+        states, days = error_states(self.model), self.days
+        a = self.physics.error_sensitivity(days)
+        moves = states.moves(days.period, move_limits(self.physics, days))
+        terms = days.flow, self.threshold, self.scale, a, moves, states.probability
+        return lambda: add_uncertainty(*terms, False, np.zeros_like(a))

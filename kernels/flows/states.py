@@ -1,19 +1,48 @@
 """The states of the forecast errors, and how far each moves the units."""
 
+from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtr
 
-from ..arrays import ZERO_MW, Floats, Ints
+from ..arrays import Floats, Ints
 from ..compiled import kernel
 
 LEVELS = np.arange(-3.0, 4.0)
 _EDGES = ndtr(LEVELS[:-1] + 0.5)
 LEVEL_PROBABILITY = np.diff(np.r_[0.0, _EDGES, 1.0])
 _BITS = 30
+_INTEGER_EDGES = np.round(_EDGES * 2**_BITS).astype(np.int64)
+
+_STATES_IN_ALL, _FEWEST_STATES, _MOST_STATES = 500_000, 32, 512
 
 
+def automatic_states(n_units: int, n_periods: int) -> int:
+    """Return the `max_states` that "auto" stands for. Each period draws states of its own."""
+    if len(LEVELS) ** n_units <= _MOST_STATES:
+        return _MOST_STATES
+    needed = -(-_STATES_IN_ALL // n_periods)
+    return min(max(1 << (needed - 1).bit_length(), _FEWEST_STATES), _MOST_STATES)
+
+
+class MoveLimits(NamedTuple):
+    """How far errors can move the (period, unit) outputs, in MW."""
+
+    down: Floats  # 0 or less
+    up: Floats  # 0 or more
+
+    def clipped(self, errors: Floats) -> Floats:
+        """Return the (period, unit, case) moves that (unit, case) errors make."""
+        return np.ascontiguousarray(np.clip(errors, self.down[:, :, None], self.up[:, :, None]))
+
+    def of(self, rows: Ints | slice) -> "MoveLimits":
+        """Return the limits in some of the periods."""
+        return MoveLimits(self.down[rows], self.up[rows])
+
+
+@dataclass(frozen=True, eq=False)
 class States:
     """Joint states as given, all those of independent units, or a sample if there are too many.
 
@@ -21,61 +50,70 @@ class States:
     the same however periods are blocked, and its errors average out over the year.
     """
 
-    def __init__(
-        self,
-        deviation_mw: Floats,
-        joint_mw: Floats,
-        joint_probability: Floats,
-        max_states: int,
-        seed: int,
-    ) -> None:
-        self.deviation_mw, self.seed = deviation_mw, seed
-        n_units = len(deviation_mw)
-        self.is_joint = len(joint_probability) > 0
-        self.is_sampled = not self.is_joint and len(LEVELS) ** n_units > max_states
+    deviation_mw: Floats  # (unit,)
+    joint_mw: Floats  # (state, unit); no rows if the units are independent
+    joint_probability: Floats
+    max_states: int
+    seed: int
+
+    @property
+    def is_joint(self) -> bool:
+        return len(self.joint_probability) > 0
+
+    @cached_property
+    def is_sampled(self) -> bool:
+        return not self.is_joint and len(LEVELS) ** len(self.deviation_mw) > self.max_states
+
+    @cached_property
+    def probability(self) -> Floats:
+        """The probability of each state."""
         if self.is_sampled:
-            self.probability = np.full(max_states, 1 / max_states)
-        elif self.is_joint:
-            self._errors, self.probability = joint_mw.T, joint_probability
-        else:
-            level = np.indices((len(LEVELS),) * n_units).reshape(n_units, len(LEVELS) ** n_units)
-            self._errors = LEVELS[level] * deviation_mw[:, None]
-            self.probability = LEVEL_PROBABILITY[level].prod(axis=0)
+            return np.full(self.max_states, 1 / self.max_states)
+        if self.is_joint:
+            return self.joint_probability
+        return np.asarray(LEVEL_PROBABILITY[self._every_level].prod(axis=0))
+
+    def moves(self, periods: Ints, limits: MoveLimits, some: slice | Ints = slice(None)) -> Floats:
+        """Return the (period, unit, state) changes of output in some of the states, in MW."""
+        if not self.is_sampled:
+            return limits.clipped(self._every_error[:, some])
+        net = np.ascontiguousarray(self._net[:, some])
+        shifts = [self._shift(period) for period in periods.tolist()]
+        moves = np.empty((len(periods), *net.shape))
+        by_level = limits.clipped(LEVELS * self.deviation_mw[:, None])
+        _look_up_moves(net, np.array(shifts), _INTEGER_EDGES, by_level, moves)
+        return moves
+
+    def _shift(self, period: int) -> Ints:
+        random = np.random.default_rng([self.seed, period])
+        return random.integers(2**_BITS, size=len(self.deviation_mw))
+
+    @property
+    def _every_level(self) -> Ints:
+        n_units = len(self.deviation_mw)
+        return np.indices((len(LEVELS),) * n_units).reshape(n_units, len(LEVELS) ** n_units)
+
+    @cached_property
+    def _every_error(self) -> Floats:
+        if self.is_joint:
+            return self.joint_mw.T
+        return LEVELS[self._every_level] * self.deviation_mw[:, None]
 
     @cached_property
     def _net(self) -> Ints:
         from scipy.stats import qmc
 
-        count = len(self.probability)
         sobol = qmc.Sobol(len(self.deviation_mw), bits=_BITS, seed=self.seed)
-        points = sobol.random_base2((count - 1).bit_length())[:count]
+        points = sobol.random_base2((self.max_states - 1).bit_length())[: self.max_states]
         return np.ascontiguousarray((points.T * 2**_BITS).astype(np.int64))
-
-    def moves(self, period: int, output: Floats, capacity: Floats, available: Floats) -> Floats:
-        """Return (unit, state) changes of output in a period."""
-        if not self.is_sampled:
-            return clipped_moves(self._errors, output, capacity, available)
-        shift = np.random.default_rng([self.seed, period]).integers(2**_BITS, size=len(output))
-        by_level = clipped_moves(LEVELS * self.deviation_mw[:, None], output, capacity, available)
-        moves = np.empty(self._net.shape)
-        look_up_moves(self._net, shift, _INTEGER_EDGES, by_level, moves)
-        return moves
-
-
-_INTEGER_EDGES = np.round(_EDGES * 2**_BITS).astype(np.int64)
-
-
-def clipped_moves(errors: Floats, output: Floats, capacity: Floats, available: Floats) -> Floats:
-    """Return ``clip(p + e, 0, capacity) - p`` for (unit, ...) errors; 0 if nothing is available."""
-    moved = np.minimum(np.maximum(output[:, None] + errors, 0.0), capacity[:, None])
-    return np.ascontiguousarray((moved - output[:, None]) * (available >= ZERO_MW)[:, None])
 
 
 @kernel
-def look_up_moves(net: Ints, shift: Ints, edges: Ints, by_level: Floats, moves: Floats) -> None:
-    for unit in range(len(net)):
-        for s in range(net.shape[1]):
-            point, level = net[unit, s] ^ shift[unit], 0
-            for e in range(6):
-                level += point >= edges[e]
-            moves[unit, s] = by_level[unit, np.uint64(level)]
+def _look_up_moves(net: Ints, shift: Ints, edges: Ints, by_level: Floats, moves: Floats) -> None:
+    for t in range(len(moves)):
+        for unit in range(len(net)):
+            for s in range(net.shape[1]):
+                point, level = net[unit, s] ^ shift[t, unit], 0
+                for e in range(6):
+                    level += point >= edges[e]
+                moves[t, unit, s] = by_level[t, unit, np.uint64(level)]

@@ -15,6 +15,7 @@ from typing import Any
 
 from ...cluster import machine
 from ...cluster.progress import say
+from ...cluster.task import untimed
 
 _MESSAGE = (
     "Compiling the numerical code for this machine, which can take a minute. "
@@ -81,7 +82,8 @@ def _announced(kernel: str) -> Iterator[None]:
     was_enabled = gc.isenabled()
     gc.disable()
     try:
-        yield
+        with untimed():
+            yield
     finally:
         if was_enabled:
             gc.enable()

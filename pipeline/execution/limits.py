@@ -17,6 +17,11 @@ _LESS_MEMORY = {
         "the sums by branch and user",
         "Reduce the network, merge the users at each bus, or use workers with more memory.",
     ),
+    "errors": (
+        "network.generators",
+        "the sums by branch and uncertain unit",
+        "Merge the uncertain units at each bus, or use workers with more memory.",
+    ),
     "periods": (
         "store.block_periods",
         "one block of periods",

@@ -8,7 +8,7 @@ from ...scenarios.model import Model
 from ...scenarios.system import System
 from .blocks import Blocks
 
-MemoryUse = Literal["periods", "outages", "sums", "security"]
+MemoryUse = Literal["periods", "outages", "sums", "security", "errors"]
 """The kinds of large data that a worker holds. `execution/limits.py` has a remedy for each."""
 
 BLOCKS_AWAITING_MERGE = 8  # on disk at once, with a few workers

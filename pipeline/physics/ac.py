@@ -84,6 +84,9 @@ class AcPhysics:
                 sensitivity[rows] = found
         return sensitivity
 
+    def sharing_sensitivity(self, snapshots: Snapshots) -> list[Ints]:
+        return list(_alike(snapshots.period))
+
     def error_sensitivity(self, snapshot: Snapshots) -> Floats:
         point = self._point(snapshot)
         found = point.sensitivity(self.grid.unit_bus[self.analysis.uncertain]) if point else None

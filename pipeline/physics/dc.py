@@ -51,6 +51,9 @@ class DcPhysics:
             after[rows] = outages.flows_after(snapshots.flow[rows], lodf)
         return after
 
+    def sharing_sensitivity(self, snapshots: Snapshots) -> list[Ints]:
+        return [rows for rows, _ in self.system.by_topology(snapshots.period)]
+
     def error_sensitivity(self, snapshot: Snapshots) -> Floats:
         absent = np.flatnonzero(self.system.absent_branches(snapshot.period[:1]))
         kept = self._last_sensitivity

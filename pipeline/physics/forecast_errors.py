@@ -1,19 +1,25 @@
-"""Which uncertain units can be in error in a period."""
+"""How far forecast errors can move the uncertain units in a period."""
 
 import numpy as np
 
-from ...kernels.arrays import ZERO_MW, Floats
+from ...kernels.arrays import ZERO_MW
+from ...kernels.flows.states import MoveLimits
 from .interface import Physics, Snapshots
 
 
-def available_for_errors(physics: Physics, snapshots: Snapshots) -> Floats:
-    """Return the (period, uncertain unit) MW available. A unit with none has no forecast error.
+def move_limits(physics: Physics, snapshots: Snapshots) -> MoveLimits:
+    """Return the room from each unit's output down to zero and up to its capacity.
 
-    That is so in a planned outage, and at zero output for a unit that the schedule switches or
-    that has only an output series.
+    A unit that can withdraw, such as a store, has room down to its own lower limit. A unit with
+    nothing available has no forecast error. That is so in a planned outage, and at zero output
+    for a unit that the schedule switches or that has only an output series.
     """
     system, unit = physics.system, physics.analysis.uncertain
-    is_told = (system.units.is_fixed & ~system.units.is_variable)[unit]
+    units, output = system.units, snapshots.injection[:, unit]
+    is_told = (units.is_fixed & ~units.is_variable)[unit]
     is_told |= np.isin(unit, physics.analysis.committed)
-    is_idle = is_told & (np.abs(snapshots.injection[:, unit]) < ZERO_MW)
-    return np.where(is_idle, 0.0, system.available(snapshots.period)[:, unit])
+    is_idle = is_told & (np.abs(output) < ZERO_MW)
+    has_errors = ~is_idle & (system.available(snapshots.period)[:, unit] >= ZERO_MW)
+    down = np.minimum(np.minimum(units.minimum[unit], 0.0) - output, 0.0)
+    up = np.maximum(units.capacity[unit] - output, 0.0)
+    return MoveLimits(np.where(has_errors, down, 0.0), np.where(has_errors, up, 0.0))

@@ -85,5 +85,8 @@ class Physics(Protocol):
     def case_sensitivity(self, snapshots: Snapshots, branch: Ints, outage: Ints) -> Floats:
         """Return how each of `case_flows` moves per MW injected at each bus, with balancing."""
 
+    def sharing_sensitivity(self, snapshots: Snapshots) -> list[Ints]:
+        """Return the groups of rows that have the same `error_sensitivity`."""
+
     def error_sensitivity(self, snapshot: Snapshots) -> Floats:
         """Return one period's (branch, uncertain unit) flow per MW, taken up by balancing."""

@@ -4,7 +4,7 @@ import numpy as np
 
 from ...kernels.arrays import Floats, Ints
 from ...kernels.flows.states import States
-from .forecast_errors import available_for_errors
+from .forecast_errors import move_limits
 from .interface import Physics, Snapshots
 
 
@@ -12,15 +12,10 @@ def state_flows(
     physics: Physics, states: States, snapshots: Snapshots, some: slice | Ints
 ) -> Floats:
     """Return (period, state, branch) flows for some of the states."""
-    system, unit = physics.system, physics.analysis.uncertain
-    available = available_for_errors(physics, snapshots)
-    flows = []
-    for row, period in enumerate(snapshots.period.tolist()):
-        moves = states.moves(
-            period, snapshots.injection[row, unit], system.units.capacity[unit], available[row]
-        )
+    moves, flows = states.moves(snapshots.period, move_limits(physics, snapshots), some), []
+    for row, own in enumerate(moves):
         sensitivity = physics.error_sensitivity(snapshots[row : row + 1])
-        flows.append(snapshots.flow[row] + (sensitivity @ moves[:, some]).T)
+        flows.append(snapshots.flow[row] + (sensitivity @ own).T)
     return np.array(flows)
 
 

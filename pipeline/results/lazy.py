@@ -58,7 +58,7 @@ class _Source:
 
     @cached_property
     def states(self) -> States:
-        return error_states(self.model.errors, self.model.settings.uncertainty)
+        return error_states(self.model)
 
     def flows(self, dim: str, periods: Ints, cases: Ints) -> Floats:
         snapshots = stored_snapshots(self.physics, self._dataset, periods)

@@ -14,6 +14,7 @@ from ....kernels.pricing.claims import Claims, SparseClaims
 from ....kernels.pricing.ledger import COMPONENTS, Ledger, ratio
 from ....kernels.pricing.methods import METHODS, needs_of, priced_bases
 from ....kernels.pricing.methods.method import AllocationInputs, Need
+from ....kernels.pricing.sampling_error import sampling_errors
 from ....kernels.pricing.sums.annual_sum import AnnualSum, Claim
 from ....scenarios.model import Model
 from ....scenarios.settings import AllocationSettings
@@ -33,6 +34,9 @@ class Charges:
     charges: Floats  # (method, component, user)
     reliability: Floats  # (cause, side, user) branch cost, by reliability contributions
     compensation: csr_array  # (method * zones + zone, owner)
+    # The sampling error of the `reserve` method, in two parts. Both are empty without a sample.
+    uncertainty_error: Floats  # (replicate, uncertain unit) changes of that component
+    other_error: Floats  # (user,) of the other components, as if all branches erred together
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,7 +123,26 @@ class Allocation(Stage[slice, Charges]):
             np.reshape([ledger.by_user() for ledger in ledgers], shape),
             np.array([claims.by_side_and_user(per_claim) for claims in causes]),
             vstack([csr_array((0, owners.shape[1])), *paid], "csr"),
+            *self._sampling_errors(block, inputs),
         )
+
+    def _sampling_errors(self, block: slice, inputs: AllocationInputs) -> tuple[Floats, Floats]:
+        sums, settings = self.year.uncertainty.total, self.settings
+        if not (sums.differences and "reserve" in settings.methods):
+            return np.zeros((0, 0)), np.zeros(0)
+        cost, outage = self.costs.total.annual_cost[block], inputs.claims[Claim.OUTAGE]
+        part = np.array([1 - settings.usage_share, 0.0])  # forecast errors move no sink's charge
+        errors = sampling_errors(
+            cost * settings.generation_share * part[0],
+            outage.totals[:, 0],
+            sums.contribution[block],
+            [difference[block] for difference in sums.differences.values()],
+            inputs.reserve_floor,
+        )
+        ledger = Ledger(cost, settings.generation_share, inputs.usage, self.year.energy)
+        ledger.per_claim(errors.per_outage_claim[:, None] * part, outage, "outage")
+        ledger.by_usage(errors.unclaimed[:, None] * part)
+        return errors.by_unit, ledger.by_user().sum(axis=0)
 
     def critical_outage_charges(self, claims: csr_array) -> Floats:
         """Return each user's `outage` charge by the `critical` method, were these its claims."""

@@ -1,5 +1,6 @@
 """The tables with a row for each user."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,11 +8,16 @@ import numpy as np
 from ....kernels.arrays import ZERO_MW, Floats
 from ....kernels.pricing.congestion import RULES
 from ....kernels.pricing.ledger import COMPONENTS, ratio
+from ....scenarios.impact import Impact
 from ....scenarios.model import Labels, Model
+from ....scenarios.phrases import some
 from ...graph.tables import Columns, Tables, TableStage, stacked
 from ..dispatch.dispatch import Dispatch
 from ..lric.technologies import Technologies
 from .allocation import Allocation
+
+_NOISY = 0.01  # a sampling error past this part of a charge is warned of
+_LEAST_MONEY = 0.01  # a year
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,9 +34,9 @@ class UserTables(TableStage):
         return cls(dispatch, allocation, model.labels, model.settings.congestion.rule)
 
     def compute(self, block: None) -> Tables:
-        return Tables(
-            {"charges": self._charges(), "reliability": self._reliability(), "users": self._users()}
-        )
+        charges = self._charges()
+        tables = {"charges": charges, "reliability": self._reliability(), "users": self._users()}
+        return Tables(tables, warnings=tuple(self._sampling_warnings(charges)))
 
     def _energy_mwh(self) -> Floats:
         total = self.dispatch.total
@@ -46,7 +52,39 @@ class UserTables(TableStage):
             "total": total,
             "per_mwh": ratio(total, self._energy_mwh(), np.nan),
         }
+        if self.allocation.year.uncertainty.states.is_sampled:
+            table["sampling_error"] = np.where(table["method"] == "reserve", self._error(), 0.0)
         return stacked([table])
+
+    def _error(self) -> Floats:
+        """Return the standard error of each user's `reserve` charge, if the sample gives one."""
+        total = self.allocation.total
+        if not len(total.other_error):
+            return np.full(len(self.labels.user), np.nan)
+        error, unit = total.other_error.copy(), self.allocation.year.uncertainty.errors.unit
+        error[unit] = np.hypot(error[unit], np.linalg.norm(total.uncertainty_error, axis=0))
+        return error
+
+    def _sampling_warnings(self, charges: Columns) -> Iterator[str]:
+        if "sampling_error" not in charges:
+            return
+        error, total = charges["sampling_error"], charges["total"]
+        if np.isnan(error).any():
+            yield Impact.SOME_CHARGES.of(
+                "One sampled state a period gives no sampling error: raise uncertainty.max_states."
+            )
+        # A charge of next to nothing may be all noise, and nobody would mind.
+        relative = ratio(error, total) * (error >= _LEAST_MONEY)
+        if len(noisy := np.flatnonzero(relative > _NOISY)):
+            users = charges["user"][noisy[np.argsort(-relative[noisy], kind="stable")]]
+            remedy = "Raise uncertainty.max_states"
+            if not self.allocation.settings.reserve_floor_hours:
+                remedy = "Set allocation.reserve_floor_hours = 1, or raise uncertainty.max_states"
+            yield Impact.SOME_CHARGES.of(
+                f"Another seed would move the reserve charge of {some(users, 'user')}. The "
+                f"standard error is up to {relative.max():.1%} (charges table, sampling_error). "
+                f"{remedy}."
+            )
 
     def _reliability(self) -> Columns:
         money = self.allocation.total.reliability

@@ -6,14 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from ....kernels.arrays import Floats, Ints
-from ....kernels.flows.distribution import convolve, is_overload, tabulate
-from ....kernels.flows.states import LEVEL_PROBABILITY, LEVELS, clipped_moves
+from ....kernels.flows.distribution import TABLE_POINTS, convolve, is_overload, tabulate
+from ....kernels.flows.states import LEVEL_PROBABILITY, LEVELS
 from ....scenarios.model import ForecastErrors, Model
 from ...graph.blocks import cut
 from ...graph.merging import joined
 from ...graph.workload import Size, Workload
 from ...physics import Analysis
-from ...physics.forecast_errors import available_for_errors
+from ...physics.forecast_errors import move_limits
 from ...physics.interface import Snapshots
 from ..dispatch.dispatch import Dispatch
 from .analysed import FlowStage
@@ -43,22 +43,34 @@ class BranchPeaks(FlowStage[slice, AtPeak]):
         return cut(self.grid.n_branches, _BRANCHES_PER_BLOCK)
 
     def workload(self, size: Size) -> Workload:
-        return Workload(2e-4 * size.branches * (len(self.errors.unit) > 0))
+        n_units = len(self.errors.unit)
+        each = (2.5e-4 + 5e-7 * n_units if n_units else 4e-5) + 3e-8 * len(self.errors.joint_mw)
+        # The peaks fall in most blocks of periods, and each of those is read at least once.
+        seconds = size.branches * each + 6e-9 * size.periods * size.width
+        points = size.branches * (TABLE_POINTS if n_units else 1)
+        return Workload(seconds, 2 * 32 * points)
 
     def compute(self, block: slice) -> AtPeak:
         first, rating = self.dispatch.total.peaks.first_period(), self.grid.rating
         branch = np.argsort(first, kind="stable")[block]
-        snapshots = self.dispatch.snapshots(np.unique(first[branch]))
         overload, tables = np.zeros(len(rating)), [np.zeros((0, 4))]
-        for row, period in enumerate(snapshots.period.tolist()):
-            peaking = branch[first[branch] == period]
-            for b, mw, mass in self._distributions(snapshots[row : row + 1], peaking):
+        for snapshot in self._one_by_one(np.unique(first[branch])):
+            period = snapshot.period[0]
+            for b, mw, mass in self._distributions(snapshot, branch[first[branch] == period]):
                 overload[b] = mass @ np.abs(is_overload(mw, rating[b]))
                 mw, mass = tabulate(mw, mass, rating[b])
                 table = np.empty((len(mw), 4))
                 table[:, :2], table[:, 2], table[:, 3] = (b, period), mw, mass
                 tables.append(table)
         return AtPeak(overload, np.concatenate(tables))
+
+    def _one_by_one(self, periods: Ints) -> Iterator[Snapshots]:
+        """Yield each period's snapshot, holding one of the dispatch's blocks at a time."""
+        position = periods // self.dispatch.block_periods
+        for block in np.unique(position):
+            snapshots = self.dispatch.snapshots(periods[position == block])
+            for row in range(len(snapshots.period)):
+                yield snapshots[row : row + 1]
 
     def _distributions(
         self, snapshot: Snapshots, branches: Ints
@@ -68,12 +80,8 @@ class BranchPeaks(FlowStage[slice, AtPeak]):
             yield from ((b, flow[[b]], np.ones(1)) for b in branches.tolist())
             return
         is_joint = len(errors.joint_probability) > 0
-        moves = clipped_moves(
-            errors.joint_mw.T if is_joint else LEVELS * errors.deviation_mw[:, None],
-            snapshot.injection[0, errors.unit],
-            self.system.units.capacity[errors.unit],
-            available_for_errors(self.physics, snapshot)[0],
-        )
+        unclipped = errors.joint_mw.T if is_joint else LEVELS * errors.deviation_mw[:, None]
+        moves = move_limits(self.physics, snapshot).clipped(unclipped)[0]
         a = self.physics.error_sensitivity(snapshot)
         for b in branches.tolist():
             if is_joint:

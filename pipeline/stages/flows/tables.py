@@ -94,7 +94,7 @@ class BranchTables(TableStage):
                 "which would split an island."
             )
         if self.uncertainty.states.is_sampled:
-            count = self.uncertainty.settings.max_states
+            count = self.uncertainty.states.max_states
             yield f"Forecast errors are sampled, with {count:,} seeded states a period."
 
     def _branches(self) -> Columns:

@@ -3,16 +3,14 @@
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
 
 from ....kernels.arrays import Floats
 from ....kernels.flows.states import States
-from ....scenarios.model import ForecastErrors, Model
+from ....scenarios.model import Model
 from ....scenarios.sampling import error_states
-from ....scenarios.settings import UncertaintySettings
 from ....scenarios.system import outage_names
 from ...graph.blocks import cut
 from ...graph.workload import Size, Workload
@@ -82,18 +80,13 @@ class OutageFlows(FlowTensor):
 class StateFlows(FlowTensor):
     name, dim = "state_flows", "state"
 
-    errors: ForecastErrors
-    settings: UncertaintySettings
+    states: States
 
     @classmethod
     def of(cls, model: Model, dispatch: Dispatch) -> "StateFlows | None":
         if not model.settings.store.state_flows:
             return None
-        return cls(dispatch, Analysis.of(model), model.errors, model.settings.uncertainty)
-
-    @cached_property
-    def states(self) -> States:
-        return error_states(self.errors, self.settings)
+        return cls(dispatch, Analysis.of(model), error_states(model))
 
     def n_cases(self) -> int:
         return len(self.states.probability)

@@ -21,7 +21,9 @@ def flow_changes(year, t):
     """Return the (state, branch, uncertain unit) MW that each unit's error adds to each flow."""
     model, period, unit = year.model, year.periods[t], year.model.errors.unit
     output = year.dispatches[t].output[unit]
-    moved = np.clip(output + states(model.errors)[0], 0, model.units.capacity[unit]) - output
+    least = np.minimum(np.minimum(model.units.minimum[unit], 0), output)
+    most = np.maximum(model.units.capacity[unit], output)
+    moved = np.clip(output + states(model.errors)[0], least, most) - output
     moved *= period.available[unit] >= ZERO_MW
     return moved[:, None] * period.network.balanced_ptdf[:, model.grid.unit_bus[unit]]
 
