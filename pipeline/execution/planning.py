@@ -1,6 +1,8 @@
 """From a study to its jobs and their stages, refusing what cannot be run."""
 
-from collections.abc import Sequence
+import sys
+from collections import Counter
+from collections.abc import Container, Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -8,17 +10,29 @@ from ...kernels.network.factorisation import SingularNetworkError
 from ...scenarios.model import Model
 from ...scenarios.problems import InputError, Problem
 from ...scenarios.study import Study
-from ...scenarios.sweep import Sweep
+from ...scenarios.sweep import Sweep, point_name
 from ..graph.stage import Stage
+from ..graph.workload import Size
+from ..publish.sweep.record import POINTS, SweepRecord, base_point
 from ..stages.declaration import Request
 from ..stages.job import Job
 from ..store.folder import Folder
+from ..store.output import MODELS, WORK
+from ..store.records import digest
+from ..store.version import FORMAT_VERSION, code_version
+from .estimate import Estimate
 from .limits import require_few_tasks
+from .timings import timed_as
+
+_POINTS_ON_DISK = 4  # at once, without kept work
+# Of a point's tables. Writing and joining them takes the seconds.
+_BYTES_PER_VALUE, _DISTRIBUTION_BYTES_PER_BRANCH = 500, 3000
+_SECONDS_PER_POINT, _SECONDS_PER_BYTE = 0.05, 2e-8
 
 
-def checked_job(model: Model, work: Folder, request: Request) -> Job:
+def checked_job(model: Model, work: Folder, request: Request, models: Folder | None = None) -> Job:
     try:
-        job = Job(model, work, request)
+        job = Job(model, work, request, models)
         _ = job.system.factors  # factorises the network
     except SingularNetworkError as error:
         cause = f"The network's flows have no single value: {error}"
@@ -28,30 +42,112 @@ def checked_job(model: Model, work: Folder, request: Request) -> Job:
     return job
 
 
-def sweep_jobs(study: Study, sweep: Sweep, work: Folder) -> list[Job]:
-    """Return a job for each point, or raise every point's problems together."""
-    jobs, problems = [], dict[str, Problem]()
-    for point in sweep.points:
-        try:
-            model = study.with_settings(point.overrides).model()
-            jobs.append(checked_job(model, work, Request(arrays=False)))
-        except InputError as error:
-            place = ", ".join(f"{key} = {value}" for key, value in point.coordinates.items())
-            for problem in error.problems:
-                placed = replace(problem, cause=f"{problem.cause} (at {place})")
-                problems.setdefault(str(problem), placed)
-    if problems:
-        raise InputError(problems.values())
-    return jobs
-
-
 def planned_stages(jobs: Sequence[Job]) -> list[tuple[Job, Stage[Any, Any]]]:
     """Return every stage once, each after its needs, with the first job that has it."""
-    stages, count = dict[str, tuple[Job, Stage[Any, Any]]](), 0
+    stages: dict[str, tuple[Job, Stage[Any, Any]]] = {}
     for job in jobs:
         for stage in job.stages.values():
-            if stage.key not in stages:
-                stages[stage.key] = job, stage
-                count += len(stage.tree)
-        require_few_tasks(count)
+            stages.setdefault(stage.key, (job, stage))
     return list(stages.values())
+
+
+class PlannedSweep:
+    """What is known of a sweep's points before any runs. No point's model is kept.
+
+    Making one builds each model in turn, and raises every point's problems together.
+    """
+
+    def __init__(self, study: Study, sweep: Sweep, out: Folder) -> None:
+        self.study, self._points, self._work = study, sweep.points, out / WORK
+        self.models = out / POINTS / MODELS
+        self.stages: list[list[str]] = []  # by point, the keys of its stages
+        self.loads: dict[str, Estimate] = {}  # by key, each stage's own
+        self.stage_names: dict[str, str] = {}  # by a stage's name, that under which it is timed
+        self._table_bytes: list[float] = []
+        self._by_kind: dict[object, Estimate] = {}  # of one point of each size, for its memory
+        hashes, problems = study.input_hashes | sweep.input_hashes, dict[str, Problem]()
+        models: list[list[str]] = []
+        for point in sweep.points:
+            try:
+                variant = study.with_settings(point.overrides)
+                job = self._job_of(variant.model())
+            except InputError as error:
+                place = point_name(point.coordinates | (point.overrides if sweep.sample else {}))
+                for problem in error.problems:
+                    placed = replace(problem, cause=f"{problem.cause.rstrip('.')} (at {place})")
+                    problems.setdefault(str(problem), placed)
+                continue
+            self._note(job)
+            models.append(list(map(sys.intern, job.ticket.pieces)))
+            hashes |= variant.input_hashes
+        if problems:
+            raise InputError(problems.values())
+        tables = study.settings.store.tables
+        self.record = SweepRecord(
+            values=sweep.values,
+            base=base_point(study.model(), sweep),
+            sample=sweep.sample,
+            files=[f"point-{digest([code_version(), pieces, tables])}.npz" for pieces in models],
+            models=models,
+            study_model=list(self.job_of_study().ticket.pieces),
+            input_hashes=hashes,
+            warnings=list(sweep.warnings),
+            assumptions=list(sweep.assumptions),
+            code_version=code_version(),
+            format_version=FORMAT_VERSION,
+        )
+
+    def job(self, number: int) -> Job:
+        """Build a point's job again."""
+        return self._job_of(self.study.with_settings(self._points[number].overrides).model())
+
+    def job_of_study(self) -> Job:
+        return Job(self.study.model(), self._work, Request(arrays=False), self.models)
+
+    def _job_of(self, model: Model) -> Job:
+        # What the sweep as a whole keeps is no part of a point, whose work so stays valid.
+        settings = model.settings.changed("store", keep_work=True, tables=None, xlsx=False)
+        model = replace(model, settings=settings)
+        return checked_job(model, self._work, Request(arrays=False), self.models)
+
+    def _note(self, job: Job) -> None:
+        self.stages.append(list(map(sys.intern, job.stages)))
+        for key, stage in zip(self.stages[-1], job.stages.values(), strict=True):
+            if key not in self.loads:
+                self.loads[key] = Estimate.of([(job, stage)])
+                self.stage_names[stage.name] = timed_as(stage)
+        if (kind := (job.size, *(stage.name for stage in job.stages.values()))) not in self._by_kind:
+            self._by_kind[kind] = Estimate.of(planned_stages([job]))
+        self._table_bytes.append(_table_bytes(job.size, self.study.settings.store.tables))
+
+    def estimate(
+        self, numbers: Iterable[int], stored: Container[str] = ()
+    ) -> tuple[Estimate, dict[int, float]]:
+        """Estimate some points and the join of all; return each point's CPU seconds as well.
+
+        A stage counts for the first point that has it, unless it is among the `stored` ones.
+        """
+        numbers, keeps_work = list(numbers), self.study.settings.store.keep_work
+        last_use = {key: turn for turn, n in enumerate(numbers) for key in self.stages[n]}
+        seconds, tasks = dict[int, float](), len(numbers)
+        held, most_held, freed = 0.0, 0.0, Counter[int]()
+        for turn, number in enumerate(numbers):
+            seconds[number] = _SECONDS_PER_POINT + _SECONDS_PER_BYTE * self._table_bytes[number]
+            for key in self.stages[number]:
+                if (last := last_use.pop(key, None)) is not None and key not in stored:
+                    load = self.loads[key]
+                    seconds[number] += load.seconds
+                    tasks, held = tasks + load.tasks, held + load.disk
+                    freed[last + _POINTS_ON_DISK] += 0 if keeps_work else int(load.disk)
+            held -= freed[turn]
+            most_held = max(most_held, held)
+        tables = sum(self._table_bytes) + sum(self._table_bytes[number] for number in numbers)
+        largest = max(self._by_kind.values(), key=lambda each: each.memory)
+        disk = most_held + tables
+        return replace(largest, tasks=tasks, seconds=sum(seconds.values()), disk=disk), seconds
+
+
+def _table_bytes(size: Size, chosen: Container[str] | None) -> float:
+    has_distributions = chosen is None or "distributions" in chosen
+    distributions = _DISTRIBUTION_BYTES_PER_BRANCH * size.branches * has_distributions
+    return _BYTES_PER_VALUE * size.width + distributions

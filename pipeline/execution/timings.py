@@ -1,33 +1,32 @@
 """The time and the tasks that each stage took, under the names that summary.json gives them."""
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping
 from typing import Any
 
-from ...cluster.task import Key, Outcome, Task
+from ...cluster.task import Outcome, Task
 from ..graph.stage import Stage
 from ..graph.tables import TableStage
 
 
-@dataclass(frozen=True)
+def timed_as(stage: Stage[Any, Any]) -> str:
+    return "tables" if isinstance(stage, TableStage) else stage.name
+
+
 class Timings:
     """Users' programs read `tables` and `tracing`, so those names outlast their stages."""
 
-    seconds: dict[str, float] = field(default_factory=dict)
-    tasks: dict[str, int] = field(default_factory=dict)
+    def __init__(self, names: Mapping[str, str]) -> None:
+        """`names` gives, by the name of each stage, that under which it is timed."""
+        self._names = names
+        self.seconds = dict.fromkeys(names.values(), 0.0)
+        self.tasks = dict.fromkeys(names.values(), 0)
+        self._has_tracing = "tracing" in self.tasks
+        if "outages" in self.tasks and not self._has_tracing:  # its tasks do the tracing too
+            self.seconds["tracing"], self.tasks["tracing"] = 0.0, 0
 
-    @classmethod
-    def of(
-        cls,
-        stages: Iterable[Stage[Any, Any]],
-        tasks: Mapping[Key, Task],
-        outcomes: Mapping[Key, Outcome],
-    ) -> "Timings":
-        names = {s.name: "tables" if isinstance(s, TableStage) else s.name for s in stages}
-        seconds, counts = dict.fromkeys(names.values(), 0.0), dict.fromkeys(names.values(), 0)
-        for key, outcome in outcomes.items():
-            seconds[names[tasks[key].group]] += outcome.seconds
-            counts[names[tasks[key].group]] += not outcome.error
-        if "outages" in counts:  # its tasks do the tracing too, in its time
-            seconds["tracing"], counts["tracing"] = 0.0, counts["outages"]
-        return cls(seconds, counts)
+    def add(self, task: Task, outcome: Outcome) -> None:
+        if name := self._names.get(task.group):
+            self.seconds[name] += outcome.seconds
+            self.tasks[name] += not outcome.error
+            if name == "outages" and not self._has_tracing:
+                self.tasks["tracing"] = self.tasks[name]

@@ -88,6 +88,14 @@ class SweepRecord:
             raise InputError(problems)
         return int(np.ravel_multi_index(place, self.shape))
 
+    def manifest(self, file: str) -> dict[str, Any]:
+        """Return what the sweep adds to manifest.json. `file` is where this record is stored."""
+        about: dict[str, Any] = {"sweep": self.values, "points": file}
+        if self.sample:
+            inputs, choices = list(self.sample.inputs), list(self.sample.choices)
+            about["sample"] = {"design": self.sample.design, "inputs": inputs, "choices": choices}
+        return about | {"input_hashes": self.input_hashes, "code_version": self.code_version}
+
     def write(self, out: Folder) -> str:
         """Store the record in a results folder, and return the name of its file."""
         fields = {name: getattr(self, name) for name in self.__dataclass_fields__}
