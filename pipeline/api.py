@@ -6,15 +6,14 @@ from typing import Any
 
 from ..scenarios.problems import InputError, Problem
 from ..scenarios.study import Study
-from ..scenarios.sweep import sweep_points
+from ..scenarios.sweep import scenario_study, sweep_points
 from .execution.placement import Resources
-from .execution.planning import checked_job, sweep_jobs
+from .execution.planning import checked_job
 from .execution.runner import Runner
-from .execution.tasks import task_key
+from .execution.sweep_run import SweepRun
 from .public_results import Results
 from .publish.recommendation import recommend_filter
 from .publish.run import stage_run
-from .publish.sweep import stage_sweep
 from .stages.declaration import Request
 from .store.folder import Folder
 
@@ -34,6 +33,7 @@ def run(
     dashboard: bool = False,
     cluster: str | None = None,
     jobs: int | None = None,
+    scenario: str | None = None,
 ) -> Results:
     """Run a study, or resume it, and return its results.
 
@@ -64,19 +64,23 @@ def run(
         Submit the workers to a batch queue: "slurm", "pbs", "sge" or "lsf".
     jobs
         How many batch jobs to keep queued or running; one by default.
+    scenario
+        The name of one of the study's scenarios, whose settings then apply.
 
     Raises
     ------
     InputError
         If the study is invalid, the job is too large, or `out` cannot be used.
     """
-    study = _loaded(study)
+    study = _loaded(study) if scenario is None else scenario_study(_loaded(study), scenario)
     with Runner(
         Folder.at(out, storage_options),
         Resources(client, scheduler, workers, progress, dashboard, cluster, jobs),
         overwrite,
+        "run" if scenario is None else f"run --scenario {scenario}",
     ) as runner:
         summary, tables = _compute_one(runner, study, Request())
+        summary |= {} if scenario is None else {"point": f"scenario = {scenario}"}
         runner.publish(study, "run", summary, {"tables": tables})
     return Results(out, storage_options)
 
@@ -94,30 +98,23 @@ def sweep(
     dashboard: bool = False,
     cluster: str | None = None,
     jobs: int | None = None,
+    point_timeout: float | None = None,
 ) -> Results:
-    """Run every point of a study's sweep. The arguments are those of `run`.
+    """Run every point of a study's sweep. The other arguments are those of `run`.
 
-    A point that fails raises nothing, and is recorded in the `summary` table.
+    A point fails once it has run for `point_timeout` seconds. A point that fails raises nothing,
+    and is recorded in the `summary` table.
     """
     study = _loaded(study)
     plan, folder = sweep_points(study), Folder.at(out, storage_options)
     if not plan.keys:
-        remedy = "Add a [sweep] or [[scenario]] table, or use gridtoll run."
+        remedy = "Add a [sweep], [sample] or [[scenario]] table, or use gridtoll run."
         raise InputError(Problem("", "The study sweeps nothing", remedy, key="sweep"))
-    runner = Runner(
-        folder, Resources(client, scheduler, workers, progress, dashboard, cluster, jobs), overwrite
-    )
-    points = sweep_jobs(study, plan, runner.output.work)
+    resources = Resources(client, scheduler, workers, progress, dashboard, cluster, jobs)
+    runner = Runner(folder, resources, overwrite, "sweep")
+    points = SweepRun(runner, study, plan, point_timeout)
     with runner:
-        outcomes = runner.compute(points, keep_going=True)
-        errors = {
-            point: end.error
-            for point, job in enumerate(points)
-            for stage in job.published
-            if (end := outcomes.get(task_key(stage, stage.tree.root))) and end.error
-        }
-        summary, tables = stage_sweep(study.model(), plan, points, errors, runner.output.staging)
-        runner.publish(study, "sweep", summary, {"sweep": plan.values, "tables": tables})
+        points.publish()
     return Results(out, storage_options)
 
 
@@ -154,6 +151,7 @@ def compare_filters(
         Folder.at(out, storage_options),
         Resources(client, scheduler, workers, progress, dashboard, cluster, jobs),
         overwrite,
+        "filter",
     ) as runner:
         summary, tables = _compute_one(
             runner, study, Request(filter_counts=tuple(sorted(set(counts))))

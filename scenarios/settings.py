@@ -38,6 +38,13 @@ Index = Literal[
     "rent", "congestion", "price-spread", "price-norm", "cost", "flow-shift", "dispatch-shift"
 ]
 
+Table = Literal[
+    "charges", "reliability", "users", "branches", "outage_impacts", "distributions",
+    "planned_outages", "zones", "compensation", "lric", "horizons", "tariffs", "zonal_tariffs",
+    "icrp", "icrp_zones", "growth", "outages", "fallbacks", "boundaries", "changes", "benefits",
+    "summary", "sensitivity", "spread", "importance", "robustness",
+]  # fmt: skip
+
 EDITION_2: Mapping[str, Any] = {
     "lric.form": "stable",
     "lric.backstop_quantile": 0.99,
@@ -233,6 +240,8 @@ class StoreSettings(Section):
     block_states: Count | None = None
     xlsx: bool = False
     charge_matrix: SwitchOrAuto = True
+    keep_work: bool = True
+    tables: Annotated[tuple[Table, ...], Listed, Distinct] | None = None
 
 
 class Settings(Section):

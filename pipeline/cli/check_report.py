@@ -5,12 +5,13 @@ from collections.abc import Sequence
 from ...scenarios.phrases import counted
 from ...scenarios.problems import Findings, InputError, collecting
 from ...scenarios.study import Study
-from ...scenarios.sweep import sweep_points
+from ...scenarios.sweep import Sweep, sweep_points
 from ..execution.estimate import Estimate
 from ..execution.limits import require_disk
 from ..execution.placement import local_count
-from ..execution.planning import checked_job, planned_stages, sweep_jobs
+from ..execution.planning import PlannedSweep, checked_job, planned_stages
 from ..execution.tasks import missing_tasks
+from ..publish.sweep.record import POINTS
 from ..stages.declaration import Request
 from ..stages.job import Job
 from ..store.folder import Folder
@@ -36,13 +37,23 @@ def check_report(study: Study, out: str) -> str:
         lines.append(f"A run: {_cost([checked_job(model, folder / WORK, Request())], folder)}")
     with collecting(findings):
         if (sweep := sweep_points(study)).keys:
-            cost = _cost(sweep_jobs(study, sweep, folder / WORK), folder)
+            cost = _sweep_cost(study, sweep, folder)
             lines.append(f"The sweep of {counted(len(sweep.points), 'point')}: {cost}")
     if findings.problems:
         raise InputError(dict.fromkeys(findings.problems))
-    return "\n".join(
-        [*lines, *notes("Assumed", model.assumptions), *notes("Warnings", model.warnings)]
-    )
+    lines += notes("Assumed", [*sweep.assumptions, *model.assumptions])
+    return "\n".join(lines + notes("Warnings", [*sweep.warnings, *model.warnings]))
+
+
+def _sweep_cost(study: Study, sweep: Sweep, folder: Folder) -> str:
+    """Describe a whole sweep with its join, and refuse it if what is left of it does not fit."""
+    plan, work = PlannedSweep(study, sweep, folder), folder / WORK
+    estimate, _ = plan.estimate(range(len(sweep.points)))
+    if estimate.disk > (folder.free_bytes() or estimate.disk):
+        stored = set((work / POINTS).names())
+        left = (number for number, file in enumerate(plan.record.files) if file not in stored)
+        require_disk(plan.estimate(left, set(work.names()))[0], folder)
+    return estimate.text(local_count(estimate))
 
 
 def _cost(jobs: Sequence[Job], folder: Folder) -> str:

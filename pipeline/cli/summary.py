@@ -9,6 +9,7 @@ from ..results.terminal import table_lines
 
 _SHOWN = 5
 _SWEEP_ROWS = 20
+_SWEEP_FIGURES = ["dispatch_cost", "congestion_cost", "insecure_hours", "network_cost"]
 
 
 def closing_summary(results: Results, took: float) -> str:
@@ -21,7 +22,8 @@ def closing_summary(results: Results, took: float) -> str:
         lines += ["", f"The results that were here are now in {summary['moved_aside']}"]
     return "\n".join(
         [
-            shortened(settings["name"]),
+            shortened(settings["name"])
+            + (f", at {summary['point']}" if "point" in summary else ""),
             *lines,
             "",
             f"Done in {took:.1f} s. Open {results.path}/report.html",
@@ -84,16 +86,38 @@ def _sweep(results: Results) -> list[str]:
     points, keys = results.tables["summary"], list(results.manifest["sweep"])
     failed = points[points["status"] == "failed"]
     lines = [f"  {counted(len(points), 'point')}, {len(failed):,} failed"]
-    figures = ["dispatch_cost", "congestion_cost", "insecure_hours", "network_cost"]
-    shown = points[[*keys, *figures]].head(_SWEEP_ROWS).astype(dict.fromkeys(keys, str))
-    lines += table_lines(
-        "Points" if len(points) <= _SWEEP_ROWS else f"The first {_SWEEP_ROWS} points", shown
-    )
-    charges = results.sensitivity.query("figure == 'charge' and range > 1e-9 * abs(high) + 1e-6")
-    moved = charges.nlargest(_SHOWN, "range")[["setting", "method", "user", "low", "high"]]
-    lines += table_lines("The charges that one setting moves most", moved)
+    lines += _sample(results) if "sample" in results.manifest else _grid(results)
     causes = [
         f"{', '.join(f'{key} = {shortened(row[key])}' for key in keys)}: {row['error']}"
         for _, row in failed.head(_SWEEP_ROWS).iterrows()
     ]
     return lines + notes("Failed", causes)
+
+
+def _grid(results: Results) -> list[str]:
+    points, keys = results.tables["summary"], list(results.manifest["sweep"])
+    shown = points[[*keys, *_SWEEP_FIGURES]].head(_SWEEP_ROWS).astype(dict.fromkeys(keys, str))
+    title = "Points" if len(points) <= _SWEEP_ROWS else f"The first {_SWEEP_ROWS} points"
+    charges = results.sensitivity.query("figure == 'charge' and range > 1e-9 * abs(high) + 1e-6")
+    moved = charges.nlargest(_SHOWN, "range")[["setting", "method", "user", "low", "high"]]
+    return table_lines(title, shown) + table_lines("The charges that one setting moves most", moved)
+
+
+def _sample(results: Results) -> list[str]:
+    if "spread" not in results.tables:  # every point failed
+        return []
+    keys = list(results.manifest["sweep"])[1:]
+    shares = results.importance.dropna(subset="first_order").sort_values("first_order")
+    drivers = shares.drop_duplicates(on := [*keys, "figure", "method", "user"], keep="last")
+    drivers = drivers.assign(
+        most_from=drivers["setting"] + drivers["first_order"].map(" ({:.0%})".format).astype(str)
+    )
+    spread = results.spread.merge(drivers, "left", on).fillna({"most_from": ""})
+    spread, columns = spread.astype(dict.fromkeys(keys, str)), ["p10", "p50", "p90", "most_from"]
+    headlines = spread[spread["figure"].isin(_SWEEP_FIGURES)].head(_SWEEP_ROWS)
+    charges = spread.query("figure == 'charge' and std > 1e-9 * abs(mean) + 1e-6")
+    widest = charges.nlargest(_SHOWN, "std")[[*keys, "method", "user", *columns]]
+    return table_lines(
+        "Ranges, and the input with the largest share of the variance",
+        headlines[[*keys, "figure", *columns]],
+    ) + table_lines("The least certain charges", widest)

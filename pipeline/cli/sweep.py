@@ -9,9 +9,15 @@ from .options import compute, computes
 
 @click.command()
 @click.argument("source", metavar="STUDY")
+@click.option(
+    "--point-timeout",
+    type=float,
+    metavar="SECONDS",
+    help="Fail a point that runs for longer, and go on with the rest.",
+)
 @computes
 def sweep(**options: Any) -> None:
-    """Run every combination in [sweep], and every [[scenario]]."""
+    """Run every point of [sample], with each combination in [sweep] and each [[scenario]]."""
     from .. import api
 
     compute(api.sweep, **options)

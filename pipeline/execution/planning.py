@@ -116,7 +116,9 @@ class PlannedSweep:
             if key not in self.loads:
                 self.loads[key] = Estimate.of([(job, stage)])
                 self.stage_names[stage.name] = timed_as(stage)
-        if (kind := (job.size, *(stage.name for stage in job.stages.values()))) not in self._by_kind:
+        if (
+            kind := (job.size, *(stage.name for stage in job.stages.values()))
+        ) not in self._by_kind:
             self._by_kind[kind] = Estimate.of(planned_stages([job]))
         self._table_bytes.append(_table_bytes(job.size, self.study.settings.store.tables))
 

@@ -1,8 +1,11 @@
 """Compute what some jobs still need, wherever the workers are, and publish the results."""
 
+import os
+import socket
 import time
-from collections.abc import Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
 from importlib import import_module
 from typing import Any
 
@@ -10,23 +13,28 @@ from threadpoolctl import threadpool_limits
 
 from ...cluster.execute import Execution
 from ...cluster.progress import progress, say
-from ...cluster.task import Key, Outcome, Task
+from ...cluster.task import ClusterError, Outcome, Task
 from ...kernels.signals import stops_deferred
-from ...scenarios.study import Study
+from ...scenarios.model import Model
+from ...scenarios.problems import InputError
 from ..graph.stage import Stage
 from ..publish.layout import describe_work
-from ..publish.run import write_manifest, write_summary
+from ..publish.run import Published, write_manifest, write_summary
 from ..results.stored import StoredResults
 from ..stages.job import Job
 from ..store.folder import Folder
 from ..store.output import Output
+from ..store.version import code_version
 from .estimate import Estimate
 from .kernel_cache import compiling_reported
 from .limits import require_disk
-from .placement import Resources, place
+from .log import log, logged_in
+from .placement import Placed, Resources, place
 from .planning import planned_stages
+from .status import Progress
 from .tasks import missing_tasks
-from .timings import Timings
+from .timings import Timings, timed_as
+from .work import WorkOwners
 
 _TO_PUBLISH = ("pandas", "jinja2", "..report")
 
@@ -34,52 +42,110 @@ _TO_PUBLISH = ("pandas", "jinja2", "..report")
 class Runner:
     """One command's use of one output folder."""
 
-    def __init__(self, folder: Folder, resources: Resources, overwrite: bool) -> None:
+    def __init__(
+        self, folder: Folder, resources: Resources, overwrite: bool, command: str = "run"
+    ) -> None:
+        """`command` names the command in the log and the status, and as the owner of its work."""
         self.output, self.resources, self._overwrite = Output(folder), resources, overwrite
+        self.progress = Progress(command, "")
+        self.timings = Timings({})
+        self.kept_work: Collection[str] = ()  # what stays in `work/` once the results are whole
         self._stages: list[tuple[Job, Stage[Any, Any]]] = []
         self._started = time.perf_counter()
-        self._timings = Timings()
+        self._open, self._logged = ExitStack(), set[str]()
 
     def __enter__(self) -> "Runner":
         self.output.claim()
+        self._open.callback(self.output.lock.release)
+        self._open.enter_context(logged_in(self.output.folder))
         return self
 
-    def __exit__(self, *error: object) -> None:
-        self.output.lock.release()
+    def __exit__(self, kind: object, error: BaseException | None, trace: object) -> None:
+        with self._open:
+            if error is None:
+                log.info("Finished in %.1f s", time.perf_counter() - self._started)
+                return
+            is_signal = not isinstance(error, Exception)
+            cause = "a signal" if is_signal else f"{type(error).__name__}: {error}"
+            is_expected = is_signal or isinstance(error, InputError | ClusterError)
+            log.error("Stopped by %s", cause, exc_info=None if is_expected else error)
+            if self.progress.updated:
+                self.progress.stopped_by = cause
+                self.progress.save(self.output.work, at_once=True)
 
-    def compute(self, jobs: Sequence[Job], *, keep_going: bool = False) -> dict[Key, Outcome]:
-        self._stages, tasks = planned_stages(jobs), missing_tasks(jobs)
-        outcomes = self._execute(jobs, tasks, keep_going) if tasks else {}
-        self._timings = Timings.of((stage for _, stage in self._stages), tasks, outcomes)
-        return outcomes
+    def begin(self, model: Model, work: Collection[str]) -> None:
+        """Log the start of a study, and mark the `work` that it uses as this command's."""
+        command, self.progress.name = self.progress.command, model.settings.name
+        process = f"process {os.getpid()} on {socket.gethostname()}"
+        log.info(
+            "gridtoll %s of '%s': %s, %s", command, self.progress.name, code_version(), process
+        )
+        self._logged = set(model.warnings)
+        for warning in model.warnings:
+            log.warning("%s", warning)
+        self.owners = WorkOwners(self.output, f"{command}: {model.settings.name}")
+        self.owners.reserve(work)
 
-    def _execute(
-        self, jobs: Sequence[Job], tasks: Mapping[Key, Task], keep_going: bool
-    ) -> dict[Key, Outcome]:
-        estimate, shown = Estimate.of(self._stages, tasks), self.resources.progress
-        require_disk(estimate, self.output.folder)
-        with place(self.resources, estimate, self.output.work) as placed:
-            if shown:
-                points = f"{len(jobs):,} points. " if len(jobs) > 1 else ""
-                say(f"{points}To do: {estimate.text(placed.cores)}")
+    def compute(self, jobs: Sequence[Job]) -> None:
+        """Compute what some jobs still need. The first failure is raised."""
+        self._stages, model = planned_stages(jobs), jobs[0].model
+        keys = [stage.key for _, stage in self._stages]
+        self.begin(model, keys)
+        self.kept_work = keys if model.settings.store.keep_work else []
+        self.timings = Timings({stage.name: timed_as(stage) for _, stage in self._stages})
+        if not (tasks := missing_tasks(jobs, set(jobs[0].work.names()))):
+            return
+        estimate, note = Estimate.of(self._stages, tasks), self.progress
+        note.tasks = len(tasks)
+        note.save(self.output.work, at_once=True)
+        with self.placed(estimate, {task.group for task in tasks.values()}) as placed:
             written: set[str] = set()
             for job in jobs:
                 job.store_model(written)
+            with progress(tasks.values(), shown=self.resources.progress) as show:
+                on_done = partial(self._on_done, show, time.monotonic())
+                self.execute(Execution(tasks, placed.prepare, on_done, keep_going=False), placed)
+
+    def _on_done(
+        self, show: Callable[[Task, Outcome], None], began: float, task: Task, outcome: Outcome
+    ) -> None:
+        show(task, outcome)
+        self.timings.add(task, outcome)
+        note = self.progress
+        note.tasks_done += 1
+        note.seconds_left = (time.monotonic() - began) * (note.tasks / note.tasks_done - 1)
+        note.save(self.output.work)
+
+    @contextmanager
+    def placed(
+        self,
+        estimate: Estimate,
+        stages: Collection[str],
+        opening: str = "",
+        resources: Resources | None = None,
+    ) -> Iterator[Placed]:
+        """Yield workers that can do some `stages`, having said what is to do after `opening`."""
+        resources = resources or self.resources
+        require_disk(estimate, self.output.folder)
+        with place(resources, estimate, self.output.work) as placed:
             client = placed.workers.client if placed.workers else None
-            is_local = self.resources.is_local
-            stages = {task.group for task in tasks.values()}
-            with (
-                compiling_reported(client, stages, shown=shown, is_local=is_local),
-                progress(tasks.values(), shown=shown) as on_done,
-            ):
-                execution = Execution(tasks, placed.prepare, on_done, keep_going)
-                if placed.workers is None:
-                    describe_work(self._stages)
-                    with threadpool_limits(1):
-                        execution.in_process()
-                else:
-                    execution.on(placed.workers, meanwhile=self._while_workers_start)
-        return execution.outcomes
+            where = f"{placed.cores:,} at {client.scheduler.address}" if client else "this process"
+            to_do = f"{opening}To do: {estimate.text(placed.cores)}"
+            log.info("%s Workers: %s", to_do, where)
+            if shown := resources.progress:
+                say(to_do)
+            with compiling_reported(client, stages, shown=shown, is_local=resources.is_local):
+                yield placed
+
+    def execute(self, execution: Execution, placed: Placed) -> None:
+        if placed.workers is None:
+            describe_work(self._stages)
+            with threadpool_limits(1):
+                execution.in_process()
+        else:
+            execution.on(placed.workers, meanwhile=self._while_workers_start)
+        spent = (f"{name} {seconds:.1f}" for name, seconds in self.timings.seconds.items())
+        log.info("Computed. Seconds by stage: %s", ", ".join(spent))
 
     def _while_workers_start(self) -> None:
         """Later, the workers would stand idle for this."""
@@ -89,14 +155,17 @@ class Runner:
                 import_module(name, __package__)
 
     def publish(
-        self, study: Study, command: str, summary: Mapping[str, Any], about: Mapping[str, Any]
+        self, study: Published, command: str, summary: Mapping[str, Any], about: Mapping[str, Any]
     ) -> None:
         """Finish the staged results, and let them replace the folder's."""
         from ..report import write_report
 
         staging = self.output.staging
-        seconds = {**self._timings.seconds, "total": time.perf_counter() - self._started}
-        tasks = self._timings.tasks
+        for warning in summary["warnings"]:
+            if warning not in self._logged:
+                log.warning("%s", warning)
+        seconds = {**self.timings.seconds, "total": time.perf_counter() - self._started}
+        tasks = self.timings.tasks
         write_summary(staging, {**summary, "seconds": seconds, "tasks": tasks})
         write_manifest(staging, study, command, about)
         model = study.model()
@@ -113,10 +182,11 @@ class Runner:
         write_summary(staging, {**summary, "seconds": seconds, "tasks": tasks})
         with stops_deferred():
             self.output.swap_in()
+            self.progress.remove(self.output.work)
         self._tidy()
 
     def _tidy(self) -> None:
-        """Remove other runs' stages, and what a stopped merge left beside its stage's total."""
-        self.output.keep_only(stage.key for _, stage in self._stages)
+        """Remove this command's earlier work, and what a stopped merge left beside a total."""
+        self.owners.keep_only(self.kept_work)
         for _, stage in self._stages:
             stage.storage.remove_merged()

@@ -7,7 +7,6 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass, field
 from datetime import datetime
-
 from typing import Any
 
 from ...cluster.progress import duration, say
@@ -50,6 +49,7 @@ class Progress:
 
     def remove(self, work: Folder) -> None:
         """Remove the note, as the command has finished. Only a sweep replaces a sweep's."""
+        self.updated = 0.0
         work.remove_files(_OTHER, *([_SWEEP] if self.record else []))
 
     def line(self) -> str:

@@ -17,7 +17,6 @@ from ..publish.sweep.point import PointResults, read_point, write_point
 from ..publish.sweep.record import POINTS
 from ..stages.job import Job, Ticket, open_job
 from ..store.folder import Folder
-from .kernel_cache import is_compiling
 from .log import log
 from .placement import local_count
 from .planning import PlannedSweep
@@ -169,7 +168,9 @@ class SweepRun:
         title = f"the last task of {self._name(number)}"
         tasks[last_task] = Task(finish_point, arguments, after, "points", title)
         execution.add(tasks, rank=number)
-        self._in_flight[number] = _InFlight(last_task, execution.leading_to([last_task]), own_stages)
+        self._in_flight[number] = _InFlight(
+            last_task, execution.leading_to([last_task]), own_stages
+        )
         return None
 
     def _is_known(self, key: Key) -> bool:
@@ -179,7 +180,9 @@ class SweepRun:
     def _tasks_of(self, job: Job) -> tuple[dict[Key, Task], list[str]]:
         """Return the tasks that no earlier point has, and the stages that those complete."""
         tasks = missing_tasks([job], self._stored_stages, self._finished_stages, self._is_known)
-        own = [key for key, stage in job.stages.items() if task_key(stage, stage.tree.root) in tasks]
+        own = [
+            key for key, stage in job.stages.items() if task_key(stage, stage.tree.root) in tasks
+        ]
         self._stored_stages.update(own)
         return tasks, own
 
@@ -195,7 +198,10 @@ class SweepRun:
             self._finished_stages.update(point.own_stages if point else ())
             log.info("Done: %s (%d of %d)", self._name(number), progress.done, progress.points)
         weight = self._weights.pop(number, 0.0)
-        self._weight_done, self._weight_left = self._weight_done + weight, self._weight_left - weight
+        self._weight_done, self._weight_left = (
+            self._weight_done + weight,
+            self._weight_left - weight,
+        )
         if self._weight_done:
             now = time.monotonic()
             self._expected_end = now + (now - self._began) * self._weight_left / self._weight_done
@@ -216,10 +222,12 @@ class SweepRun:
         if now < self._ticked + _TICK_SECONDS and progress.running:
             return
         # A longer gap is this process's own, as when it waits for the store.
-        elapsed, self._ticked = min(now - self._ticked, 1.0) * (not is_compiling()), now
+        elapsed, self._ticked = min(now - self._ticked, 1.0), now
         progress.running = []
         for number, point in self._in_flight.items():
-            if point.last_task in execution.pending and not point.tasks.isdisjoint(execution.running):
+            if point.last_task in execution.pending and not point.tasks.isdisjoint(
+                execution.running
+            ):
                 progress.running.append(self._name(number))
                 point.seconds += elapsed
                 if self._timeout and point.seconds > self._timeout:
@@ -235,9 +243,11 @@ class SweepRun:
             file = self.record.files[number]
             if error := self._progress.failures.get(str(number)):
                 point: PointResults | None = PointResults(error=error)
-            elif number in self._in_flight or not self._is_stored(number):
-                return
-            elif self._left and self._left[0] == number:  # it is the same as an earlier point
+            elif (
+                number in self._in_flight
+                or not self._is_stored(number)
+                or (self._left and self._left[0] == number)
+            ):
                 return
             elif (point := read_point(self._work / POINTS, file)) is None:
                 return self._compute_again(number)

@@ -80,7 +80,9 @@ def open_point(
         out = replace(out, url=out.url.rsplit("/", 2)[0])
     record = SweepRecord.read(out, file)
     number = record.number_of(number, chosen)
-    place = out / POINTS / f"{number}-{digest([record.files[number], record.coordinates(number)])[:8]}"
+    place = (
+        out / POINTS / f"{number}-{digest([record.files[number], record.coordinates(number)])[:8]}"
+    )
     if output.read_manifest(place):
         return place
     study = _StoredStudy(_stored_model(out, record, record.models[number]), record.input_hashes)

@@ -1,6 +1,6 @@
 """The tasks that some jobs still need, each stage once however many jobs share it."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Container, Iterable, Iterator
 from typing import Any
 
 from ...cluster.task import Key, Task
@@ -16,25 +16,42 @@ def make_node(ticket: Ticket, stage_key: str, node: Node) -> None:
         storage.make(node)
 
 
-def missing_tasks(jobs: Iterable[Job]) -> dict[Key, Task]:
+def missing_tasks(
+    jobs: Iterable[Job],
+    stored: Container[str] | None = None,
+    finished: set[str] | None = None,
+    is_taken: Callable[[Key], bool] = lambda key: False,
+) -> dict[Key, Task]:
     """Return the tasks whose markers are not in the store, each after those that it waits for.
 
     A damaged marker is removed here, so that its work is shared out and not done by its reader.
+
+    The store is asked only about the stages that have a folder, if those are given as `stored`,
+    and are not known to be `finished`. That set gains the stages that are found so. A task that
+    `is_taken` by an earlier call is waited for, and not returned.
     """
     tasks: dict[Key, Task] = {}
     markers: dict[str, set[str]] = {}
     is_done: dict[Key, bool] = {}
+    whole = set() if finished is None else finished
 
     def require(job: Job, stage: Stage[Any, Any], node: Node) -> Iterator[Key]:
         key = task_key(stage, node)
+        if stage.key in whole:
+            return
+        if is_taken(key):
+            yield key
+            return
         if key not in is_done:
             if stage.key not in markers:
-                markers[stage.key] = set(stage.storage.folder.names())
+                has_folder = stored is None or stage.key in stored
+                markers[stage.key] = set(stage.storage.folder.names() if has_folder else ())
             is_there = node.marker in markers[stage.key]
             is_done[key] = is_there and stage.storage.stored(node) is not None
             if is_there and not is_done[key]:
                 stage.storage.folder.remove(node.marker)
         if is_done[key]:
+            whole.update([stage.key] if node == stage.tree.root else [])
             return
         if key not in tasks:
             earlier = [(stage, child) for child in stage.tree.children(node)]

@@ -88,7 +88,9 @@ def _files_of_sweeps(folder: Folder) -> set[str]:
         if name := (output.read_manifest(results) or {}).get("points"):
             with suppress(InputError):  # without its record, no point can be opened
                 record = SweepRecord.read(folder, name)
-                pieces = {piece for model in (record.study_model, *record.models) for piece in model}
+                pieces = {
+                    piece for model in (record.study_model, *record.models) for piece in model
+                }
                 kept |= {name, *(f"{output.MODELS}/{n}" for n in model_files(models, pieces))}
     return {f"{POINTS}/{name}" for name in kept}
 

@@ -5,9 +5,9 @@ import math
 import platform
 from collections.abc import Mapping
 from importlib.metadata import version
-from typing import Any
+from typing import Any, Protocol
 
-from ...scenarios.study import Study
+from ...scenarios.model import Model
 from ..graph.tables import Columns, TableStage
 from ..stages.job import Job
 from ..store import output, parts
@@ -31,6 +31,15 @@ _PACKAGES = (
     "pandas",
     "highspy",
 )
+
+
+class Published(Protocol):
+    """What publishing needs of a study."""
+
+    @property
+    def input_hashes(self) -> dict[str, str]: ...
+
+    def model(self) -> Model: ...
 
 
 def tables_of(job: Job) -> tuple[dict[str, Columns], dict[str, Any]]:
@@ -77,7 +86,9 @@ def write_summary(staging: Folder, summary: Mapping[str, Any]) -> None:
     staging.write(output.SUMMARY, _json(figures))
 
 
-def write_manifest(staging: Folder, study: Study, command: str, about: Mapping[str, Any]) -> None:
+def write_manifest(
+    staging: Folder, study: Published, command: str, about: Mapping[str, Any]
+) -> None:
     files = {
         f"{output.ZARR}/{name}": size for name, size in (staging / output.ZARR).sizes().items()
     }

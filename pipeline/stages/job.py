@@ -1,8 +1,11 @@
 """One model and its stages, and the small ticket by which a worker finds them in the store."""
 
+import errno
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import Any
+from weakref import WeakValueDictionary
 
 from ...scenarios.model import Model
 from ...scenarios.system import System
@@ -11,10 +14,12 @@ from ..graph.workload import Size
 from ..store import parts
 from ..store.folder import Folder
 from ..store.output import MODELS
-from ..store.records import digest, field_types, flatten, restore
+from ..store.records import digest, field_types, flatten, is_large, restore
 from .declaration import Request, published_stages
 
 _PIECES = field_types(Model)
+_ELSEWHERE = "#file"  # ends the path of an array that has a file of its own
+_large_arrays = WeakValueDictionary[str, Any]()  # those in use, by file
 
 
 @dataclass(frozen=True)
@@ -22,10 +27,14 @@ class Ticket:
     work: Folder
     pieces: tuple[str, ...]  # the files of the model's pieces, named by their content
     request: Request
+    models: Folder  # where those files are
 
 
 class Job:
-    def __init__(self, model: Model, work: Folder, request: Request) -> None:
+    def __init__(
+        self, model: Model, work: Folder, request: Request, models: Folder | None = None
+    ) -> None:
+        self._models = models or work / MODELS
         self.model, self.work, self.request = model, work, request
         self.system = System.of(model)
         self.published = published_stages(model, self.system, request)
@@ -41,28 +50,67 @@ class Job:
     @cached_property
     def ticket(self) -> Ticket:
         files = (f"{name}-{digest(getattr(self.model, name))}.npz" for name in _PIECES)
-        return Ticket(self.work, tuple(files), self.request)
+        return Ticket(self.work, tuple(files), self.request, self._models)
 
     def store_model(self, written: set[str]) -> None:
-        """Put the model where workers can read it, except the pieces that are already `written`."""
+        """Put the model where workers can read it, except the files that are already `written`.
+
+        A large array has a file of its own, as the points of a sweep scale the same series.
+        """
         for name, file in zip(_PIECES, self.ticket.pieces, strict=True):
-            if file not in written:
-                arrays = flatten(getattr(self.model, name), name)
-                (self.work / MODELS).write(file, parts.encode(arrays, file))
-                written.add(file)
+            if file in written:
+                continue
+            files, arrays = {}, flatten(getattr(self.model, name), name)
+            for path, array in list(arrays.items()):
+                if is_large(array):
+                    arrays[path + _ELSEWHERE] = own = f"array-{digest(array)}.npz"
+                    files[own] = {"array": arrays.pop(path)}
+            for each, part in (files | {file: arrays}).items():
+                if each not in written:
+                    self.ticket.models.write(each, parts.encode(part, each))
+                    written.add(each)
 
 
 @lru_cache(maxsize=1)
 def open_job(ticket: Ticket) -> Job:
-    pieces = (
-        _piece(ticket.work, name, file) for name, file in zip(_PIECES, ticket.pieces, strict=True)
-    )
-    return Job(Model(*pieces), ticket.work, ticket.request)
+    files = zip(_PIECES, ticket.pieces, strict=True)
+    model = Model(*(_piece(ticket.models, name, file) for name, file in files))
+    return Job(model, ticket.work, ticket.request, ticket.models)
+
+
+def model_arrays(models: Folder, pieces: Iterable[str]) -> parts.Part:
+    """Return a stored model's arrays, named as in the `model.npz` of a run."""
+    return {f"model.{path}": a for file in pieces for path, a in _arrays(models, file).items()}
+
+
+def model_files(models: Folder, pieces: Iterable[str]) -> set[str]:
+    """Return the files of some pieces, and those of their large arrays."""
+    files = set(pieces)
+    for file in list(files):
+        arrays = parts.decode(models.read(file), file) or {}
+        files |= {str(name) for path, name in arrays.items() if path.endswith(_ELSEWHERE)}
+    return files
 
 
 @lru_cache(maxsize=2 * len(_PIECES))
-def _piece(work: Folder, name: str, file: str) -> Any:
-    arrays = parts.decode((work / MODELS).read(file), file)
-    if arrays is None:
-        raise OSError(f"{work.url}/{MODELS}/{file} is missing or damaged; run the command again")
-    return restore(_PIECES[name], arrays, name)
+def _piece(models: Folder, name: str, file: str) -> Any:
+    return restore(_PIECES[name], _arrays(models, file), name)
+
+
+def _arrays(models: Folder, file: str) -> parts.Part:
+    arrays = _read(models, file)
+    for path in [path for path in arrays if path.endswith(_ELSEWHERE)]:
+        key = str(arrays.pop(path))
+        if (array := _large_arrays.get(key)) is None:
+            array = _large_arrays[key] = _read(models, key)["array"]
+        arrays[path.removesuffix(_ELSEWHERE)] = array
+    return arrays
+
+
+def _read(models: Folder, file: str) -> parts.Part:
+    if (arrays := parts.decode(content := models.read(file), file)) is None:
+        if content is not None:
+            models.remove_files(file)  # so that the next command writes it
+        cause = "The file is missing or damaged; run the command again"
+        raise FileNotFoundError(errno.ENOENT, cause, f"{models.url}/{file}")
+    return arrays

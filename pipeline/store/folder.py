@@ -80,6 +80,14 @@ class Folder:
         else:
             self._request(name, lambda system, path: remote.write(system, path, content))
 
+    def put(self, name: str, file: Path) -> None:
+        """Move a file here without holding it in memory. It is on this disk, if that is local."""
+        if self.is_local:
+            _atomically(Path(self.url, name), file.replace)
+        else:
+            self._request(name, lambda system, path: remote.put(system, str(file), path))
+            file.unlink()
+
     def write_all(self, files: Mapping[str, bytes]) -> None:
         """Write files in no particular order."""
         self.for_each(lambda name: self.write(name, files[name]), files)

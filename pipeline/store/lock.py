@@ -108,6 +108,14 @@ class Lock:
         if not self._released.is_set():
             say(f"The store of {self._output} does not answer. Waiting{limit} for it.")
 
+    def holder(self) -> dict[str, Any] | None:
+        """Describe the run that has the folder now, if any does. Nothing is changed or awaited."""
+        for about in filter(None, map(self._read, self._folder.names())):
+            is_alive = _is_alive_here(about)
+            if is_alive or (is_alive is None and time.time() < about["written"] + LEASE_SECONDS):
+                return about
+        return None
+
     def _living_other(self) -> dict[str, Any] | None:
         for name in self._folder.names():
             if name != self._name and name.endswith(".json"):
@@ -124,17 +132,8 @@ class Lock:
         return None
 
     def _is_alive(self, name: str, about: dict[str, Any]) -> bool:
-        if about["machine"] == _process_space():
-            try:
-                process = psutil.Process(about["pid"])
-                if process.status() == psutil.STATUS_ZOMBIE:
-                    return False
-                if process.create_time() == about["started"]:
-                    return True  # else the number is another's by now, or the clock was set
-            except psutil.NoSuchProcess:
-                return False
-            except psutil.AccessDenied:
-                pass
+        if (is_alive := _is_alive_here(about)) is not None:
+            return is_alive
         if time.time() - about["written"] > _CLOCK_ERROR_SECONDS:
             return False
         say(
@@ -145,6 +144,22 @@ class Lock:
         while (now := self._read(name)) == about and time.monotonic() < deadline:
             time.sleep(BEAT_SECONDS / 10)
         return now not in (about, None)
+
+
+def _is_alive_here(about: dict[str, Any]) -> bool | None:
+    """Say whether a lock's process is alive; None if this machine cannot tell."""
+    if about["machine"] == _process_space():
+        try:
+            process = psutil.Process(about["pid"])
+            if process.status() == psutil.STATUS_ZOMBIE:
+                return False
+            if process.create_time() == about["started"]:
+                return True  # else the number is another's by now, or the clock was set
+        except psutil.NoSuchProcess:
+            return False
+        except psutil.AccessDenied:
+            pass
+    return None
 
 
 def _process_space() -> str:

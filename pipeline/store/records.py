@@ -42,10 +42,17 @@ def digest(value: Any) -> str:
     else:
         raise TypeError(f"a {type(value).__name__} has no content that can be hashed")
     text = hashed.hexdigest()[:20]
-    if is_record:  # the points of a sweep share these objects, and series are large
+    if is_record or is_large(
+        value
+    ):  # the points of a sweep share these objects, and series are large
         _digests[id(value)] = text
         weakref.finalize(value, _digests.pop, id(value), None)
     return text
+
+
+def is_large(value: Any) -> bool:
+    """Say whether a value is an array that is worth hashing, and storing, only once."""
+    return isinstance(value, np.ndarray) and value.nbytes >= 2**17
 
 
 def field_values(record: Any) -> list[Any]:

@@ -90,6 +90,12 @@ def write(system: Any, path: str, content: bytes) -> None:
     system.pipe_file(path, content)
 
 
+def put(system: Any, file: str, path: str) -> None:
+    """Upload a local file, a part at a time."""
+    _make_parent(system, path)
+    system.put_file(file, path)
+
+
 def copy(system: Any, path: str, destination: str) -> None:
     """Copy a file, within the store if it can do so. The copy is whole on return."""
     protocols = {system.protocol} if isinstance(system.protocol, str) else set(system.protocol)

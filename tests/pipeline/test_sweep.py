@@ -250,7 +250,7 @@ def test_a_sweep_of_the_lric_alone_has_a_sensitivity_table(tmp_path):
     alone = study({"lric.growth": [0.01, 0.02]}, **{"allocation.methods": []})
     table = sweep(alone, tmp_path, workers=0).tables["sensitivity"]
     assert "congestion_cost" in set(table["figure"])
-    assert "charge" not in set(table["figure"])
+    assert set(table.query("figure == 'charge'")["method"]) == {"lric-thermal"}
 
 
 def test_a_sweep_in_which_every_point_fails_still_says_why(tmp_path, monkeypatch):
