@@ -24,11 +24,16 @@ class Solved:
 
     constrained: Dispatches
     unconstrained: Dispatches
-    binds: Flags  # (period, branch)
+    multiplier: Floats  # (period, branch) per MWh, summed over the branch's limits that bind
     congestion_share: Floats  # (rule, period, branch); sums to one in a period that has a cost
     events: dict[str, Floats]  # (period,) what the user must be told, by name
     extra: dict[str, Floats] = field(default_factory=dict)  # (period, ...) series of the AC model
     boundaries: BoundaryCongestion | None = None  # None if no boundary limited the dispatch
+
+    @property
+    def binds(self) -> Flags:
+        """The (period, branch) flags of the branches with a limit that binds."""
+        return self.multiplier > 0
 
     @property
     def congestion_cost(self) -> Floats:
@@ -117,7 +122,7 @@ class DcOpf:
         real = limited.solve_all(conditions)
         ideal = unlimited.solve_all(conditions.as_solved(real.honours_minimums))
         boundaries = conditions.grid.boundaries
-        binds, share, across = branch_shares(real, ideal.flow, limited.limits, boundaries)
+        mu, share, across = branch_shares(real, ideal.flow, limited.limits, boundaries)
         dropped = conditions.honours_minimums & ~real.honours_minimums
         events = {
             "dropped_minimums": dropped.astype(float),
@@ -129,4 +134,4 @@ class DcOpf:
         def with_costs(found: Solutions) -> Dispatches:
             return costed(conditions, self.value_of_lost_load, *found[:4], found.overload_mw)
 
-        return Solved(with_costs(real), with_costs(ideal), binds, share, events, boundaries=across)
+        return Solved(with_costs(real), with_costs(ideal), mu, share, events, boundaries=across)

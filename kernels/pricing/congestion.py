@@ -33,7 +33,7 @@ class BoundaryCongestion:
 
 def branch_shares(
     solved: Solutions, unconstrained_flow: Floats, limits: PeriodLimits, boundaries: Boundaries
-) -> tuple[Flags, Floats, BoundaryCongestion | None]:
+) -> tuple[Floats, Floats, BoundaryCongestion | None]:
     """Share each period's congestion cost among the branches, in DC, by each of the `RULES`.
 
     Parameters
@@ -45,7 +45,7 @@ def branch_shares(
 
     Returns
     -------
-    binds : (period, branch) whether a limit of the branch itself binds.
+    multiplier : (period, branch) per MWh, summed over the branch's own limits that bind.
     share : (rule, period, branch) fractions, which add up to one in a period that has a cost.
     across : the same for the boundaries; None if there are none.
     """
@@ -65,14 +65,12 @@ def branch_shares(
 
     shares = limit_shares(weights, solved.multiplier, binding, period)
     share = by_element(boundaries, period, element, direction, shares, solved.flow)
-    binds, n = np.zeros(share.shape[1:], dtype=bool), solved.flow.shape[1]
-    binds[period[binding], element[binding]] = True
+    multiplier, n = np.zeros(share.shape[1:]), solved.flow.shape[1]
+    np.add.at(multiplier, (period[binding], element[binding]), solved.multiplier[binding])
     if not len(boundaries):
-        return binds, share, None
-    multiplier, own = np.zeros((len(binds), len(boundaries))), binding & (element >= n)
-    np.add.at(multiplier, (period[own], element[own] - n), solved.multiplier[own])
-    across = BoundaryCongestion(binds[:, n:], share[..., n:], multiplier)
-    return binds[:, :n], share[..., :n], across
+        return multiplier, share, None
+    across = BoundaryCongestion(multiplier[:, n:] > 0, share[..., n:], multiplier[:, n:])
+    return multiplier[:, :n], share[..., :n], across
 
 
 def by_element(

@@ -138,6 +138,22 @@ class Fleet:
         change, c = np.diff(_after(before, counts), axis=0), self.commitment
         return change * np.where(change > 0, c.start_cost[self.first], -c.stop_cost[self.first])
 
+    def switching_shares(self, on: Floats, slots: Ints) -> Floats:
+        """Return each unit's (slot, committed unit) share of some slots' start and stop costs.
+
+        Parameters
+        ----------
+        on : (every slot, committed unit) the fraction of its modules that is on.
+        slots : (slot,) positions in `on`.
+        """
+        c, first = self.commitment, np.flatnonzero(np.diff(self.commitment.unit, prepend=-1))
+        modules, hours = c.modules[first], c.on_before_hours[first]
+        at_start = np.where(np.isnan(hours), on[0], (hours > 0) / modules)
+        change = (on[slots] - np.where(slots[:, None] > 0, on[slots - 1], at_start)) * modules
+        cost = change * np.where(change > 0, c.start_cost[first], -c.stop_cost[first])
+        total = cost.sum(axis=1, keepdims=True)
+        return np.asarray(cost / np.where(total > 0, total, 1.0))
+
     def repaired(
         self, counts: Ints, available: Flags, start_hours: Floats, before: Floats | None = None
     ) -> Ints:

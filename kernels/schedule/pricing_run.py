@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Flags, Floats
+from ..arrays import Floats
 from ..dispatch.solution import OVERLOAD_PRICE
 from ..pricing.congestion import RULES, limit_shares
 from .formulation.limits import flow_weights
@@ -93,7 +93,7 @@ def with_limits_and_without(problem: Problem) -> tuple[list[Operation], list[Flo
 
 def congestion_by_branch(
     window: Window, prices: ShadowPrices, unconstrained_flow: Floats, cost: float
-) -> tuple[Floats, Flags]:
+) -> tuple[Floats, Floats]:
     """Share a window's congestion cost among its binding limits, under every rule.
 
     A limit's weight is its multiplier times its step's hours, times the MW by which the flow
@@ -108,12 +108,13 @@ def congestion_by_branch(
 
     Returns
     -------
-    The (rule, step, branch) cost per hour, and (step, branch) flags of the branches that bind.
+    The (rule, step, branch) cost per hour, and the (step, branch) multipliers per MWh, summed over
+    each branch's limits that bind.
     """
     limits, shape = prices.limits, unconstrained_flow.shape
-    by_branch, binds = np.zeros((len(RULES), *shape)), np.zeros(shape, dtype=bool)
+    by_branch, multiplier = np.zeros((len(RULES), *shape)), np.zeros(shape)
     if not len(limits.step):
-        return by_branch, binds
+        return by_branch, multiplier
     wanted = np.empty(len(limits.step))
     for number, network in enumerate(window.networks):
         here = window.network[limits.step] == number
@@ -126,5 +127,5 @@ def congestion_by_branch(
     weights = worth * np.stack([relief, np.abs(limits.mw), np.zeros_like(relief)])
     per_hour = cost * limit_shares(weights, worth, prices.binds) / hours
     np.add.at(by_branch.transpose(1, 2, 0), (limits.step, limits.branch), per_hour.T)
-    binds[limits.step[prices.binds], limits.branch[prices.binds]] = True
-    return by_branch, binds
+    np.add.at(multiplier, (limits.step, limits.branch), prices.multiplier * prices.binds)
+    return by_branch, multiplier

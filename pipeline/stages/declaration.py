@@ -21,6 +21,7 @@ from .critical.ranking import Rankings
 from .critical.tables import CriticalTables
 from .dispatch.ac import AcGiven, AcOptimal
 from .dispatch.dispatch import Dispatch
+from .dispatch.money import Availability, MoneyTables
 from .dispatch.operation import Case, Given, Nodal, Operation, Scheduled
 from .dispatch.planned_outages import PlannedOutageCosts, PlannedOutageTable
 from .dispatch.tables import DispatchTables
@@ -89,13 +90,14 @@ def published_stages(model: Model, system: System, request: Request) -> list[Sta
         PlannedOutageTable.of(model, PlannedOutageCosts.of(case, held_storage)),
         ScheduleTables.of(model, schedule),
         BranchTables.of(model, dispatch, outages, uncertainty, peaks, costs),
+        MoneyTables(dispatch, costs),
         CriticalTables.of(model, dispatch, critical),
         lric,
-        ZoneTables(users, lric),
+        ZoneTables.of(users, lric),
         TransportTables.of(model, MarginalKm.of(model)),
         FilterTable.of(filters, allocation),
     ]
     if request.arrays:
         tensors = OutageFlows.of(model, dispatch), StateFlows.of(model, dispatch)
-        published += [schedule, dispatch, allocation, *tensors]
+        published += [schedule, dispatch, Availability.of(model, system), allocation, *tensors]
     return [stage for stage in published if stage is not None]

@@ -9,6 +9,7 @@ from .charge_tables import charge_tables
 from .lric_tables import lric_tables
 from .methods import congestion, schedule, tariffs, transport
 from .methods.dispatch import both_ways, dispatch
+from .methods.money import money
 from .methods.network import divided
 from .methods.periods import periods_of
 from .methods.tracing import shares
@@ -55,6 +56,11 @@ def brute_force(model, held=None):
         "users": _users(year, pairs, congested),
     }
     results |= charge_tables(year, ahead, results["users"]) | lric_tables(year, ahead, pairs)
+    if not has_schedule(model):
+        users, branches, figures = money(model, pairs)
+        results["users"] = results["users"].assign(**users)
+        results["branches"] = results["branches"].assign(**branches)
+        results["summary"] |= figures
     if model.settings.icrp.backgrounds:
         results["icrp"] = transport.marginal_km(year)
     return results

@@ -10,7 +10,10 @@ from gridtoll.pipeline import run
 from support.places import EXAMPLES
 
 FOLDER = EXAMPLES / "worked-example"
-EXPECTED = sorted((FOLDER / "expected").glob("*/*"))
+COMMANDS = ("compare", "connect")  # tests/pipeline/planning has these
+EXPECTED = [
+    file for file in sorted(FOLDER.glob("expected/*/*")) if file.parent.name not in COMMANDS
+]
 KEYS = ["method", "trigger", "user", "branch", "outage", "bus", "technology"]
 KEYS += ["zone", "kind", "owner"]
 

@@ -1,13 +1,55 @@
 """The tables by zone: what each zone's users pay, to whom, and their LRIC tariffs."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.sparse import csr_array
 
-from ....kernels.arrays import Floats, Ints, Texts
+from ....kernels.arrays import ZERO_MW, Floats, Ints, Texts
 from ....kernels.pricing.ledger import ratio
+from ...graph.blocks import cut
+from ...graph.merging import merged_by
+from ...graph.stage import Stage
 from ...graph.tables import Columns, Tables, TableStage, stacked
+from ...graph.workload import Size, Workload
+from ..dispatch.dispatch import Dispatch
 from .tables import UserTables
+
+_BLOCKS_PER_TASK = 8
+
+
+@dataclass(frozen=True)
+class CoincidentPeaks:
+    mw: Floats = merged_by(np.maximum)  # (generators or loads, zone)
+
+
+@dataclass(frozen=True, eq=False)
+class ZonePeaks(Stage[slice, CoincidentPeaks]):
+    """The most MW that a zone's generators make, and that its loads take, in any one period."""
+
+    name = "zone-peaks"
+
+    dispatch: Dispatch
+    zone: Ints  # (user,)
+
+    def blocks(self) -> Sequence[slice]:
+        return cut(len(self.dispatch.cuts), _BLOCKS_PER_TASK)
+
+    def workload(self, size: Size) -> Workload:
+        return Workload(2e-8 * size.periods * size.users)
+
+    def compute(self, block: slice) -> CoincidentPeaks:
+        n_users, n_units = len(self.zone), len(self.dispatch.system.units.capacity)
+        member = csr_array((np.ones(n_users), (np.arange(n_users), self.zone)))
+        peak = np.zeros((2, member.shape[1]))
+        for position in range(block.start, block.stop):
+            periods = self.dispatch.cuts[position]
+            output, shed = self.dispatch.read(position, ["output", "shed"], (periods,)).values()
+            served = self.dispatch.system.periods.demand(periods) - shed
+            by_zone = np.stack([output @ member[:n_units], served @ member[n_units:]])
+            peak = np.maximum(peak, np.abs(by_zone).max(axis=1))
+        return CoincidentPeaks(peak * (peak >= ZERO_MW))
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,9 +58,16 @@ class ZoneTables(TableStage):
 
     users: UserTables
     lric: TableStage | None  # gives `tariffs`
+    peaks: ZonePeaks
+
+    @classmethod
+    def of(cls, users: UserTables, lric: TableStage | None) -> "ZoneTables":
+        return cls(users, lric, ZonePeaks(users.dispatch, users.allocation.zones.of_user))
 
     def compute(self, block: None) -> Tables:
+        zones = self.users.allocation.zones
         tables = {"zones": self._zones(), "compensation": self._compensation()}
+        tables["users"] = {"zone": zones.name[zones.of_user]}
         if self.lric:
             tables["zonal_tariffs"] = self._zonal_tariffs(self.lric.total.tables["tariffs"])
         return Tables(tables)
@@ -39,7 +88,10 @@ class ZoneTables(TableStage):
         energy = _summed(group, self.users.total.tables["users"]["energy_mwh"])
         charge = _summed(group, self.users.allocation.total.charges.sum(axis=1))
         table = {"method": self._methods[:, None], **keys, "energy_mwh": energy, "charge": charge}
-        return _where(table | {"per_mwh": ratio(charge, energy)}, "energy_mwh")
+        zone = np.searchsorted(self.users.allocation.zones.name, keys["zone"])
+        peak = self.peaks.total.mw[(keys["kind"] == "load").astype(int), zone]
+        rates = {"per_mwh": ratio(charge, energy), "peak_mw": peak}
+        return _where(table | rates | {"per_kw": ratio(charge, 1e3 * peak, np.nan)}, "energy_mwh")
 
     def _compensation(self) -> Columns:
         zones, paid = self.users.allocation.zones, self.users.allocation.total.compensation

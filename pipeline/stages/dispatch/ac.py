@@ -100,7 +100,7 @@ class _AcSolver:
         solved = Solved(
             real,
             ideal,
-            binding_branches(grid, held)[None],
+            (np.abs(held.multiplier) * binding_branches(grid, held))[None],
             congestion_shares(grid, held, free)[:, None],
             {"dropped_minimums": np.array([float(dropped)]), "overload": np.array([held.overload])},
             _series(held.voltage, held.end_power),
@@ -143,7 +143,7 @@ class _AcSolver:
             "given_overload": np.maximum(excess, 0.0).sum(keepdims=True),
         }
         share = np.zeros((len(RULES), *flow.shape))
-        return Solved(given, given, share[0] > 0, share, events, _series(voltage, end_power))
+        return Solved(given, given, share[0], share, events, _series(voltage, end_power))
 
 
 @lru_cache(maxsize=1)

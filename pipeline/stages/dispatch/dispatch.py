@@ -10,6 +10,7 @@ from scipy.sparse import csr_array
 from ....kernels.arrays import Floats, Ints
 from ....kernels.flows.peaks import Peaks
 from ....kernels.pricing.congestion import RULES
+from ....kernels.pricing.money import Money
 from ....scenarios.model import Model
 from ....scenarios.sampling import distinct_periods
 from ....scenarios.system import System
@@ -36,6 +37,7 @@ class DispatchSums:
     energy: Floats  # (side, user) MWh
     net_mwh: Floats  # (constrained or not, user)
     redispatch_cost: Floats  # (user,)
+    money: Money
     events: dict[str, Floats]  # how many periods, and how many MWh
     user_peak_mw: Floats = merged_by(np.maximum)
     peak_demand_mw: Floats = merged_by(np.maximum)  # (withdrawn or injected, load)
@@ -83,6 +85,7 @@ class Dispatch(Stage[slice, DispatchSums]):
         series = {
             "flow": ("branch", "MW"),
             "output": ("generator", "MW"),
+            "unconstrained_output": ("generator", "MW"),
             "shed": ("load", "MW"),
             "price": ("bus", "{currency}/MWh"),
             **self.case.operation.extra_series(),
@@ -117,7 +120,8 @@ class Dispatch(Stage[slice, DispatchSums]):
         real, ideal, congestion = solved.constrained, solved.unconstrained, solved.congestion_cost
 
         series = {"flow": real.flow, "output": real.output, "shed": real.shed, "price": real.price}
-        series |= {"unconstrained_price": ideal.price, "congestion_cost": congestion}
+        series |= {"unconstrained_price": ideal.price, "unconstrained_output": ideal.output}
+        series["congestion_cost"] = congestion
         for name, values in (series | solved.extra).items():
             self.write(name, (block,), values if len(period) == len(repeat) else values[repeat])
 
@@ -141,6 +145,7 @@ class Dispatch(Stage[slice, DispatchSums]):
             energy=np.stack([weight @ np.maximum(sign * injection, 0.0) for sign in (1, -1)]),
             net_mwh=np.stack([weight @ mw, weight @ ideal_mw]),
             redispatch_cost=weight @ extra_cost,
+            money=self.case.operation.settle(self.system, period, solved, weight),
             events=events,
             user_peak_mw=np.abs(mw).max(axis=0),
             peak_demand_mw=np.stack([demand.max(axis=0), -demand.min(axis=0)]),

@@ -12,6 +12,7 @@ from ....kernels.dispatch.both_ways import Solved
 from ....kernels.dispatch.solution import costed
 from ....kernels.network.balancing import balanced_schedule
 from ....kernels.pricing.congestion import RULES
+from ....kernels.pricing.money import Money, nodal_money, rise_of_injections
 from ....scenarios.sampling import conditions_in
 from ....scenarios.system import System
 from ...graph.workload import Size
@@ -31,6 +32,11 @@ class Operation(ABC):
     @abstractmethod
     def solve(self, system: System, periods: Ints) -> Solved:
         """Return the dispatch of some rising periods."""
+
+    def settle(self, system: System, periods: Ints, solved: Solved, weight: Floats) -> Money:
+        """Return where the money of some solved periods goes, given their hours of the year."""
+        redispatch = rise_of_injections(solved.unconstrained, solved.constrained)
+        return _settled_nodally(system, periods, solved, redispatch, weight)
 
     def extra_series(self) -> Mapping[str, tuple[str, str]]:
         """Return the second dimension and the units of each series in `Solved.extra`."""
@@ -84,9 +90,27 @@ class Scheduled(Operation):
             stores = tuple(inputs.storage.unit.tolist())
             held = replace(system.opf, uncut_units=stores).solve(conditions)
         switching = total.start_stop_cost[slot] / np.diff(inputs.calendar.time)[slot]
-        cost = held.constrained.cost + switching + total.series.cycling_cost[periods]
-        held = replace(held, constrained=replace(held.constrained, cost=cost))
-        return self.schedule.pricing.at(periods).applied_to(held, self.congestion_rule)
+        real, extra = held.constrained, np.zeros_like(held.constrained.unit_cost)
+        extra[:, inputs.storage.unit] = total.series.cycling_cost[periods]
+        if switching.any():
+            share = inputs.fleet.switching_shares(total.on, slot)
+            extra[:, inputs.commitment.unit] += switching[:, None] * share
+        real = replace(real, unit_cost=real.unit_cost + extra, cost=real.cost + extra.sum(axis=1))
+        priced = self.schedule.pricing.at(periods)
+        return priced.applied_to(replace(held, constrained=real), self.congestion_rule)
+
+    def settle(self, system: System, periods: Ints, solved: Solved, weight: Floats) -> Money:
+        """The redispatch is that between the two pricing runs, and a unit that can be switched
+        off makes the constant terms variable.
+        """
+        inputs, real = self.schedule.inputs, solved.constrained
+        if len(inputs.commitment.unit):
+            on = self.schedule.total.on[inputs.calendar.period_slot[periods]]
+            held = conditions_in(system, periods).with_statuses(inputs.commitment.unit, on)
+            real = replace(real, unit_cost=real.unit_cost + held.constant_cost)
+        redispatch = self.schedule.pricing.at(periods).redispatch_mw
+        solved = replace(solved, constrained=real)
+        return _settled_nodally(system, periods, solved, redispatch, weight)
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,7 +135,17 @@ class Given(Operation):
         no_price = np.full((len(periods), grid.n_buses), np.nan)
         given = costed(conditions, system.dispatch.value_of_lost_load, output, shed, flow, no_price)
         share = np.zeros((len(RULES), *flow.shape))
-        return Solved(given, given, share[0] > 0, share, events)
+        return Solved(given, given, share[0], share, events)
+
+
+def _settled_nodally(
+    system: System, periods: Ints, solved: Solved, redispatch_mw: Floats, weight: Floats
+) -> Money:
+    units, demand = system.units, system.periods.demand(periods)
+    # A store, which can withdraw, is not curtailed when it is idle.
+    available = system.available(periods) * (units.is_variable & (units.minimum >= 0))
+    real, multiplier = solved.constrained, solved.multiplier
+    return nodal_money(system.grid, real, multiplier, demand, available, redispatch_mw, weight)
 
 
 def _power_flow(

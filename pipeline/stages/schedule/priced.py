@@ -17,11 +17,12 @@ class Priced:
 
     price: Floats
     congestion: csr_array  # by rule, then by branch
-    binds: csr_array
+    multiplier: csr_array  # by branch, summed over its limits that bind
     unconstrained_price: Floats
     unconstrained_output: Floats
     unconstrained_shed: Floats
     redispatch_cost: Floats  # by user
+    redispatch_mw: Floats  # by user: how much more it injects with the limits than without
 
     def rows(self, rows: Ints) -> "Priced":
         return Priced(*(values[rows] for values in vars(self).values()))
@@ -51,4 +52,4 @@ class Priced:
         )
         share = by_branch / np.where(congestion > 0, congestion, 1.0)[:, None]
         shares = np.broadcast_to(share, (len(RULES), *share.shape))
-        return Solved(real, ideal, self.binds.toarray() > 0, shares, held.events)
+        return Solved(real, ideal, self.multiplier.toarray(), shares, held.events)

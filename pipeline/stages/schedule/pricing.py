@@ -69,15 +69,16 @@ class Pricing(Stage[slice, PricingRuns]):
             unlimited, flow = self._with_ties_shared(window, steps, unlimited, constrained=False)
         runs = (limited, unlimited), (value, unlimited_value)
         stores = None if inputs.commits else offers_by_period(inputs, window, steps, *runs)
-        by_branch, binds = congestion_by_branch(window, prices, flow, congestion)
+        by_branch, multiplier = congestion_by_branch(window, prices, flow, congestion)
         priced = Priced(
             price=prices.price,
             congestion=csr_array(np.hstack(list(by_branch))),
-            binds=csr_array(binds * 1.0),
+            multiplier=csr_array(multiplier),
             unconstrained_price=unlimited_price,
             unconstrained_output=unlimited.output,
             unconstrained_shed=unlimited.shed,
             redispatch_cost=limited.user_cost(lost_load) - unlimited.user_cost(lost_load),
+            redispatch_mw=np.hstack(limited[:2]) - np.hstack(unlimited[:2]),
         )
         a_year = inputs.year_scale * float(cost + constant)
         return PricingRuns(series, a_year, stores, value[steps.of_period], priced)

@@ -15,7 +15,7 @@ class ScheduleSeries:
     period: Ints = joined()
     net_mw: Floats = joined()  # (period, store)
     stored_mwh: Floats = joined()  # at the end of the period
-    # (period,) per hour: the marginal cost of what is discharged while charging, which the
+    # (period, store) per hour: the marginal cost of what is discharged while charging, which the
     # dispatch cannot see in the net output.
     cycling_cost: Floats = joined()
     reserve_short_mw: Floats = joined()  # (period,)
@@ -35,7 +35,7 @@ class ScheduleSeries:
             steps.first[0] + np.arange(len(step)),
             states.net_mw[step],
             before * (1 - part) + states.stored_mwh[step] * part,
-            (window.running_cost(gross) - window.running_cost(net)).sum(axis=1)[step],
+            (window.running_cost(gross) - window.running_cost(net))[:, window.storage.unit][step],
             problem.reserve_short_mw()[step],
             states.missing_mw[step],
         )

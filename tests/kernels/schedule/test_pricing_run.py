@@ -31,8 +31,8 @@ def test_both_runs_cost_what_the_plain_problem_does_and_branches_get_the_differe
     assert cost_of(problem) == pytest.approx(least_cost(*plain, whole=False, limits=False), 1e-8)
 
     congestion, flow = limited - cost_of(problem), branch_flows(window, problem.injections.mw())
-    by_branch, binds = congestion_by_branch(window, prices, flow, congestion)
-    assert congestion > 1 and (by_branch >= 0).all() and not by_branch[:, ~binds].any()
+    by_branch, mu = congestion_by_branch(window, prices, flow, congestion)
+    assert congestion > 1 and (by_branch >= 0).all() and not by_branch[:, mu == 0].any()
     np.testing.assert_allclose(by_branch.sum(axis=2) @ window.hours, congestion)
 
 
