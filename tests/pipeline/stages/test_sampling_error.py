@@ -34,7 +34,11 @@ def test_the_stated_error_is_the_spread_over_seeds(tmp_path):
     assert moves.sum() >= 8
     assert not stated[~moves].any()
     assert (stated[moves] > 0.6 * spread[moves]).all()
-    assert np.median(stated[moves] / spread[moves]) < 2.5
+    # Half of a quasi-random sample is less even than the whole, so the error is overstated. It
+    # is more so for the other users, whose branches are taken to err together.
+    is_farm = runs[0].query("method == 'reserve'")["uncertainty"].to_numpy() > 0
+    assert (stated[is_farm] < 2.5 * spread[is_farm]).all()
+    assert (stated[moves] < 5 * spread[moves]).all()
 
 
 @pytest.mark.parametrize(("n_periods", "n_states"), [(1, 64), (3, 21), (11, 16)])
