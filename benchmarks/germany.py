@@ -26,6 +26,7 @@ _DECIMALS = 4  # of a MW
 _STUDY = """\
 name = "germany"
 currency = "EUR"
+edition = 2
 
 [network]
 file = "net.json"
@@ -36,7 +37,6 @@ load = "load.csv"
 availability = "availability.csv"
 
 [lric]
-form = "stable"
 triggers = ["thermal"]
 """
 

@@ -77,6 +77,8 @@ def study(
         settings = _write_synthetic(name, folder, farms)
     if periods is not None:
         settings = settings.replace("[periods]\n", f"[periods]\ncount = {periods}\n")
+    if "edition =" not in settings:
+        settings = f"edition = 2\n{settings}"
     path = folder / "study.toml"
     path.write_text(settings, encoding="utf-8")
     return path

@@ -74,12 +74,16 @@ def conditions_in(
     )
 
 
+def charged_periods(model: Model) -> int:
+    """Return the number of periods that the charges are based on."""
+    return min(len(model.periods), model.settings.allocation.peak_periods or len(model.periods))
+
+
 def error_states(model: Model) -> States:
     """Return the states of a study's forecast errors."""
     errors, settings = model.errors, model.settings.uncertainty
     count = settings.max_states
     if count == "auto":
-        charged = min(len(model.periods), model.settings.allocation.peak_periods or np.inf)
-        count = automatic_states(len(errors.unit), int(charged))
+        count = automatic_states(len(errors.unit), charged_periods(model))
     joint = errors.joint_mw, errors.joint_probability
     return States(errors.deviation_mw, *joint, count, settings.seed)

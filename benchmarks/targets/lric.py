@@ -92,7 +92,7 @@ def stability(bench: Bench) -> None:
 
 def large(bench: Bench) -> None:
     """The stable form on the 1,354-bus year, and what it adds to the time."""
-    paper = _run(bench, "case1354", {}, reuse=False)
+    paper = _run(bench, "case1354", {"lric.form": "paper"}, reuse=False)
     stable = _run(bench, "case1354", {"lric.form": "stable"}, reuse=False)
     show("the year, paper", paper.cpu_seconds, "CPU s")
     show("the year, stable", stable.cpu_seconds, "CPU s")

@@ -35,7 +35,7 @@ def test_every_commented_setting_can_be_switched_on(tmp_path):
         (tmp_path / f"{name}.csv").write_text(
             f"time,{header}\n" + "".join(f"{t},1\n" for t in times)
         )
-    settings, defaults = Study(tmp_path).settings, Study(NETWORK, {"lric.form": "stable"}).settings
+    settings, defaults = Study(tmp_path).settings, Study(NETWORK, {"edition": 2}).settings
     for section in ("dispatch", "allocation", "finance", "lric", "defaults", "scale"):
         assert getattr(settings, section) == getattr(defaults, section)
 
