@@ -42,7 +42,7 @@ Table = Literal[
     "charges", "reliability", "users", "branches", "outage_impacts", "distributions",
     "planned_outages", "zones", "compensation", "lric", "horizons", "tariffs", "zonal_tariffs",
     "icrp", "icrp_zones", "growth", "outages", "fallbacks", "boundaries", "changes", "benefits",
-    "summary", "sensitivity", "spread", "importance", "robustness",
+    "summary", "sensitivity", "spread", "importance", "robustness", "appraisal",
 ]  # fmt: skip
 
 EDITION_2: Mapping[str, Any] = {
@@ -198,6 +198,7 @@ class LricSettings(Section):
     periods: Sample = 336
     security: bool = True
     reconciliation: Annotated[Literal["adder", "multiplier", "none"], Word] = "adder"
+    add_congestion: bool = False
     increment_mw: Positive | None = None
     buses: Ids | None = None
     form: Annotated[Literal["paper", "stable"], Word] = "paper"

@@ -94,6 +94,7 @@ CHANGES = {
         "lric.periods": 3,
         "lric.security": False,
         "lric.reconciliation": "none",
+        "lric.add_congestion": True,
         "lric.form": "paper",
         "lric.sample": "load",
         "lric.peak_band": 0.3,

@@ -13,11 +13,13 @@ from ....kernels.arrays import Floats
 from ....scenarios.model import Model
 from ....scenarios.phrases import a_few, counted
 from ....scenarios.sweep import point_name
+from ....scenarios.sweep_plan import SCENARIO
 from ....scenarios.sweep_sample import POINT
 from ...graph.tables import Columns, stacked
 from ...store import output
 from ...store.dataset import Variable, dataset_files, write_files
 from ...store.folder import Folder
+from ..changes import ScenarioChanges
 from ..layout import dataset_attributes
 from .growing import GrowingArray, GrowingTable
 from .notes import MergedNotes
@@ -60,13 +62,20 @@ class Join:
         self._errors: dict[int, str] = {}
         self._warnings: dict[int, str] = {}
         self._notes = {"warnings": MergedNotes(), "assumptions": MergedNotes()}
+        self._scenarios = ScenarioChanges(list(record.axes), model.settings.finance.discount_rate)
 
     def add(self, number: int, point: PointResults) -> None:
         self._status[number] = "failed" if point.error else "done"
+        chosen = self._model.settings.store.tables
+        if SCENARIO in self._record.axes:
+            leading, is_first = self._leading(number), self._record.place(number)[SCENARIO] == 0
+            tables = self._scenarios.add(leading, None if point.error else point, is_first=is_first)
+            for name, columns in tables.items():
+                if chosen is None or name in chosen:
+                    self._append(name, leading, CsvRows.of(columns))
         if point.error:
             self._errors[number] = point.error
             return
-        chosen = self._model.settings.store.tables
         for name, rows in point.tables.items():
             if chosen is None or name in chosen:
                 self._append(name, self._leading(number), rows)
@@ -87,6 +96,8 @@ class Join:
         own_warnings = list(self._own_warnings())
         self._write_dataset()
         self._append_summary()
+        if appraisal := self._scenarios.appraisal():
+            self._append("appraisal", {}, CsvRows.of(appraisal))
         self._append_statistics()
         for name, table in self._tables.items():
             table.finish()
@@ -118,6 +129,7 @@ class Join:
                 "failed. If those are its extremes, the true ranges are wider."
             )
         yield from record.warnings
+        yield from self._scenarios.warnings()
         chosen = self._model.settings.store.tables or ()
         if is_done.any() and (missing := [name for name in chosen if name not in self._tables]):
             yield f"store.tables names {a_few(missing)}, which no point has."

@@ -64,6 +64,8 @@ class LricTables(TableStage):
         if "economic" in lric.triggers:
             economic = form.economic(model, held, costs)
             marginal = form.marginal_congestion(model, dispatch, held)
+        if lric.add_congestion:
+            marginal = MarginalCongestion(dispatch, held, model.labels.technology)
         needs = dispatch, costs, thermal, economic, marginal
         return cls(*needs, model.labels, form, model.settings.allocation.generation_share)
 
@@ -106,7 +108,9 @@ class LricTables(TableStage):
         if self.thermal:
             lric, years = _finite(self.thermal.total.lric), self.thermal.total.years
             exact, unknown = np.full(len(lric), self.form.thermal_by_increment), lric * np.nan
-            signals["thermal"] = _Signal(lric, unknown, unknown, exact, years, np.nan, False)
+            is_added = self.settings.add_congestion
+            congestion = self.marginal.total.per_mw if self.marginal and is_added else unknown
+            signals["thermal"] = _Signal(lric, congestion, unknown, exact, years, np.nan, False)
         if self.economic:
             ahead, on_sample = self.economic.total, self.economic.growth.total.marginal_congestion.T
             signals["economic"] = _Signal(
@@ -156,6 +160,8 @@ class LricTables(TableStage):
         system, rule = self.dispatch.system, self.settings.reconciliation
         place = system.grid.user_bus, self._technologies.of_user
         marginal = signal.lric[place]
+        if self.settings.add_congestion:
+            marginal = marginal + signal.marginal_congestion[place]
         basis = basis_mw(self.dispatch)
         n_units, revenue = len(self.labels.unit), float(self.costs.total.annual_cost.sum())
         tariff, gave_way = np.empty_like(marginal), []
@@ -169,7 +175,7 @@ class LricTables(TableStage):
         table = {
             "user": self.labels.user,
             "basis_mw": basis,
-            "lric": marginal,
+            "lric": signal.lric[place],
             "tariff": _finite(tariff),
         }
         table |= {

@@ -41,6 +41,10 @@ def compatible(
             refuse(key, f"{name} needs a dispatch, and outputs are given", optimal)
         elif is_used and is_ac:
             refuse(key, f"{name} works in the DC model only", USE_DC)
+    if settings.lric.add_congestion and is_given:
+        refuse("lric.add_congestion", "Congestion needs a dispatch, and outputs are given", optimal)
+    elif settings.lric.add_congestion and not triggers:
+        findings.warnings.append("Without lric.triggers, nothing uses lric.add_congestion.")
     if "economic" in triggers and is_ac and not is_given and "lric.triggers" in asked:
         refuse("lric.triggers", "The economic trigger works in the DC model only", USE_DC)
     elif "economic" in triggers and (is_given or is_ac):
