@@ -70,7 +70,7 @@ def conditions_in(
         conditions,
         limits=limits,
         is_absent=system.absent_branches(periods),
-        boundary_limits=grid.boundaries.limits_by_period(*values(series.boundary_limit)),
+        boundary_limits=system.boundary_limits(periods),
     )
 
 

@@ -87,6 +87,12 @@ class System:
             flow[:, held.element] = held.values[periods]
         return flow
 
+    def boundary_limits(self, periods: Ints) -> Floats:
+        """Return the (period, boundary, 3) MW of `Boundaries.limits`, with the periods' own."""
+        series = self.periods.boundary_limit
+        mw = series.values[periods] if len(series.element) else np.zeros((len(periods), 0))
+        return self.grid.boundaries.limits_by_period(series.element, mw)
+
     def ratings(self, periods: Ints) -> tuple[Floats, Floats]:
         """Return the (period, branch) normal and emergency ratings."""
         grid, series = self.grid, self.periods.rating

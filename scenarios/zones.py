@@ -8,9 +8,16 @@ from scipy.sparse import csr_array
 
 from ..kernels.arrays import Ints, Texts
 from ..kernels.pricing.claims import Groups
-from .model import Model
+from .model import Labels, Model
 
 NO_ZONE = "(no zone)"
+
+
+def bus_zones(labels: Labels) -> tuple[Texts, Ints]:
+    """Return the sorted names of the buses' zones, and each bus's position among them."""
+    zone = labels.bus_zone if len(labels.bus_zone) else np.full(len(labels.bus), "")
+    names, of_bus = np.unique(np.where(zone == "", NO_ZONE, zone), return_inverse=True)
+    return names, of_bus
 
 
 @dataclass(frozen=True)
@@ -24,8 +31,7 @@ class Zones:
     def of(cls, model: Model) -> "Zones":
         """A branch without an owner belongs half to the zone of each end."""
         grid, labels = model.grid, model.labels
-        zone = labels.bus_zone if len(labels.bus_zone) else np.full(grid.n_buses, "")
-        zone = np.where(zone == "", NO_ZONE, zone)
+        zone = np.take(*bus_zones(labels))
         owner = labels.branch_owner[:, None]
         halves = np.where(owner == "", zone[np.c_[grid.from_bus, grid.to_bus]], owner)
         owners, of_branch = np.unique(halves, return_inverse=True)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, fields, is_dataclass, replace
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
@@ -13,9 +13,7 @@ from ..pricing.congestion import BoundaryCongestion, branch_shares
 from .conditions import Conditions
 from .dispatcher import Dispatcher
 from .limits import Security
-from .solution import Dispatches, Solutions, costed
-
-Record = TypeVar("Record")
+from .solution import Dispatches, MarketOutcome, Solutions, costed
 
 
 @dataclass(frozen=True)
@@ -29,6 +27,21 @@ class Solved:
     events: dict[str, Floats]  # (period,) what the user must be told, by name
     extra: dict[str, Floats] = field(default_factory=dict)  # (period, ...) series of the AC model
     boundaries: BoundaryCongestion | None = None  # None if no boundary limited the dispatch
+    market: MarketOutcome | None = None
+
+    @property
+    def final(self) -> Dispatches:
+        """The dispatch that is really run: a market's redispatch, or else the constrained one."""
+        return self.constrained if self.market is None else self.market.redispatched
+
+    def with_added_cost(self, unit_cost: Floats) -> "Solved":
+        """Add a (period, unit) cost an hour to every dispatch that holds a schedule."""
+        market = self.market and replace(
+            self.market,
+            cleared=self.market.cleared.with_added_cost(unit_cost),
+            redispatched=self.market.redispatched.with_added_cost(unit_cost),
+        )
+        return replace(self, constrained=self.constrained.with_added_cost(unit_cost), market=market)
 
     @property
     def binds(self) -> Flags:
@@ -53,11 +66,11 @@ class Solved:
             replace(part, events={n: part.events.get(n, np.zeros(len(part.binds))) for n in names})
             for part in solved
         ]
-        return in_period_order(rows, completed)
+        return _in_period_order(rows, completed)
 
 
-def in_period_order(rows: Sequence[Ints], parts: Sequence[Record]) -> Record:
-    """Join records of (period, ...) arrays, where each of the `parts` holds the periods `rows`."""
+def _in_period_order(rows: Sequence[Ints], parts: Sequence[Solved]) -> Solved:
+    """Join every (period, ...) array, where each of the `parts` holds the periods `rows`."""
     order = np.argsort(np.concatenate(rows))
 
     def join(values: Sequence[Any], name: str = "") -> Any:
@@ -71,7 +84,7 @@ def in_period_order(rows: Sequence[Ints], parts: Sequence[Record]) -> Record:
         axis = int(name == "congestion_share")  # which is by rule first
         return None if first is None else np.concatenate(values, axis).take(order, axis)
 
-    whole: Record = parts[0] if len(parts) == 1 else join(parts)
+    whole: Solved = join(parts)
     return whole
 
 

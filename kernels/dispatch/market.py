@@ -13,16 +13,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import ZERO_MW, Flags, Floats, Ints, empty_by_default
-from ..boundaries import Boundaries
-from ..grid import Grid, Units
+from ..arrays import ZERO_MW, Floats, Ints, empty_by_default
+from ..grid import Grid
 from ..network.factors import Factors
-from .both_ways import DcOpf, Solved, in_period_order
+from .both_ways import DcOpf, Solved
 from .conditions import Conditions, VaryingLimits
 from .dispatcher import Dispatcher
 from .limits import LEAST, MOST
+from .offers import END, START
 from .periods import PeriodInputs
-from .solution import Dispatches, Solutions, costed
+from .solution import Dispatches, MarketOutcome, costed
 
 
 @dataclass(frozen=True)
@@ -42,20 +42,7 @@ class MarketRules:
         return np.where(rise > 0, self.up_premium, -self.down_premium) * rise
 
 
-@dataclass(frozen=True)
-class MarketOutcome:
-    """Some periods' market, and the redispatch that follows it."""
-
-    cleared: Dispatches  # the positions. A bus's price is its zone's, and there are no flows
-    redispatched: Dispatches  # with the nodal prices; its costs leave the premiums out
-    zone_price: Floats  # (period, zone) per MWh
-    premium: Floats  # (period, unit) money an hour
-    used_fallback: Flags  # (period,) HiGHS solved the market or the redispatch
-
-
-def clear_and_redispatch(
-    opf: DcOpf, conditions: Conditions, rules: MarketRules
-) -> tuple[Solved, MarketOutcome]:
+def clear_and_redispatch(opf: DcOpf, conditions: Conditions, rules: MarketRules) -> Solved:
     """Clear the market in some periods, and redispatch it to the limits of the network.
 
     The redispatch minimises ``sum_u cost_u(p_u) + up_u (p_u - m_u)+ + down_u (m_u - p_u)+``.
@@ -68,51 +55,57 @@ def clear_and_redispatch(
 
     Returns
     -------
-    nodal : what ``opf.solve`` gives, which depends on no market.
-    outcome : (period, ...) arrays, in MW, per MWh and money an hour.
+    What ``opf.solve`` gives, which depends on no market, with the market's outcome beside it as
+    (period, ...) arrays in MW, per MWh and money an hour.
     """
-    rows, nodal, outcomes = [], [], []
-    for own_rows, part, limited, unlimited in opf.dispatchers(conditions):
-        rows.append(own_rows)
-        nodal.append(opf.both_ways(part, limited, unlimited))
-        outcomes.append(_operate(part, limited, nodal[-1], rules))
-    return in_period_order(rows, nodal), in_period_order(rows, outcomes)
+    return Solved.joined(
+        [
+            (rows, _with_market(opf, part, limited, opf.both_ways(part, limited, unlimited), rules))
+            for rows, part, limited, unlimited in opf.dispatchers(conditions)
+        ]
+    )
 
 
-def _operate(
-    conditions: Conditions, limited: Dispatcher, nodal: Solved, rules: MarketRules
-) -> MarketOutcome:
+def _with_market(
+    opf: DcOpf, conditions: Conditions, limited: Dispatcher, nodal: Solved, rules: MarketRules
+) -> Solved:
     """Clear and redispatch periods of one topology, whose constrained dispatcher is `limited`."""
     grid, lost_load = limited.factors.grid, limited.value_of_lost_load
     areas = MarketAreas.of(grid, rules.zone)
     honoured = conditions.honours_minimums & (nodal.events["dropped_minimums"] == 0)
     firm = conditions.as_solved(honoured)
-    cleared, used_fallback = nodal.unconstrained, np.zeros(len(conditions), bool)
+    cleared, events = nodal.unconstrained, dict(nodal.events)
+    used_fallback = events["highs"] > 0
     if rules.is_zonal:
         # Tight transfer limits may rule out minimums that the network allows.
         zonal = zonal_conditions(replace(conditions, unit_minimum=firm.lower), grid, areas, rules)
         found = Dispatcher(Factors(zonal.grid), conditions.units, lost_load).solve_all(zonal)
         cleared = costed(conditions, lost_load, *found[:3], found.price[:, areas.of_bus])
-        used_fallback = found.used_fallback
+        used_fallback |= found.used_fallback
+        events["market_minimums"] = (honoured & ~found.honours_minimums).astype(float)
+        events["market_spill"] = np.maximum(found.spilled_mw - events["spill"], 0.0)
 
     # Positions that are the nodal optimum need no premium, so nothing else can be cheaper.
     final = nodal.constrained
     moved = np.flatnonzero((np.abs(final.output - cleared.output) > ZERO_MW / 10).any(axis=1))
     if len(moved) and (rules.up_premium.any() or rules.down_premium.any()):
         part = firm[moved]
-        found = redispatch(limited, part, cleared.output[moved], rules)
+        dispatcher = _PremiumDispatcher(limited, cleared.output[moved], rules)
+        if opf.uncut_units:
+            dispatcher.never_cut(np.array(opf.uncut_units))
+        found = dispatcher.solve_all(part)
         again = costed(part, lost_load, *found[:3], final.price[moved], found.overload_mw)
         final = Dispatches(*(values.copy() for values in vars(final).values()))
         for name, values in vars(again).items():
             getattr(final, name)[moved] = values
         used_fallback[moved] |= found.used_fallback
-    return MarketOutcome(
+    outcome = MarketOutcome(
         cleared=replace(cleared, flow=cleared.flow[:, :0]),
         redispatched=final,
         zone_price=areas.zone_prices(cleared.price, conditions),
         premium=rules.premiums(cleared.output, final.output),
-        used_fallback=used_fallback,
     )
+    return replace(nodal, market=outcome, events=events | {"highs": used_fallback.astype(float)})
 
 
 class MarketAreas(NamedTuple):
@@ -187,7 +180,6 @@ def zonal_conditions(
         scheduled_flow=zeros,
         unit_bus=areas.of_bus[grid.unit_bus],
         load_bus=areas.of_bus[grid.load_bus],
-        boundaries=Boundaries(),
     )
     return replace(
         conditions,
@@ -218,18 +210,11 @@ def _proportions(mw: Floats) -> Floats:
     return fractions
 
 
-def redispatch(
-    limited: Dispatcher, conditions: Conditions, position: Floats, rules: MarketRules
-) -> Solutions:
-    """Return the constrained dispatch with premiums on moves from the (period, unit) `position`."""
-    return _PremiumDispatcher(limited, position, rules).solve_all(conditions)
-
-
 class _PremiumDispatcher(Dispatcher):
-    """Gives each unit one more cost segment, by cutting its curve at its position."""
+    """The constrained dispatch with premiums: each curve is cut at the (period, unit) position."""
 
     def __init__(self, limited: Dispatcher, position: Floats, rules: MarketRules) -> None:
-        units: Units = limited.units
+        units = limited.units
         count = np.bincount(units.segment_unit)
         self._unit = unit = np.repeat(np.arange(len(count)), count + 1)
         self._own, self._position, self._rules = units, position, rules
@@ -253,8 +238,12 @@ class _PremiumDispatcher(Dispatcher):
         start, end = self._own.segment_start, self._own.segment_end
         position, slope = self._position[periods][:, self._unit], inputs.segment_slope
         ends = np.empty((*position.shape, 2))
-        ends[..., 0] = np.where(self._is_first, -np.inf, np.clip(position, start[left], end[left]))
-        ends[..., 1] = np.where(self._is_last, np.inf, np.clip(position, start[right], end[right]))
+        ends[..., START] = np.where(
+            self._is_first, -np.inf, np.clip(position, start[left], end[left])
+        )
+        ends[..., END] = np.where(
+            self._is_last, np.inf, np.clip(position, start[right], end[right])
+        )
         slope = np.where(
             ~self._is_last & (start[right] < position),
             slope[:, right] - self._rules.down_premium[self._unit],

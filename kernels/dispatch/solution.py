@@ -1,7 +1,7 @@
 """What a dispatch gives: for one period, and for several."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -130,6 +130,21 @@ class Dispatches:
     shed_cost: Floats
     cost: Floats  # (period,) both of those, and the price of overloads
     constant_cost: Floats  # (period,)
+
+    def with_added_cost(self, unit_cost: Floats) -> "Dispatches":
+        """Return the dispatches with more (period, unit) cost an hour, such as that of starts."""
+        cost = self.cost + unit_cost.sum(axis=1)
+        return replace(self, unit_cost=self.unit_cost + unit_cost, cost=cost)
+
+
+@dataclass(frozen=True)
+class MarketOutcome:
+    """Some periods' market, and the redispatch that follows it."""
+
+    cleared: Dispatches  # the positions. A bus's price is its zone's, and there are no flows
+    redispatched: Dispatches  # its costs leave the premiums out, and its prices are not used
+    zone_price: Floats  # (period, zone) per MWh
+    premium: Floats  # (period, unit) money an hour
 
 
 def costed(

@@ -26,7 +26,6 @@ RULES = ("relief", "rent", "slack")
 class BoundaryCongestion:
     """What the boundaries' own limits did in some periods."""
 
-    binds: Flags  # (period, boundary)
     congestion_share: Floats  # (rule, period, boundary); the branches' shares include it
     multiplier: Floats  # (period, boundary) per MWh; 0 where the boundary does not bind
 
@@ -51,7 +50,9 @@ def branch_shares(
     """
     period, binding = solved.period, solved.binding()
     element, outage, direction = solved.limit[:, [ELEMENT, OUTAGE, DIRECTION]].T
-    wanted = boundaries.element_flows(unconstrained_flow)[period, element]
+    limit, branch, sign = boundaries.terms(element, unconstrained_flow.shape[1])
+    wanted = np.zeros(len(element))
+    np.add.at(wanted, limit, sign * unconstrained_flow[period[limit], branch])
     after = np.flatnonzero(outage != INTACT)
     if len(after):
         outages = OutageSet(limits.first, limits.lost, limits.first[1:])
@@ -69,7 +70,7 @@ def branch_shares(
     np.add.at(multiplier, (period[binding], element[binding]), solved.multiplier[binding])
     if not len(boundaries):
         return multiplier, share, None
-    across = BoundaryCongestion(multiplier[:, n:] > 0, share[..., n:], multiplier[:, n:])
+    across = BoundaryCongestion(share[..., n:], multiplier[:, n:])
     return multiplier[:, :n], share[..., :n], across
 
 

@@ -1,12 +1,21 @@
-"""Where the money goes when every user is paid, or pays, the price at its bus."""
+"""Where the money goes: at the price of each user's bus, or in a market and its redispatch."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..arrays import ZERO_MW, Floats
-from ..dispatch.solution import Dispatches
+from ..dispatch.solution import Dispatches, MarketOutcome
 from ..grid import Grid
+
+
+@dataclass(frozen=True)
+class RedispatchMoney:
+    """What a market's positions cost, and what the operator pays to move them, weighted alike."""
+
+    market_cost: float  # constant terms aside
+    premium: Floats  # (user,)
+    payment: Floats  # (user,) premium included
 
 
 @dataclass(frozen=True)
@@ -21,6 +30,7 @@ class Money:
     constrained_off_mwh: Floats  # (unit,) the part of that which the network's limits cause
     congestion_rent: Floats  # (branch,)
     marginal_value: Floats  # (branch,) per MW
+    redispatch: RedispatchMoney | None = None  # None without a market
 
 
 def nodal_money(
@@ -76,6 +86,46 @@ def nodal_money(
         constrained_off_mwh=weight @ np.minimum(curtailed, fall[:, : len(grid.unit_bus)]),
         congestion_rent=weight @ (real.flow * (price[:, grid.to_bus] - price[:, grid.from_bus])),
         marginal_value=weight @ multiplier,
+    )
+
+
+def market_money(
+    nodal: Money, grid: Grid, market: MarketOutcome, demand: Floats, weight: Floats
+) -> Money:
+    """Settle a market and its redispatch. With `m` a user's position and `x` its final injection,
+
+        market_value_u = sum_t w_t price_t,zone(u) m_ut
+        payment_u      = sum_t w_t (cost_u(x_ut) - cost_u(m_ut) + premium_ut)     for a unit
+                       = sum_t w_t price_t,zone(u) (x_ut - m_ut)                  for a load
+        surplus_u      = market_value_u + payment_u - variable_cost_u
+
+    The redispatched energy is that from `m` to `x`, and no branch has a congestion rent.
+
+    Parameters
+    ----------
+    nodal : `nodal_money` of the final dispatch, which gives the fields that no market changes.
+    grid : gives the users' buses.
+    market : (period, ...) MW, prices per MWh and costs an hour.
+    demand : (period, load) MW before shedding.
+    weight : (period,) hours of the year.
+
+    Returns
+    -------
+    Money and MWh a year.
+    """
+    cleared, final, n_units = market.cleared, market.redispatched, len(grid.unit_bus)
+    price, rise = cleared.price[:, grid.user_bus], rise_of_injections(cleared, final)
+    value = weight @ (price * np.hstack([cleared.output, cleared.shed - demand]))
+    premium = np.append(weight @ market.premium, np.zeros(len(grid.load_bus)))
+    repaid = weight @ (price[:, n_units:] * rise[:, n_units:])
+    payment = premium + np.append(weight @ (final.unit_cost - cleared.unit_cost), repaid)
+    return replace(
+        nodal,
+        market_value=value,
+        surplus=value + payment - nodal.variable_cost,
+        redispatch_mwh=np.stack([weight @ _positive(rise), weight @ _positive(-rise)]),
+        congestion_rent=np.full(grid.n_branches, np.nan),
+        redispatch=RedispatchMoney(float(weight @ cleared.cost), premium, payment),
     )
 
 

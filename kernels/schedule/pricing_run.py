@@ -10,7 +10,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..dispatch.solution import OVERLOAD_PRICE
-from ..pricing.congestion import RULES, limit_shares
+from ..pricing.congestion import RULES, by_element, limit_shares
 from .formulation.limits import flow_weights
 from .formulation.problem import RESERVE_PRICE, Problem
 from .shadow_prices import ShadowPrices
@@ -91,8 +91,8 @@ def with_limits_and_without(problem: Problem) -> tuple[list[Operation], list[Flo
     return operations, values
 
 
-def congestion_by_branch(
-    window: Window, prices: ShadowPrices, unconstrained_flow: Floats, cost: float
+def congestion_by_element(
+    window: Window, prices: ShadowPrices, flow: Floats, unconstrained_flow: Floats, cost: float
 ) -> tuple[Floats, Floats]:
     """Share a window's congestion cost among its binding limits, under every rule.
 
@@ -103,22 +103,23 @@ def congestion_by_branch(
     ----------
     window : the problem's inputs.
     prices : the multipliers of the solution with limits.
+    flow : (step, branch) MW with limits, by which a boundary's branches share its part.
     unconstrained_flow : (step, branch) MW without limits.
     cost : the window's cost with limits, less that without.
 
     Returns
     -------
-    The (rule, step, branch) cost per hour, and the (step, branch) multipliers per MWh, summed over
-    each branch's limits that bind.
+    The (rule, step, element) cost per hour, and the (step, element) multipliers per MWh, summed
+    over the element's own limits that bind. The elements are the branches, whose costs add up to
+    the whole, and then the boundaries.
     """
-    limits, shape = prices.limits, unconstrained_flow.shape
-    by_branch, multiplier = np.zeros((len(RULES), *shape)), np.zeros(shape)
+    limits, multiplier = prices.limits, np.zeros(window.limit_mw.shape[:2])
     if not len(limits.step):
-        return by_branch, multiplier
+        return np.zeros((len(RULES), *multiplier.shape)), multiplier
     wanted = np.empty(len(limits.step))
     for number, network in enumerate(window.networks):
         here = window.network[limits.step] == number
-        weights = flow_weights(network, limits.branch[here], limits.outage[here]).tocoo()
+        weights = flow_weights(network, limits.element[here], limits.outage[here]).tocoo()
         terms = weights.data * unconstrained_flow[limits.step[here][weights.row], weights.col]
         wanted[here] = np.bincount(weights.row, terms, weights.shape[0])
     relief = np.maximum(0.0, limits.direction * wanted - limits.mw)
@@ -126,6 +127,6 @@ def congestion_by_branch(
     worth = prices.multiplier * hours
     weights = worth * np.stack([relief, np.abs(limits.mw), np.zeros_like(relief)])
     per_hour = cost * limit_shares(weights, worth, prices.binds) / hours
-    np.add.at(by_branch.transpose(1, 2, 0), (limits.step, limits.branch), per_hour.T)
-    np.add.at(multiplier, (limits.step, limits.branch), prices.multiplier * prices.binds)
-    return by_branch, multiplier
+    place, grid = (limits.step, limits.element, limits.direction), window.networks[0].factors.grid
+    np.add.at(multiplier, (limits.step, limits.element), prices.multiplier * prices.binds)
+    return by_element(grid.boundaries, *place, per_hour, flow), multiplier

@@ -83,7 +83,7 @@ def _coinciding(problem: Problem, step: int, limits: FlowLimits) -> tuple[Floats
     window = problem.window
     network = window.networks[window.network[step]]
     grid = network.factors.grid
-    by_bus, by_link = sensitivity(network, limits.branch, limits.outage)
+    by_bus, by_link = sensitivity(network, limits.element, limits.outage)
     moves = np.r_[window.lower[step] < window.upper[step], window.demand[step] != 0]
     bus = np.unique(
         np.r_[grid.user_bus[moves], grid.from_bus[grid.is_link], grid.to_bus[grid.is_link]]

@@ -20,7 +20,7 @@ class FlowLimits(NamedTuple):
     """Some limits, ``direction * flow <= mw``, as (limit,) arrays."""
 
     step: Ints
-    branch: Ints  # or, numbered after the branches, a boundary
+    element: Ints  # a branch or, numbered after those, a boundary
     outage: Ints  # -1 for the intact network
     direction: Ints
     mw: Floats
@@ -128,7 +128,7 @@ class LimitRows:
         worst = np.lexsort((-loading, limits.step))
         number = limit_numbers(window, limits)[worst]
         worst = worst[~np.isin(number, limit_numbers(window, self.limits))]
-        place = limits.step[worst] * window.limit_mw.shape[1] + limits.branch[worst]
+        place = limits.step[worst] * window.limit_mw.shape[1] + limits.element[worst]
         worst = worst[np.sort(np.unique(place, return_index=True)[1])]
         worst = worst[_places(limits.step[worst]) < _ADDED_PER_STEP]
         if len(worst):
@@ -137,7 +137,7 @@ class LimitRows:
 
     def _add(self, new: FlowLimits) -> None:
         injections, network = self._injections, self._window.network[new.step]
-        keys = zip(network.tolist(), new.branch.tolist(), new.outage.tolist(), strict=True)
+        keys = zip(network.tolist(), new.element.tolist(), new.outage.tolist(), strict=True)
         kind, offset = map(np.array, zip(*(self._kind(*key) for key in keys), strict=True))
         bound, forward = new.direction * new.mw - offset, new.direction > 0
         lower, upper = np.where(forward, -np.inf, bound), np.where(forward, bound, np.inf)
@@ -161,6 +161,6 @@ class LimitRows:
 def limit_numbers(window: Window, limits: FlowLimits) -> Ints:
     """Return a number that tells each limit from all others."""
     n_outages = max(len(network.outages) for network in window.networks)
-    place = (limits.step * window.limit_mw.shape[1] + limits.branch) * (n_outages + 1)
+    place = (limits.step * window.limit_mw.shape[1] + limits.element) * (n_outages + 1)
     number: Ints = (place + limits.outage + 1) * 2 + (limits.direction > 0)
     return number

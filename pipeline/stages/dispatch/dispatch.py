@@ -7,13 +7,14 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse import csr_array
 
-from ....kernels.arrays import Floats, Ints
+from ....kernels.arrays import Floats, Ints, Texts
 from ....kernels.flows.peaks import Peaks
 from ....kernels.pricing.congestion import RULES
 from ....kernels.pricing.money import Money
 from ....scenarios.model import Model
 from ....scenarios.sampling import distinct_periods
 from ....scenarios.system import System
+from ....scenarios.zones import bus_zones
 from ...graph.blocks import Blocks, cut
 from ...graph.merging import joined, kept_with_block, merged_by
 from ...graph.stage import Stage
@@ -21,6 +22,7 @@ from ...graph.workload import Size, Workload
 from ...physics import Analysis, Physics, physics_of
 from ...physics.interface import Snapshots
 from ...store.arrays import ArrayLayout
+from .boundaries import BoundarySums
 from .operation import Case
 
 
@@ -31,6 +33,7 @@ class DispatchSums:
     running_cost: float
     constant_cost: float
     congestion_cost: float
+    nodal_cost: float  # as `running_cost`, which only a market's premiums make higher
     unserved_mwh: float
     branch_congestion_cost: Floats  # (rule, branch)
     congested_hours: Floats  # (branch,)
@@ -38,6 +41,7 @@ class DispatchSums:
     net_mwh: Floats  # (constrained or not, user)
     redispatch_cost: Floats  # (user,)
     money: Money
+    boundaries: BoundarySums
     events: dict[str, Floats]  # how many periods, and how many MWh
     user_peak_mw: Floats = merged_by(np.maximum)
     peak_demand_mw: Floats = merged_by(np.maximum)  # (withdrawn or injected, load)
@@ -81,6 +85,8 @@ class Dispatch(Stage[slice, DispatchSums]):
             "generator": len(grid.unit_bus),
             "load": len(grid.load_bus),
             "bus": grid.n_buses,
+            "boundary": len(grid.boundaries),
+            **self.case.operation.extra_widths(),
         }
         series = {
             "flow": ("branch", "MW"),
@@ -88,6 +94,7 @@ class Dispatch(Stage[slice, DispatchSums]):
             "unconstrained_output": ("generator", "MW"),
             "shed": ("load", "MW"),
             "price": ("bus", "{currency}/MWh"),
+            **({"boundary_flow": ("boundary", "MW")} if len(grid.boundaries) else {}),
             **self.case.operation.extra_series(),
         }
         layouts = {
@@ -105,6 +112,11 @@ class Dispatch(Stage[slice, DispatchSums]):
             "congestion_cost": ArrayLayout(("period",), (n,), (size,), "{currency}/h")
         }
 
+    def coordinates(self, model: Model) -> Mapping[str, Texts]:
+        dims = {dim for layout in self.arrays().values() for dim in layout.dims}
+        labels = {"boundary": model.labels.boundary, "zone": bus_zones(model.labels)[0]}
+        return {dim: ids for dim, ids in labels.items() if dim in dims}
+
     def workload(self, size: Size) -> Workload:
         return Workload(
             size.periods * self.case.operation.seconds_per_period(size),
@@ -117,18 +129,23 @@ class Dispatch(Stage[slice, DispatchSums]):
     def compute(self, block: slice) -> DispatchSums:
         period, repeat, weight = self._distinct(block)
         solved = self.case.solve(period)
-        real, ideal, congestion = solved.constrained, solved.unconstrained, solved.congestion_cost
+        real, nodal, ideal = solved.final, solved.constrained, solved.unconstrained
+        congestion = solved.congestion_cost
 
-        series = {"flow": real.flow, "output": real.output, "shed": real.shed, "price": real.price}
+        series = {"flow": real.flow, "output": real.output, "shed": real.shed, "price": nodal.price}
         series |= {"unconstrained_price": ideal.price, "unconstrained_output": ideal.output}
         series["congestion_cost"] = congestion
+        if len(boundaries := self.system.grid.boundaries):
+            series["boundary_flow"] = boundaries.flows(real.flow)
         for name, values in (series | solved.extra).items():
             self.write(name, (block,), values if len(period) == len(repeat) else values[repeat])
 
         demand = self.system.periods.demand(period)
         mw, ideal_mw = (np.hstack([d.output, demand - d.shed]) for d in (real, ideal))
         injection = np.hstack([real.output, real.shed - demand])
-        extra_cost = np.hstack([real.unit_cost - ideal.unit_cost, real.shed_cost - ideal.shed_cost])
+        extra_cost = np.hstack(
+            [nodal.unit_cost - ideal.unit_cost, nodal.shed_cost - ideal.shed_cost]
+        )
         by_branch = solved.congestion_share * congestion[:, None]
         events = {
             name: np.array([(values > 1e-6)[repeat].sum(), (weight * values)[values > 1e-6].sum()])
@@ -139,6 +156,7 @@ class Dispatch(Stage[slice, DispatchSums]):
             running_cost=float(weight @ real.cost),
             constant_cost=float(weight @ real.constant_cost),
             congestion_cost=float(weight @ congestion),
+            nodal_cost=float(weight @ nodal.cost),
             unserved_mwh=float(weight @ np.abs(real.shed).sum(axis=1)),
             branch_congestion_cost=weight @ by_branch,
             congested_hours=weight @ solved.binds,
@@ -146,6 +164,7 @@ class Dispatch(Stage[slice, DispatchSums]):
             net_mwh=np.stack([weight @ mw, weight @ ideal_mw]),
             redispatch_cost=weight @ extra_cost,
             money=self.case.operation.settle(self.system, period, solved, weight),
+            boundaries=BoundarySums.of(self.system, period, solved, weight),
             events=events,
             user_peak_mw=np.abs(mw).max(axis=0),
             peak_demand_mw=np.stack([demand.max(axis=0), -demand.min(axis=0)]),

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ....kernels.pricing.money import RedispatchMoney
+from ....scenarios.impact import Impact
 from ....scenarios.model import Model
 from ....scenarios.system import System
 from ...graph.blocks import Blocks, cut
@@ -14,6 +16,8 @@ from ...graph.workload import Size, Workload
 from ...store.arrays import ArrayLayout
 from ..allocation.costs import Costs
 from .dispatch import Dispatch
+
+_ROUNDING = 1e-7  # of the cost, which the tie rule may move by as much
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +52,28 @@ class MoneyTables(TableStage):
             name: {column: values * priced for column, values in table.items()}
             for name, table in {"users": users, "branches": branches}.items()
         }
-        return Tables(tables, figures | self._branch_costs())
+        if (redispatch := money.redispatch) is None:
+            return Tables(tables, figures | self._branch_costs())
+        tables["users"] |= {"premium": redispatch.premium, "redispatch_payment": redispatch.payment}
+        bill, warnings = self._bill(redispatch)
+        return Tables(tables, figures | self._branch_costs() | bill, warnings)
+
+    def _bill(self, redispatch: RedispatchMoney) -> tuple[dict[str, float], tuple[str, ...]]:
+        """Return a market's figures, and a warning if the market is dearer than its redispatch."""
+        total = self.dispatch.total
+        rise = total.running_cost - redispatch.market_cost
+        figures = {
+            "market_cost": redispatch.market_cost + total.constant_cost,
+            "redispatch_bill": rise + float(redispatch.premium.sum()),
+        }
+        if rise >= -_ROUNDING * abs(total.running_cost) - 0.5:
+            return figures, ()
+        text = (
+            f"The market costs {-rise:,.0f} a year more than the dispatch after it: its transfer "
+            "limits are tighter than the network's own, and the operator saves money by undoing "
+            "them. Raise market.transfer_share or market.transfer."
+        )
+        return figures, (Impact.TOTALS.of(text),)
 
     def _branch_costs(self) -> dict[str, float]:
         """Return what the branches cost before `finance.revenue`, which a comparison needs."""

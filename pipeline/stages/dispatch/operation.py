@@ -1,14 +1,15 @@
 """A case, which is a system and a way of operating it, and the ways of operating in DC."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
 
 from ....kernels.arrays import ZERO_MW, Floats, Ints
-from ....kernels.dispatch.both_ways import Solved
+from ....kernels.dispatch.both_ways import DcOpf, Solved
+from ....kernels.dispatch.conditions import Conditions
 from ....kernels.dispatch.solution import costed
 from ....kernels.network.balancing import balanced_schedule
 from ....kernels.pricing.congestion import RULES
@@ -17,6 +18,8 @@ from ....scenarios.sampling import conditions_in
 from ....scenarios.system import System
 from ...graph.workload import Size
 from ..schedule.schedule import Schedule
+
+Solver = Callable[[DcOpf, Conditions], Solved]
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,11 +38,19 @@ class Operation(ABC):
 
     def settle(self, system: System, periods: Ints, solved: Solved, weight: Floats) -> Money:
         """Return where the money of some solved periods goes, given their hours of the year."""
-        redispatch = rise_of_injections(solved.unconstrained, solved.constrained)
-        return _settled_nodally(system, periods, solved, redispatch, weight)
+        moved = self.moved_by_limits(periods, solved)
+        return settled_nodally(system, periods, solved, moved, weight)
+
+    def moved_by_limits(self, periods: Ints, solved: Solved) -> Floats:
+        """Return the (period, user) MW by which the network's limits raise the injections."""
+        return rise_of_injections(solved.unconstrained, solved.constrained)
 
     def extra_series(self) -> Mapping[str, tuple[str, str]]:
         """Return the second dimension and the units of each series in `Solved.extra`."""
+        return {}
+
+    def extra_widths(self) -> Mapping[str, int]:
+        """Return the length of each dimension of those series that the network does not give."""
         return {}
 
     def seconds_per_period(self, size: Size) -> float:
@@ -65,18 +76,19 @@ class Case:
 class Nodal(Operation):
     """Each period is dispatched by itself at least cost, with the branch limits and without."""
 
-    def solve(self, system: System, periods: Ints) -> Solved:
-        return system.opf.solve(conditions_in(system, periods))
+    def solve(self, system: System, periods: Ints, solver: Solver = DcOpf.solve) -> Solved:
+        """`solver` may add to what `DcOpf.solve` finds, as a market does."""
+        return solver(system.opf, conditions_in(system, periods))
 
 
 @dataclass(frozen=True, eq=False)
-class Scheduled(Operation):
+class Scheduled(Nodal):
     """The nodal dispatch holds a schedule of stores and statuses, and takes its prices."""
 
     schedule: Schedule
     congestion_rule: str
 
-    def solve(self, system: System, periods: Ints) -> Solved:
+    def solve(self, system: System, periods: Ints, solver: Solver = DcOpf.solve) -> Solved:
         """The cost includes starts and stops, each spread over the slot that it begins."""
         inputs, total = self.schedule.inputs, self.schedule.total
         slot = inputs.calendar.period_slot[periods]
@@ -85,32 +97,31 @@ class Scheduled(Operation):
             .with_outputs(inputs.storage.unit, total.series.net_mw[periods])
             .with_statuses(inputs.commitment.unit, total.on[slot])
         )
-        held = system.opf.solve(conditions)
+        held = solver(system.opf, conditions)
         if held.events["spill"].any():  # cutting a store's charge would make energy from nothing
             stores = tuple(inputs.storage.unit.tolist())
-            held = replace(system.opf, uncut_units=stores).solve(conditions)
+            held = solver(replace(system.opf, uncut_units=stores), conditions)
         switching = total.start_stop_cost[slot] / np.diff(inputs.calendar.time)[slot]
-        real, extra = held.constrained, np.zeros_like(held.constrained.unit_cost)
+        extra = np.zeros_like(held.constrained.unit_cost)
         extra[:, inputs.storage.unit] = total.series.cycling_cost[periods]
         if switching.any():
             share = inputs.fleet.switching_shares(total.on, slot)
             extra[:, inputs.commitment.unit] += switching[:, None] * share
-        real = replace(real, unit_cost=real.unit_cost + extra, cost=real.cost + extra.sum(axis=1))
         priced = self.schedule.pricing.at(periods)
-        return priced.applied_to(replace(held, constrained=real), self.congestion_rule)
+        return priced.applied_to(held.with_added_cost(extra), self.congestion_rule)
+
+    def moved_by_limits(self, periods: Ints, solved: Solved) -> Floats:
+        """The moves are those between the two pricing runs."""
+        return self.schedule.pricing.at(periods).redispatch_mw
 
     def settle(self, system: System, periods: Ints, solved: Solved, weight: Floats) -> Money:
-        """The redispatch is that between the two pricing runs, and a unit that can be switched
-        off makes the constant terms variable.
-        """
+        """Where units can be switched off, the constant terms count as variable costs."""
         inputs, real = self.schedule.inputs, solved.constrained
         if len(inputs.commitment.unit):
             on = self.schedule.total.on[inputs.calendar.period_slot[periods]]
             held = conditions_in(system, periods).with_statuses(inputs.commitment.unit, on)
             real = replace(real, unit_cost=real.unit_cost + held.constant_cost)
-        redispatch = self.schedule.pricing.at(periods).redispatch_mw
-        solved = replace(solved, constrained=real)
-        return _settled_nodally(system, periods, solved, redispatch, weight)
+        return super().settle(system, periods, replace(solved, constrained=real), weight)
 
 
 @dataclass(frozen=True, eq=False)
@@ -138,13 +149,14 @@ class Given(Operation):
         return Solved(given, given, share[0], share, events)
 
 
-def _settled_nodally(
+def settled_nodally(
     system: System, periods: Ints, solved: Solved, redispatch_mw: Floats, weight: Floats
 ) -> Money:
+    """Return `nodal_money` of the final dispatch, given the (period, user) MW that limits move."""
     units, demand = system.units, system.periods.demand(periods)
     # A store, which can withdraw, is not curtailed when it is idle.
     available = system.available(periods) * (units.is_variable & (units.minimum >= 0))
-    real, multiplier = solved.constrained, solved.multiplier
+    real, multiplier = solved.final, solved.multiplier
     return nodal_money(system.grid, real, multiplier, demand, available, redispatch_mw, weight)
 
 

@@ -1,12 +1,12 @@
-"""The headline figures of the dispatch, and what their reader must be told."""
+"""The headline figures of the dispatch, its boundaries, and what their reader must be told."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from ....kernels.arrays import ZERO_MW
+from ....kernels.arrays import ZERO_MW, Texts
 from ....scenarios.model import Model
-from ....scenarios.phrases import counted
+from ....scenarios.phrases import counted, some
 from ...graph.tables import Tables, TableStage
 from .dispatch import Dispatch
 
@@ -22,6 +22,10 @@ _EVENTS = {
     "unbalanced": "In {periods} no unit is on a reference bus to take up the imbalance: {mwh} MWh "
     "a year are traced to nobody.",
     "given_overload": "In {periods} the given outputs take a branch past its rating.",
+    "market_minimums": "In {periods} the market cannot meet the units' minimums within its "
+    "transfer limits, and clears without them.",
+    "market_spill": "In {periods} the market's transfer limits leave fixed outputs nowhere to go. "
+    "Their positions are cut by {mwh} MWh a year, and the redispatch restores them.",
     "dc_fallback": "In {periods} the AC solution did not converge, and DC stands in for it. The "
     "fallbacks table lists them.",
 }
@@ -32,13 +36,20 @@ class DispatchTables(TableStage):
     name = "summary"
 
     dispatch: Dispatch
+    boundary: Texts
+    congestion_rule: str
 
     @classmethod
     def of(cls, model: Model, dispatch: Dispatch) -> "DispatchTables":
-        return cls(dispatch)
+        return cls(dispatch, model.labels.boundary, model.settings.congestion.rule)
 
     def compute(self, block: None) -> Tables:
-        return Tables(figures=self._figures(), warnings=tuple(self._warnings()))
+        dispatch, tables = self.dispatch, {}
+        if len(boundaries := dispatch.system.grid.boundaries):
+            tables["boundaries"] = dispatch.total.boundaries.table(
+                self.boundary, boundaries, self.congestion_rule, dispatch.priced
+            )
+        return Tables(tables, self._figures(), tuple(self._warnings()))
 
     def _figures(self) -> dict[str, float]:
         system, total = self.dispatch.system, self.dispatch.total
@@ -49,7 +60,7 @@ class DispatchTables(TableStage):
             "periods": len(weight),
             "hours": float(system.periods.hours.sum()),
             "dispatch_cost": cost,
-            "unconstrained_cost": cost - congestion,
+            "unconstrained_cost": total.nodal_cost + total.constant_cost - congestion,
             "congestion_cost": congestion,
             "unserved_mwh": total.unserved_mwh,
             "constant_cost": total.constant_cost,
@@ -65,5 +76,10 @@ class DispatchTables(TableStage):
         if total.unserved_mwh > ZERO_MW:
             warnings.append(
                 f"{total.unserved_mwh:,.1f} MWh of load a year are shed, at the value of lost load."
+            )
+        if (is_exceeded := total.boundaries.excess_mw > 1e3 * ZERO_MW).any():
+            warnings.append(
+                f"The flow goes past the limit of {some(self.boundary[is_exceeded], 'boundary')}, "
+                f"by up to {total.boundaries.excess_mw.max():,.4g} MW."
             )
         return warnings

@@ -8,7 +8,7 @@ from scipy.sparse import csr_array, issparse, vstack
 
 from ....kernels.arrays import Floats, Ints
 from ....kernels.dispatch.both_ways import Solved
-from ....kernels.pricing.congestion import RULES
+from ....kernels.pricing.congestion import RULES, BoundaryCongestion
 
 
 @dataclass(frozen=True)
@@ -16,8 +16,8 @@ class Priced:
     """A row for each step or period. Costs are per hour."""
 
     price: Floats
-    congestion: csr_array  # by rule, then by branch
-    multiplier: csr_array  # by branch, summed over its limits that bind
+    congestion: csr_array  # by rule, then by element: the branches, and then the boundaries
+    multiplier: csr_array  # by element, summed over its limits that bind
     unconstrained_price: Floats
     unconstrained_output: Floats
     unconstrained_shed: Floats
@@ -39,8 +39,8 @@ class Priced:
         """
         real, n_units = replace(held.constrained, price=self.price), len(held.constrained.output.T)
         by_rule = self.congestion.toarray().reshape(len(self.price), len(RULES), -1)
-        by_branch = by_rule[:, RULES.index(rule)]
-        congestion = by_branch.sum(axis=1)
+        by_element, n = by_rule[:, RULES.index(rule)], real.flow.shape[1]
+        congestion = by_element[:, :n].sum(axis=1)
         ideal = replace(
             held.unconstrained,
             output=self.unconstrained_output,
@@ -50,6 +50,14 @@ class Priced:
             shed_cost=real.shed_cost - self.redispatch_cost[:, n_units:],
             cost=real.cost - congestion,
         )
-        share = by_branch / np.where(congestion > 0, congestion, 1.0)[:, None]
+        share = by_element / np.where(congestion > 0, congestion, 1.0)[:, None]
         shares = np.broadcast_to(share, (len(RULES), *share.shape))
-        return Solved(real, ideal, self.multiplier.toarray(), shares, held.events)
+        multiplier = self.multiplier.toarray()
+        return replace(
+            held,
+            constrained=real,
+            unconstrained=ideal,
+            multiplier=multiplier[:, :n],
+            congestion_share=shares[..., :n],
+            boundaries=held.boundaries and BoundaryCongestion(shares[..., n:], multiplier[:, n:]),
+        )

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from ....kernels.arrays import Floats, Ints
-from ....kernels.schedule.pricing_run import Operation, congestion_by_branch, operation
+from ....kernels.schedule.pricing_run import Operation, congestion_by_element, operation
 from ....kernels.schedule.shadow_prices import bus_prices, shadow_prices
 from ....kernels.schedule.store_offers import fitted_offers
 from ....kernels.schedule.window import Window
@@ -60,19 +60,22 @@ class Pricing(Stage[slice, PricingRuns]):
 
         limited, flow = self._with_ties_shared(window, steps, limited, constrained=True)
         unlimited, unlimited_price, unlimited_value, congestion = limited, prices.price, value, 0.0
+        free_flow = flow
         if len(prices.multiplier):
             problem.solve_without_limits()
             unlimited_price, unlimited_value = bus_prices(problem), problem.energy_value()
             problem.share_between_like_stores()
             unlimited = operation(problem)
             congestion = max(float(cost - window.hours @ unlimited.cost(lost_load)), 0.0)
-            unlimited, flow = self._with_ties_shared(window, steps, unlimited, constrained=False)
+            unlimited, free_flow = self._with_ties_shared(
+                window, steps, unlimited, constrained=False
+            )
         runs = (limited, unlimited), (value, unlimited_value)
         stores = None if inputs.commits else offers_by_period(inputs, window, steps, *runs)
-        by_branch, multiplier = congestion_by_branch(window, prices, flow, congestion)
+        by_element, multiplier = congestion_by_element(window, prices, flow, free_flow, congestion)
         priced = Priced(
             price=prices.price,
-            congestion=csr_array(np.hstack(list(by_branch))),
+            congestion=csr_array(np.hstack(list(by_element))),
             multiplier=csr_array(multiplier),
             unconstrained_price=unlimited_price,
             unconstrained_output=unlimited.output,
@@ -102,7 +105,8 @@ class Pricing(Stage[slice, PricingRuns]):
         opf = system.opf
         if solution.overload_mw.any():
             opf = replace(opf, uncut_units=tuple(held.tolist()))
-        output, shed, flow = (np.empty(a.shape[:2]) for a in (*solution[:2], window.limit_mw))
+        output, shed = np.empty_like(solution.output), np.empty_like(solution.shed)
+        flow = np.empty((len(window), system.grid.n_branches))
         for rows, part, limited, unlimited in opf.dispatchers(conditions):
             tied = (limited if constrained else unlimited).solve_all(part)
             output[rows], shed[rows], flow[rows] = tied.output, tied.shed, tied.flow

@@ -41,7 +41,7 @@ def test_each_period_is_the_optimum_within_its_boundaries(tmp_path, seed, secure
         programme = plain.Programme(grid, *problem, [kept.branches(k) for k in range(len(kept))])
         x = np.r_[found.output[t], found.shed[t], found.flow[t, programme.links]]
         if (least := programme.minimise(x)) is not None:
-            compared += solved.boundaries.binds[t].any()
+            compared += solved.boundaries.multiplier[t].any()
             assert programme.violation(x) < 1e-6
             assert found.cost[t] == pytest.approx(least, rel=1e-7, abs=1e-3)
     assert compared
@@ -55,7 +55,7 @@ def test_highs_holds_boundaries_too(tmp_path, monkeypatch):
     expected = system.opf.solve(conditions)
     monkeypatch.setattr(Dispatcher, "max_steps", 0)
     found = system.opf.solve(conditions)
-    assert found.events["highs"].all() and found.boundaries.binds.any()
+    assert found.events["highs"].all() and found.boundaries.multiplier.any()
     np.testing.assert_allclose(found.constrained.cost, expected.constrained.cost, rtol=1e-7)
 
 

@@ -69,12 +69,12 @@ def test_the_market_and_the_redispatch_are_optimal(tmp_path, seed, is_zonal, sec
         varying_system(tmp_path, seed, secure=secure, quadratic=seed == 4), seed
     )
     rules, conditions = random_rules(system, seed, is_zonal), conditions_in(system, PERIODS)
-    nodal, outcome = clear_and_redispatch(system.opf, conditions, rules)
+    nodal = clear_and_redispatch(system.opf, conditions, rules)
     np.testing.assert_array_equal(
         nodal.constrained.price, system.opf.solve(conditions).constrained.price
     )
-    cleared, final, compared = outcome.cleared, outcome.redispatched, 0
-    assert not outcome.used_fallback.any()
+    cleared, final, compared = nodal.market.cleared, nodal.final, 0
+    assert not nodal.events["highs"].any()
     for t in PERIODS:
         grid, units, *bounds = alone_in(system, t)
         if is_zonal:
@@ -99,6 +99,6 @@ def test_without_premiums_the_redispatch_is_the_nodal_dispatch(tmp_path):
     system = varying_system(tmp_path, 0)
     rules = random_rules(system, 0, True)
     rules = replace(rules, up_premium=0 * rules.up_premium, down_premium=0 * rules.down_premium)
-    nodal, outcome = clear_and_redispatch(system.opf, conditions_in(system, PERIODS), rules)
-    np.testing.assert_array_equal(outcome.redispatched.flow, nodal.constrained.flow)
-    assert np.abs(outcome.cleared.output - nodal.constrained.output).max() > 1
+    nodal = clear_and_redispatch(system.opf, conditions_in(system, PERIODS), rules)
+    np.testing.assert_array_equal(nodal.final.flow, nodal.constrained.flow)
+    assert np.abs(nodal.market.cleared.output - nodal.constrained.output).max() > 1

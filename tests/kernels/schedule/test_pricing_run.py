@@ -5,7 +5,7 @@ import pytest
 
 from gridtoll.kernels.schedule.formulation.limits import branch_flows
 from gridtoll.kernels.schedule.formulation.problem import solved_relaxation
-from gridtoll.kernels.schedule.pricing_run import congestion_by_branch, operation
+from gridtoll.kernels.schedule.pricing_run import congestion_by_element, operation
 from gridtoll.kernels.schedule.shadow_prices import shadow_prices
 from support.made_up_windows import made_up_window, with_quadratic_costs
 from support.plain_schedule import least_cost
@@ -31,7 +31,7 @@ def test_both_runs_cost_what_the_plain_problem_does_and_branches_get_the_differe
     assert cost_of(problem) == pytest.approx(least_cost(*plain, whole=False, limits=False), 1e-8)
 
     congestion, flow = limited - cost_of(problem), branch_flows(window, problem.injections.mw())
-    by_branch, mu = congestion_by_branch(window, prices, flow, congestion)
+    by_branch, mu = congestion_by_element(window, prices, flow, flow, congestion)
     assert congestion > 1 and (by_branch >= 0).all() and not by_branch[:, mu == 0].any()
     np.testing.assert_allclose(by_branch.sum(axis=2) @ window.hours, congestion)
 
@@ -66,7 +66,7 @@ def test_parallel_circuits_share_their_multiplier():
     window, statuses = made_up_window(7, commits=False)
     window.limit_mw[:, [0, 6]] *= 0.3
     prices = shadow_prices(solved_relaxation(window, statuses))
-    by_branch = np.bincount(prices.limits.branch, prices.multiplier, 10)
+    by_branch = np.bincount(prices.limits.element, prices.multiplier, 10)
     assert by_branch[0] > 1 and by_branch[0] == pytest.approx(by_branch[6])
 
 
