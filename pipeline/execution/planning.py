@@ -58,19 +58,23 @@ class PlannedSweep:
     """
 
     def __init__(self, study: Study, sweep: Sweep, out: Folder) -> None:
-        self.study, self._points, self._work = study, sweep.points, out / WORK
+        self.study, self._points = study, sweep.points
         self.models = out / POINTS / MODELS
+        self._job_arguments = out / WORK, Request(arrays=False), self.models
         self.stages: list[list[str]] = []  # by point, the keys of its stages
         self.loads: dict[str, Estimate] = {}  # by key, each stage's own
         self.stage_names: dict[str, str] = {}  # by a stage's name, that under which it is timed
         self._table_bytes: list[float] = []
         self._by_kind: dict[object, Estimate] = {}  # of one point of each size, for its memory
         hashes, problems = study.input_hashes | sweep.input_hashes, dict[str, Problem]()
-        models: list[list[str]] = []
+        models, grids = list[list[str]](), set[str]()
         for point in sweep.points:
             try:
                 variant = study.with_settings(point.overrides)
-                job = self._job_of(variant.model())
+                model = self._point_model(variant)
+                is_checked = digest(model.grid) in grids  # a check factorises the network
+                job = (Job if is_checked else checked_job)(model, *self._job_arguments)
+                grids.add(digest(model.grid))
             except InputError as error:
                 place = point_name(point.coordinates | (point.overrides if sweep.sample else {}))
                 for problem in error.problems:
@@ -82,6 +86,7 @@ class PlannedSweep:
             hashes |= variant.input_hashes
         if problems:
             raise InputError(problems.values())
+        require_few_tasks(sum(load.tasks for load in self.loads.values()))
         tables = study.settings.store.tables
         self.record = SweepRecord(
             values=sweep.values,
@@ -99,16 +104,17 @@ class PlannedSweep:
 
     def job(self, number: int) -> Job:
         """Build a point's job again."""
-        return self._job_of(self.study.with_settings(self._points[number].overrides).model())
+        variant = self.study.with_settings(self._points[number].overrides)
+        return Job(self._point_model(variant), *self._job_arguments)
 
     def job_of_study(self) -> Job:
-        return Job(self.study.model(), self._work, Request(arrays=False), self.models)
+        return Job(self.study.model(), *self._job_arguments)
 
-    def _job_of(self, model: Model) -> Job:
-        # What the sweep as a whole keeps is no part of a point, whose work so stays valid.
+    def _point_model(self, variant: Study) -> Model:
+        """Leave out what the sweep as a whole keeps, so that changing that costs no work."""
+        model = variant.model()
         settings = model.settings.changed("store", keep_work=True, tables=None, xlsx=False)
-        model = replace(model, settings=settings)
-        return checked_job(model, self._work, Request(arrays=False), self.models)
+        return replace(model, settings=settings)
 
     def _note(self, job: Job) -> None:
         self.stages.append(list(map(sys.intern, job.stages)))
@@ -131,7 +137,7 @@ class PlannedSweep:
         """
         numbers, keeps_work = list(numbers), self.study.settings.store.keep_work
         last_use = {key: turn for turn, n in enumerate(numbers) for key in self.stages[n]}
-        seconds, tasks = dict[int, float](), len(numbers)
+        seconds, tasks = dict[int, float](), 0
         held, most_held, freed = 0.0, 0.0, Counter[int]()
         for turn, number in enumerate(numbers):
             seconds[number] = _SECONDS_PER_POINT + _SECONDS_PER_BYTE * self._table_bytes[number]
@@ -145,7 +151,7 @@ class PlannedSweep:
             most_held = max(most_held, held)
         tables = sum(self._table_bytes) + sum(self._table_bytes[number] for number in numbers)
         largest = max(self._by_kind.values(), key=lambda each: each.memory)
-        disk = most_held + tables
+        disk, tasks = most_held + tables, tasks or len(numbers)  # else only tables are left
         return replace(largest, tasks=tasks, seconds=sum(seconds.values()), disk=disk), seconds
 
 
