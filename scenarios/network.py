@@ -173,5 +173,11 @@ class Network:
     has_impedances: bool = True
     # Settings that the files state, by dotted key. The study's own win.
     settings: Mapping[str, Any] = field(default_factory=dict)
+    # The buses along each of PSS/E's multi-section lines, by its two ends and its circuit id.
+    multi_section_lines: Mapping[tuple[str, str, str], tuple[str, ...]] = field(
+        default_factory=dict
+    )
+    # By pandapower table and then row: the element's id (empty if it is left out) and its scaling.
+    table_rows: Mapping[str, Mapping[str, tuple[str, float]]] = field(default_factory=dict)
     # A study is refused for these, unless it sets `network.accept_unmodelled`.
     unmodelled: tuple[Unmodelled, ...] = ()

@@ -8,13 +8,15 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 from ..network import Network
-from ..problems import Findings, collecting
+from ..other_formats import refuse_other_format
+from ..problems import Findings, InputError, collecting
 from ..readers import read_network
 from ..tables import Table, folded, is_workbook, read_table, sheet_names
 from ..tables.text import require_file
 
 Built = TypeVar("Built")
 
+_NO_TABLES = (".m", ".aux", ".mon", ".sub", ".xml")  # text that might pass for one column
 _KEPT = 128  # results of each step; a sweep holds on to the rest for as long as it needs them
 
 
@@ -68,7 +70,14 @@ class Sources:
         path, sheet = self.locate(name)
         if sheet is None and is_workbook(path) and kind in map(folded, sheet_names(path)):
             sheet = kind
-        return read_table(path, findings, sheet)
+        if path.suffix.lower() in _NO_TABLES:
+            refuse_other_format(path)
+        try:
+            return read_table(path, findings, sheet)
+        except InputError:
+            if path.suffix.lower() not in (".csv", ".xlsx", ".xlsm"):
+                refuse_other_format(path)
+            raise
 
     def digest(self, path: Path) -> str:
         def hashed(_: Findings) -> str:

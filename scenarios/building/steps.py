@@ -264,8 +264,6 @@ class Steps:
         listed = self._once("list", (*_NETWORK, "outages.file"), read) if name else None
         if listed is None:
             return ListedContingencies()
-        build = partial(
-            build_contingencies, listed, described, system.branch, assets, self.settings
-        )
-        keys = (*_ASSETS, "outages.file", "outages.singles")
+        build = partial(build_contingencies, listed, described, system, assets, self.settings)
+        keys = (*_ASSETS, *_PROFILES, "scale.capacity", "outages.file", "outages.singles")
         return self._once("contingencies", keys, build) or ListedContingencies()

@@ -91,6 +91,8 @@ class Draft:
     series: dict[str, Series] = field(default_factory=dict)
     settings: dict[str, Any] = field(default_factory=dict)
     has_impedances: bool = True
+    multi_section_lines: dict[tuple[str, str, str], tuple[str, ...]] = field(default_factory=dict)
+    table_rows: dict[str, dict[str, tuple[str, float]]] = field(default_factory=dict)
     # What `approximate` was given: each with the mean MW that it may move, and its hint.
     _approximated: list[tuple[Unmodelled, float, str]] = field(default_factory=list)
     _parts: dict[str, list[Rows]] = field(default_factory=lambda: {kind: [] for kind in _KINDS})
@@ -162,6 +164,11 @@ class Draft:
             left_out = Unmodelled(what, tuple(map(str, names)), remedy, even_given)
             self._approximated.append((left_out, float(mw), hint))
 
+    def leave_out_losses(self, links: Sequence[str] | Texts, loss_mw: float) -> None:
+        """Name the links that have losses, of `loss_mw` in all at full flow."""
+        remedy = "Add a load for them at each link's second bus, and set them to 0."
+        self.approximate("the losses of HVDC links", links, loss_mw, "", remedy, even_given=True)
+
     def shunt_mw(self) -> float:
         return float(self._joined("shunts")["mw"].sum())
 
@@ -200,6 +207,8 @@ class Draft:
             paths=tuple(self.paths),
             has_impedances=self.has_impedances,
             settings=self.settings,
+            multi_section_lines=self.multi_section_lines,
+            table_rows=self.table_rows,
             unmodelled=unmodelled,
             **built,
         )

@@ -65,7 +65,8 @@ def from_table(
     if pick is not None and ": " in pick and table.find(pick) is None:
         pick, wanted = pick.rsplit(": ", 1)
     picked = None if pick is None else _picked(table, columns, pick)
-    label = long_form.find_label(table, times.start, [c for c in columns if c != picked], wanted)
+    when = times.count if times.out_of_turn else times.start
+    label = long_form.find_label(table, when, [c for c in columns if c != picked], wanted)
     if picked is not None:
         columns = [picked]
     elif label is not None:
@@ -83,7 +84,12 @@ def from_table(
         track = in_mw(track, table.units, settings, kind if pick is None else "load", findings)
     if label is None:
         return track
-    track = long_form.by_label(track, table, label)
+    if times.start is not None:
+        track = long_form.by_label(track, table, label)
+    else:
+        track = long_form.by_label(replace(track, start=when), table, label)
+        times = reader.in_turn(times, np.searchsorted(table.rows, track.rows))
+        track = replace(track, start=None, hours=times.hours, out_of_turn=times.out_of_turn)
     return track if picked is None else long_form.total(track, picked, wanted, findings)
 
 

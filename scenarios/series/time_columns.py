@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pyarrow.compute as pc
 
+from ...kernels.arrays import Ints
 from ..phrases import shortened
 from ..problems import Findings, InputError
 from ..tables import Table, folded
@@ -164,24 +165,38 @@ class TimeReader:
     def _undated(self, named: list[str]) -> Times:
         """Rows that have no dates may still be numbered, or have times of day."""
         counters = [name for name in self.table.columns[:1] if _COUNTER.fullmatch(folded(name))]
+        if not (named or counters):  # as in bus, hour, MW; a lone letter there may be a bus
+            counters = [
+                n for n in self.table.columns[1:2] if n[1:] and _COUNTER.fullmatch(folded(n))
+            ]
         if not (columns := (*named, *counters)):
             return Times(())
         column = columns[0]
         if within_day.has_clocks(self.table, column):
-            steps = np.diff(within_day.read_clocks(self.table, column)) % DAY
-            step = int(steps[0]) if len(steps) else 0
+            count = within_day.read_clocks(self.table, column)
         elif re.fullmatch(r"[0-9]{1,4}([.,]0*)?", first := first_cells(self.table, column)[0]):
-            steps = np.diff(whole_numbers(self.table, column, 0, 10**7)) * 3600
-            step = 3600 if headers.names_hours(column) else 0
+            count = whole_numbers(self.table, column, 0, 10**7) * 3600
         else:
             cause = f"'{shortened(first)}' is not a time" if first else "The time is missing"
             return Times(
                 columns, out_of_turn=fault(self.table, 0, column, cause, WRITE_A_TIME).problems[0]
             )
+        return self.in_turn(Times(columns, count=count), np.arange(len(count)))
+
+    def in_turn(self, times: Times, rows: Ints) -> Times:
+        """Return the times of those rows of an undated table, which should follow one another."""
+        assert times.count is not None
+        column, steps = times.columns[0], np.diff(times.count[rows])
+        step = 3600 if headers.names_hours(column) else 0
+        if within_day.has_clocks(self.table, column):
+            steps %= DAY
+            step = int(steps[0]) if len(steps) else 0
         if len(odd := np.flatnonzero(steps != (step or 3600))):
-            cause = "This row does not follow on from the one before"
-            error = fault(
-                self.table, odd[0] + 1, column, cause, "Give every period once, in order."
+            cause, remedy = (
+                "This row does not follow on from the one before",
+                "Give every period once, in order.",
             )
-            return Times(columns, out_of_turn=error.problems[0])
-        return Times(columns, hours=np.full(len(self.table), step / 3600) if step else None)
+            problem = fault(self.table, rows[odd[0] + 1], column, cause, remedy).problems[0]
+            return replace(times, hours=None, out_of_turn=problem)
+        hours = np.full(len(rows), step / 3600) if step else None
+        return replace(times, hours=hours, out_of_turn=None)

@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 from ...kernels.arrays import Ints
 from ..phrases import counted, shortened
 from ..problems import Findings, InputError, Problem
-from .margins import is_only_units, without_margins
+from .margins import is_notice, is_only_units, note_notice, without_margins
 from .numbers import parse_number
 from .table import Table, cleaned, folded
 
@@ -93,6 +93,13 @@ def from_rows(file: str, rows: Sequence[Row], separator: str, findings: Findings
     header = require_header(file, rows[:HEAD_ROWS], findings)
     kept = [at for at in range(header + 1, len(rows)) if extent(rows[at])]
     kept = [at for at in kept if not is_comment(rows[at])]
+    # A notice may have more commas than the table has columns.
+    for at in kept[:0:-1]:
+        if not is_notice(rows[at]):
+            break
+        if extent(rows[at]) > extent(rows[header]):
+            note_notice(file, at + 1, rows[at], findings)
+            kept.remove(at)
     width = max(extent(rows[at]) for at in [header, *kept])
     if width * len(kept) > MAX_LOOSE_CELLS:
         raise too_large(file, f"{len(kept):,} rows of up to {width:,} cells")

@@ -28,13 +28,37 @@ _TOTAL = re.compile(
 _STATISTIC = re.compile(r"(average|avg|mean|max(imum)?|min(imum)?|peak|mittelwert|moyenne)\W*")
 _DATE = re.compile(r"[0-9]{1,4}[-/. ][0-9a-z]{1,9}[-/. ][0-9]{1,4}|[0-9]{1,2}:[0-9]{2}", re.I)
 _SAMPLED_COLUMNS, _SAMPLED_ROWS = 50, 20
-_MOST_FOOT_ROWS = 6
+_MOST_FOOT_ROWS = 30
+_SAMPLED_CHARACTERS = 500
+_WORD = re.compile(r"[^\W\d_]{2,}")
+_NOTICE = re.compile(r"©|\(c\) |\*+ ?\w|copyright\b|(sources?|notes?|quelle|disclaimer) ?:", re.I)
+_SENTENCE = 6  # words; a name has fewer
 
 
 def is_only_units(row: Sequence[str]) -> bool:
     cells = [_bare(cell) for cell in row[:_SAMPLED_COLUMNS]]
     units = [cell for cell in cells if not _NO_UNIT.fullmatch(cell)]
     return (bool(units) or set(cells) - {""} == {"-"}) and all(map(_UNIT.fullmatch, units))
+
+
+def is_notice(row: Sequence[str]) -> bool:
+    """Tell a line of prose, which its commas may have cut into cells, from a row of values."""
+    cells = [cell.strip()[:_SAMPLED_CHARACTERS] for cell in row[:_SAMPLED_COLUMNS] if cell.strip()]
+    if not cells or any(map(_DATE.match, cells[:1])):
+        return False
+    if _NOTICE.match(cells[0]) and len(cells) == 1:
+        return True
+    # A year may stand alone between two commas.
+    if any(
+        _DATE.match(c) or (_is_number(c) and not re.fullmatch(r"(19|20)\d\d", c)) for c in cells
+    ):
+        return False
+    return bool(_NOTICE.match(cells[0])) or max(len(_WORD.findall(c)) for c in cells) >= _SENTENCE
+
+
+def note_notice(file: str, row: int, cells: Sequence[str], findings: Findings) -> None:
+    text = shortened(next(filter(str.strip, cells)).strip(), 40)
+    _note(findings.assumptions, f"{file}: row {row} is skipped as a note ('{text}').")
 
 
 def without_margins(table: Table, findings: Findings) -> Table:
@@ -48,9 +72,16 @@ def without_margins(table: Table, findings: Findings) -> Table:
             _note(findings.warnings, note)
         table = replace(_rows(table, slice(1, None)), units=units)
     for _ in range(_MOST_FOOT_ROWS):
-        if len(table) < 2 or (what := _foot(table)) is None:
+        if len(table) < 2:
             break
-        _note(findings.assumptions, f"{table.file}: row {table.rows[-1]} is skipped as {what}.")
+        if what := _foot(table):
+            _note(findings.assumptions, f"{table.file}: row {table.rows[-1]} is skipped as {what}.")
+        elif _ends_in_notice(table):
+            note_notice(
+                table.file, table.rows[-1], [*_row(table, len(table) - 1).values()], findings
+            )
+        else:
+            break
         table = _rows(table, slice(len(table) - 1))
     return table
 
@@ -72,7 +103,9 @@ def _rows(table: Table, rows: slice) -> Table:
 
 def _row(table: Table, at: int) -> dict[str, str]:
     names = table.columns[:_SAMPLED_COLUMNS]
-    return {name: cleaned(table.cells[name][at].as_py() or "") for name in names}
+    return {
+        name: cleaned((table.cells[name][at].as_py() or "")[:_SAMPLED_CHARACTERS]) for name in names
+    }
 
 
 def _is_number(cell: str) -> bool:
@@ -117,9 +150,18 @@ def _foot(table: Table) -> str | None:
         return "totals" if is_totals else None
     if is_dated and _STATISTIC.fullmatch(text.lower()):
         return f"a summary ('{text}')"
-    is_prose = len(re.findall(r"[^\W\d_]{3,}", text)) > 1 and not _DATE.match(text)
-    is_alone = len(row) > 1 and sum(map(bool, row.values())) == 1
-    return f"a note ('{shortened(text, 40)}')" if is_dated and is_prose and is_alone else None
+    return None
+
+
+def _ends_in_notice(table: Table) -> bool:
+    top, row = ([*_row(table, at).values()] for at in (0, len(table) - 1))
+    is_dated, texts = any(map(_DATE.match, top)), [cell for cell in row if cell]
+    if is_dated and len(row) > 1 == len(texts) and not _DATE.match(texts[0]):
+        return len(re.findall(r"[^\W\d_]{3,}", texts[0])) > 1 or is_notice(texts)
+    # A long remark beside an id is no notice, nor is a long id among others.
+    is_sentence = is_notice(texts[:1]) and (texts[-1].endswith(".") or _NOTICE.match(texts[0]))
+    is_counted = _is_number(top[0]) and not _is_number(row[0])
+    return is_notice(row) and bool(is_dated or is_counted or is_sentence)
 
 
 def _adds_up(table: Table, in_columns: Callable[[list[bool]], bool]) -> bool:

@@ -13,13 +13,13 @@ import pyarrow.compute as pc
 
 from ...kernels.arrays import Floats, Ints, Texts
 from ..phrases import shortened
-from ..problems import Findings, Problem
+from ..problems import Findings, InputError, Problem
 from .numbers import OTHER_MARK, doubtful_mark, parse_number, shown_mark
 
 TO_MEGA = {"": 1e-6, "k": 1e-3, "m": 1.0, "g": 1e3, "t": 1e6}
 
 _GUARDED = re.compile(r"'+[=+\-@#]")
-_LONGEST_TEXT = 500
+_MOST_PADDED = 2**28  # characters in a column whose cells are all as long as its longest
 _SHOWN_ROWS = 5
 _SAMPLED_ROWS, _SAMPLED_COLUMNS = 500, 100
 
@@ -31,7 +31,7 @@ def folded(name: str) -> str:
 
 def cleaned(cell: str) -> str:
     """Return a cell without stray spaces, or the apostrophe that keeps it from being a formula."""
-    cell = unicodedata.normalize("NFC", cell[:_LONGEST_TEXT]).strip().strip("\u200b\ufeff")
+    cell = unicodedata.normalize("NFC", cell).strip().strip("\u200b\ufeff")
     return cell[1:] if _GUARDED.match(cell) else cell
 
 
@@ -61,7 +61,12 @@ class Table:
         )
 
     def texts(self, column: str) -> Texts:
-        return np.array(self.strings(column), np.str_)
+        strings = self.strings(column)
+        if (longest := max(map(len, strings), default=0)) * len(strings) > _MOST_PADDED:
+            row = int(self.rows[[*map(len, strings)].index(longest)])
+            cause = f"This cell has {longest:,} characters, which is far too long for a name"
+            raise InputError(Problem(self.file, cause, "Shorten it.", row, column))
+        return np.array(strings, np.str_)
 
     def strings(self, column: str) -> list[str]:
         """As `texts`, without padding every cell to the longest."""

@@ -8,11 +8,12 @@ END
 
 import re
 from collections import defaultdict
-from itertools import permutations
+from itertools import pairwise, permutations
 from pathlib import Path
 
 import numpy as np
 
+from ...impact import Impact
 from ...matching.names import Names
 from ...phrases import a_few, counted, shortened, some
 from ...problems import Findings, InputError, Problem
@@ -23,12 +24,16 @@ from .contingencies import Contingency
 _MAX_BYTES = 2**26
 _MOST_PROBLEMS = 20
 _TOKEN = re.compile(
-    r"""(['"])(.*?)\1(?![^\s,/!])  # a quote within a word, as in 'O'HARE', does not close it
+    r"""(['"])(
+          (?=[^,]{12}[ \d.]{5}\d')[^']*'[^']*(?<='.{18})  # an extended name with an apostrophe
+        | .*?
+        )\1(?![^\s,/!])  # a quote within a word, as in 'O'HARE', does not close it
       | ((?<!\S)/.*|/\*.*|//.*|!.*)  # a comment
       | ((?:[^\s,'"/]|/(?![*/]))+)""",
     re.VERBOSE,
 )
 _NUMBER = re.compile(r"[\d.]+([eE][-+]?\d+)?")
+_KV = re.compile(r"\d+\.?\d*|\.\d+")
 _OPEN = {"OPEN", "DISCONNECT", "TRIP"}
 _BRANCH = {"BRANCH", "LINE"}
 _CIRCUIT = {"CIRCUIT", "CIRCUITS", "CKT"}
@@ -88,11 +93,15 @@ def read_con_file(path: Path, described: Described, findings: Findings) -> dict[
         )
     if ids := [name for name in partial if listed[name].branches]:
         findings.warnings.append(
-            f"{file}: only the branches are lost in {some(ids, 'contingency')}."
+            Impact.SOME_CHARGES.of(
+                f"{file}: only the branches are lost in {some(ids, 'contingency')}."
+            )
         )
     if ids := [name for name, entry in listed.items() if not entry.branches]:
         findings.warnings.append(
-            f"{file}: no branch is opened in {some(ids, 'contingency')}: left out."
+            Impact.SOME_CHARGES.of(
+                f"{file}: no branch is opened in {some(ids, 'contingency')}: left out."
+            )
         )
     return {name: entry for name, entry in listed.items() if entry.branches}
 
@@ -126,7 +135,8 @@ class _BranchFinder:
         network = described.network
         self._bus_ids, self._branches = network.buses.id, network.branches
         self._numbers, self._names = Names(network.buses.id), Names(network.buses.name)
-        self._parent = described.parent
+        self._parent, self._kv = described.parent, network.buses.base_kv
+        self._sectioned = network.multi_section_lines
         self._between: dict[frozenset[int], list[int]] = defaultdict(list)
         self._at: dict[int, list[int]] = defaultdict(list)
         for branch in np.flatnonzero(~network.branches.is_link).tolist():
@@ -159,24 +169,37 @@ class _BranchFinder:
             ends = " and ".join(self._bus_ids[buses])
             cause = f"The network has no circuit '{shortened(circuit)}' between buses {ends}"
             parallel = self._branches.id[self._between[frozenset(buses)]]
-            remedy = f"It has {a_few(parallel)}." if len(parallel) else "Correct the line."
+            pair = set(self._bus_ids[buses].tolist())
+            known = [*parallel, *(key[2] for key in self._sectioned if set(key[:2]) == pair)]
+            remedy = f"It has {a_few(known)}." if known else "Correct the line."
             raise LookupError(cause, remedy)
         return found
 
     def _bus(self, word: str) -> int:
         word = word.strip()
-        # A bus may be named as 'NAME 345', by its name and voltage.
-        found = (
-            self._numbers.find(word)
-            or self._names.find(word)
-            or self._names.find(word.rpartition(" ")[0].strip())
-        )
+        found = self._numbers.find(word) or self._names.find(word) or self._by_voltage(word)
         if len(found) != 1:
             cause = "Several buses are called" if found else "The network has no bus"
             raise LookupError(f"{cause} '{shortened(word)}'", "Give the bus's number.")
         return found[0]
 
+    def _by_voltage(self, word: str) -> list[int]:
+        """Find an extended name, as 'FORD 230.00'. A name of 12 characters runs into its kV."""
+        found = [
+            bus
+            for cut in range(1, len(word))[-8:]
+            if _KV.fullmatch(word[cut:]) and (word[cut - 1] == " " or cut in (8, 12))
+            for bus in self._names.find(word[:cut].strip())
+            if not self._kv[bus] > 0 or np.isclose(self._kv[bus], float(word[cut:]), rtol=0.005)
+        ]
+        return list(dict.fromkeys(found))
+
     def _circuit(self, buses: list[int], circuit: str) -> list[int]:
+        start, end = self._bus_ids[buses].tolist()
+        lines = self._sectioned
+        if path := lines.get((start, end, circuit)) or lines.get((end, start, circuit)):
+            sections = pairwise(map(self._bus, path))
+            return [branch for ends in sections for branch in self._between[frozenset(ends)]]
         parallel = self._between[frozenset(buses)]
         prefixes = ["-".join(self._bus_ids[ends]) + "-" for ends in (buses, buses[::-1])]
         stated = {

@@ -6,16 +6,20 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ....kernels.arrays import Ints
+from ....kernels.network.outage_set import OutageSet
+from ...impact import Impact
 from ...matching.id_tables import Layout, id_column, known_headers, numbers_within
 from ...matching.side_tables import FRACTION
 from ...model import Assets, ListedContingencies
 from ...phrases import a_few, shortened, some
 from ...problems import Findings, InputError, Problem
+from ...readers.elements import connected_groups
 from ...settings import Settings
 from ...tables import Table
 from ...tables.table import cleaned
 from ..described import Described
 from ..grid.in_service import positions_in
+from ..system import System
 
 _MOST_PROBLEMS = 20
 _RATE = "forced_outage_rate"
@@ -44,8 +48,8 @@ def read_contingencies(
         rates = numbers_within(table, headers[_RATE], FRACTION, findings)
     listed: dict[str, Contingency] = {}
     problems = []
-    # Table.strings cuts a cell short, which would lose the end of a long list.
     cells = [cell or "" for cell in table.cells[column].to_pylist()]
+    most_parts = 1 + max(name.count(";") for name in described.network.branches.id.tolist())
     for name, cell, rate, row in zip(
         table.strings(ids), cells, rates.tolist(), table.rows.tolist(), strict=True
     ):
@@ -55,7 +59,7 @@ def read_contingencies(
             )
             continue
         entry = listed.setdefault(name, Contingency(table.file, row))
-        if not (parts := [cleaned(part) for part in cell.split(";") if part.strip()]):
+        if not (parts := _ids_in(cell, described, most_parts)):
             problems.append(Problem(table.file, "There is no branch", "Name some.", row, column))
         for part in parts:
             if fault := _fault(part, described):
@@ -73,6 +77,16 @@ def read_contingencies(
     return listed
 
 
+def _ids_in(cell: str, described: Described, most_parts: int) -> list[str]:
+    """Cut a cell at each semicolon that is not inside a branch's id. The longest id wins."""
+    parts, ids, start = cell.split(";"), [], 0
+    while start < len(parts):
+        joined = [cleaned(";".join(parts[start : start + n])) for n in range(most_parts, 0, -1)]
+        ids.append(next(filter(described.branch_names.find, joined[:-1]), joined[-1]))
+        start += ids[-1].count(";") + 1
+    return [name for name in ids if name]
+
+
 def _fault(name: str, described: Described) -> tuple[str, str] | None:
     names = described.branch_names
     if not names.find(name):
@@ -86,12 +100,13 @@ def _fault(name: str, described: Described) -> tuple[str, str] | None:
 def build_contingencies(
     listed: dict[str, Contingency],
     described: Described,
-    kept: Ints,
+    system: System,
     assets: Assets,
     settings: Settings,
     findings: Findings,
 ) -> ListedContingencies:
-    """`kept` lists the network's branches that are in service."""
+    """Return the contingencies among the branches in service."""
+    kept = system.branch
     branch_ids = described.network.branches.id
     position = positions_in(kept, np.arange(len(branch_ids)))
     singles = set(branch_ids[kept].tolist()) if settings.outages.singles else set()
@@ -122,6 +137,9 @@ def build_contingencies(
         members[name] = live
         rates.append(assets.outage_rate[live].min() if np.isnan(rate) else rate)
     file = settings.outages.file
+    closed, idle, splitting = _spare_empty_buses(members, system)
+    rates = [rate for name, rate in zip(members, rates, strict=True) if name not in idle]
+    members = {name: live for name, live in members.items() if name not in idle}
     for notes, ids, text in (
         (findings.warnings, repeated, "a branch is named twice in {}"),
         (
@@ -139,6 +157,20 @@ def build_contingencies(
     ):
         if ids:
             notes.append(f"{file}: {text.format(some(ids, 'contingency'))}.")
+    if closed:
+        findings.assumptions.append(
+            f"{file}: where an outage cuts off only buses with nothing on them, one branch to "
+            f"those buses stays closed and carries nothing ({a_few(closed)})."
+        )
+    if idle:
+        text = f"{file}: no flow changes in {some(idle, 'contingency')}, which is left out."
+        findings.warnings.append(Impact.NOTHING.of(text))
+    if splitting:
+        text = (
+            f"{file}: the post-outage flows leave out {some(splitting, 'listed contingency')}, "
+            "which would split an island, with load, units or links on both sides."
+        )
+        findings.warnings.append(Impact.SOME_CHARGES.of(text))
     if not members:
         findings.warnings.append(f"{file}: there is no contingency to study.")
         return ListedContingencies()
@@ -148,3 +180,49 @@ def build_contingencies(
         contingency=np.repeat(np.arange(len(members)), [len(live) for live in members.values()]),
         branch=np.concatenate(list(members.values())),
     )
+
+
+def _spare_empty_buses(
+    members: dict[str, Ints], system: System
+) -> tuple[list[str], list[str], list[str]]:
+    """Take out of `members` one branch to each group of buses that is cut off with nothing on it.
+
+    A branch to a dead end carries nothing, so the flows are those of the whole outage, and no
+    island is split. Return those branches, the contingencies that have no other, and the
+    contingencies that still split an island.
+    """
+    grid, units, ids = system.grid, system.units, system.labels.branch
+    closed: list[str] = []
+    idle: list[str] = []
+    splitting: list[str] = []
+    if not members:
+        return closed, idle, splitting
+    number = np.repeat(np.arange(len(members)), [len(lost) for lost in members.values()])
+    splits = OutageSet.from_list(number, np.concatenate(list(members.values()))).splits(grid)
+    ends = np.stack([grid.from_bus, grid.to_bus])
+    # A synchronous condenser has no MW, unless it is the one that takes up the imbalance.
+    has_mw = (units.capacity != 0) | (units.minimum != 0) | (system.periods.scheduled.scale != 0)
+    has_mw |= np.isin(grid.unit_bus, grid.reference)
+    for name in np.array(list(members))[splits].tolist():
+        lost = members[name]
+        is_in = np.ones(grid.n_branches, bool)
+        is_in[lost] = False
+        group = connected_groups(grid.n_buses, ends[:, is_in & ~grid.is_link])
+        users = np.r_[grid.unit_bus[has_mw], grid.load_bus, ends[:, is_in & grid.is_link].ravel()]
+        has_users = np.bincount(group[users], minlength=group.max() + 1) > 0
+        lines, kept = lost[~grid.is_link[lost]], []
+        for branch in lines[np.argsort(ids[lines])][::-1].tolist():
+            one, other = group[ends[:, branch]]
+            if one != other and not (has_users[one] and has_users[other]):
+                group[group == other] = one
+                has_users[one] |= has_users[other]
+                kept.append(branch)
+        left = lost[~np.isin(lost, kept)]
+        if not len(left):
+            idle.append(name)
+        elif (group[ends[0, left]] != group[ends[1, left]]).any():
+            splitting.append(name)
+        else:
+            members[name] = left
+            closed += [f"{ids[branch]} in {name}" for branch in kept]
+    return closed, idle, splitting

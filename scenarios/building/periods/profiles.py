@@ -8,6 +8,7 @@ import numpy as np
 from ....kernels.arrays import ZERO_MW, Flags, Floats, Ints
 from ...matching.load_columns import CONSTANT, LoadColumns, match_loads
 from ...matching.names import Names, first_match, without_mw
+from ...matching.row_headers import with_ids_for_rows
 from ...matching.unit_columns import match_units
 from ...model import ByPeriod, Profile
 from ...network import Generators, Loads, Network
@@ -49,7 +50,7 @@ def build_profiles(
 ) -> Profiles:
     network = described.network
     units, is_live = network.generators, live_units(network)
-    tracks = with_links_apart(described, tracks, findings)
+    tracks = with_links_apart(described, with_ids_for_rows(network, tracks, findings), findings)
     loads, added = _match_own_loads(described, tracks.get("load"), settings, findings)
     available = match_units(units, is_live, tracks.get("availability"), False, findings)
     output = match_units(units, is_live, tracks.get("output"), True, findings)

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from ....kernels.arrays import Flags, Floats
+from ...impact import Impact
 from ...network import Cost
 from ...phrases import a_few
 from ...problems import Findings, InputError, Problem
@@ -94,7 +95,11 @@ def to_draft(case: Case, findings: Findings) -> Draft:
     _add_generators(case, draft)
     known = {*_COLUMNS, *_NAMES, *_NOTES}
     others = [n for n, v in case.fields.items() if n.split(".")[0] not in known and len(v)]
-    draft.leave_out("other fields of the case", [f"mpc.{name}" for name in others])
+    own = [f"mpc.{name}" for name in others if name in ("A", "N")]
+    remedy = 'Solve the case in MATPOWER, save it, and set dispatch.mode = "given".'
+    draft.approximate("the case's own constraints and costs", own, np.inf, "", remedy)
+    unused = [f"mpc.{name}" for name in others if name not in ("A", "N")]
+    draft.leave_out("other fields of the case", unused, impact=Impact.SOME_CHARGES)
     return draft
 
 
@@ -199,9 +204,13 @@ def _add_links(case: Case, draft: Draft) -> None:
         min_flow_mw=link[:, 9],
         max_flow_mw=link[:, 10],
     )
-    draft.leave_out("the losses of HVDC links", ids[live & link[:, 15:17].any(axis=1)])
+    is_lossy = live & link[:, 15:17].any(axis=1)
+    loss = link[:, 15] + link[:, 16] * np.abs(link[:, 3])
+    draft.leave_out_losses(ids[is_lossy], loss[is_lossy].sum())
     has_mvar = link[:, [5, 6, 11, 12, 13, 14]].any(axis=1)
-    draft.leave_out("the voltage control of HVDC links", ids[live & has_mvar])
+    draft.leave_out(
+        "the voltage control of HVDC links", ids[live & has_mvar], impact=Impact.AC_ONLY
+    )
 
 
 def _add_generators(case: Case, draft: Draft) -> None:
@@ -234,13 +243,16 @@ def _add_generators(case: Case, draft: Draft) -> None:
     )
     if len(flexible := ids[live & (minimum < 0) & (capacity <= 0)]):
         draft.assume(f"dispatchable loads are units with a negative output ({a_few(flexible)})")
-    draft.leave_out("capability curves", ids[live & gen[:, 10:12].any(axis=1)])
+    draft.leave_out(
+        "capability curves", ids[live & gen[:, 10:12].any(axis=1)], impact=Impact.AC_ONLY
+    )
     ramps = np.nan_to_num(gen[:, 16:20], posinf=0)
-    draft.leave_out("ramp rates", ids[live & ramps.any(axis=1)])
+    draft.leave_out("ramp rates", ids[live & ramps.any(axis=1)], impact=Impact.NOTHING)
     if len(odd := ids[live & ((capacity == 9999) | (minimum == -9999))]):
         draft.warn(
             f"limits of 9999 or -9999 MW hold, as in MATPOWER ({a_few(odd)}). If they only mean "
-            "'not given', set capacity_mw and minimum_mw in the generators table."
+            "'not given', set capacity_mw and minimum_mw in the generators table.",
+            Impact.TOTALS,
         )
 
 
@@ -252,7 +264,10 @@ def _costs(case: Case, draft: Draft, live: Flags) -> list[Cost | None]:
         cause = f"has {len(table)} rows for {count} generators"
         raise case.fault("gencost", 0, cause, "Give one row for each row of mpc.gen.")
     if table[count:, 4:].any():
-        draft.warn("not modelled: the costs of reactive power (the second half of mpc.gencost).")
+        draft.warn(
+            "not modelled: the costs of reactive power (the second half of mpc.gencost).",
+            Impact.AC_ONLY,
+        )
     costs: list[Cost | None] = []
     problems: list[Problem] = []
     for row, numbers in enumerate(table[:count].tolist()):

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import scipy.io
 
+from ...impact import Impact
 from ...phrases import shortened
 from ...problems import Findings
 from ..draft import Draft
@@ -39,7 +40,11 @@ def read(path: Path, findings: Findings) -> Draft:
         {f: variables[name][f].item() for f in _field_names(variables[name])} if name else variables
     )
     draft = to_draft(Case(path, {f: _value(v) for f, v in saved.items()}), findings)
-    draft.leave_out("other cases in the file", [other for other in cases if other != name])
+    draft.leave_out(
+        "other cases in the file",
+        [other for other in cases if other != name],
+        impact=Impact.NOTHING,
+    )
     return draft
 
 

@@ -23,7 +23,11 @@ from .statements import CONTINUED, STRING, statements
 
 _ASSIGNMENT = re.compile(rf"({NAME})\s*+(\(.*?\))?\s*+=(?!=)\s*+(.*)", re.S)
 _COLUMN_NAMES = re.compile(r"\[([\w\s,~]*)\]\s*=\s*(idx_\w+)(?:\(\))?")
-_NO_EFFECT = re.compile(r"clc|(\w+)\s*=\s*(struct(\(\))?|toggle_dcline\(\1,\s*'on'\))")
+_NO_EFFECT = re.compile(
+    r"clc|(\w+)\s*=\s*(struct(\(\))?|toggle_dcline\(\1,\s*'on'\))"
+    r"|(disp|display|fprintf|warning|save|savecase)\s*\(.*\)|(close|format|warning)( +\w+)*",
+    re.S,
+)
 _PLAIN_ROW = re.compile(r"(?:[-+.\d\seE]++|Inf|NaN|,(?!\s*,))*+", re.A)
 _ROW_START = re.compile(r"[;\n][ \t]*+[0-9]")
 _BLOCKS = ("for", "parfor", "while", "switch", "try")
@@ -40,7 +44,7 @@ def read(path: Path, findings: Findings) -> Draft:
     fields = {
         name.removeprefix(prefix): value.astype(float) if isinstance(value, np.ndarray) else value
         for name, value in script.names.items()
-        if name.startswith(prefix)
+        if name.startswith(prefix) and name not in ("nargin", "nargout")
     }
     lines = {name.removeprefix(prefix): rows for name, rows in script.lines.items()}
     return to_draft(Case(path, fields, {n: lines[n] for n in lines.keys() & fields}), findings)
@@ -106,6 +110,8 @@ class _Script:
             raise refusal(self.path, cause, "Give the case that it applies to.", self._line)
         # Version 1 of the format returns each table as a variable of its own.
         self.prefix = f"{results[0]}." if len(results) == 1 else ""
+        # As when MATPOWER's loadcase calls the function.
+        self.names |= {"nargin": matrix(0.0), "nargout": matrix(float(len(results)))}
 
     def _branch(self, word: str, condition: str, running: bool) -> bool:
         """Follow `if`, `elseif`, `else` and `end`; return False for any other statement."""

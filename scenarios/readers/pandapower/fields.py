@@ -5,6 +5,8 @@ import re
 import numpy as np
 import pandas as pd
 
+from ....kernels.arrays import Texts
+from ...impact import Impact
 from ...phrases import a_few
 from ..coverage import Coverage, differs
 from ..draft import Draft
@@ -127,6 +129,16 @@ _OTHERS = re.compile(
 )
 
 
+def _name_table(kind: str, rows: Texts, draft: Draft) -> None:
+    what = f"the table '{kind}'"
+    if kind.startswith("vsc"):  # whatever a DC grid carries would go round it
+        remedy = "Write each point-to-point link as a dcline."
+        draft.approximate(what, rows, np.inf, "", remedy, even_given=True)
+    else:
+        impact = Impact.AC_ONLY if kind in ("svc", "ssc") else Impact.SOME_CHARGES
+        draft.leave_out(what, rows, impact=impact)
+
+
 def name_the_rest(tables: Tables, draft: Draft) -> None:
     for kind, frame in tables.net.items():
         if not isinstance(frame, pd.DataFrame) or _OTHERS.match(kind):
@@ -134,13 +146,19 @@ def name_the_rest(tables: Tables, draft: Draft) -> None:
         table = tables[kind]
         live = table.flags("in_service", True)
         if kind not in FIELDS:
-            draft.leave_out(f"the table '{kind}'", table.index[live])
+            _name_table(kind, table.index[live], draft)
             continue
         for what, neutral in FIELDS[kind].warned.items():
             is_set = {n: live & differs(table.numbers(n, np.nan), v) for n, v in neutral.items()}
             columns = ", ".join(name for name, rows in is_set.items() if rows.any())
             ids = tables.ids(kind)[np.any(list(is_set.values()), axis=0)]
-            draft.leave_out(f"{what} of '{kind}'", ids, f"It is set by {columns}.")
+            if what == "the losses":
+                most = table.numbers("max_p_mw", np.abs(table.numbers("p_mw", 0)))
+                loss = table.numbers("loss_mw", 0) + table.numbers("loss_percent", 0) / 100 * most
+                draft.leave_out_losses(ids, np.nansum(loss[live]))
+            else:
+                impact = Impact.SOME_CHARGES if "tap position" in what else Impact.AC_ONLY
+                draft.leave_out(f"{what} of '{kind}'", ids, f"It is set by {columns}.", impact)
         listed = FIELDS[kind].listed | ({"profile"} if kind in FOLLOWERS else set())
         if unknown := [str(c) for c in frame if c not in listed and frame[c].notna().any()]:
             draft.assume(f"other columns of '{kind}' have no effect ({a_few(unknown)})")

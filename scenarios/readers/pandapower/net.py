@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ....kernels.arrays import Floats
+from ...impact import Impact
 from ...phrases import a_few
 from ...problems import Findings
 from ..draft import Draft
@@ -42,7 +43,8 @@ def _name_unenforced_ratings(tables: Tables, draft: Draft) -> None:
         if len(ids := tables.ids(kind)[unset & table.flags("in_service", True)]):
             draft.warn(
                 f"with no max_loading_percent, the dispatch keeps '{kind}' within 100%, where "
-                f"pandapower's OPF has no limit ({a_few(ids)}). Set it to 0 for no limit."
+                f"pandapower's OPF has no limit ({a_few(ids)}). Set it to 0 for no limit.",
+                Impact.TOTALS,
             )
 
 
@@ -136,7 +138,7 @@ def _add_impedances(tables: Tables, draft: Draft) -> None:
     )
     uneven = (series.numbers("rtf_pu", r) != r) | (series.numbers("xtf_pu", x) != x)
     uneven |= series.numbers("bf_pu", 0) != series.numbers("bt_pu", 0)
-    draft.leave_out("the asymmetry of impedances", ids[live & uneven])
+    draft.leave_out("the asymmetry of impedances", ids[live & uneven], impact=Impact.SOME_CHARGES)
 
     resistive = (tables["switch"].texts("et") == "b") & (tables["switch"].numbers("z_ohm", 0) > 0)
     switch = tables["switch"].where(resistive)

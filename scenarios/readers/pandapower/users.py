@@ -5,6 +5,7 @@ import re
 import numpy as np
 
 from ....kernels.arrays import Flags, Floats, Texts
+from ...impact import Impact
 from ...network import Cost
 from ...phrases import a_few
 from ..draft import Draft
@@ -39,6 +40,11 @@ def add_users(tables: Tables, draft: Draft) -> None:
     _add_generators(tables, profiles, draft)
     _add_loads(tables, profiles, draft)
     profiles.add_series(draft)
+    for kind in ("load", "gen", "sgen"):
+        table = tables[kind]
+        ids = np.where(table.flags("in_service", True), tables.ids(kind), "").tolist()
+        rows = zip(ids, table.numbers("scaling", 1).tolist(), strict=True)
+        draft.table_rows[kind] = dict(zip(table.index.tolist(), rows, strict=True))
 
 
 def _add_generators(tables: Tables, profiles: Profiles, draft: Draft) -> None:
@@ -170,9 +176,9 @@ def _costs(tables: Tables, draft: Draft) -> dict[tuple[str, str], Cost]:
             points=tuple(zip([float(start[0]), *end.tolist()], total.tolist(), strict=True))
         )
     if len(active) < len(pieces):
-        draft.warn("not modelled: the costs of reactive power.")
+        draft.warn("not modelled: the costs of reactive power.", Impact.AC_ONLY)
     others = [f"{kind}_{index}" for kind, index in costs if kind not in UNITS]
-    draft.leave_out("the costs of loads, storage and links", others)
+    draft.leave_out("the costs of loads, storage and links", others, impact=Impact.SOME_CHARGES)
     return costs
 
 
@@ -186,11 +192,21 @@ def _add_loads(tables: Tables, profiles: Profiles, draft: Draft) -> None:
         if kind.endswith("ward"):
             mw, mvar = loads.numbers("pz_mw", 0), -loads.numbers("qz_mvar", 0)
             draft.add("shunts", id=ids, bus=tables.bus(loads), mw=mw, mvar=mvar)
+        is_free = loads.flags("controllable", False)
+        reach = [np.abs(loads.numbers(f"{end}_p_mw", mw) - mw) for end in ("min", "max")]
+        has_costs = len(tables["poly_cost"]) + len(tables["pwl_cost"]) > 0
+        moved = float(np.max(reach, axis=0)[is_free].sum()) if has_costs else 0.0
+        remedy = (
+            "Write each as a controllable sgen with negative limits, or set controllable=False."
+        )
         if kind == "storage":
-            draft.leave_out("storage", ids[headers == ""], "Each is a load of its p_mw.")
+            draft.approximate(
+                "storage", ids[headers == ""], moved, "Each is a load of its p_mw.", remedy
+            )
         else:
-            flexible = ids[loads.flags("controllable", False)]
-            draft.leave_out("the control of loads", flexible, "Each keeps its p_mw.")
+            draft.approximate(
+                "the control of loads", ids[is_free], moved, "Each keeps its p_mw.", remedy
+            )
 
 
 def add_shunts(tables: Tables, draft: Draft) -> None:

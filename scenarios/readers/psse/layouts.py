@@ -4,6 +4,7 @@ _RATES = "RATE1 RATE2 RATE3"
 _MORE_RATES = " _" * 9
 _CONVERTER = "IBUS TYPE MODE DCSET ACSET ALOSS BLOSS MINLOSS SMAX"
 
+CONVERTER = "IB" + " _" * 11 + " SETVL"  # of a multi-terminal DC line
 TRANSFORMER = "I J K CKT CW CZ CM MAG1 MAG2 NMETR NAME STAT O1 _ _ _ _ _ _ _ VECGRP ZCOD"
 IMPEDANCES = "R1 X1 SBASE1 R2 X2 SBASE2 R3 X3 SBASE3 VMSTAR ANSTAR"
 
@@ -40,18 +41,18 @@ def sections(version: int) -> dict[str, tuple[str, ...]]:
         "two-terminal DC": ("NAME MDC RDC SETVL VSCHD", "IBUS", "IBUS"),
         "VSC DC": ("NAME MDC", _CONVERTER, _CONVERTER),
         "impedance correction": ("I",),
-        "multi-terminal DC": ("NAME NCONV NDCBS NDCLN MDC",),
+        "multi-terminal DC": ("NAME NCONV NDCBS NDCLN MDC VCONV VCMOD VCONVN",),
         "multi-section line": ("I J ID",),
         "zone": ("I",),
         "inter-area transfer": ("ARFROM ARTO",),
         "owner": ("I NAME",),
-        "FACTS": ("NAME I J MODE",),
+        "FACTS": ("NAME I J MODE PDES",),
         "switched shunt": (
             f"I {since(35, 'ID')} MODSW ADJM STAT VSWHI VSWLO SWREG {since(35, 'NREG')} RMPCT "
             "RMIDNT BINIT",
         ),
         "GNE": ("NAME MODEL NTERM",),
-        "induction machine": ("I ID STAT",),
+        "induction machine": ("I ID STAT" + " _" * 10 + " PSET",),
         "substation": ("IS NAME",),
     }
     if version < 34:

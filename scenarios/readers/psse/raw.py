@@ -2,12 +2,15 @@
 
 import math
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from pathlib import Path
 
+from ...impact import Impact
 from ...phrases import a_few
 from ...problems import Findings, InputError, Problem
 from ..draft import Draft
-from .records import Line, Raw, parse
+from .layouts import CONVERTER
+from .records import Line, Raw, Record, parse
 from .transformers import NOT_GIVEN, Row, add_transformers, ratings
 
 
@@ -75,8 +78,18 @@ def _add_loads(raw: Raw, draft: Draft, _: Mapping[str, str]) -> None:
         load["mw"] += pl + ip + yp - embedded * line.value("DGENP")
         load["mvar"] += ql + iq - yq - embedded * line.value("DGENQ")
         dependent += [load["id"]] * any((ip, iq, yp, yq))
+    machines = [line for line in raw.lines("induction machine") if line.in_service]
+    for line in machines:
+        bus = line.bus("I")
+        empty = {"line": line.number, "id": f"D{bus}", "bus": bus, "mw": 0.0, "mvar": 0.0}
+        loads.setdefault(bus, empty)["mw"] += line.value("PSET")
+    if machines:
+        buses = a_few([line.bus("I") for line in machines])
+        draft.assume(f"induction machines are loads of their PSET, with no Mvar (buses {buses})")
     draft.add_rows("loads", loads.values())
-    draft.leave_out("the change of load with voltage", dependent, "It is taken at 1 per unit.")
+    draft.leave_out(
+        "the change of load with voltage", dependent, "It is taken at 1 per unit.", Impact.AC_ONLY
+    )
 
 
 def _add_generators(raw: Raw, draft: Draft, owners: Mapping[str, str]) -> None:
@@ -104,16 +117,21 @@ def _add_generators(raw: Raw, draft: Draft, owners: Mapping[str, str]) -> None:
         return [unit(line)["id"] for line in lines if line.in_service and test(line)]
 
     remote = names(lambda line: line.whole("IREG") not in (0, line.whole("I")))
-    draft.leave_out("voltage control of a remote bus", remote, "Each unit holds its own bus.")
+    draft.leave_out(
+        "voltage control of a remote bus", remote, "Each unit holds its own bus.", Impact.AC_ONLY
+    )
     by_factor = names(lambda line: line.whole("WMOD") > 1)
-    draft.leave_out("reactive limits by power factor (WMOD)", by_factor, "QT and QB apply.")
+    draft.leave_out(
+        "reactive limits by power factor (WMOD)", by_factor, "QT and QB apply.", Impact.AC_ONLY
+    )
     if unset := names(lambda line: -line.value("PB", -9999) in NOT_GIVEN):
         draft.assume(f"a PB of -9999 is no minimum: it is 0, or PG if less ({a_few(unset)})")
     load_buses = {line.bus("I") for line in raw.lines("bus") if line.whole("IDE", 1) == 1}
     if disputed := names(lambda line: line.bus("I") in load_buses):
         draft.warn(
             f"machines in service on a load bus (type 1) are kept, though PSS/E may ignore them "
-            f"({a_few(disputed)}). To leave them out, name them in network.out_of_service."
+            f"({a_few(disputed)}). To leave them out, name them in network.out_of_service.",
+            Impact.SOME_CHARGES,
         )
 
 
@@ -182,30 +200,76 @@ def _add_links(raw: Raw, draft: Draft, _: Mapping[str, str]) -> None:
                     "max_flow_mw": max(limit, abs(flow)),
                 }
             )
+    for record in raw.records.get("multi-terminal DC", []):
+        legs = _multi_terminal_links(record)
+        links, unrated = links + legs, unrated + [leg["id"] for leg in legs]
     draft.add_rows("branches", links)
     draft.leave_out("the losses of HVDC links", [x["id"] for x in links if x["in_service"]])
     if unrated:
         draft.assume(f"links with no rating are limited to their schedule ({a_few(unrated)})")
 
 
+def _multi_terminal_links(record: Record) -> list[Row]:
+    """Return a link from each converter to the one that holds the voltage, and so the balance."""
+    head, mode = record[0], record[0].whole("MDC")
+    converters = [replace(x, layout=CONVERTER) for x in record[1 : 1 + head.whole("NCONV")]]
+    holding = {head.text("VCONV"), head.text("VCONVN")}
+    balancing = next((x for x in converters if x.text("IB") == head.text("VCONV")), None)
+    if not mode or len(converters) < 2:
+        return []
+    if balancing is None:
+        raise head.fault(
+            "VCONV", "this bus has no converter", "Name the one that holds the voltage."
+        )
+    links = []
+    for number, line in enumerate(converters, 1):
+        # A rectifier's demand is positive, in MW or, in mode 2, in amperes.
+        mw = line.value("SETVL") * (abs(balancing.value("SETVL")) / 1000 if mode == 2 else 1)
+        if line.text("IB") not in holding:
+            links.append(
+                {
+                    "line": line.number,
+                    "id": f"{head.text('NAME')}-{number}",
+                    "from_bus": line.bus("IB"),
+                    "to_bus": balancing.bus("IB"),
+                    "in_service": True,
+                    "is_link": True,
+                    "scheduled_flow_mw": mw,
+                    "min_flow_mw": min(mw, 0),
+                    "max_flow_mw": max(mw, 0),
+                }
+            )
+    return links
+
+
 def _name_the_rest(raw: Raw, draft: Draft) -> None:
     def names(section: str, status: str, default: int) -> list[str]:
         return [line.text(0) for line in raw.lines(section) if line.whole(status, default)]
 
-    draft.leave_out("multi-terminal DC lines", names("multi-terminal DC", "MDC", 0))
-    draft.leave_out("FACTS devices", names("FACTS", "MODE", 1))
-    draft.leave_out("GNE devices", names("GNE", "STAT", 1))
-    draft.leave_out("induction machines, on the buses", names("induction machine", "STAT", 1))
-    groups = ["-".join(line.fields[:2]) for line in raw.lines("multi-section line")]
-    draft.leave_out("multi-section lines", groups, "Each section is a branch of its own.")
+    devices = [line for line in raw.lines("FACTS") if line.whole("MODE", 1)]
+    shunt = [line.text(0) for line in devices if not line.whole("J")]
+    draft.leave_out("FACTS devices", shunt, impact=Impact.AC_ONLY)
+    series = [line for line in devices if line.whole("J")]
+    mw = sum(abs(line.value("PDES")) for line in series)
+    remedy = "Write each as a VSC DC line that carries its PDES, or as a branch."
+    ids = [line.text(0) for line in series]
+    draft.approximate("FACTS devices in series", ids, mw, "", remedy, even_given=True)
+    draft.leave_out("GNE devices", names("GNE", "STAT", 1), impact=Impact.SOME_CHARGES)
+    for line in raw.lines("multi-section line"):
+        start, end = line.bus("I"), line.bus("J")
+        inner = [bus.lstrip("-") for bus in line.fields[4:] if bus not in ("", "0")]
+        draft.multi_section_lines[start, end, line.text("ID", "&1").upper()] = (start, *inner, end)
     hint = "Each stays at BINIT."
     switched = [line for line in raw.lines("switched shunt") if line.in_service]
     switched = [line for line in switched if line.whole("MODSW", 1)]
     draft.leave_out(
-        "the control of switched shunts, on the buses", [x.text(0) for x in switched], hint
+        "the control of switched shunts, on the buses",
+        [x.text(0) for x in switched],
+        hint,
+        Impact.AC_ONLY,
     )
     areas = [x.text("I") for x in raw.lines("area") if x.whole("ISW") and x.value("PDES")]
-    draft.leave_out("the control of interchange, in the areas", areas)
+    draft.leave_out("the control of interchange, in the areas", areas, impact=Impact.SOME_CHARGES)
     if raw.is_marked_as_changes:
         draft.warn(
             "IC = 1 marks changes to another case, but the file has a swing bus and machines, "

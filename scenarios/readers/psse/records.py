@@ -14,7 +14,13 @@ from .layouts import sections, winding
 # Fields are parted by a comma or by blanks, and a slash starts a comment.
 _FIELD = re.compile(r"""\s*+(?:'([^']*+)'|"([^"]*+)"|([^\s,/]++)|(?=,))\s*+,?""")
 # Between commas a name may hold an apostrophe, so only a quote before the next comma ends it.
-_NAME = re.compile(r"""\s*+'((?:[^']|'(?!\s+[-+.\d'])){0,60}?)'\s*+(?:,|(?=/)|$)""")
+_NAME = re.compile(
+    r"""\s*+'((?:[^']|'(?!\s+(?:[-+.\d]|'(?!\s*+(?:[,/]|$))))){0,60}?)'\s*+(?:,|(?=/)|$)"""
+)
+# PSS/E pads a name to 12 characters, which shows where it ends whatever follows an apostrophe.
+_PADDED_NAME = re.compile(
+    r"""\s*+'(?=.{12}')([^',]*[A-Za-z]{2}'[^',]*+)'(?<='.{12}')(?=[\s,/]|$)\s*+,?"""
+)
 _LONGEST_LINE = 10_000
 _SAVE_AGAIN = "Open it in PSS/E or PowerWorld and save it as RAW version 33"
 
@@ -93,7 +99,8 @@ def _split(source: str) -> tuple[str, ...]:
     fields, at = [], 0
     while True:
         after_comma = at == 0 or source[at - 1] == ","
-        if not (match := (after_comma and _NAME.match(source, at)) or _FIELD.match(source, at)):
+        match = _PADDED_NAME.match(source, at) or (after_comma and _NAME.match(source, at))
+        if not (match := match or _FIELD.match(source, at)):
             break
         fields.append(next(filter(None, match.groups()), "").strip())
         at = match.end()

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ...impact import Impact
 from ..draft import Draft
 from .records import Line, Raw, Record
 
@@ -69,9 +70,13 @@ def add_transformers(raw: Raw, draft: Draft, owners: Mapping[str, str]) -> None:
     draft.add_rows("branches", branches)
     draft.add_rows("shunts", shunts)
     hint = "Each keeps the ratio and angle of the file."
-    draft.leave_out("the control of taps and phase shifters", controlled, hint)
-    draft.leave_out("the iron losses of transformers", lossy)
-    draft.leave_out("impedance correction by a missing table, or between buses", uncorrected)
+    draft.leave_out("the control of taps and phase shifters", controlled, hint, Impact.SOME_CHARGES)
+    draft.leave_out("the iron losses of transformers", lossy, impact=Impact.AC_ONLY)
+    draft.leave_out(
+        "impedance correction by a missing table, or between buses",
+        uncorrected,
+        impact=Impact.SOME_CHARGES,
+    )
 
 
 def _star(name: str, head: Line, impedances: Line, first_bus: Line) -> Row:

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from ....kernels.arrays import Floats, Texts
+from ...impact import Impact
 from ...network import Series
 from ...phrases import a_few
 from ...problems import Findings
@@ -82,12 +83,25 @@ def _add_users(nodes: Sheet, draft: Draft, control: Control, weight: Floats) -> 
             draft.series[kind] = _series(draft, ids, mw, weight)
 
 
-def _asset_ids(sheet: Sheet) -> Texts:
-    """Return `A-B`, and `A-B-2` for one of several assets between the same nodes."""
-    lines = np.array([line.replace(" ", "") for line in sheet.texts("Line").tolist()], np.str_)
-    uses = Counter(lines.tolist())
-    is_parallel = np.array([uses[line] > 1 for line in lines.tolist()], bool)
-    return np.where(is_parallel, lines + "-" + sheet.texts("ID", "1"), lines)
+def _lines(sheet: Sheet) -> list[str]:
+    return [line.replace(" ", "") for line in sheet.texts("Line").tolist()]
+
+
+def _asset_ids(sheet: Sheet, other: Sheet | None) -> Texts:
+    """Return `A-B`, and `A-B-2` for one of several assets between the same nodes.
+
+    A sheet without the column ID takes the other's, in the order of the rows, as in InfraFair.
+    """
+    lines, source = _lines(sheet), sheet if other is None or sheet.has("ID") else other
+    given: dict[str, list[str]] = {}
+    for line, name in zip(_lines(source), source.texts("ID", "1").tolist(), strict=True):
+        given.setdefault(line, []).append(name)
+    uses, turn = Counter(lines), {line: iter(names) for line, names in given.items()}
+    ids = [
+        f"{line}-{next(turn.get(line, iter(())), '1')}" if uses[line] > 1 else line
+        for line in lines
+    ]
+    return np.array(ids, np.str_)
 
 
 def _ends(flows: Sheet, buses: Texts) -> Texts:
@@ -105,7 +119,7 @@ def _ends(flows: Sheet, buses: Texts) -> Texts:
 def _add_branches(
     flows: Sheet, assets: Sheet | None, draft: Draft, control: Control, buses: Texts
 ) -> Texts:
-    ids, (start, end) = _asset_ids(flows), _ends(flows, buses)
+    ids, (start, end) = _asset_ids(flows, assets), _ends(flows, buses)
     flows.add_to(
         draft,
         "branches",
@@ -113,22 +127,24 @@ def _add_branches(
         from_bus=start,
         to_bus=end,
         reactance=1,  # unused; 0 would be a closed switch
-        **({} if assets is None else _attributes(assets, ids, draft, control)),
+        **({} if assets is None else _attributes(assets, flows, ids, draft, control)),
     )
     return ids
 
 
 def _attributes(
-    assets: Sheet, ids: Texts, draft: Draft, control: Control
+    assets: Sheet, flows: Sheet, ids: Texts, draft: Draft, control: Control
 ) -> dict[str, Floats | Texts]:
-    own = _asset_ids(assets)
+    own = _asset_ids(assets, flows)
     position = {name: row for row, name in enumerate(own.tolist())}
     repeated = np.array([position[name] != row for row, name in enumerate(own.tolist())], bool)
     assets.report(repeated, "Line", "This asset comes twice", "Give each its own ID.")
     row = np.array([position.get(name, -1) for name in ids.tolist()], np.int64)
     if len(missing := ids[row < 0]):
-        draft.warn(f"'{_ASSETS}' has no row for some assets ({a_few(missing)}).")
-    draft.leave_out("assets that the sheet Flows lacks", own[~np.isin(own, ids)])
+        draft.warn(f"'{_ASSETS}' has no row for some assets ({a_few(missing)}).", Impact.TOTALS)
+    draft.leave_out(
+        "assets that the sheet Flows lacks", own[~np.isin(own, ids)], impact=Impact.TOTALS
+    )
     owner, second = assets.texts("SO Owner 1", ""), assets.texts("SO Owner 2", "")
     shared = own[(second != "") & (second != owner)]
     draft.leave_out("the second owner of assets", shared, "Each belongs to its first.")

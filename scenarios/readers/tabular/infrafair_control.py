@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from ....kernels.arrays import Floats
+from ...impact import Impact
 from ...phrases import a_few, shortened
 from ...problems import Findings, InputError, Problem
 from ...tables import folded, read_table
@@ -84,7 +85,7 @@ class Control:
 
         def lack(name: str, is_set: bool, instead: str) -> None:
             if is_set:
-                draft.leave_out(f"an option of {self.file}", [name], instead)
+                draft.leave_out(f"an option of {self.file}", [name], instead, Impact.SOME_CHARGES)
 
         name = "Demand Cost Responsibility (%)"
         lack(name, abs(demand + generation - 100) > 1e-9, "Demand pays what generation does not.")

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from ....kernels.arrays import Floats, Texts
+from ...impact import Impact
 from ...network import Cost
 from ...problems import Findings, InputError, Problem
 from ...tables import folded, read_table, sheet_names
@@ -95,7 +96,7 @@ def _open(path: Path, draft: Draft, findings: Findings) -> dict[str, Sheet]:
             findings.problems += error.problems
     findings.raise_problems()
     others = [title for key, title in titles.items() if key not in _TABLES]
-    draft.leave_out("other sheets, unless the study names them", others)
+    draft.leave_out("other sheets, unless the study names them", others, impact=Impact.NOTHING)
     return sheets
 
 

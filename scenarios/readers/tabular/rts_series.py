@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ....kernels.arrays import Floats, Texts
+from ...impact import Impact
 from ...network import Series
 from ...series.time_columns import TimeReader
 from ..draft import Draft
@@ -55,7 +56,7 @@ def add_series(open_sheet: Callable[[str], Sheet], units: Sheet, draft: Draft) -
                 draft.file, tuple(series), np.column_stack(list(series.values())), time
             )
     draft.leave_out("the stores of units", inflows, "Their inflow is available, up to capacity.")
-    draft.leave_out("other series", list(dict.fromkeys(unused)))
+    draft.leave_out("other series", list(dict.fromkeys(unused)), impact=Impact.NOTHING)
     return np.array(variable, np.str_)
 
 

@@ -27,6 +27,9 @@ class Times:
     is_repeat: Flags | None = None  # rows marked as the second pass of the hour that comes twice
     # Rows with labels, or numbers that skip, are a fault unless the periods are representative.
     out_of_turn: Problem | None = None
+    count: Ints | None = (
+        None  # of rows without dates: their numbers as hours, or their clocks, in seconds
+    )
 
 
 def fault(table: Table, at: int, column: str, cause: str, remedy: str) -> InputError:
