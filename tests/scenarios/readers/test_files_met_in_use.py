@@ -53,7 +53,9 @@ def test_flows_and_figures(tmp_path, case, flows, figures):
     results = run(study(case), tmp_path, workers=0)
     for branch, mw in flows.items():
         assert results.dataset.flow.sel(branch=branch)[0] == pytest.approx(mw)
-    assert {name: results.summary[name] for name in figures} == pytest.approx(figures)
+    users = results.users
+    found = results.summary | {"load_mwh": users.energy_mwh[users.kind == "load"].sum()}
+    assert {name: found[name] for name in figures} == pytest.approx(figures)
     if case == "pypsa-solved-shedding":
         assert results.dataset.flow.max() == pytest.approx(100)
         assert not any("reference bus" in warning for warning in results.summary["warnings"])
@@ -61,7 +63,7 @@ def test_flows_and_figures(tmp_path, case, flows, figures):
 
 @pytest.mark.parametrize("case", ["infrafair-id-in-attr-only", "infrafair-id-in-flows-only"])
 def test_one_sheet_gives_the_other_its_ids(tmp_path, case):
-    charges = run(study(case), tmp_path, workers=0).tables["charges"].groupby("user").charge.sum()
+    charges = run(study(case), tmp_path, workers=0).tables["charges"].groupby("user").total.sum()
     assert list(charges[["G1", "D2", "D3"]]) == pytest.approx([30_000, 6_000, 24_000])
 
 

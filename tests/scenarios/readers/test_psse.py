@@ -122,13 +122,11 @@ def test_links(raw, section, records, flows):
 @pytest.mark.parametrize(
     ("text", "words"),
     [
-        (with_records("MULTI-TERMINAL", "'M',1,1,1,1\n1\n1\n1"), "multi-terminal DC lines (M)"),
         (RAW.replace("90.0,0,0,0,0,", "90.0,0,0,3,0,"), "taps and phase shifters (T2-3-1)"),
         (RAW.replace("\n2,0,0,1,1.05", "\n2,1,0,1,1.05"), "switched shunts, on the buses (2)"),
         (RAW.replace("40.0,5.0,1", "40.0,5.0,1,1,0,0,0,0,0,0,3"), "(WMOD) (G3-A)"),
         (with_records("AREA", "2,3,40.0"), "interchange, in the areas (2)"),
         (with_records("FACTS", "'F',2,0,1"), "FACTS devices (F)"),
-        (with_records("MULTI-SECTION", "1,2,'&1',1,3"), "multi-section lines (1-2)"),
         (RAW.replace("\nQ", "\n'N','m',1,2,0,1,0\n1\n0\n0\n4,'1',1\n0"), "GNE devices (N)"),
         (RAW.replace("\nQ", "\n'N','m',1,2,0,1,0\n1\n0\n0\n4,'1',1\n0"), "induction machines"),
     ],
@@ -136,6 +134,19 @@ def test_links(raw, section, records, flows):
 )
 def test_what_is_not_modelled_is_named(raw, text, words):
     assert words in read(raw(text))[1]
+
+
+@pytest.mark.parametrize(("mode", "mw"), [(1, [60, -40]), (2, [30, -20])])
+def test_a_multi_terminal_line_is_links_to_the_converter_that_balances_it(raw, mode, mw):
+    converters = "".join(f"\n{bus}{',0' * 11},{set_}" for bus, set_ in ((1, 60), (2, 500), (4, -40)))
+    links = read(raw(with_records("MULTI-TERMINAL", f"'M',3,0,0,{mode},2{converters}")))[0].branches
+    assert list(links.id[-2:]) == ["M-1", "M-3"]
+    assert (list(links.to_bus[-2:]), list(links.scheduled_flow_mw[-2:])) == ([1, 1], mw)
+
+
+def test_an_induction_machine_is_a_load(raw):
+    machine = RAW.replace("\nQ", f"\n0\n4,'1',1{',1' * 10},7.5\n0")
+    assert read(raw(machine))[0].loads.mw.sum() == read(raw(RAW))[0].loads.mw.sum() + 7.5
 
 
 @pytest.mark.parametrize(
