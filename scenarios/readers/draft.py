@@ -164,10 +164,12 @@ class Draft:
             left_out = Unmodelled(what, tuple(map(str, names)), remedy, even_given)
             self._approximated.append((left_out, float(mw), hint))
 
-    def leave_out_losses(self, links: Sequence[str] | Texts, loss_mw: float) -> None:
-        """Name the links that have losses, of `loss_mw` in all at full flow."""
+    def leave_out_losses(
+        self, what: str, links: Sequence[str] | Texts, loss_mw: float, hint: str = ""
+    ) -> None:
+        """Name the links that have losses, of `loss_mw` in all."""
         remedy = "Add a load for them at each link's second bus, and set them to 0."
-        self.approximate("the losses of HVDC links", links, loss_mw, "", remedy, even_given=True)
+        self.approximate(what, links, loss_mw, hint, remedy, even_given=True)
 
     def shunt_mw(self) -> float:
         return float(self._joined("shunts")["mw"].sum())

@@ -70,7 +70,7 @@ def test_awkward_ids_stay_text_and_find_their_rows(tmp_path, monkeypatch):
         network, branches=replace(network.branches, id=np.array(ids), in_service=everything)
     )
     monkeypatch.setattr(scaffold, "read_network", lambda *_: network)
-    monkeypatch.setattr(sources, "read_network", lambda *_: network)
+    monkeypatch.setattr(sources, "read_network", lambda *_, **__: network)
     path = scaffold.write_study(NETWORK, tmp_path)[1]
     with path.open(encoding="utf-8-sig", newline="") as file:
         header, *rows = csv.reader(file)

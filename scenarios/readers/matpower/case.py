@@ -206,7 +206,7 @@ def _add_links(case: Case, draft: Draft) -> None:
     )
     is_lossy = live & link[:, 15:17].any(axis=1)
     loss = link[:, 15] + link[:, 16] * np.abs(link[:, 3])
-    draft.leave_out_losses(ids[is_lossy], loss[is_lossy].sum())
+    draft.leave_out_losses("the losses of HVDC links", ids[is_lossy], loss[is_lossy].sum())
     has_mvar = link[:, [5, 6, 11, 12, 13, 14]].any(axis=1)
     draft.leave_out(
         "the voltage control of HVDC links", ids[live & has_mvar], impact=Impact.AC_ONLY

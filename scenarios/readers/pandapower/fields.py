@@ -155,7 +155,9 @@ def name_the_rest(tables: Tables, draft: Draft) -> None:
             if what == "the losses":
                 most = table.numbers("max_p_mw", np.abs(table.numbers("p_mw", 0)))
                 loss = table.numbers("loss_mw", 0) + table.numbers("loss_percent", 0) / 100 * most
-                draft.leave_out_losses(ids, np.nansum(loss[live]))
+                draft.leave_out_losses(
+                    f"{what} of '{kind}'", ids, np.nansum(loss[live]), f"It is set by {columns}."
+                )
             else:
                 impact = Impact.SOME_CHARGES if "tap position" in what else Impact.AC_ONLY
                 draft.leave_out(f"{what} of '{kind}'", ids, f"It is set by {columns}.", impact)

@@ -35,8 +35,8 @@ def with_file(monkeypatch):
             for kind, mw in columns.items()
         }
 
-        def edited(*arguments):
-            network = read(*arguments)
+        def edited(*arguments, **options):
+            network = read(*arguments, **options)
             return replace(network, series=own, **edit(network))
 
         monkeypatch.setattr(sources, "read_network", edited)

@@ -138,7 +138,9 @@ def test_what_is_not_modelled_is_named(raw, text, words):
 
 @pytest.mark.parametrize(("mode", "mw"), [(1, [60, -40]), (2, [30, -20])])
 def test_a_multi_terminal_line_is_links_to_the_converter_that_balances_it(raw, mode, mw):
-    converters = "".join(f"\n{bus}{',0' * 11},{set_}" for bus, set_ in ((1, 60), (2, 500), (4, -40)))
+    converters = "".join(
+        f"\n{bus}{',0' * 11},{set_}" for bus, set_ in ((1, 60), (2, 500), (4, -40))
+    )
     links = read(raw(with_records("MULTI-TERMINAL", f"'M',3,0,0,{mode},2{converters}")))[0].branches
     assert list(links.id[-2:]) == ["M-1", "M-3"]
     assert (list(links.to_bus[-2:]), list(links.scheduled_flow_mw[-2:])) == ([1, 1], mw)
