@@ -1,5 +1,6 @@
 """`Results`: a stored folder, with what can be worked out from it."""
 
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 from .results.stored import StoredResults
@@ -8,6 +9,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
     from .explain.explanation import Explanation
+    from .report.figures import Plots
 
 
 class Results(StoredResults):
@@ -21,6 +23,14 @@ class Results(StoredResults):
         from .report.source import Source
 
         return render_notebook(Source(self), self.path)
+
+    @cached_property
+    def plot(self) -> "Plots":
+        """The report's charts as plotly figures, as in ``results.plot.charges()``."""
+        from .report.figures import Plots
+        from .report.source import Source
+
+        return Plots(Source(self))
 
     def outage_flows(self) -> "xr.DataArray":
         """Return (period, outage, branch) flows in MW, as a lazy Dask-backed array."""

@@ -17,7 +17,7 @@ def write_report(results: StoredResults, *, xlsx: bool = False, model: Model | N
     if xlsx:
         from .workbook import workbook
 
-        files[output.WORKBOOK] = workbook(results)
+        files[output.WORKBOOK] = workbook(source)
     try:
         source.folder.write_all(files)
     except OSError as error:

@@ -8,6 +8,19 @@ import numpy as np
 
 Json = dict[str, Any]
 
+SUBJECTS = {
+    "User": "user",
+    "Bus": "bus",
+    "From bus": "bus",
+    "To bus": "bus",
+    "Branch": "branch",
+    "Zone": "zone",
+    "Zone or owner": "zone",
+}
+"""A row appears in the view of each user, bus, branch or zone that these columns name."""
+REFERENCES = {"Worst outage": "branch", "Outage": "branch", "Out": "branch"}
+"""These columns link to a view, but do not put their rows in it."""
+
 
 @dataclass(frozen=True)
 class Figure:
@@ -29,10 +42,13 @@ class Chart:
     caption: str
     views: Mapping[str, Figure]
     common: Mapping[str, Json] = field(default_factory=dict)
+    name: str = ""  # as in `results.plot.name()`; by default, the title's words
 
 
 @dataclass(frozen=True)
 class Column:
+    """A column with one of the titles in `SUBJECTS` or `REFERENCES` takes part in the lookup."""
+
     title: str
     values: Any
     unit: str = ""
@@ -40,18 +56,25 @@ class Column:
 
 @dataclass(frozen=True)
 class Table:
-    """Rows with the most important first. Those past `most` are left to the CSV `file`."""
+    """Every row, with the most important first. `file` names the result table behind them."""
 
     kind: ClassVar[str] = "table"
     title: str
     caption: str
     columns: Sequence[Column]
     file: str = ""
-    most: int = 1000
     shown: int = 10
 
     def __len__(self) -> int:
         return len(self.columns[0].values)
+
+
+@dataclass(frozen=True)
+class Detail(Table):
+    """A table that is seen only in the lookup: in the views of the kind `about`, or in any."""
+
+    kind: ClassVar[str] = "detail"
+    about: str = ""
 
 
 @dataclass(frozen=True)
@@ -84,7 +107,7 @@ class Paragraph:
 Element = Chart | Table | Headlines | Notes | Paragraph
 
 
-def rounded(values: Any, digits: int = 5) -> list[Any]:
+def rounded(values: Any, digits: int = 6) -> list[Any]:
     """Return short JSON numbers: so many digits, or whole if larger; None where there is none."""
     values = np.asarray(values, float)
     exists = np.isfinite(values)

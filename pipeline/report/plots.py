@@ -18,7 +18,29 @@ BLUE, ORANGE, RED, GREY, INK = "#0072b2", "#e69f00", "#d55e00", "#b4bcc4", "#1d2
 COLOURS = (BLUE, ORANGE, "#009e73", "#cc79a7", "#56b4e9", RED, INK, "#c9bb1e")
 HEAT = [[0, "#f6f7f9"], [0.001, "#fff3b8"], [0.3, "#fec44f"], [0.65, "#d95f0e"], [1, "#662506"]]
 SIGNED = [[0, "#2166ac"], [0.25, "#92c5de"], [0.5, "#f2f2f2"], [0.75, "#f4a582"], [1, "#b2182b"]]
-NUMBER = ",.5~r"
+NUMBER = ",.15~r"  # every digit that the page holds, so that no figure is padded with zeros
+_AXIS_STYLE = {
+    "automargin": True,
+    "gridcolor": "#e8ebee",
+    "zerolinecolor": "#9aa6b1",
+    "separatethousands": True,
+    "ticks": "",
+    "ticklabelstandoff": 4,
+    "title": {"standoff": 8, "font": {"size": 12.5}},
+}
+_FONT = 'system-ui, "Segoe UI", Helvetica, Arial, sans-serif'
+TEMPLATE: Json = {
+    "layout": {
+        "font": {"family": _FONT, "size": 12.5, "color": INK},
+        "margin": {"l": 10, "r": 20, "t": 56, "b": 10},
+        "legend": {"orientation": "h", "traceorder": "normal", "x": 0, "y": 1}
+        | {"yref": "container", "yanchor": "top"},
+        "hovermode": "closest",
+        "hoverlabel": {"bgcolor": "#fff", "font": {"color": INK}, "align": "left"},
+        "xaxis": _AXIS_STYLE,
+        "yaxis": _AXIS_STYLE,
+    }
+}
 _USUAL_COLOURS = {  # by a pattern of the technology's name, with shades for its like
     "batter|pump|phs|^storage$": ("#009e73", "#7fcdb4"),
     "coal|lignite": ("#5b6b78", "#8b98a3"),

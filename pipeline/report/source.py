@@ -22,6 +22,7 @@ class Source:
         self.summary, self.manifest = results.summary, results.manifest
         self.settings: dict[str, Any] = self.manifest["settings"]
         self.is_sweep: bool = self.manifest["command"] == "sweep"
+        self.is_run: bool = self.manifest["command"] in ("run", "filter")  # it has a model
         self.currency: str = self.settings["currency"]
         self.per_year, self.per_mw_year = f"{self.currency}/year", f"{self.currency}/MW/year"
 
@@ -40,11 +41,47 @@ class Source:
         by_method = self.tables["charges"].groupby("method", sort=False)
         return {method: rows.reset_index(drop=True) for method, rows in by_method}
 
+    @cached_property
+    def user_names(self) -> dict[str, str]:
+        """The id and the name together, as in "G7 (Wind south)", of each user that has both."""
+        names = self.descriptions.get("user", {}).get("name", pd.Series()).dropna()
+        pairs = zip(names.index.tolist(), names.tolist(), strict=True)
+        return {user: f"{user} ({name})" for user, name in pairs if name != user}
+
+    @cached_property
+    def descriptions(self) -> dict[str, pd.DataFrame]:
+        """What is known of each user, bus and branch beyond its id, in tables indexed by the id."""
+        known = {}
+        for key, table, columns in (
+            ("user", "users", ["name", "zone", "bus"]),
+            ("branch", "branches", ["from_bus", "to_bus"]),
+        ):
+            if self.has_rows(table):
+                rows = self.tables[table].drop_duplicates(key).set_index(key)
+                known[key] = rows.reindex(columns=columns)
+        if self.is_run and len((labels := self.model.labels).bus_zone):
+            zone = pd.Series(labels.bus_zone, labels.bus).replace("", None)
+            known["bus"] = pd.DataFrame({"zone": zone})
+            if "user" in known:
+                known["user"]["zone"] = known["user"]["bus"].map(zone)
+        return {
+            key: rows.drop(columns="bus", errors="ignore").dropna(axis=1, how="all")
+            for key, rows in known.items()
+        }
+
     def has_array(self, name: str) -> bool:
         return f"{output.ZARR}/{name}/zarr.json" in self.manifest["files"]
 
     def array(self, name: str) -> Any:
         """Return one of the dataset's small variables, whole."""
+        return self._opened(name)[...]
+
+    def slices(self, name: str) -> Iterator[Any]:
+        """Yield a compressed variable one position of its first dimension at a time."""
+        array = self._opened(name)
+        return (array[position] for position in range(array.shape[0]))
+
+    def _opened(self, name: str) -> Any:
         import zarr
         from zarr.core.buffer import cpu
         from zarr.storage import MemoryStore
@@ -56,7 +93,7 @@ class Source:
             if file.startswith(prefix)
         }
         store = MemoryStore(dict(files), read_only=True)
-        return zarr.open_array(store, mode="r", zarr_format=3)[...]
+        return zarr.open_array(store, mode="r", zarr_format=3)
 
     def blocks(self, name: str, every: int = 1) -> Iterator[tuple[slice, Floats]]:
         """Yield the periods and values of an uncompressed series: every block, or every n-th."""

@@ -1,8 +1,10 @@
 """Sections in, HTML out."""
 
+import base64
 import json
 import warnings
-from collections.abc import Iterable
+import zlib
+from collections.abc import Iterable, Mapping
 from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
@@ -13,29 +15,49 @@ import numpy as np
 import pandas as pd
 
 from ....scenarios.problems import InputError
-from ..elements import Chart, Column, Element, Figure, Json, Notes, Table, rounded
+from ..elements import (
+    REFERENCES,
+    SUBJECTS,
+    Chart,
+    Column,
+    Element,
+    Figure,
+    Json,
+    Notes,
+    Table,
+    rounded,
+)
+from ..plots import TEMPLATE
 from ..sections import Builder, outline, study_line, summary_headlines
+from ..sections.lookup import explain_hints
 from ..source import Source
 
 _PLOTLY = b"<!--plotly.js-->"
 
 
 def render_report(source: Source) -> bytes:
-    built = {title: _built(build, source) for title, build in outline(source).items()}
-    sections = {title: elements for title, elements in built.items() if elements}
-    drawn = [e for elements in sections.values() for e in elements if isinstance(e, Chart | Table)]
+    built = {title: built_section(build, source) for title, build in outline(source).items()}
+    elements = [element for section in built.values() for element in section]
+    shown = {title: [e for e in section if e.kind != "detail"] for title, section in built.items()}
+    charts, names = [e for e in elements if isinstance(e, Chart)], source.user_names
+    tables = [e for e in elements if isinstance(e, Table)]
+    data = {
+        "charts": [{"views": list(c.views.values()), "common": c.common} for c in charts],
+        "tables": [_table(table, names) for table in tables if table.kind == "table"],
+        "details": [_table(table, names) for table in tables if table.kind == "detail"],
+        "explain": explain_hints(source),
+        "template": TEMPLATE,
+    }
     page = _template("report.html").render(
         name=source.settings["name"],
         study_line=study_line(source),
         summary=source.summary,
-        sections=sections,
-        data=_script_json([_chart(e) if isinstance(e, Chart) else _table(e) for e in drawn]),
+        sections={title: section for title, section in shown.items() if section},
+        data=_packed(data),
         style=_asset("report.css"),
-        tables_script=_asset("tables.js"),
-        charts_script=_asset("charts.js"),
+        script="\n".join(map(_asset, ("tables.js", "lookup.js", "charts.js", "page.js"))),
     )
-    has_charts = any(isinstance(element, Chart) for element in drawn)
-    library = b"<script>%b</script>" % _plotly_js() if has_charts else b""
+    library = b"<script>%b</script>" % _plotly_js() if charts else b""
     return page.encode(errors="replace").replace(_PLOTLY, library)
 
 
@@ -51,7 +73,7 @@ def render_notebook(source: Source, path: str) -> str:
     )
 
 
-def _built(build: Builder, source: Source) -> list[Element]:
+def built_section(build: Builder, source: Source) -> list[Element]:
     """A chart that cannot be made must not cost a night's results: the page says so instead."""
     try:
         elements: Iterable[Element] = list(build(source))
@@ -70,31 +92,34 @@ def _built(build: Builder, source: Source) -> list[Element]:
     ]
 
 
-def _chart(chart: Chart) -> Json:
-    return {"views": list(chart.views.values()), "common": chart.common}
+def _table(table: Table, user_names: Mapping[str, str]) -> Json:
+    about = {key: value for key, value in vars(table).items() if key != "columns"}
+    return about | {"columns": [_column(column, user_names) for column in table.columns]}
 
 
-def _table(table: Table) -> Json:
-    return {"columns": [_cells(c, table.most) for c in table.columns], "shown": table.shown}
-
-
-def _cells(column: Column, most: int) -> Json:
-    values = np.asarray(column.values)[:most]
-    if values.dtype.kind in "fiu":
-        return {"numeric": True, "values": rounded(values, 6)}
+def _column(column: Column, user_names: Mapping[str, str]) -> Json:
+    values, kind = np.asarray(column.values), (SUBJECTS | REFERENCES).get(column.title)
+    about = {"title": column.title, "unit": column.unit, "numeric": False}
+    if values.dtype.kind == "f" or (values.dtype.kind in "iu" and not kind):
+        return about | {"numeric": True, "values": rounded(values)}
     if values.dtype.kind == "b":
         values = np.where(values, "yes", "no")
-    return {"numeric": False, "values": np.where(pd.isna(values), "", values).astype(str).tolist()}
+    texts = np.where(pd.isna(values), "", values).astype(str).tolist()
+    if kind == "user":  # so that a user has the same name in every table
+        texts = [user_names.get(user, user) for user in texts]
+    return about | {"values": texts, "kind": kind, "is_subject": column.title in SUBJECTS}
 
 
-def _script_json(value: Any) -> str:
+def _packed(value: Any) -> str:
+    """Return JSON as gzip in base 64, which is a fifth of the size and can end no HTML element."""
+
     def plain(item: Any) -> Any:
         if isinstance(item, Figure):
             return vars(item)
         return rounded(item) if item.ndim and item.dtype.kind == "f" else item.tolist()
 
     text = json.dumps(value, default=plain, separators=(",", ":"), allow_nan=False)
-    return text.replace("<", "\\u003c")  # no name can end the script element
+    return base64.b64encode(zlib.compress(text.encode(), level=3, wbits=31)).decode()
 
 
 def _asset(name: str) -> str:

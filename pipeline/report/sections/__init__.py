@@ -11,6 +11,7 @@ from . import (
     charges,
     congestion,
     filtering,
+    lookup,
     lric,
     network,
     operation,
@@ -46,6 +47,7 @@ def outline(source: Source) -> dict[str, Builder]:
         "Long-run cost": lric.section,
         "Transport model": transport.section,
         "Settings": basis.provenance,
+        "Lookup": lookup.section,
     }
 
 

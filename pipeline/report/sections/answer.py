@@ -9,21 +9,50 @@ from ....scenarios.phrases import a_few, counted
 from .. import plots
 from ..elements import Chart, Element, Figure, Headline, Headlines, Notes, Paragraph, amount
 from ..source import Source
-from .charges import charges_table
-from .horizons import horizons_table, reinforcements
+from .basis import first_warnings
+from .horizons import reinforcements
 
 
 def section(source: Source) -> Iterator[Element]:
     yield Headlines(headlines(source))
+    yield Notes("How far to trust it", list(_grounds(source)))
+    yield from first_warnings(source)
     if "recommendation" in source.summary:
-        yield Notes("Contingency filtering", [source.summary["recommendation"]["text"]])
+        yield Paragraph(f"Contingency filtering: {source.summary['recommendation']['text']}")
     if source.charges:
         yield _who_pays(source)
-        yield charges_table(source)
     else:
         yield Paragraph("The study asks for no allocation method, so there are no charges.")
-    if source.has_rows("horizons"):
-        yield horizons_table(source)
+
+
+def _grounds(source: Source) -> Iterator[str]:
+    """Say what the answer rests on, and how far it moves with what had to be chosen."""
+    summary, assets = source.summary, source.model.assets
+    if summary["periods"] == 1:
+        yield "One snapshot stands for the whole year, so other seasons and weather are not seen."
+    elif round(summary["hours"]) in (8760, 8784):
+        yield f"Every one of a year's {summary['periods']:,} periods is computed."
+    else:
+        days = summary["hours"] / 24
+        span = f"{amount(days)} days" if days > 1 else f"{amount(summary['hours'])} hours"
+        yield f"Only {span} are computed, and scaled to a year."
+    cost, is_assumed = source.tables["branches"]["annual_cost"], assets.cost_per_mw > 0
+    if is_assumed.any() and cost.any():
+        yield (
+            f"{cost[is_assumed].sum() / cost.sum():.0%} of the network's cost is assumed, for "
+            f"{counted(int(is_assumed.sum()), 'branch')} without a cost. Charges move with it."
+        )
+    elif cost.any():
+        yield "Every branch's cost comes from the inputs."
+    totals = [rows["total"].to_numpy() for rows in source.charges.values()]
+    if len(totals) > 1 and cost.any():
+        moved = max(np.maximum(other - totals[0], 0.0).sum() for other in totals) / cost.sum()
+        yield f"The choice of method moves up to {moved:.0%} of the cost between users."
+    if totals and (error := source.tables["charges"].get("sampling_error", pd.Series())).any():
+        share = error / source.tables["charges"]["total"].abs().clip(lower=1e-6 * cost.sum())
+        yield f"Sampling the forecast errors leaves at most {share.max():.2%} error in a charge."
+    if lric_error := summary.get("lric_error_share"):
+        yield f"Sampling the years ahead leaves {lric_error:.0%} error in the economic LRIC."
 
 
 def headlines(source: Source) -> list[Headline]:
@@ -34,8 +63,6 @@ def headlines(source: Source) -> list[Headline]:
         method, charges = next(iter(source.charges.items()))
         share = charges["total"][source.tables["users"]["kind"] == "generator"].sum() / cost
         split += f": generators pay {share:.0%} and demand {abs(1 - share):.0%} ({method} method)"
-    if assumed := np.count_nonzero(source.model.assets.cost_per_mw):
-        split += f". The cost of {counted(int(assumed), 'branch')} is assumed."
     if congestion is None:
         value, detail = "Not computed", "The outputs are given, so there are no prices."
     else:

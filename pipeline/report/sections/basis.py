@@ -8,6 +8,8 @@ from ....scenarios.settings import Settings
 from ..elements import Column, Element, Notes, Paragraph, Table
 from ..source import Source
 
+_FIRST_WARNINGS = 3
+
 
 def notes(source: Source) -> Iterator[Element]:
     warnings, assumptions = source.summary["warnings"], source.summary["assumptions"]
@@ -18,6 +20,15 @@ def notes(source: Source) -> Iterator[Element]:
     if not warnings or not assumptions:
         missing = [kind for kind in ("warnings", "assumptions") if not source.summary[kind]]
         yield Paragraph(f"There are no {' and no '.join(missing)} to report.")
+
+
+def first_warnings(source: Source) -> Iterator[Element]:
+    """Yield the warnings for the first screen. A run lists the weightiest first."""
+    if warnings := source.summary["warnings"]:
+        title = "Warnings"
+        if len(warnings) > _FIRST_WARNINGS:
+            title = f"The first {_FIRST_WARNINGS} of {len(warnings):,} warnings"
+        yield Notes(title, warnings[:_FIRST_WARNINGS], is_warning=True)
 
 
 def dotted(settings: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
@@ -37,7 +48,7 @@ def provenance(source: Source) -> Iterator[Element]:
     )
     yield Table(
         "Settings",
-        "As they were applied. Those that differ from their defaults come first.",
+        "The settings as they were applied, with those that differ from their defaults first.",
         [
             Column("Setting", keys),
             Column("Value", [_text(settings[key]) for key in keys]),

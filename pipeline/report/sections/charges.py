@@ -20,6 +20,7 @@ def section(source: Source) -> Iterator[Element]:
     if not source.charges:
         return
     users = source.tables["users"]
+    yield _charges_table(source)
     settings = source.settings["allocation"]
     choices = settings["usage_share"], settings.get("counterflow", "zero")
     yield Notes(
@@ -41,11 +42,12 @@ def section(source: Source) -> Iterator[Element]:
         "internal margin for a branch's own spare circuit; outage and uncertainty for capacity "
         "held against outages and forecast errors; residual is spread by energy.",
         {name: figure for name, figure in views.items() if figure.data},
+        name="charges",
     )
     order = np.argsort(-users["energy_mwh"].to_numpy(), kind="stable")
     yield Table(
         "Charges per MWh",
-        "Each charge over the energy that the user injects or withdraws.",
+        "Each charge is divided by the energy that the user injects or withdraws.",
         [
             *_identity(users.iloc[order]),
             Column("Energy", users["energy_mwh"].iloc[order], "MWh/year"),
@@ -65,7 +67,7 @@ def user_names(users: pd.DataFrame) -> list[str]:
     return [f"{user} ({name})" if name and name != user else user for user, name in pairs]
 
 
-def charges_table(source: Source) -> Table:
+def _charges_table(source: Source) -> Table:
     first = next(iter(source.charges.values()))
     order = np.argsort(-first["total"].to_numpy(), kind="stable")
     users = source.tables["users"].iloc[order]
@@ -74,7 +76,7 @@ def charges_table(source: Source) -> Table:
         for method, rows in source.charges.items()
     ]
     caption = "The methods are alternatives: a user pays one of these columns, not their sum."
-    return Table("Each user's charge", caption, columns, "charges", most=5000, shown=5)
+    return Table("Each user's charge", caption, columns, "charges")
 
 
 def _identity(users: pd.DataFrame) -> list[Column]:

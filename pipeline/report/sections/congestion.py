@@ -86,7 +86,9 @@ def _over_time(source: Source) -> Chart:
     if not has_times:
         caption += " The study has no times, so the first period is put at midnight of day 1."
     layout = {"xaxis": x_axis, "yaxis": y_axis, "margin": {"t": 16}}
-    return Chart("When congestion happens", caption, {"": Figure([trace], layout)})
+    return Chart(
+        "When congestion happens", caption, {"": Figure([trace], layout)}, name="congestion_times"
+    )
 
 
 def _by_branch(source: Source) -> Chart:
@@ -105,13 +107,13 @@ def _by_branch(source: Source) -> Chart:
     layout |= {"yaxis": plots.named_axis(names), "height": plots.height_for(len(names))}
     caption = "Every branch that is ever at a limit."
     if len(top) < len(congested):
-        caption = f"The costliest {len(top)} of {len(congested):,}; tables/branches.csv has all."
+        caption = f"The costliest {len(top)} of {len(congested):,}; the table Branches has all."
     rule = source.settings["congestion"]["rule"]
     caption += f" The cost is shared out by the {rule} rule"
     is_unpaid = rule == "relief" and source.model.grid.is_link[top.index].any()
     caption += ", which gives none to an HVDC link inside an island." if is_unpaid else "."
     figure = Figure(traces, layout | {"showlegend": False, "margin": {"t": 30}})
-    return Chart("Where congestion happens", caption, {"": figure})
+    return Chart("Where congestion happens", caption, {"": figure}, name="congested_branches")
 
 
 def _planned_outages(source: Source) -> Table:
@@ -189,9 +191,7 @@ def _durations(source: Source, is_congested: bool) -> Chart:
 
 def _by_user(source: Source) -> Table:
     users = source.tables["users"]
-    size = np.maximum(users["congestion_charge"].abs(), users["redispatch_cost"].abs())
-    rows = users.iloc[plots.largest(size, len(users))]
-    rows = rows.sort_values("congestion_charge", ascending=False, kind="stable")
+    rows = users.iloc[np.lexsort((-users["redispatch_cost"].abs(), -users["congestion_charge"]))]
     return Table(
         "Congestion by user",
         "The congestion charge passes each branch's congestion cost to the demand that it carries. "

@@ -28,13 +28,19 @@ def horizons_table(source: Source) -> Table:
     dated, lric = reinforcements(source), source.settings["lric"]
     is_early = dated.groupby("trigger").cumcount() < 3  # so that neither trigger hides the other
     dated = pd.concat([dated[is_early], dated[~is_early]])
-    flow = "peak flow, outages included," if lric["security"] else "peak flow"
+    reaches = "its peak flow reaches its rating"
+    if lric["security"] and form_of(source) == "paper":
+        reaches = "its peak flow, outages included, reaches its rating"
+    elif lric["security"]:
+        reaches += ", or its flow after an outage reaches its emergency rating"
     meanings = {
-        "thermal": f"The thermal trigger reinforces a branch when its {flow} reaches its rating.",
+        "thermal": f"The thermal trigger reinforces a branch when {reaches}.",
         "economic": "The economic trigger reinforces a branch when its congestion costs as much a "
         "year as the branch does.",
     }
-    caption = [f"The first by each trigger, as demand grows by {100 * lric['growth']:g}% a year."]
+    caption = [
+        f"Each trigger's first three lead. Demand grows by {100 * lric['growth']:g}% a year."
+    ]
     caption += [meanings[trigger] for trigger in lric["triggers"]]
     status = np.select(
         [dated["due_now"], dated["fragile"]],
@@ -50,8 +56,7 @@ def horizons_table(source: Source) -> Table:
         Column("Annual cost", dated["annual_cost"], source.per_year),
         Column("Note", status),
     ]
-    shown = int(is_early.sum())
-    return Table("First reinforcements", " ".join(caption), columns, "horizons", shown=shown)
+    return Table("First reinforcements", " ".join(caption), columns, "horizons")
 
 
 def horizon_chart(source: Source) -> Chart:
@@ -110,4 +115,5 @@ def horizon_chart(source: Source) -> Chart:
         "shared out by what doubling each limit would save, on a sample of periods, so year 0 can "
         "differ from the costs under Congestion.",
         views,
+        name="horizons",
     )

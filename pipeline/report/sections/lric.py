@@ -11,7 +11,7 @@ from ....scenarios.phrases import some
 from .. import plots
 from ..elements import Chart, Column, Element, Figure, Notes, Paragraph, Table
 from ..source import Source
-from .horizons import form_of, horizon_chart
+from .horizons import form_of, horizon_chart, horizons_table
 
 MARGINAL = "Marginal congestion"
 ERROR = "Sampling error"
@@ -33,6 +33,8 @@ def section(source: Source) -> Iterator[Element]:
     )
     technologies, signals = signals_by_bus(source, with_error=True)
     yield Paragraph(_FORMS[form_of(source)])
+    if source.has_rows("horizons"):
+        yield horizons_table(source)
     if "economic" in signals:
         yield _cautions(source)
         if source.has_rows("horizons"):
@@ -40,7 +42,8 @@ def section(source: Source) -> Iterator[Element]:
     buses = source.model.labels.bus
     caption = "Red pays and blue is paid; the darkest colours include the outliers."
     if len(buses) > _BUSES:
-        caption += f" These are the {_BUSES} buses with the highest and lowest LRIC of demand."
+        caption += f" These are the {_BUSES} buses with the highest and lowest LRIC of demand; "
+        caption += "the tables below have every bus."
     if "economic" in signals:
         caption += " Marginal congestion has a scale of its own."
     yield Chart(
@@ -50,7 +53,10 @@ def section(source: Source) -> Iterator[Element]:
             f"{trigger.capitalize()} trigger": _heat_maps(source, technologies, shown)
             for trigger, shown in signals.items()
         },
+        name="lric",
     )
+    for shown in signals.values():
+        yield from (_by_bus(source, name, technologies, values) for name, values in shown.items())
     if source.has_rows("tariffs"):
         yield from (_tariffs(source, trigger) for trigger in signals)
 
@@ -71,6 +77,21 @@ def signals_by_bus(
             for name, column in columns.items()
         }
     return technologies, signals
+
+
+def _by_bus(source: Source, signal: str, technologies: list[str], values: Floats) -> Table:
+    order = np.argsort(-values[:, technologies.index("demand")], kind="stable")
+    by_technology = zip(technologies, values[order].T, strict=True)
+    return Table(
+        f"{f'{ERROR} of the economic LRIC' if signal == ERROR else signal} by bus",
+        "Each figure is for one more MW of demand, or of a technology, at the bus.",
+        [
+            Column("Bus", source.model.labels.bus[order]),
+            *(Column(f"Of {name}", per_mw, source.per_mw_year) for name, per_mw in by_technology),
+        ],
+        "lric",
+        shown=5,
+    )
 
 
 def _is_sampled(source: Source) -> bool:
@@ -174,6 +195,7 @@ def _tariffs(source: Source, trigger: str) -> Table:
     }[source.settings["lric"]["reconciliation"]]
     columns = [
         Column("User", rows["user"]),
+        Column("Bus", rows["user"].map(source.tables["users"].set_index("user")["bus"])),
         Column("Capacity or peak", rows["basis_mw"], "MW"),
         Column("LRIC", rows["lric"], unit),
         *beside,

@@ -2,21 +2,24 @@
 
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
 from ....kernels.arrays import Floats, Ints
 from ....scenarios.phrases import counted
 from .. import plots
-from ..elements import Chart, Column, Element, Figure, Json, Table, amount
+from ..elements import Chart, Column, Element, Figure, Json, Table, amount, rounded
 from ..positions import bus_positions
 from ..source import Source
 from . import transport
 from .lric import signals_by_bus, signed_limit
 
 _LABELLED = 80  # buses
-_HOVERED = 400  # branches
+_HOVERED = 1500  # places: more would be slow to draw
+_HOVERED_TOGETHER = 12
 _SHADES = ("#9fb3c4", "#e6b422", "#e0700f", "#8c1010")  # darker and wider as it gets worse
+_HOVER = "%{hovertext}<extra></extra>"
 _GRID = 9999  # whole numbers keep the file small
 
 
@@ -53,7 +56,7 @@ def section(source: Source) -> Iterator[Element]:
     caption = diagram.caption
     if source.settings["dispatch"]["model"] == "ac":
         caption += " Loading is active power over the MVA rating, so a limit can bind below 100%."
-    yield Chart("The network", caption, views, diagram.common)
+    yield Chart("The network", caption, views, diagram.common, "network")
 
     order = np.argsort(-np.nan_to_num(outage), kind="stable")
     rows = branches.iloc[order]
@@ -69,6 +72,8 @@ def section(source: Source) -> Iterator[Element]:
             Column("Emergency rating", rows["emergency_rating_mw"], "MW"),
             Column("Peak with outages", rows["peak_outage_flow_mw"], "MW"),
             Column("Worst outage", rows["worst_outage"]),
+            Column("Congested", rows["congested_hours"], "h/year"),
+            Column("Congestion cost", rows["congestion_cost"], source.per_year),
             Column("Annual cost", rows["annual_cost"], source.per_year),
         ],
         "branches",
@@ -88,7 +93,12 @@ class _Diagram:
             f"{counted(grid.n_buses, 'bus')} and {counted(grid.n_branches, 'branch')}. "
             f"{_placement(given, grid.n_buses)} Drag to zoom, and double-click to go back."
         )
+        if grid.n_branches > _HOVERED:
+            self.caption += (
+                f" Pointing at a branch names it if it is among the {_HOVERED:,} highest."
+            )
         self._is_map = given > 0
+        self._bus_names = [f"Bus {bus}" for bus in plots.literals(labels.bus)]
         is_labelled = grid.n_buses <= _LABELLED
         self.common: dict[str, Json] = {
             "branches": self._lines(np.arange(grid.n_branches), plots.GREY, self._width)
@@ -101,7 +111,8 @@ class _Diagram:
                 "text": plots.literals(labels.bus, 24),
                 "textposition": "top right",
                 "textfont": {"size": 12 if grid.n_buses <= _LABELLED // 2 else 10},
-                "hovertemplate": "Bus %{text}<extra></extra>",
+                "hovertext": _together(self._x + 1j * self._y, self._bus_names),
+                "hovertemplate": _HOVER,
                 "marker": {"size": self._size / 2, "color": plots.INK},
                 "showlegend": False,
             },
@@ -119,16 +130,18 @@ class _Diagram:
             for i, (name, colour, width) in enumerate(classes, -1)
             if (level == i).any()
         ]
-        top = plots.largest(values, _HOVERED)
+        middle = (self._x + 1j * self._y)[self._ends].mean(axis=1)
+        order = np.argsort(-np.nan_to_num(values, nan=-np.inf), kind="stable")
+        order = order[np.isin(middle[order], middle[order[:_HOVERED]])]
+        lines = _with_values(plots.literals(self._labels.branch[order]), values[order], unit, blank)
         middles = {
             "type": "scatter",
             "mode": "markers",
-            "x": self._x[self._ends[top]].mean(axis=1),
-            "y": self._y[self._ends[top]].mean(axis=1),
+            "x": middle[order].real,
+            "y": middle[order].imag,
             "marker": {"opacity": 0},
-            "customdata": values[top],
-            "hovertext": plots.literals(self._labels.branch[top]),
-            "hovertemplate": plots.hover("customdata", unit),
+            "hovertext": _together(middle[order], lines),
+            "hovertemplate": _HOVER,
             "showlegend": False,
         }
         # Thousands of dots would hide the branches, and are slow to draw.
@@ -149,8 +162,9 @@ class _Diagram:
                 "colorbar": plots.colour_bar(unit, x=edge, len=0.8),
                 "line": {"width": self._size / 15, "color": "#55616d"},
             }
-            template = plots.hover("marker.color", unit).replace("%{hovertext}", "Bus %{text}")
-            buses = {"extends": "buses", "marker": marker, "hovertemplate": template}
+            lines = _with_values(self._bus_names, values, unit)
+            buses = {"extends": "buses", "marker": marker}
+            buses["hovertext"] = _together(self._x + 1j * self._y, lines)
             if len(values) * len(signals) > _LABELLED:
                 buses["mode"] = "markers"
             traces.append({"extends": "branches", **plots.panel(i)})
@@ -172,9 +186,26 @@ class _Diagram:
         return layout | {"yaxis": hidden, "height": self._height, "margin": {"t": 36}}
 
 
+def _with_values(names: list[str], values: Floats, unit: str, blank: str = "none") -> list[str]:
+    unit = plots.literal(unit)
+    figures = (blank if value is None else f"{value:,.15g} {unit}" for value in rounded(values))
+    return [f"{name}: {figure}" for name, figure in zip(names, figures, strict=True)]
+
+
+def _together(places: Any, lines: list[str]) -> list[str]:
+    """Give each point the lines of all that are drawn at its place, as parallel branches are."""
+    at_place: dict[complex, list[str]] = {}
+    for place, line in zip(places.tolist(), lines, strict=True):
+        at_place.setdefault(place, []).append(line)
+    for shared in at_place.values():
+        if len(shared) > _HOVERED_TOGETHER:
+            shared[_HOVERED_TOGETHER:] = [f"and {len(shared) - _HOVERED_TOGETHER:,} more here"]
+    return ["<br>".join(at_place[place]) for place in places.tolist()]
+
+
 def _placement(given: int, buses: int) -> str:
     if not given:
         return "The layout is schematic, not a map."
     if given == buses:
         return "Buses are at their given coordinates."
-    return f"Those without coordinates ({buses - given:,}) are drawn at a neighbour's."
+    return f"Buses without coordinates ({buses - given:,}) are drawn at a neighbour's."

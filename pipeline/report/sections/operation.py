@@ -72,7 +72,7 @@ def section(source: Source) -> Iterator[Element]:
         caption += " Values are hourly means."
     if len(shown) < len(weeks):
         caption += f" The page holds {len(shown)} of {len(weeks)} weeks; results.zarr has all."
-    yield Chart("Output by technology", caption, views, common)
+    yield Chart("Output by technology", caption, views, common, "operation")
 
 
 def _short(values: Floats) -> Floats | list[int]:

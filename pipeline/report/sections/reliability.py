@@ -8,9 +8,8 @@ import pandas as pd
 from ....kernels.arrays import ZERO_MW, Floats
 from ....kernels.flows.distribution import is_overload
 from .. import plots
-from ..elements import Chart, Column, Element, Figure, Paragraph, Table
+from ..elements import Chart, Column, Detail, Element, Figure, Paragraph, Table
 from ..source import Source
-from .charges import user_names
 
 _BRANCHES, _OUTAGES = 20, 25
 
@@ -18,6 +17,11 @@ _BRANCHES, _OUTAGES = 20, 25
 def section(source: Source) -> Iterator[Element]:
     if source.has_rows("outage_impacts"):
         yield _impacts(source)
+        rows = source.tables["outage_impacts"]
+        columns = [Column("Branch", rows["branch"]), Column("Outage", rows["outage"])]
+        columns.append(Column("Rise in its peak flow", rows["rise_mw"], "MW"))
+        caption = "The outages that raise the branch's peak flow most, ten at most."
+        yield Detail("The outages that load it", caption, columns, "outage_impacts", about="branch")
     else:
         yield Paragraph("No outage raises any branch's peak flow.")
     if source.has_rows("distributions"):
@@ -31,7 +35,7 @@ def section(source: Source) -> Iterator[Element]:
 def _impacts(source: Source) -> Chart:
     branches, impacts = source.tables["branches"], source.tables["outage_impacts"]
     raised = branches[branches["worst_outage"].notna()]
-    raised = raised.assign(loading=raised["peak_outage_flow_mw"] / raised["rating_mw"])
+    raised = raised.assign(loading=raised["peak_outage_flow_mw"] / raised["emergency_rating_mw"])
     top = raised.sort_values(["loading", "peak_outage_flow_mw"], ascending=False).head(_BRANCHES)
     names = top["branch"].tolist()
     impacts = impacts[impacts["branch"].isin(names)].sort_values("rise_mw", ascending=False)
@@ -79,9 +83,11 @@ def _impacts(source: Source) -> Chart:
     )
     return Chart(
         "Which outages drive which branches",
-        "The branches that an outage loads most heavily, before any redispatch. "
+        f"The branches that an outage loads most heavily, {_BRANCHES} at most, before any "
+        "redispatch. "
         "tables/outage_impacts.csv lists up to ten outages for every branch.",
         {"": figure} if names else {},
+        name="outage_impacts",
     )
 
 
@@ -106,8 +112,10 @@ def _distributions(source: Source) -> Chart | Paragraph:
     return Chart(
         "Flow against rating, under forecast error",
         "The flows that forecast errors could cause in the period of a branch's peak, before any "
-        "redispatch. The branches most likely to be overloaded come first.",
+        f"redispatch. Offered are the branches most likely to be overloaded, {_BRANCHES} at most; "
+        "tables/distributions.csv has all.",
         views,
+        name="distributions",
     )
 
 
@@ -135,15 +143,13 @@ def _distribution(flow: Floats, percent: Floats, rating: float) -> Figure:
 
 
 def _contributions(source: Source) -> Table:
-    table, users = source.tables["reliability"], source.tables["users"]
-    named = dict(zip(users["user"], user_names(users), strict=True))
-    rows = table.iloc[plots.largest(table["total"], len(table))]
+    rows = source.tables["reliability"].sort_values("total", ascending=False, kind="stable")
     return Table(
         "Reliability contributions",
         "Each user's share of the call on spare capacity. Sources, which inject, add up to 100%, "
         "and so do sinks, which withdraw.",
         [
-            Column("User", rows["user"].map(named)),
+            Column("User", rows["user"]),
             Column("Side", rows["side"]),
             Column("Outages", 100 * rows["outage"], "%"),
             Column("Forecast errors", 100 * rows["uncertainty"], "%"),

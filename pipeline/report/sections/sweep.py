@@ -64,7 +64,6 @@ def points(source: Source) -> Iterator[Element]:
         f"{counted(len(rows), 'point')}. Each table in tables/ starts with the same settings.",
         [*_coordinates(source, rows), Column("Status", rows["status"]), *figures],
         "summary",
-        most=5000,
         shown=20,
     )
 
@@ -160,5 +159,4 @@ def _charge_ranges(source: Source) -> Table:
             Column("Highest", high[order], source.per_year),
         ],
         "charges",
-        most=5000,
     )

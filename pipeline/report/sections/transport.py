@@ -41,6 +41,19 @@ def section(source: Source) -> Iterator[Element]:
         "Each branch counts in the one background that loads it most, so the backgrounds' tariffs "
         f"add up. Where there are over {_BARS} zones or buses, the highest and lowest are shown.",
         {name: figure for name, figure in views.items() if figure.data},
+        name="transport",
+    )
+    zones = source.tables["icrp_zones"]
+    yield Table(
+        "Transport tariffs by zone",
+        "A zone's tariff is the sum over the backgrounds.",
+        [
+            Column("Zone", zones["zone"]),
+            Column("Kind", zones["kind"]),
+            Column("Background", zones["background"]),
+            Column("Tariff", zones["tariff"], unit),
+        ],
+        "icrp_zones",
     )
     yield Table(
         "Transport tariffs by bus",

@@ -32,6 +32,7 @@ def chart(payer: str, names: Sequence[str], charges: Mapping[str, Floats], unit:
             for (old, new), change in changes(charges).items()
             if change.any()
         },
+        name=f"{payer}_winners",
     )
 
 

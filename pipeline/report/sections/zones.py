@@ -32,6 +32,7 @@ def section(source: Source) -> Iterator[Element]:
             "A year": _by_zone(zones, methods, names, "charge", unit),
             "Per MWh": _by_zone(zones, methods, names, "per_mwh", f"{source.currency}/MWh"),
         },
+        name="zone_charges",
     )
     net = net_positions(paid).reindex(columns=methods, fill_value=0.0)
     yield Chart(
@@ -40,6 +41,7 @@ def section(source: Source) -> Iterator[Element]:
         "belongs half to the zone at each end. A zone's net position is what it receives as an "
         "owner, less what its users pay.",
         {m: _matrix(rows, net[m], unit) for m, rows in paid.groupby("method", sort=False)},
+        name="zone_payments",
     )
     net = net.sort_values(methods[0], ascending=False, kind="stable")
     yield Table(

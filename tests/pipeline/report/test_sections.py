@@ -46,7 +46,7 @@ def test_every_kind_of_study_has_a_whole_report(any_results):
 
 def test_the_answer_comes_first(results_of):
     results = results_of("full")
-    first = text_of(results).split('<section id="section-2"')[0]
+    first = text_of(results).split('id="section-2"')[0]
     for figure in ("network_cost", "congestion_cost", "insecure_hours"):
         assert amount(results.summary[figure]) in first
     soonest = results.horizons.query("trigger == 'economic'").nsmallest(1, "years_to_investment")
@@ -132,7 +132,7 @@ def test_marginal_congestion_is_beside_every_economic_lric(results_of):
         colours = diagram.data[2 * i + 1]["marker"]["color"]
         np.testing.assert_array_equal(colours, expected["demand"][results.dataset["bus"].values])
     titles = [column.title for column in shown["Tariffs by the economic trigger"].columns]
-    assert titles[2:4] == ["LRIC", "Marginal congestion"]
+    assert titles[3:5] == ["LRIC", "Marginal congestion"]
     curves = elements(results_of("sweep"))["Response to scale.load"].views
     assert "Marginal congestion" in str(curves["Economic LRIC of demand"].layout)
 
@@ -155,7 +155,7 @@ def test_due_now_and_fragile_are_said_plainly(results_of):
 
 def test_the_filter_report_recommends_and_charts_every_filter(results_of):
     results = results_of("filter")
-    first = text_of(results).split('<section id="section-2"')[0]
+    first = text_of(results).split('id="section-2"')[0]
     assert results.summary["recommendation"]["text"] in first
     traces = elements(results)["Error against time"].views["Against time"].data
     errors = np.concatenate([trace["customdata"] for trace in traces if "customdata" in trace])
@@ -222,7 +222,24 @@ def test_a_report_imports_no_slow_library(results_of, tmp_path):
 
 
 def test_numbers_are_shortened_but_not_changed():
-    values = [123456789.4, 0.000123456, -1e-13, np.nan, np.inf]
-    assert rounded(values) == [123456789, 0.00012346, 0, None, None]
+    values = [123456789.4, 0.0001234567, -1e-13, np.nan, np.inf]
+    assert rounded(values) == [123456789, 0.000123457, 0, None, None]
     figures = [999_999, 42_897_941, 3351.2, 99.96, 0.25, -1e-9]
     assert [*map(amount, figures)] == ["1 million", "42.9 million", "3,351", "100", "0.25", "0"]
+
+
+def test_every_chart_is_a_plotly_figure(any_results):
+    charts = [each for each in elements(any_results).values() if getattr(each, "views", None)]
+    assert len(dir(any_results.plot)) == len(charts)
+    for name in dir(any_results.plot):
+        assert getattr(any_results.plot, name)().data
+
+
+def test_a_plot_has_the_report_s_figures_and_names_its_views(results_of):
+    results = results_of("full")
+    money = sum(sum(trace.x) for trace in results.plot.charges("By technology").data)
+    assert money == pytest.approx(2 * results.summary["network_cost"])  # by two methods
+    with pytest.raises(KeyError, match="By user"):
+        results.plot.charges("by colour")
+    with pytest.raises(AttributeError, match="who_pays"):
+        results.plot.nothing()
