@@ -134,7 +134,7 @@ class Execution:
             self.attend()
         return bool(self.pending)
 
-    def _call(self, task: Task, announce: Callable[[], None] | None = None) -> Callable[..., Any]:
+    def _call(self, task: Task, announce: Callable[[bool], None] | None = None) -> Callable[..., Any]:
         function = partial(task.function, *task.arguments)
         return partial(attempt, function, self.prepare, announce, self.keep_going)
 
@@ -226,9 +226,11 @@ class Execution:
             while self._futures.keys() - lost if lost else self._futures:
                 time.sleep(0.03)
                 while starts:
-                    _, (name, position, address, process) = starts.popleft()
+                    _, (name, position, address, process, runs) = starts.popleft()
                     if (key := self._own.get((name, position))) and key not in lost:
                         self.running[key] = WorkerId(address, process)
+                        if not runs:
+                            del self.running[key]
                 for future, result in ended.next_batch(block=False):
                     if (key := self._own.get(future.key)) is None:  # abandoned
                         continue
@@ -260,9 +262,9 @@ class Execution:
         return list(suspects)
 
 
-def _announce(topic: str, key: Key) -> None:
-    """Tell the client, from a worker, that a task starts there."""
+def _announce(topic: str, key: Key, runs: bool) -> None:
+    """Tell the client, from a worker, that a task runs there, or pauses for `untimed` work."""
     from distributed import get_worker
 
     worker = get_worker()
-    worker.log_event(topic, [*key, worker.address, os.getpid()])
+    worker.log_event(topic, [*key, worker.address, os.getpid(), runs])

@@ -41,6 +41,7 @@ class _Clock(threading.local):
     """A thread's seconds, without those that it has spent `untimed`."""
 
     stopped_for = 0.0
+    announce: Callable[[bool], None] | None = None  # tells the client whether the clock runs
 
     def now(self) -> float:
         return time.perf_counter() - self.stopped_for
@@ -52,17 +53,21 @@ _clock = _Clock()
 @contextmanager
 def untimed() -> Iterator[None]:
     """Leave work that only a first run has, such as compiling, out of the running task's time."""
-    stopped_at = _clock.now()
+    stopped_at, announce, _clock.announce = _clock.now(), _clock.announce, None
+    if announce:
+        announce(False)
     try:
         yield
     finally:
-        _clock.stopped_for = time.perf_counter() - stopped_at
+        _clock.stopped_for, _clock.announce = time.perf_counter() - stopped_at, announce
+        if announce:
+            announce(True)
 
 
 def attempt(
     function: Callable[[], None],
     prepare: Callable[[], None],
-    announce: Callable[[], None] | None,
+    announce: Callable[[bool], None] | None,
     keep_going: bool,
     *earlier: Outcome,
 ) -> Outcome:
@@ -72,8 +77,8 @@ def attempt(
             return Outcome(error=outcome.error)
     prepare()
     if announce:
-        announce()
-    started = _clock.now()
+        announce(True)
+    started, _clock.announce = _clock.now(), announce
     try:
         function()
     except Exception as error:
@@ -81,4 +86,6 @@ def attempt(
         if not keep_going or isinstance(error, OSError):
             raise
         return Outcome(error=f"{type(error).__name__}: {error}", traceback=traceback.format_exc())
+    finally:
+        _clock.announce = None
     return Outcome(_clock.now() - started)
