@@ -19,6 +19,7 @@ from ..settings import Settings
 from .additions.entries import check_years, read_entries
 from .additions.series import profiles_with_additions, states_with_additions
 from .checks import choices
+from .checks.edition import mention_edition_2
 from .checks.features import check_features, refuse_unmodelled
 from .checks.given_flows import with_given_flows
 from .checks.minimums import with_minimum_output
@@ -123,6 +124,7 @@ class Steps:
             check_features(model, inputs.profiles.timeline.is_chronological, findings)
         if findings.problems:
             return None
+        mention_edition_2(model, asked, findings)
         model = replace(
             with_schedule_steps(model),
             warnings=tuple(dict.fromkeys(findings.warnings)),

@@ -24,6 +24,7 @@ FOLLOWERS = {
     "gen": (_UNIT_TABLES, ""),
     "sgen": (_UNIT_TABLES, ""),
 }
+_NO_PROFILES = pd.DataFrame()
 _ZONE = "Europe/Berlin"  # SimBench's clock, which its files do not name
 
 
@@ -84,7 +85,7 @@ class Profiles:
             draft.assume("loads keep their power factor in the AC model, whatever their _qload")
 
     def _frame(self, table: str) -> pd.DataFrame:
-        frame = self.tables.net["profiles"].get(table, pd.DataFrame())
+        frame = self.tables.net["profiles"].get(table, _NO_PROFILES)
         if not isinstance(frame, pd.DataFrame):
             cause = f"profiles['{table}'] is not a table"
             raise refusal(self.tables.file, cause, "Give a DataFrame with a column for each.")

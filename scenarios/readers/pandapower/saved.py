@@ -4,9 +4,11 @@ pandapower's own reader imports the modules and builds the objects that a file n
 """
 
 import json
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ...problems import Findings, InputError
@@ -61,7 +63,16 @@ def _profile_table(entry: Any) -> Any:
     table = json.loads(entry["_object"])
     if entry.get("orient", "split") == "columns":
         return pd.DataFrame(table)
-    frame = pd.DataFrame(table["data"], table["index"], table["columns"])
+    columns = [str(column) for column in table["columns"]]
+    cells = np.array(table["data"], object).reshape(len(table["index"]), len(columns))
+    is_time = np.array(columns, str) == "time"
+    times = cells[:, is_time]
+    cells[:, is_time] = np.nan
+    with suppress(ValueError, TypeError):  # the reader of profiles names a cell that is no number
+        cells = cells.astype(float)
+    frame = pd.DataFrame(cells, table["index"], columns)
+    if is_time.any():
+        frame["time"] = times[:, 0]
     # pandapower saves dates as milliseconds since 1970.
     dtype = entry.get("dtype")
     if isinstance(dtype, dict) and str(dtype.get("time")).startswith("datetime64"):
