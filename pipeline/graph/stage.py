@@ -42,9 +42,9 @@ class Stage(ABC, Generic[Block, Result]):
     def compute(self, block: Block) -> Result:
         """Return a block's share of the total, and `write` its part of the arrays."""
 
+    @abstractmethod
     def workload(self, size: Size) -> Workload:
         """Return the time, disk and memory that all the blocks are expected to take."""
-        return Workload(size.periods * size.solve_seconds)
 
     def arrays(self) -> Mapping[str, ArrayLayout]:
         """Return the large arrays, which the blocks write. They make the folder a Zarr group."""
