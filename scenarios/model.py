@@ -69,7 +69,8 @@ class Periods:
     scheduled: Profile  # by unit: its output series, else the case's dispatch
     rating: ByPeriod = field(default_factory=ByPeriod)  # MW; never 0, which is a planned outage
     boundary_limit: ByPeriod = field(default_factory=ByPeriod)  # MW, by boundary
-    link_flow: ByPeriod = field(default_factory=ByPeriod)  # MW that a link is held at
+    link_flow: ByPeriod = field(default_factory=ByPeriod)  # MW that a link is held at, or NaN
+    set_point: ByPeriod = field(default_factory=ByPeriod)  # MW that a unit is held at, or NaN
     marginal_cost: ByPeriod = field(default_factory=ByPeriod)  # in place of the unit's curve
     cost_factor: ByPeriod = field(default_factory=ByPeriod)  # on its whole curve
     minimum: ByPeriod = field(default_factory=ByPeriod)  # MW, in place of the unit's minimum

@@ -61,6 +61,9 @@ def conditions_in(
     demand = series.demand(periods, load_growth)
     honour = system.dispatch.minimum_output == "honour"
     conditions = Conditions.of(grid, units, least, most * copies, demand, honour=honour)
+    if len(series.set_point.element):
+        unit, mw = values(series.set_point)
+        conditions = conditions.with_set_points(unit, np.where(is_out[:, unit], 0.0, mw * copies))
     if len(series.marginal_cost.element):
         conditions = conditions.with_marginal_cost(*values(series.marginal_cost))
     if len(series.cost_factor.element):

@@ -36,7 +36,7 @@ class VaryingLimits(NamedTuple):
         rated : (rated branch,) the branches that have a series of ratings.
         rating : (period, rated branch) MW.
         fixed : (fixed link,) the links that are held at a flow.
-        fixed_flow : (period, fixed link) MW.
+        fixed_flow : (period, fixed link) MW; NaN where the link is free.
         """
         branch = np.union1d(rated, fixed).astype(np.int64)
         old, own = grid.rating[branch], grid.limits[branch, :2]
@@ -52,7 +52,8 @@ class VaryingLimits(NamedTuple):
         if len(grid.angle_limit_mw):
             flow = np.clip(flow, *np.hsplit(grid.angle_limit_mw[branch], 2))
         mw = np.dstack([flow, new * grid.emergency_ratio[branch]])
-        mw[:, np.searchsorted(branch, fixed), :2] = fixed_flow[..., None]
+        place, held = np.searchsorted(branch, fixed), fixed_flow[..., None]
+        mw[:, place, :2] = np.where(np.isnan(held), mw[:, place, :2], held)
         return cls(branch, np.isin(branch, fixed), new, mw)
 
 
@@ -173,6 +174,13 @@ class Conditions:
     def with_outputs(self, unit: Ints, mw: Floats) -> "Conditions":
         """Hold some units at (period, such a unit) outputs."""
         return self.with_range(unit, mw, mw)
+
+    def with_set_points(self, unit: Ints, mw: Floats) -> "Conditions":
+        """Hold some units at (period, such a unit) outputs, but where those are NaN."""
+        bounds = {name: getattr(self, name).copy() for name in ("lower", "unit_minimum", "upper")}
+        for bound in bounds.values():
+            bound[:, unit] = np.where(np.isnan(mw), bound[:, unit], mw)
+        return replace(self, **bounds)
 
     def with_statuses(self, unit: Ints, on: Flags | Floats) -> "Conditions":
         """Hold some units on, at or above their minimums, or off and without any cost.

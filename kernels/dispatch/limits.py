@@ -46,7 +46,7 @@ class PeriodLimits(NamedTuple):
     applies: bool  # false in the unconstrained dispatch
     mw: Floats  # (element, 3) by LEAST, MOST and EMERGENCY
     link_size: Floats  # (element,) the MW that a link's flow is measured against in a tie
-    is_fixed: Flags  # (element,) a link whose flow is given, and so is no limit
+    is_fixed: Flags  # (element,) a link whose flow is given, where its two limits are equal
     first: Ints  # the outages to be secure against: `OutageSet.first`
     lost: Ints  # `OutageSet.branch`
     lodf: Floats  # (member, branch)
@@ -59,11 +59,12 @@ class PeriodLimits(NamedTuple):
 
     def in_force(self, element: Ints, mw: Floats) -> Floats:
         """Return what some elements' (..., element, 3) limits come to in this dispatch."""
+        is_held = self.is_fixed[element] & (mw[..., LEAST] == mw[..., MOST])
         if not self.applies:
-            return np.where(self.is_fixed[element, None], mw, [-np.inf, np.inf, np.inf])
+            return np.where(is_held[..., None], mw, [-np.inf, np.inf, np.inf])
         # An outage that leaves a flow as it is puts the emergency rating on the intact flow.
         emergency = mw[..., EMERGENCY]
-        most = np.where(self.unmoved[element] & ~self.is_fixed[element], emergency, np.inf)
+        most = np.where(self.unmoved[element] & ~is_held, emergency, np.inf)
         least, most = np.maximum(mw[..., LEAST], -most), np.minimum(mw[..., MOST], most)
         return np.stack([least, most, emergency], axis=-1)
 

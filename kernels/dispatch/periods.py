@@ -153,7 +153,8 @@ def write_solution(
         for i in range(count):
             worth -= rows.dual[i] * rows.by_offer[i, j]
         at_limit = mw[j] == (offers.upper[j] if worth > 0 else offers.lower[j])
-        if worth != 0 and at_limit and not limits.is_fixed[offers.at[j, OWNER]]:
+        is_held = limits.is_fixed[offers.at[j, OWNER]] and offers.lower[j] == offers.upper[j]
+        if worth != 0 and at_limit and not is_held:
             direction = 1 if worth > 0 else -1
             limit[n, ELEMENT], limit[n, OUTAGE] = offers.at[j, OWNER], INTACT
             limit[n, DIRECTION], limit[n, GROUP] = direction, count + j - links

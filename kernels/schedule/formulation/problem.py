@@ -43,7 +43,8 @@ class Problem:
         fleet, grid = statuses.fleet, window.networks[0].factors.grid
         self.leaders = fleet.commitment.unit[fleet.first]
         is_committed = window.is_among(fleet.commitment.unit)
-        lower = np.where(window.is_among(window.storage.unit), 0.0, window.minimum)
+        idle = np.clip(0.0, window.lower, window.upper)  # not 0 for a store that has a set point
+        lower = np.where(window.is_among(window.storage.unit), idle, window.minimum)
         always = lower * ~is_committed
         self._link_mw = link_mw = window.limit_mw[:, np.flatnonzero(grid.is_link), :2]
         fixed = np.c_[always, -window.demand, np.zeros(link_mw.shape[:2])]

@@ -25,7 +25,7 @@ class StoreStates(NamedTuple):
     discharge_mw: Floats  # more than the net output only while it also charges
     stored_mwh: Floats  # at the end
     first_mwh: Floats  # (store,) before the first step
-    missing_mw: Floats  # the part of a negative inflow that an empty store cannot give
+    missing_mw: Floats  # the part of an outflow or a set output that an empty store cannot give
 
 
 class StoreColumns(NamedTuple):
@@ -41,7 +41,11 @@ def add_stores(injections: Injections, window: Window, missing_price: float) -> 
     """Add the energy balances. Energy that a store must have and cannot costs `missing_price`."""
     program, storage, hours = injections.program, window.storage, window.hours[:, None]
     kept: Floats = (1 - storage.standing_loss) ** hours
-    gained = hours * window.inflow
+    lower, upper = window.lower[:, storage.unit], window.upper[:, storage.unit]
+    set_mw = np.clip(0.0, lower, upper)  # what a set point forces
+    drawn = np.where(set_mw > 0, 1 / storage.discharge_efficiency, storage.charge_efficiency)
+    inflow = window.inflow - set_mw * drawn
+    gained = hours * inflow
     gained[0] += kept[0] * np.nan_to_num(window.first_stored)
     balance = program.add_rows(gained, gained)
 
@@ -56,21 +60,21 @@ def add_stores(injections: Injections, window: Window, missing_price: float) -> 
     short = program.add_columns(missing_price, 0.0, most[is_held])
     program.add_rows(most[is_held], np.inf, (held, stored[is_held], 1.0), (held, short, 1.0))
 
-    step, store = np.nonzero(window.inflow > 0)
+    step, store = np.nonzero(inflow > 0)
     spill = np.arange(len(step)), balance[step, store], window.hours[step]
-    program.add_columns(0.0, 0.0, window.inflow[step, store], spill)
+    program.add_columns(0.0, 0.0, inflow[step, store], spill)
 
-    step, store = np.nonzero(window.inflow < 0)
+    step, store = np.nonzero(inflow < 0)
     missing, length = np.full(balance.shape, -1), window.hours[step]
     withheld = np.arange(len(step)), balance[step, store], -length
     missing[step, store] = program.add_columns(
-        missing_price * length, 0.0, -window.inflow[step, store], withheld
+        missing_price * length, 0.0, -inflow[step, store], withheld
     )
 
     step, store = np.indices(balance.shape).reshape(2, -1)
     at = step, storage.unit[store]
     filling = new.ravel(), balance.ravel(), -(hours * storage.charge_efficiency).ravel()
-    charge = injections.add_columns(at, -1.0, 0.0, -window.lower[at], filling)
+    charge = injections.add_columns(at, -1.0, 0.0, (set_mw - lower).ravel(), filling)
     return StoreColumns(balance, stored, charge.reshape(balance.shape), missing)
 
 

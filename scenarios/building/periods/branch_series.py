@@ -12,9 +12,9 @@ from ...model import ByPeriod
 from ...problems import Findings
 from ...series.track import Track
 from ..described import Described
-from .tracks import refuse_negative, some_columns
+from .tracks import refuse_negative, set_point_columns, set_points, some_columns
 
-_KINDS = ("rating", "links", "flows", "losses")
+_KINDS = ("rating", "links", "flows", "losses", "link_set_point")
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,6 +64,8 @@ def match_branch_series(
         refuse_negative(tracks["rating"], "rating", "Give MW, or 0 for an outage.", findings)
     if "losses" in tracks and (tracks["losses"].values < 0).any():
         findings.warnings.append(f"{tracks['losses'].file}: some losses are negative.")
+    if "link_set_point" in tracks:
+        tracks = {**tracks, "link_set_point": set_point_columns(tracks["link_set_point"])}
     return {
         kind: match_branches(described.branch_names, tracks[kind], findings)
         for kind in _KINDS
@@ -77,6 +79,13 @@ def branch_series(
     def series(kind: str) -> ByPeriod:
         if (found := matched.get(kind)) is None:
             return ByPeriod()
-        return ByPeriod(found.branch, values[kind][:, found.column] * found.share)
+        table = set_points(values[kind]) if kind == "link_set_point" else values[kind]
+        return ByPeriod(found.branch, table[:, found.column] * found.share)
 
-    return BranchSeries(*map(series, _KINDS))
+    rating, links, flows, losses, partly_held = map(series, _KINDS)
+    partly_held = partly_held.of(~np.isin(partly_held.element, links.element))
+    if parts := [part for part in (links, partly_held) if len(part.element)]:
+        element = np.concatenate([part.element for part in parts])
+        order = np.argsort(element)
+        links = ByPeriod(element[order], np.hstack([part.values for part in parts])[:, order])
+    return BranchSeries(rating, links, flows, losses)

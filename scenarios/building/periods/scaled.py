@@ -37,6 +37,7 @@ def build_periods(
     time = timeline.start.astype("datetime64[s]")
     inflow = _in_model(units.inflow, live.unit, copies)
     minimum = _in_model(units.minimum, live.unit, copies)
+    set_point = _in_model(units.set_point, live.unit, copies)
     is_free = ~profiles.is_fixed[live.unit]
     return Periods(
         time=time if timeline.is_dated else np.full_like(time, np.datetime64("NaT", "s")),
@@ -50,6 +51,7 @@ def build_periods(
         marginal_cost=_in_model(units.marginal_cost, live.unit, scales.price),
         cost_factor=_in_model(units.cost_factor, live.unit),
         minimum=minimum.of(is_free[minimum.element]),
+        set_point=set_point.of(is_free[set_point.element]),
         inflow=inflow.of(np.isin(inflow.element, stores)),
         given_shed=_in_model(profiles.shed, live.load, load_scale),
     )

@@ -25,6 +25,8 @@ _INSTEAD = {
     "cost": ("costs", "Each unit has its mean cost throughout"),
     "minimum": ("minimum outputs", "Each unit has its least minimum throughout"),
     "inflow": ("inflows", "The stores have none"),
+    "set_point": ("set points", "The units are free throughout"),
+    "link_set_point": ("set points", "The links are free throughout"),
 }
 
 

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from ...network import Generators
 from ...phrases import some
 from ...problems import Findings
 from ...series.track import Track
-from .tracks import refuse_negative, some_columns
+from .tracks import refuse_negative, set_point_columns, set_points, some_columns
 
 _FACTOR = re.compile(r"(.+?)[\s_\-]+factor", re.IGNORECASE)
 _PER_MWH = re.compile(r"(.+?)\s*[(\[][^()\[\]]*(?:/|per )\s*mwh[)\]]", re.IGNORECASE)
@@ -28,6 +28,7 @@ class UnitSeries:
     cost_factor: ByPeriod
     minimum: ByPeriod
     inflow: ByPeriod
+    set_point: ByPeriod
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +52,9 @@ def match_unit_series(
     if "minimum" in tracks:
         found = match_units(units, is_live, tracks["minimum"], True, findings)
         matched["minimum"] = _Columns("minimum", found.column, found.share)
+    if "set_point" in tracks:
+        found = match_units(units, is_live, set_point_columns(tracks["set_point"]), True, findings)
+        matched["set_point"] = _Columns("set_point", found.column, found.share)
     if "inflow" in tracks:
         matched["inflow"] = _match_inflows(units, is_live, tracks["inflow"], findings)
     return matched
@@ -61,9 +65,10 @@ def unit_series(matched: Mapping[str, _Columns], values: Mapping[str, Floats]) -
         if (found := matched.get(name)) is None:
             return ByPeriod()
         unit = np.flatnonzero(found.column != CONSTANT)
-        return ByPeriod(unit, values[found.kind][:, found.column[unit]] * found.share[unit])
+        table = set_points(values[name]) if name == "set_point" else values[found.kind]
+        return ByPeriod(unit, table[:, found.column[unit]] * found.share[unit])
 
-    return UnitSeries(*map(series, ("marginal_cost", "cost_factor", "minimum", "inflow")))
+    return UnitSeries(*(series(field.name) for field in fields(UnitSeries)))
 
 
 def _match_inflows(units: Generators, is_live: Flags, track: Track, findings: Findings) -> _Columns:

@@ -9,8 +9,7 @@ from ...impact import Impact
 from ...phrases import a_few
 from ..draft import Draft
 from ..elements import Elements
-from .solution import SOLVE_IT
-from .tables import Tables, scaled
+from .tables import SOLVE_IT, Tables, scaled
 
 
 def _positive(values: Floats) -> Floats:
@@ -141,8 +140,9 @@ def add_links(tables: Tables, draft: Draft) -> None:
     live = tables.live("links") & ~multiport
     low, high = _link_limits(tables, draft, live)
     is_fixed, flows = tables.varying("links", "p_set")
-    flow = tables.constant("links", "p_set", np.nan)
     live_and_sized = live & ((low != 0) | (high != 0)) & (size != 0)
+    is_partly_set = tables.add_set_points(draft, "links", live_and_sized, np.ones(len(ids)))
+    flow = np.where(is_partly_set, np.nan, tables.constant("links", "p_set", np.nan))
     fixed = is_fixed & live_and_sized
     tables.add_series(draft, "output", ids[fixed], flows[:, fixed[is_fixed]])
     draft.add_links(

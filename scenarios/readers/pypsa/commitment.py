@@ -7,7 +7,7 @@ import numpy as np
 from ....kernels.arrays import Flags, Floats
 from ...phrases import a_few
 from ..draft import Draft
-from .tables import Tables
+from .tables import SOLVE_IT, Tables
 
 _KIND = "generators"
 
@@ -29,7 +29,9 @@ def commitment_columns(tables: Tables, draft: Draft, has_set_point: Flags) -> di
     units, ids = tables[_KIND], tables.ids(_KIND)
     committable = tables.live(_KIND) & units.flags("committable", False)
     what = "unit commitment of generators with a p_set"
-    draft.leave_out(what, ids[committable & has_set_point], "They are always on.")
+    is_free = np.isnan(tables.by_snapshot(_KIND, "p_set", np.nan)).mean(axis=0)
+    mw = (is_free * tables.size(_KIND))[committable & has_set_point].sum()
+    draft.approximate(what, ids[committable & has_set_point], mw, "They are always on.", SOLVE_IT)
     committable &= ~has_set_point
     if not committable.any():
         return {}

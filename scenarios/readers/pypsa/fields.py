@@ -8,8 +8,7 @@ from ....kernels.arrays import Flags, Texts
 from ...impact import Impact
 from ..coverage import Coverage, differs
 from ..draft import Draft
-from .solution import SOLVE_IT
-from .tables import NOMINAL, Tables
+from .tables import NOMINAL, SOLVE_IT, Tables
 
 
 def _sized(nominal: str) -> str:

@@ -14,9 +14,9 @@ from ....kernels.arrays import ZERO_MW, Flags, Floats, Ints, Texts
 from ...phrases import a_few
 from ..draft import Draft
 from .copies import Row, copy_with
-from .solution import SOLVE_IT, result
+from .solution import result
 from .storage import find_linked_stores
-from .tables import Tables, scaled
+from .tables import SOLVE_IT, Tables, scaled
 
 _ELECTRICITY = re.compile(r"|ac|dc|hv[ad]c|el|elec(tric(ity|al)?)?|power", re.IGNORECASE)
 _MOST_LOSS = 0.1  # a link that loses or gains this share is no transmission line

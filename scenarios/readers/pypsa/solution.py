@@ -9,7 +9,6 @@ from ..elements import label
 from .storage import LinkedStores
 from .tables import Tables
 
-SOLVE_IT = 'Solve the network in PyPSA, and price its results with dispatch.mode = "given".'
 _IMBALANCE = 0.01  # of the peak load; less may be the losses of a power flow
 _UNITS = ("generators", "storage_units", "stores")
 

@@ -8,7 +8,7 @@ from ....kernels.arrays import Flags, Floats, Ints
 from ...network import Cost
 from ...phrases import a_few
 from ..draft import Draft
-from .tables import Tables, scaled
+from .tables import SOLVE_IT, Tables, scaled
 
 
 @dataclass(frozen=True)
@@ -32,9 +32,9 @@ def find_linked_stores(tables: Tables) -> LinkedStores:
     least, most = (tables.by_snapshot("links", n, d) for n, d in (("p_min_pu", 0), ("p_max_pu", 1)))
     forward, backward = (most > 0).any(axis=0), (least < 0).any(axis=0)
     is_free = ~tables.has_more_ports() & (least <= 0).all(axis=0) & (most >= 0).all(axis=0)
-    is_free &= np.isnan(tables.constant("links", "p_set", np.nan))
+    is_free &= np.isnan(tables.by_snapshot("links", "p_set", np.nan)).all(axis=0)
     is_free &= tables.constant("links", "efficiency", 1) > 0
-    is_set = ~np.isnan(tables.constant("stores", "p_set", np.nan))
+    is_set = ~np.isnan(tables.by_snapshot("stores", "p_set", np.nan)).all(axis=0)
     at, is_live, found = stores.texts("bus"), tables.live("stores"), []
     for store, bus in enumerate(at.tolist()):
         into, out = live & (end == bus), live & (start == bus)
@@ -62,19 +62,30 @@ def add_storage_units(tables: Tables, draft: Draft) -> None:
     units, ids, size, live = tables[kind], tables.ids(kind), tables.size(kind), tables.live(kind)
     efficiency = tables.typical(kind, "efficiency_store", 1)
     # A reservoir without pumps is often written with an efficiency of 0.
-    charge = np.where(efficiency == 0, 0, scaled(-tables.typical(kind, "p_min_pu", -1), size))
-    draft.leave_out("the minimum output of storage units", ids[live & (charge < 0)])
+    lowest = np.where(efficiency == 0, 0, scaled(tables.by_snapshot(kind, "p_min_pu", -1), size))
+    highest = scaled(tables.by_snapshot(kind, "p_max_pu", 1), size)
+    cost = tables.by_snapshot(kind, "marginal_cost", 0)
+    forced = np.maximum(lowest, 0).mean(axis=0) * live
+    what = "the minimum output of storage units"
+    draft.approximate(what, ids[forced > 0], forced.sum(), "", SOLVE_IT)
+    for name, suffix, values in (
+        ("availability", "_mw", highest),
+        ("minimum", "", np.minimum(lowest, 0)),
+        ("cost", "", cost),
+    ):
+        varies = live & (size > 0) & (np.ptp(values, axis=0) > 0)
+        tables.add_series(draft, name, ids[varies] + suffix, values[:, varies])
     _add(
         tables,
         draft,
         kind,
         _Plant(
             bus=units.texts("bus").tolist(),
-            discharge_mw=scaled(tables.typical(kind, "p_max_pu", 1), size),
-            charge_mw=np.maximum(charge, 0),
+            discharge_mw=highest.max(axis=0),
+            charge_mw=np.maximum(-lowest.min(axis=0), 0),
             charge_efficiency=np.where(efficiency == 0, 1, efficiency),
             discharge_efficiency=tables.typical(kind, "efficiency_dispatch", 1),
-            cost=tables.typical(kind, "marginal_cost", 0),
+            cost=cost.mean(axis=0),
         ),
         scaled(units.numbers("max_hours", 1), size),
         units.numbers("state_of_charge_initial", 0),
@@ -192,7 +203,11 @@ def _add(
     gains = (plant.charge_efficiency > 1) | (plant.discharge_efficiency > 1)
     unit = np.where(gains, plant.discharge_efficiency, 1)
     is_fixed, output = tables.varying(kind, "p_set")
-    set_mw = tables.constant(kind, "p_set", np.nan)
+    is_partly_set = tables.add_set_points(draft, kind, live, np.ones(len(ids)))
+    set_mw = np.where(is_partly_set, np.nan, tables.constant(kind, "p_set", np.nan))
+    loss = tables.typical(kind, "standing_loss", 0)
+    # PyPSA takes no standing loss from the initial energy in the first snapshot.
+    initial = initial / np.maximum(1 - loss, 1e-9) ** tables.hours()[0]
     if (is_cyclic & live & ~is_fixed & np.isnan(set_mw)).any():
         draft.settings["schedule.levels"] = "planned"
     draft.add(
@@ -210,7 +225,7 @@ def _add(
         charge_mw=plant.charge_mw,
         charge_efficiency=np.round(plant.charge_efficiency * unit, 14),
         discharge_efficiency=plant.discharge_efficiency / unit,
-        standing_loss=tables.typical(kind, "standing_loss", 0),
+        standing_loss=loss,
         initial_charge=np.where(is_cyclic, np.nan, np.clip(initial / energy, 0, 1)),
         is_cyclic=is_cyclic,
         has_free_level=~is_cyclic,

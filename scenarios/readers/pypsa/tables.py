@@ -13,6 +13,7 @@ from ..draft import Draft
 from ..elements import Elements, label
 from ..files import check_count, refusal
 
+SOLVE_IT = 'Solve the network in PyPSA, and price its results with dispatch.mode = "given".'
 NOMINAL = dict.fromkeys(("lines", "transformers"), "s_nom") | {"stores": "e_nom"}
 NOMINAL |= dict.fromkeys(("links", "generators", "storage_units"), "p_nom")
 _PREFIX = {
@@ -74,9 +75,12 @@ class Tables:
     @cached_property
     def has_costs(self) -> bool:
         """Set points and no cost at all make a power flow case."""
+        return self._is_priced or not self.constant("generators", "p_set", 0, _largest).any()
+
+    @cached_property
+    def _is_priced(self) -> bool:
         costs = ("marginal_cost", "marginal_cost_quadratic")
-        is_priced = any(self.constant("generators", name, 0, _largest).any() for name in costs)
-        return is_priced or not self.constant("generators", "p_set", 0, _largest).any()
+        return any(self.constant("generators", name, 0, _largest).any() for name in costs)
 
     def is_optimised(self, kind: str) -> bool:
         """Tell whether PyPSA has chosen the sizes of this kind, even if it chose 0 for all."""
@@ -104,7 +108,30 @@ class Tables:
         return np.where(table.flags(f"{nominal}_extendable", False), np.maximum(chosen, 0), given)
 
     def varying(self, kind: str, attribute: str) -> tuple[Flags, Floats]:
-        """Return which elements have a series, and its values by (snapshot, such element)."""
+        """Return which elements have a whole series, and its values by (snapshot, such element)."""
+        has, values = self._with_gaps(kind, attribute)
+        is_whole = ~np.isnan(values).any(axis=0)
+        has[has] = is_whole
+        return has, values[:, is_whole]
+
+    def add_set_points(self, draft: Draft, kind: str, kept: Flags, per_mw: Floats) -> Flags:
+        """Add the p_set series that leave some snapshots free, and flag the elements with one."""
+        has, values = self._with_gaps(kind, "p_set")
+        is_partial = has & kept & ~self.varying(kind, "p_set")[0]
+        ids, mw = self.ids(kind)[is_partial], values[:, is_partial[has]] * per_mw[is_partial]
+        name = "link_set_point" if kind == "links" else "set_point"
+        if len(ids):  # all the MW, then the flags that say where they are set
+            if earlier := draft.series.pop(name, None):
+                old_mw, was_set = np.hsplit(earlier.values, 2)
+                ids = np.r_[earlier.columns[: len(old_mw.T)], ids]
+                mw = np.c_[np.where(was_set, old_mw, np.nan), mw]
+            columns = np.r_[ids, ids + " is set"]
+            self.add_series(draft, name, columns, np.c_[np.nan_to_num(mw), ~np.isnan(mw)])
+        return is_partial
+
+    def _with_gaps(self, kind: str, attribute: str) -> tuple[Flags, Floats]:
+        """Read a series. PyPSA's optimiser leaves a unit or link free where its p_set is empty."""
+        may_be_free = attribute == "p_set" and kind != "loads"
         frame = self.network.components[kind].dynamic.get(attribute, pd.DataFrame())
         frame, names = frame.rename(columns=label), self[kind].index
         where, remedy = f"the {attribute} series of {kind}", "Correct the series."
@@ -114,7 +141,7 @@ class Tables:
             )
         try:
             frame = frame.reindex(self.network.snapshots).astype(float)
-            if attribute == "p_set" and kind != "loads":  # where empty, PyPSA leaves the unit free
+            if may_be_free:
                 frame = frame.dropna(axis=1, how="all")
             has = np.isin(names, np.array(frame.columns, np.str_))
             values = frame[names[has]].to_numpy(float).reshape(len(frame), has.sum())
@@ -122,7 +149,11 @@ class Tables:
             raise refusal(
                 self.file, f"{where} cannot be read ({shortened(error)})", remedy
             ) from None
-        if len(gaps := np.argwhere(~np.isfinite(values))):
+        if len(
+            gaps := np.argwhere(
+                np.isinf(values) if may_be_free and self._is_priced else ~np.isfinite(values)
+            )
+        ):
             snapshot, name = self.network.snapshots[gaps[0, 0]], names[has][gaps[0, 1]]
             raise refusal(self.file, f"{where} has no number for '{name}' at {snapshot}", remedy)
         return has, values
@@ -146,9 +177,9 @@ class Tables:
 
     def by_snapshot(self, kind: str, attribute: str, default: float) -> Floats:
         """Return (snapshot, element) values, whether each has a series or not."""
-        has, series = self.varying(kind, attribute)
+        has, series = self._with_gaps(kind, attribute)
         values = np.tile(self[kind].numbers(attribute, default), (len(series), 1))
-        values[:, has] = series
+        values[:, has] = np.where(np.isnan(series), default, series)
         return values
 
     def load_mw(self) -> Floats:

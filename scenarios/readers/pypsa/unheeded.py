@@ -10,8 +10,7 @@ import numpy as np
 from ....kernels.arrays import Floats
 from ...impact import Impact
 from ..draft import Draft
-from .solution import SOLVE_IT
-from .tables import NOMINAL, Tables, scaled
+from .tables import NOMINAL, SOLVE_IT, Tables, scaled
 
 _KIND = "generators"
 

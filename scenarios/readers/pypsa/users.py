@@ -9,8 +9,7 @@ from ...phrases import a_few
 from ..draft import Draft
 from ..elements import connected_groups
 from .commitment import commitment_columns, module_counts
-from .solution import SOLVE_IT
-from .tables import Tables, scaled
+from .tables import SOLVE_IT, Tables, scaled
 
 _KIND = "generators"
 
@@ -38,7 +37,8 @@ def add_generators(tables: Tables, draft: Draft, is_slack: Flags) -> None:
     tables.add_series(
         draft, "output", ids[is_fixed & live] + "_mw", (output * sign[is_fixed])[:, live[is_fixed]]
     )
-    set_mw = tables.constant(_KIND, "p_set", np.nan) * sign
+    is_partly_set = tables.add_set_points(draft, _KIND, live, sign)
+    set_mw = np.where(is_partly_set, np.nan, tables.constant(_KIND, "p_set", np.nan) * sign)
     is_held = ~is_fixed & ~np.isnan(set_mw) & tables.has_costs
     if len(held := ids[live & is_held]):
         draft.warn(
@@ -64,7 +64,7 @@ def add_generators(tables: Tables, draft: Draft, is_slack: Flags) -> None:
         voltage=[voltage.get(bus, 1) for bus in units.texts("bus").tolist()],
         must_run=~committable & (minimum > 0),
         cost=_costs(tables, draft, committable),
-        **commitment_columns(tables, draft, has_set_point=~np.isnan(set_mw)),
+        **commitment_columns(tables, draft, is_partly_set | ~np.isnan(set_mw)),
     )
 
 
