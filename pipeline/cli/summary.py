@@ -2,10 +2,11 @@
 
 import textwrap
 from collections.abc import Sequence
+from typing import Any
 
-from ...scenarios.phrases import counted, shortened
+from ...scenarios.phrases import a_few, counted, shortened
 from ..public_results import Results
-from ..results.terminal import table_lines
+from ..results.terminal import figure, table_lines
 
 _SHOWN = 5
 _SWEEP_ROWS = 20
@@ -14,7 +15,8 @@ _SWEEP_FIGURES = ["dispatch_cost", "congestion_cost", "insecure_hours", "network
 
 def closing_summary(results: Results, took: float) -> str:
     summary, settings = results.summary, results.manifest["settings"]
-    lines = _sweep(results) if results.manifest["command"] == "sweep" else _run(results)
+    by_command = {"sweep": _sweep, "compare": _comparison, "connect": _quote}
+    lines = by_command.get(results.manifest["command"], _run)(results)
     if "recommendation" in summary:
         lines += notes("Contingency filtering", [summary["recommendation"]["text"]])
     lines += notes("Assumed", summary["assumptions"]) + notes("Warnings", summary["warnings"])
@@ -45,6 +47,7 @@ def _run(results: Results) -> list[str]:
         "Periods": (summary["periods"], f"covering {summary['hours']:,g} hours"),
         "Network cost": (summary["network_cost"], money),
         "Dispatch cost": (summary["dispatch_cost"], money),
+        **_variable_and_constant(summary, money),
         "Annual congestion cost": (summary["congestion_cost"], money),
         "Insecure hours": (
             summary["insecure_hours"],
@@ -71,6 +74,17 @@ def _run(results: Results) -> list[str]:
             f"Largest charges ({money})", charges.nlargest(_SHOWN, methods[0]).reset_index()
         )
     return lines + _transport_tariffs(results)
+
+
+def _variable_and_constant(summary: dict[str, Any], money: str) -> dict[str, tuple[Any, str]]:
+    """Split the dispatch cost, if it has constant terms that no user's variable cost holds."""
+    variable, constant = summary.get("variable_cost"), summary["constant_cost"]
+    if variable is None or not constant or summary["dispatch_cost"] - variable < constant / 2:
+        return {}
+    return {
+        "  variable cost": (variable, money),
+        "  constant terms": (constant, f"{money}, counted for idle units too"),
+    }
 
 
 def _transport_tariffs(results: Results) -> list[str]:
@@ -121,3 +135,67 @@ def _sample(results: Results) -> list[str]:
         "Ranges, and the input with the largest share of the variance",
         headlines[[*keys, "figure", *columns]],
     ) + table_lines("The least certain charges", widest)
+
+
+def _comparison(results: Results) -> list[str]:
+    summary, keys = results.summary, list(results.manifest.get("sweep", ()))
+    currency = shortened(results.manifest["settings"]["currency"])
+    money = f"{currency} a year"
+    figures = {
+        "Saving": ("saving", money),
+        "  on shed load": ("shed_saving", money),
+        "Added cost": ("added_cost", money),
+        "Benefit-cost ratio": ("benefit_cost_ratio", ""),
+        "Change in rent": ("rent_change", money),
+        "Net present value": ("net_present_value", currency),
+    }
+    lines = [
+        f"  {label:<24}{figure(summary[name]):>16}  {unit}".rstrip()
+        for label, (name, unit) in figures.items()
+        if summary[name] is not None and (summary[name] or name != "shed_saving")
+    ]
+    if summary["differences"]:
+        lines += ["", f"What differs: {a_few(list(summary['differences']), 8)}"]
+
+    def shown(table: Any, columns: list[str]) -> Any:
+        return table[[*keys, *columns]].astype(dict.fromkeys(keys, str))
+
+    if keys:
+        points = results.tables["summary"].dropna(axis=1, how="all")
+        title = "Points" if len(points) <= _SWEEP_ROWS else f"The first {_SWEEP_ROWS} points"
+        lines += table_lines(title, shown(points[:_SWEEP_ROWS], list(points.columns[len(keys) :])))
+    changes = results.tables["changes"]
+    is_moved = changes["change"].abs() > 1e-9 * changes["before"].abs().max()
+    for title, rows in (
+        ("Largest rises in charges", changes[is_moved & (changes["change"] > 0)]),
+        ("Largest falls", changes[is_moved & (changes["change"] < 0)]),
+    ):
+        rows = rows.loc[rows["change"].abs().nlargest(_SHOWN).index]
+        columns = ["method", "user", "before", "after", "change", "percent"]
+        lines += table_lines(f"{title} ({money})", shown(rows, columns))
+    if "benefits" in results.tables:
+        benefits = results.tables["benefits"].query("cost_share > 0").nlargest(_SHOWN, "benefit")
+        columns = ["user", "benefit", "cost_share", "allocated_cost"]
+        lines += table_lines(f"Who benefits most ({money})", shown(benefits, columns))
+    return lines
+
+
+def _quote(results: Results) -> list[str]:
+    summary, sites = results.summary, results.tables["connections"]
+    money = f"{shortened(results.manifest['settings']['currency'])} a year"
+    charges = results.tables["connection_charges"].groupby("method", sort=False)["charge"]
+    table = sites[["bus", "variable_cost_change", "congestion_cost_change"]]
+    table = table.assign(**{str(method): paid.to_numpy() for method, paid in charges})
+    table = table.dropna(axis=1, how="all")
+    table = table.sort_values(list(table.columns[1:2]), kind="stable")
+    title = f"The sites, best first: the system's changes, then the newcomer's charges ({money})"
+    if len(table) > 2 * _SHOWN:
+        title = title.replace("The sites, best first", f"The {_SHOWN} best and worst sites")
+        table = table.iloc[[*range(_SHOWN), *range(-_SHOWN, 0)]]
+    lines = [
+        f"  {summary['newcomer']}, at {counted(len(sites), 'bus')}",
+        *table_lines(title, table),
+    ]
+    if summary["rankings"] and not any(each["disagrees"] for each in summary["rankings"].values()):
+        lines += ["", "The newcomer's ranking agrees with the system's, under every method."]
+    return lines

@@ -9,10 +9,14 @@ from . import (
     answer,
     basis,
     charges,
+    comparison,
     congestion,
+    connections,
     filtering,
+    forecast,
     lookup,
     lric,
+    money,
     network,
     operation,
     reliability,
@@ -26,10 +30,27 @@ Builder = Callable[[Source], Iterable[Element]]
 
 def outline(source: Source) -> dict[str, Builder]:
     """The answer comes first, and what qualifies it second."""
+    if source.manifest["command"] == "compare":
+        return {
+            "Summary": comparison.answer,
+            "Warnings and assumptions": basis.notes,
+            "Charges": comparison.charges,
+            "Benefits": comparison.benefits,
+            "Settings": basis.provenance,
+        }
+    if source.manifest["command"] == "connect":
+        return {
+            "Summary": connections.answer,
+            "Warnings and assumptions": basis.notes,
+            "The two rankings": connections.rankings,
+            "Settings": basis.provenance,
+        }
     if source.is_sweep:
         return {
             "Summary": sweep.answer,
             "Warnings and assumptions": basis.notes,
+            "Forecast": forecast.section,
+            "Scenarios": comparison.scenarios,
             "Response curves": sweep.responses,
             "Points": sweep.points,
             "Settings": basis.provenance,
@@ -43,6 +64,7 @@ def outline(source: Source) -> dict[str, Builder]:
         "Network": network.section,
         "Operation": operation.section,
         "Congestion": congestion.section,
+        "Where the money goes": money.section,
         "Reliability": reliability.section,
         "Long-run cost": lric.section,
         "Transport model": transport.section,
@@ -52,10 +74,16 @@ def outline(source: Source) -> dict[str, Builder]:
 
 
 def summary_headlines(source: Source) -> list[Headline]:
-    return sweep.headlines(source) if source.is_sweep else answer.headlines(source)
+    by_command = {"sweep": sweep, "compare": comparison, "connect": connections}
+    headlines: list[Headline] = by_command.get(source.manifest["command"], answer).headlines(source)
+    return headlines
 
 
 def study_line(source: Source) -> str:
+    if source.manifest["command"] == "compare":
+        return comparison.study_line(source)
+    if source.manifest["command"] == "connect":
+        return connections.study_line(source)
     if source.is_sweep:
         return f"A sweep of {', '.join(source.manifest['sweep'])}."
     dispatch, summary = source.settings["dispatch"], source.summary

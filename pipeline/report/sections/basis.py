@@ -51,8 +51,8 @@ def provenance(source: Source) -> Iterator[Element]:
         "The settings as they were applied, with those that differ from their defaults first.",
         [
             Column("Setting", keys),
-            Column("Value", [_text(settings[key]) for key in keys]),
-            Column("Default", [_text(defaults.get(key)) for key in keys]),
+            Column("Value", [setting_text(settings[key]) for key in keys]),
+            Column("Default", [setting_text(defaults.get(key)) for key in keys]),
         ],
     )
     hashes = manifest["input_hashes"]
@@ -67,7 +67,7 @@ def provenance(source: Source) -> Iterator[Element]:
     )
 
 
-def _text(value: Any) -> str:
+def setting_text(value: Any) -> str:
     if isinstance(value, list):
-        return ", ".join(map(_text, value)) or "none"
+        return ", ".join(map(setting_text, value)) or "none"
     return "" if value is None else value if isinstance(value, str) else json.dumps(value)

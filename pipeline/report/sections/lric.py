@@ -15,6 +15,7 @@ from .horizons import form_of, horizon_chart, horizons_table
 
 MARGINAL = "Marginal congestion"
 ERROR = "Sampling error"
+_WITH_MARGINAL = "sum of the LRIC and marginal congestion"
 _BUSES = 30
 _FORMS = {
     "paper": "This is the papers' form, in which one peak or one crossing decides each branch. "
@@ -183,7 +184,9 @@ def _tariffs(source: Source, trigger: str) -> Table:
     tariffs, unit = source.tables["tariffs"], source.per_mw_year
     rows: pd.DataFrame = tariffs[tariffs["trigger"] == trigger]
     rows = rows.sort_values("charge", ascending=False, kind="stable")
-    beside = [Column(MARGINAL, rows["marginal_congestion"], unit)] if trigger == "economic" else []
+    is_added = source.settings["lric"]["add_congestion"]
+    has_marginal = is_added or trigger == "economic"
+    beside = [Column(MARGINAL, rows["marginal_congestion"], unit)] if has_marginal else []
     if trigger == "economic" and _is_sampled(source):
         beside.insert(0, Column(ERROR, rows["lric_error"], unit))
     caption = {
@@ -193,6 +196,8 @@ def _tariffs(source: Source, trigger: str) -> Table:
         "the network's cost.",
         "none": "The tariff is the LRIC itself, and need not recover the network's cost.",
     }[source.settings["lric"]["reconciliation"]]
+    if is_added:
+        caption = caption.replace("the LRIC itself", "the LRIC").replace("LRIC", _WITH_MARGINAL)
     columns = [
         Column("User", rows["user"]),
         Column("Bus", rows["user"].map(source.tables["users"].set_index("user")["bus"])),

@@ -24,7 +24,7 @@ _GRID = 9999  # whole numbers keep the file small
 
 
 def section(source: Source) -> Iterator[Element]:
-    branches, diagram = source.tables["branches"], _Diagram(source)
+    branches, diagram = source.tables["branches"], Diagram(source)
     intact, outage = (
         (100 * branches[f"peak_{flow}_mw"] / branches[f"{limit}_mw"]).to_numpy()
         for flow, limit in (("flow", "rating"), ("outage_flow", "emergency_rating"))
@@ -80,7 +80,7 @@ def section(source: Source) -> Iterator[Element]:
     )
 
 
-class _Diagram:
+class Diagram:
     def __init__(self, source: Source) -> None:
         labels, grid = source.model.labels, source.model.grid
         points, given = bus_positions(labels.bus_x, labels.bus_y, grid.from_bus, grid.to_bus)

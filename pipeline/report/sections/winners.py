@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,6 +12,19 @@ from ..elements import Chart, Column, Element, Figure, Table
 
 _EACH_WAY = 8
 _UNCHANGED = 1e-9  # of the network's cost
+
+
+class ChangeOf(NamedTuple):
+    """How a chart names a change. Red is the direction that is bad for the payer."""
+
+    noun: str
+    rise: str
+    fall: str
+    colours: tuple[str, str]
+
+
+CHARGE = ChangeOf("charge", "pays more", "pays less", (plots.RED, plots.BLUE))
+SURPLUS = ChangeOf("surplus", "gains", "loses", (plots.BLUE, plots.RED))
 
 
 def changes(charges: Mapping[str, Floats]) -> dict[tuple[str, str], Floats]:
@@ -28,7 +42,7 @@ def chart(payer: str, names: Sequence[str], charges: Mapping[str, Floats], unit:
         f"The largest changes each way, {_EACH_WAY} at most. For a change in the other "
         "direction, reverse the signs.",
         {
-            f"From {old} to {new}": _figure(names, change, unit)
+            f"From {old} to {new}": change_figure(names, change, unit)
             for (old, new), change in changes(charges).items()
             if change.any()
         },
@@ -55,13 +69,14 @@ def by_user(names: Sequence[str], charges: Mapping[str, Floats], unit: str) -> I
     )
 
 
-def _figure(names: Sequence[str], change: Floats, unit: str) -> Figure:
+def change_figure(names: Sequence[str], change: Floats, unit: str, of: ChangeOf = CHARGE) -> Figure:
+    """Return bars of the largest rises and the largest falls."""
     shown = np.r_[plots.largest(change, _EACH_WAY), plots.largest(-change, _EACH_WAY)[::-1]]
     labels, change = [names[i] for i in shown], change[shown]
     traces = [
-        plots.bars("pays more", labels, np.where(change > 0, change, np.nan), unit, plots.RED),
-        plots.bars("pays less", labels, np.where(change < 0, change, np.nan), unit, plots.BLUE),
+        plots.bars(of.rise, labels, np.where(change > 0, change, np.nan), unit, of.colours[0]),
+        plots.bars(of.fall, labels, np.where(change < 0, change, np.nan), unit, of.colours[1]),
     ]
     layout = {"barmode": "overlay", "showlegend": True, "height": plots.height_for(len(labels))}
-    axes = {"xaxis": plots.axis(f"Change in charge ({unit})"), "yaxis": plots.named_axis(labels)}
+    axes = {"xaxis": plots.axis(f"Change in {of.noun} ({unit})"), "yaxis": plots.named_axis(labels)}
     return Figure(traces, layout | axes)
