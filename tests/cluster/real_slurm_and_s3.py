@@ -77,6 +77,8 @@ class Server:
 def environment():
     assert list(psutil.net_if_addrs()) in ([], ["lo"]), "Run this file by `make test-cluster`."
     subprocess.run(["ip", "link", "set", "lo", "up"], check=True)
+    # SLURM resolves no address at all on a host that has only 127.0.0.1.
+    subprocess.run(["ip", "address", "add", "127.0.0.2/8", "dev", "lo"], check=True)
     with pytest.MonkeyPatch.context() as patch:
         for name in [name for name in os.environ if name.startswith(("AWS_", "DASK_"))]:
             patch.delenv(name)
