@@ -1,5 +1,7 @@
 """The cores and memory that this process may really use."""
 
+import platform
+import re
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
@@ -14,6 +16,14 @@ def cores() -> int:
     from dask.system import cpu_count
 
     return int(cpu_count())
+
+
+def processor() -> str:
+    """Return the name of the processor's model."""
+    with suppress(OSError):
+        if named := re.search(r"^model name\s*: (.+)", Path("/proc/cpuinfo").read_text(), re.M):
+            return named[1].strip()
+    return platform.processor() or platform.machine()
 
 
 def memory_bytes() -> int:

@@ -55,23 +55,3 @@ def ranked(severity: Floats) -> Ints:
     (outage,) positions in `severity`.
     """
     return np.argsort(-severity.round(2), kind="stable")
-
-
-def filtering_error(filtered: Floats, full: Floats) -> dict[str, float]:
-    """Return the root mean square, deviation and largest magnitude of ``filtered - full``.
-
-    Parameters
-    ----------
-    filtered, full : (user,) outage charges a year, from the critical outages and from all.
-
-    Returns
-    -------
-    `rms`, `std` and `max` in money, and each with `_percent`, as a percentage of the mean charge.
-    """
-    error = filtered - full
-    money = {"rms": np.sqrt(np.mean(error**2)), "std": error.std(), "max": np.abs(error).max()}
-    mean = float(full.mean())
-    percent = {
-        f"{name}_percent": 100 * value / mean if mean else 0.0 for name, value in money.items()
-    }
-    return {name: float(value) for name, value in (money | percent).items()}

@@ -25,6 +25,14 @@ from .options import compute, computes
     metavar="PERCENT",
     help="The RMS error that the recommended filter may have.",
 )
+@click.option(
+    "--repeats",
+    type=click.IntRange(1, 1000),
+    default=1,
+    show_default=True,
+    metavar="N",
+    help="How many times each step is timed.",
+)
 @computes
 def filter_outages(counts: str, **options: Any) -> None:
     """Measure contingency filtering: time and error by index, count and remainder."""

@@ -10,6 +10,18 @@ from ..source import Source
 
 _FLOOR = 1e-3  # percent; a logarithmic axis has no zero
 _SYMBOLS = ("circle", "square", "diamond", "triangle-up", "cross", "x", "star")
+_CONTROLS = {"none": "solid", "random": "dot", "hindsight": "dash"}  # and their lines
+_CONTROL_COLOUR = "#7d8892"
+_MEASURES = {  # by column; results of an earlier release lack some
+    "seconds": ("Time", "s"),
+    "speed_up": ("Speed-up", "times"),
+    "rms_percent": ("RMS error", "%"),
+    "skill": ("Skill", ""),
+    "max_percent": ("Largest error", "%"),
+    "worst_user_percent": ("Worst user's error", "% of its charge"),
+    "rms": ("RMS error", "{money}"),
+    "rms_error": ("Its standard error", "{money}"),
+}
 _REMAINDERS = {
     "drop": "drop: left out",
     "base": "base: the intact state",
@@ -23,18 +35,21 @@ def section(source: Source) -> Iterator[Element]:
     yield _error_against_time(source)
     rows = source.tables["filter"]
     is_rough = ~(rows["rms_percent"] <= source.summary["recommendation"]["max_error_percent"])
-    rows = rows.iloc[np.lexsort((rows["seconds"], is_rough))]
+    is_control = rows["index"].isin(["random", "hindsight"])
+    rows = rows.iloc[np.lexsort((rows["seconds"], is_rough, is_control))]
     yield Table(
         "Filters",
-        "Those that are accurate enough come first, the quickest at the top.",
+        "The filters that are accurate enough come first, the quickest at the top. Skill is the "
+        "part of the error of keeping no outage that a filter removes.",
         [
             Column("Index", rows["index"]),
             Column("Outages kept", rows["count"]),
             Column("Remainder", rows["remainder"]),
-            Column("Time", rows["seconds"], "s"),
-            Column("RMS error", rows["rms_percent"], "%"),
-            Column("Largest error", rows["max_percent"], "%"),
-            Column("RMS error", rows["rms"], source.per_year),
+            *(
+                Column(title, rows[name], unit.format(money=source.per_year))
+                for name, (title, unit) in _MEASURES.items()
+                if name in rows
+            ),
         ],
         "filter",
     )
@@ -46,7 +61,9 @@ def _error_against_time(source: Source) -> Chart:
         "Each line keeps more and more outages, ranked by one index; the panels differ in what "
         "stands in for the others. The error is in the users' outage charges, against all "
         f"{source.summary['outages']:,} outages, and is drawn at {_FLOOR}% if smaller. Time is "
-        "measured on one core, ranking included. A filter pays below and left of the two rules.",
+        "measured on one core, ranking included. A filter pays below and left of the two rules. "
+        "The grey controls keep no outage, keep them at random, or keep those that really move the "
+        "most money: an index is worth its distance below the first two.",
         {
             "Against time": _errors(source, "seconds", "Time (s)", source.summary["full_seconds"]),
             "Against outages kept": _errors(
@@ -65,10 +82,13 @@ def _errors(source: Source, cost: str, title: str, full: float) -> Figure:
     for (index, remainder), rows in table.groupby(["index", "remainder"], sort=False):
         i, r = indices.index(index), remainders.index(remainder)
         error, colour = rows["rms_percent"].to_numpy(), plots.COLOURS[i % len(plots.COLOURS)]
-        trace = plots.line(index, rows[cost].to_numpy(), np.maximum(error, _FLOOR), "", colour)
+        style = {"dash": _CONTROLS[index]} if index in _CONTROLS else {}
+        colour = _CONTROL_COLOUR if style else colour
+        x, y = rows[cost].to_numpy(), np.maximum(error, _FLOOR)
+        trace = plots.line(index, x, y, "", colour, **style)
         trace |= {
             "mode": "lines+markers",
-            "marker": {"symbol": _SYMBOLS[i % len(_SYMBOLS)], "size": 7},
+            "marker": {"symbol": _SYMBOLS[i % len(_SYMBOLS)], "size": 12 if index == "none" else 7},
             "hovertext": [
                 f"{index}: {count:,} outages in {seconds:.3g} s"
                 for count, seconds in zip(rows["count"], rows["seconds"], strict=True)

@@ -1,159 +1,217 @@
-"""Every filter at once: each outage is solved and timed once, and counted where it belongs."""
+"""The error and the time of each filter: the indices, and the controls that they must beat."""
 
-import time
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
-from functools import cached_property, partial
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, reduce
+from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array
 
-from ....kernels.arrays import Flags, Floats
-from ....kernels.flows.tracing import Tracer
-from ....kernels.redispatch.contingencies import INDICES, State
-from ....kernels.redispatch.ranking import filtering_error
+from ....kernels.arrays import Flags, Floats, Ints
+from ....kernels.pricing.claims import SparseClaims
+from ....kernels.redispatch.contingencies import INDICES
+from ....kernels.redispatch.filtering import filtering_errors, resampled_charges
 from ....scenarios.model import Model
+from ...graph.blocks import cut
+from ...graph.merging import merge
+from ...graph.stage import Stage
 from ...graph.tables import Tables, TableStage
 from ...graph.workload import Size, Workload
 from ..allocation.allocation import Allocation
+from .filter_basis import (
+    EveryOutage,
+    FilterTimes,
+    FullClaims,
+    Hindsight,
+    Parts,
+    claims_by_part,
+    outage_money,
+)
 from .ranking import SOLVER_FREE, Rankings
-from .sampled import OutageSample, SampledOutages, add_state, tracer_for
+from .sampled import tracer_for
+
+NONE, RANDOM, HINDSIGHT = CONTROLS = "none", "random", "hindsight"
+REMAINDERS = ("drop", "base", "linear")
+_SEEDS = 5
+# An order of the outages is an index, and a seed for those that are random.
+_ORDERS = [
+    *((index, 0) for index in (*INDICES, *SOLVER_FREE, NONE, HINDSIGHT)),
+    *((RANDOM, seed) for seed in range(_SEEDS)),
+]
+_SUMS_PER_BLOCK = 500_000
+_ROUNDING = 1e-12  # of a branch's claims, as one sum is taken from another
 
 
 @dataclass(frozen=True)
-class FilteredClaims:
-    """(branch, side * users + user) MWh. Each filter goes by its position, as text."""
+class _Claims:
+    """Those of one filter."""
 
-    full: csr_array
-    kept: dict[str, csr_array]
-    base: dict[str, csr_array]  # standing in for the outages that it does not keep
-    linear: dict[str, csr_array]  # likewise
-    seconds: Floats  # (redispatched or rebalanced, outage)
-    fixed_seconds: Floats  # to set up, and for the base state
+    kept: Parts  # after its outages, redispatched
+    kept_linear: Parts  # after the same outages, only rebalanced
+    base: Parts  # of the base state, in place of the other outages
 
 
 @dataclass(frozen=True, eq=False)
-class FilterClaims(SampledOutages[FilteredClaims]):
+class FilterCharges(Stage[slice, dict[str, Floats]]):
+    """The (remainder, 1 + part, user) outage charges of each filter, by order and count.
+
+    A block is some of the orders, as the claims of all at once would not fit in memory.
+    """
+
     name = "filters"
 
-    rankings: Rankings
+    hindsight: Hindsight
     counts: tuple[int, ...]
 
-    @classmethod
-    def of(cls, model: Model, rankings: Rankings, counts: tuple[int, ...]) -> "FilterClaims | None":
-        sample = OutageSample.of(model, rankings.sample.held, model.settings.critical.periods)
-        return cls(sample, rankings, counts) if counts else None
+    @property
+    def every(self) -> EveryOutage:
+        return self.hindsight.every
 
-    @cached_property
-    def counted(self) -> Flags:
-        return self.rankings.ranks(INDICES[0]).counted
-
-    @cached_property
-    def filters(self) -> dict[tuple[str, int], Flags]:
-        """The outages that each index and count keep."""
-        counts = sorted({min(count, int(self.counted.sum())) for count in self.counts})
-        ranks = {index: self.rankings.ranks(index) for index in (*INDICES, *SOLVER_FREE)}
-        return {(index, count): ranks[index].top(count) for index in ranks for count in counts}
+    def blocks(self) -> Sequence[slice]:
+        grid = self.every.sample.system.grid
+        sums = max(grid.n_branches * len(grid.user_bus), 1)
+        return cut(len(_ORDERS), max(_SUMS_PER_BLOCK // sums, 1))
 
     def workload(self, size: Size) -> Workload:
-        return self._workload_of_claims(size, solves=3, bytes_per_sum=50)
+        n_outages = self.every.sample.n_outages
+        deepest = max((count for count in self.counts if count < n_outages), default=0)
+        solved = min(len(_ORDERS) * deepest / n_outages, len(self.cuts))
+        memory = (100 + 50 * len(self.counts)) * size.sums
+        return Workload(solved * self.every.workload(size).seconds, memory={"sums": memory})
 
-    def compute(self, block: tuple[slice, slice]) -> FilteredClaims:
-        some, outages = block
-        started = time.thread_time()
-        system, weight = self.sample.contingencies(some)
-        setup = time.thread_time() - started
-        tracer = tracer_for(system)
-        base, [base_seconds] = _timed(tracer, [(lambda: system.base, weight)])
-        seconds = np.zeros((2, self.sample.n_outages))
+    def filters(self, order: int) -> dict[int, Flags]:
+        """Return the outages that one order keeps, by count."""
+        (index, seed), counted = _ORDERS[order], self.every.counted
+        ranked: Ints = np.flatnonzero(counted)
+        if index == HINDSIGHT:
+            ranked = self.hindsight.order()
+        elif index == RANDOM:
+            ranked = np.random.default_rng(seed).permutation(ranked)
+        elif index != NONE:
+            ranked = self.every.rankings.ranks(index).order
+        counts = {0} if index == NONE else {min(count, len(ranked)) for count in self.counts}
+        return {n: np.isin(np.arange(len(counted)), ranked[:n]) for n in sorted(counts)}
 
-        # Most outages are kept by no filter, so sum those that belong together first.
-        kept = np.array(list(self.filters.values()))
-        alike: dict[tuple[bool, ...], list[int]] = {}
-        for outage in (outages.start + np.flatnonzero(self.counted[outages])).tolist():
-            alike.setdefault(tuple(kept[:, outage].tolist()), []).append(outage)
-        sums: dict[tuple[bool, ...], list[csr_array]] = {keeps: [] for keeps in alike}
-        for keeps, members in alike.items():
-            for way, solve in enumerate((system.redispatched, system.rebalanced)):
-                states = [(partial(solve, k), weight * system.applies[:, k]) for k in members]
-                claims, seconds[way, members] = _timed(tracer, states)
-                sums[keeps].append(claims)
+    def compute(self, block: slice) -> dict[str, Floats]:
+        every = self.every
+        filters = {
+            f"{order}/{count}": kept
+            for order in range(block.start, block.stop)
+            for count, kept in self.filters(order).items()
+        }
+        partial = {name: kept for name, kept in filters.items() if (kept != every.counted).any()}
+        blocks = (self._claims(some, partial) for some in every.sample.period_blocks)
+        claims = reduce(merge, blocks)
+        charges = {name: np.stack([self.full] * len(REMAINDERS)) for name in filters}
+        for name, own in claims.items():
+            not_kept = merge(every.total.rebalanced, {p: -x for p, x in own.kept_linear.items()})
+            stand_ins = {}, own.base, not_kept
+            charges[name] = np.stack([self._charges(merge(own.kept, s)) for s in stand_ins])
+        return charges
 
-        nothing, once = csr_array(base.shape), outages.start == 0
-        filters = range(len(kept))
+    def _claims(self, some: slice, filters: dict[str, Flags]) -> dict[str, _Claims]:
+        every = self.every
+        system, weight = every.sample.contingencies(some)
+        tracer, part = tracer_for(system), every.part_of_period[some]
+        claims = {}
+        for name, kept in filters.items():
+            hours = weight * system.applies[:, every.counted & ~kept].sum(axis=1)
+            claims[name] = _Claims({}, {}, claims_by_part(tracer, [(system.base, hours)], part))
 
-        def base_for(others: Flags) -> csr_array:
-            times = system.applies[:, others].sum(axis=1)
-            if np.ptp(times) == 0:
-                return times[0] * base
-            return _timed(tracer, [(lambda: system.base, weight * times)])[0]
+        # Each outage is solved once, and those that the same filters keep are summed together.
+        alike = defaultdict(list)
+        for k in range(len(every.counted)):
+            if keepers := tuple(name for name, kept in filters.items() if kept[k]):
+                alike[keepers].append(k)
+        for keepers, members in alike.items():
+            redispatched, rebalanced = (
+                claims_by_part(
+                    tracer, ((solve(k), weight * system.applies[:, k]) for k in members), part
+                )
+                for solve in (system.redispatched, system.rebalanced)
+            )
+            for name in keepers:
+                claims[name] = merge(claims[name], _Claims(redispatched, rebalanced, {}))
+        return claims
 
-        return FilteredClaims(
-            sum((pair[0] for pair in sums.values()), nothing),
-            {
-                str(f): sum((p[0] for keeps, p in sums.items() if keeps[f]), nothing)
-                for f in filters
-            },
-            {str(f): base_for(self.counted & ~kept[f]) if once else nothing for f in filters},
-            {
-                str(f): sum((p[1] for keeps, p in sums.items() if not keeps[f]), nothing)
-                for f in filters
-            },
-            seconds,
-            np.array([setup, base_seconds]) * once,
-        )
+    @cached_property
+    def full(self) -> Floats:
+        """The (1 + part, user) outage charges with no filter."""
+        return self._charges(self.every.total.redispatched)
 
+    @cached_property
+    def _money_and_noise(self) -> tuple[Floats, Floats]:
+        nothing = csr_array(self.every.full.shape)
+        subtracted = SparseClaims(sum(self.every.total.rebalanced.values(), nothing)).totals
+        return outage_money(self.hindsight.allocation), _ROUNDING * subtracted
 
-def _timed(
-    tracer: Tracer, states: Iterable[tuple[Callable[[], State], Floats]]
-) -> tuple[csr_array, list[float]]:
-    """Return the sum of some states' weighted claims, and the time that each took."""
-    total, seconds = tracer.zeros(), []
-    total[:] = 0.0  # a real run reuses its memory, so first touches stay out of the time
-    for solve, weight in states:
-        started = time.thread_time()
-        add_state(tracer, solve(), weight, total)
-        seconds.append(time.thread_time() - started)
-    return tracer.expand(total), seconds
+    def _charges(self, claims: Parts) -> Floats:
+        nothing, numbers = csr_array(self.every.full.shape), np.unique(self.every.part_of_period)
+        parts = [claims.get(str(part), nothing) for part in numbers]
+        return resampled_charges(parts, *self._money_and_noise)
 
 
 @dataclass(frozen=True, eq=False)
 class FilterTable(TableStage):
     name = "filter"
 
-    claims: FilterClaims
-    allocation: Allocation
+    charges: FilterCharges
+    times: FilterTimes
 
     @classmethod
-    def of(cls, claims: FilterClaims | None, allocation: Allocation) -> "FilterTable | None":
-        return cls(claims, allocation) if claims else None
+    def of(
+        cls,
+        model: Model,
+        rankings: Rankings,
+        allocation: Allocation,
+        counts: tuple[int, ...],
+        repeats: int,
+    ) -> "FilterTable | None":
+        if not counts or not (critical := allocation.year.critical):
+            return None
+        every = EveryOutage(critical.sample, rankings)
+        full = FullClaims(critical.sample, critical.rankings, critical.settings, every)
+        unfiltered = replace(
+            allocation,
+            year=replace(allocation.year, critical=full),
+            settings=allocation.settings.model_copy(update={"methods": ("critical",)}),
+            writes_arrays=False,
+        )
+        hindsight = Hindsight(critical.sample, every, unfiltered)
+        return cls(FilterCharges(hindsight, counts), FilterTimes(every, repeats))
 
     def compute(self, block: None) -> Tables:
-        stage, outage_charges = self.claims, self.allocation.critical_outage_charges
-        total, full = stage.total, outage_charges(stage.total.full)
-        setup, base_seconds = total.fixed_seconds
-        rows = []
-        for f, ((index, count), kept) in enumerate(stage.filters.items()):
-            others = stage.counted & ~kept
-            ranking = sum(needed.seconds for needed in stage.rankings.only(index).totals)
-            stand_ins = {
-                "drop": (0 * total.full, 0.0),
-                "base": (total.base[str(f)], base_seconds),
-                "linear": (total.linear[str(f)], total.seconds[1, others].sum()),
-            }
-            for remainder, (claims, extra) in stand_ins.items():
-                seconds = ranking + setup + total.seconds[0, kept].sum() + extra
-                error = filtering_error(outage_charges(total.kept[str(f)] + claims), full)
-                rows.append(
-                    {
+        counted = self.charges.every.counted
+        full_seconds = self.times.of_filter(NONE, counted, "drop").mean()
+        rows = list(self._rows())
+        table = {column: np.array([row[column] for row in rows]) for column in rows[0]}
+        of_none = {row["remainder"]: row["rms"] for row in rows if row["index"] == NONE}
+        unfiltered = np.array([of_none[row["remainder"]] for row in rows])
+        # Where keeping none is right but for rounding, there is nothing to be skilled at.
+        unfiltered[unfiltered <= 1e-9 * np.abs(self.charges.full[0]).mean()] = np.nan
+        table["speed_up"] = full_seconds / np.where(table["seconds"], table["seconds"], np.nan)
+        table["skill"] = 1 - table["rms"] / unfiltered
+        return Tables({"filter": table}, {"full_seconds": full_seconds, "outages": counted.sum()})
+
+    def _rows(self) -> Iterator[dict[str, Any]]:
+        stage = self.charges
+        own_total = stage.hindsight.allocation.total.charges[0].sum(axis=0)
+        for index in dict.fromkeys(index for index, _ in _ORDERS):
+            orders = {n: stage.filters(n) for n, order in enumerate(_ORDERS) if order[0] == index}
+            for count in orders[min(orders)]:
+                charges = np.stack([stage.total[f"{order}/{count}"] for order in orders])
+                for r, remainder in enumerate(REMAINDERS):
+                    seconds = np.mean(
+                        [self.times.of_filter(index, f[count], remainder) for f in orders.values()],
+                        axis=0,
+                    )
+                    yield {
                         "index": index,
                         "count": count,
                         "remainder": remainder,
-                        "seconds": seconds,
-                        **error,
+                        "seconds": seconds.mean(),
+                        **filtering_errors(charges[:, r], stage.full, own_total),
+                        "seconds_std": seconds.std(ddof=1) if len(seconds) > 1 else np.nan,
                     }
-                )
-        return Tables(
-            {"filter": {column: np.array([row[column] for row in rows]) for column in rows[0]}},
-            {"full_seconds": setup + total.seconds[0].sum(), "outages": stage.counted.sum()},
-        )

@@ -1,6 +1,5 @@
 """Rank the outages: by redispatching after each, or by how far each shifts the flows."""
 
-import time
 from abc import abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -29,7 +28,6 @@ class Indices:
     base: Floats  # (index,)
     values: Floats  # (outage, index)
     unserved_mw: Floats  # (outage,)
-    seconds: float
     sheds: Flags = merged_by(np.maximum)
     binds: Flags = merged_by(np.maximum)  # (branch,)
 
@@ -40,7 +38,7 @@ class Ranking(SampledOutages[Indices]):
 
     def compute(self, block: tuple[slice, slice]) -> Indices:
         some, outages = block
-        started, n_outages = time.thread_time(), self.sample.n_outages
+        n_outages = self.sample.n_outages
         system, weight = self.sample.contingencies(some)
         values, shed = np.zeros((n_outages, len(INDICES))), np.zeros(n_outages)
         sheds = np.zeros(n_outages, dtype=bool)
@@ -52,7 +50,6 @@ class Ranking(SampledOutages[Indices]):
             weight @ system.base.indices * (outages.start == 0),
             values,
             shed / self.sample.periods[1].sum(),
-            time.thread_time() - started,
             sheds,
             system.binding_branches(),
         )
@@ -65,7 +62,6 @@ class Shifts:
     base: Floats  # (branch,)
     moved: Floats  # (outage,)
     onto_idle: csr_array  # (outage, branch) where a block's base state has none
-    seconds: float
     binds: Flags = merged_by(np.maximum)  # (branch,)
 
 
@@ -82,7 +78,6 @@ class ShiftRanking(SampledOutages[Shifts]):
 
     def compute(self, block: tuple[slice, slice]) -> Shifts:
         some, outages = block
-        started = time.thread_time()
         system, weight = self.sample.contingencies(some)
         is_idle = np.abs(system.base.flow).max(axis=0) < ZERO_MW
         moved = np.zeros(self.sample.n_outages)
@@ -97,7 +92,6 @@ class ShiftRanking(SampledOutages[Shifts]):
             weight @ np.abs(system.base.flow) * ~is_idle * (outages.start == 0),
             moved,
             csr_array(onto_idle),
-            time.thread_time() - started,
             system.binding_branches(),
         )
 
@@ -158,8 +152,18 @@ class Rankings:
         return Rankings(self.sample, self.redispatched if redispatches else None, shifted)
 
     @property
+    def stages(self) -> list[Ranking | ShiftRanking]:
+        return [stage for stage in (*self.shifted, self.redispatched) if stage]
+
+    @property
     def totals(self) -> list[Indices | Shifts]:
-        return [stage.total for stage in (*self.shifted, self.redispatched) if stage]
+        return [stage.total for stage in self.stages]
+
+    def needed_by(self, index: str) -> list[Ranking | ShiftRanking]:
+        """Return the stages of an index. A control has none, but must know what is left out."""
+        if index in (*INDICES, *SOLVER_FREE):
+            return self.only(index).stages
+        return [self.redispatched] if self.redispatched and self.sample.drops_islands else []
 
     def ranks(self, index: str) -> Ranks:
         needed, counted = self.only(index), np.ones(self.sample.n_outages, dtype=bool)

@@ -1,0 +1,76 @@
+"""How far a filter's outage charges are from the full run's, and how surely that is known.
+
+Claims are (branch, side * users + user) MWh. They come in interleaved parts of the sample of
+periods, so that the jackknife can leave out one part at a time.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from ..arrays import Floats
+from ..pricing.claims import SparseClaims
+from ..pricing.ledger import ratio
+
+_NO_CHARGE = 1e-9  # of all the charges
+
+
+def resampled_charges(parts: Sequence[csr_array], money: Floats, noise: Floats) -> Floats:
+    """Return the users' charges from the whole sample, and from it without each part.
+
+    ``charge_u = sum_l,s money_ls claim_lsu / sum_v claim_lsv``
+
+    Parameters
+    ----------
+    parts : the claims of each part of the sample.
+    money : (branch, side) annual cost that follows the claims.
+    noise : (branch, side) MWh up to which a total is rounding error, and claims nothing.
+
+    Returns
+    -------
+    (1 + part, user) money a year; the first row is from the whole sample.
+    """
+    claims = [SparseClaims(part) for part in parts]
+    charges = []
+    for left_out in range(-1, len(parts)):
+        used = [each for part, each in enumerate(claims) if part != left_out]
+        total = sum((each.totals for each in used), np.zeros_like(money))
+        price = ratio(money, total * (total > noise))
+        paid = (each.by_side_and_user(price).sum(axis=0) for each in used)
+        charges.append(sum(paid, np.zeros(claims[0].n_users)))
+    return np.array(charges)
+
+
+def filtering_errors(filtered: Floats, full: Floats, own_total: Floats) -> dict[str, float]:
+    """Return the error columns of the `filter` table, as means over some orders of the outages.
+
+    With ``e_u = filtered_u - full_u`` and ``r_g`` its RMS without part g of G,
+    ``rms_error = sqrt((G - 1) / G * sum_g (r_g - mean r)^2)``.
+
+    Parameters
+    ----------
+    filtered : (order, 1 + part, user) outage charges, from `resampled_charges`.
+    full : (1 + part, user) the same with every outage redispatched.
+    own_total : (user,) total charges with every outage redispatched.
+
+    Returns
+    -------
+    Figures by name: money a year, or percentages.
+    """
+    resampled = np.sqrt(np.mean((filtered - full) ** 2, axis=-1)).mean(axis=0)
+    error, n_parts = filtered[:, 0] - full[0], len(full) - 1
+    money = {
+        "rms": resampled[0],
+        "std": error.std(axis=1).mean(),
+        "max": np.abs(error).max(axis=1).mean(),
+    }
+    mean = float(full[0].mean())
+    percent = {f"{name}_percent": 100 * x / mean if mean else 0.0 for name, x in money.items()}
+    size = np.abs(own_total)
+    of_own = ratio(np.abs(error), size * (size > _NO_CHARGE * size.sum()))
+    others = {
+        "worst_user_percent": 100 * of_own.max(axis=1).mean(),
+        "rms_error": np.sqrt((n_parts - 1) * resampled[1:].var()) if n_parts > 1 else np.nan,
+    }
+    return {name: float(value) for name, value in (money | percent | others).items()}
