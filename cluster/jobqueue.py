@@ -7,8 +7,10 @@ job that ends nor notices one that never starts a worker. So the count of jobs i
 import getpass
 import math
 import re
+import shlex
 import shutil
 import subprocess
+import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator
@@ -17,7 +19,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from .progress import duration, quiet_dask, say
+from .progress import announce, duration, quiet_dask
 from .remote import PAUSES_AT, RemoteWorkers
 from .task import ClusterError
 
@@ -35,7 +37,7 @@ SYSTEMS = {
     "lsf": QueueSystem("LSFCluster", "bsub", ("bjobs",)),
 }
 
-_HEADROOM = 1.15  # on the estimate of a worker's memory
+_HEADROOM_BYTES = 400e6  # for Dask's nanny, a store's driver, and compiling on a new node
 _POLL_SECONDS = 2.0, 60.0  # the gap between questions to the queue grows from one to the other
 _RESTART_SECONDS = 120.0  # in which a running job brings a dead worker back
 _FRUITLESS_ROUNDS = 3
@@ -64,7 +66,7 @@ class JobShape:
         try:
             cores = int(_setting(system, "cores") or 1)
             processes = int(_setting(system, "processes") or cores)
-            needed = cores * bytes_per_thread * _HEADROOM / PAUSES_AT
+            needed = (cores * bytes_per_thread + processes * _HEADROOM_BYTES) / PAUSES_AT
             memory = parse_bytes(_setting(system, "memory") or 2**27 * math.ceil(needed / 2**27))
             if not 0 < processes <= cores:
                 raise ValueError("processes must be from 1 to cores")
@@ -82,13 +84,16 @@ class JobShape:
         arguments = list(_setting(self.system, "worker-extra-args") or ())
         if self.wall_seconds and not any(str(word).startswith("--lifetime") for word in arguments):
             # A kill at the wall time would count against the task that the worker was running.
-            spare = min(max(self.wall_seconds / 10, 20), 300, self.wall_seconds / 2)
+            spare = min(max(self.wall_seconds / 10, 40), 300, self.wall_seconds / 2)
             lifetime, stagger = self.wall_seconds - 1.25 * spare, spare / 4
             arguments += ["--lifetime", f"{lifetime:.0f}s", "--lifetime-stagger", f"{stagger:.0f}s"]
         scheduler = {"dashboard_address": "127.0.0.1:0"}
         for name, value in (_setting(self.system, "scheduler-options") or {}).items():
             scheduler[name.replace("-", "_")] = value
+        # A worker holds nothing that it could spill, so one that paused would never go on.
+        python = _setting(self.system, "python") or shlex.quote(sys.executable)
         options = {
+            "python": f"env DASK_DISTRIBUTED__WORKER__MEMORY__PAUSE=False {python}",
             "cores": self.cores,
             "processes": self.processes,
             "memory": f"{self.memory}B",
@@ -223,7 +228,7 @@ class QueuedWorkers(RemoteWorkers):
             raise ClusterError(self._why_fruitless(had_workers))
         if ended:
             numbers = ", ".join(job.handle.job_id for job in ended)
-            say(f"Replacing the job{'s' * (len(ended) > 1)} that ended: {numbers}.")
+            announce(f"Replacing the job{'s' * (len(ended) > 1)} that ended: {numbers}.")
         self._top_up()
 
     def _why_fruitless(self, had_workers: bool) -> str:
@@ -256,7 +261,7 @@ class QueuedWorkers(RemoteWorkers):
                     " ".join(str(error).rpartition("stderr:")[2].split()) or "it gave no cause"
                 )
                 if self._jobs and not self._refusal:
-                    say(f"The queue refused a job ({refusal}). Going on with {len(self._jobs):,}.")
+                    announce(f"The queue refused a job ({refusal}). The others go on.")
                 self._refusal = refusal
                 return
         self._refusal = ""
@@ -318,7 +323,7 @@ def queued_workers(
         stack.callback(workers.cancel)
         workers.submit()
         wall = f" for {duration(shape.wall_seconds)}" if shape.wall_seconds else ""
-        say(
+        announce(
             f"Asked {system} for {count:,} job{'s' * (count > 1)} of {shape.cores:,} "
             f"core{'s' * (shape.cores > 1)} and {shape.memory / 1e9:,.1f} GB{wall}. "
             "Waiting for the queue."

@@ -32,6 +32,11 @@ def command_started() -> float:
     return _imported if _is_own else time.perf_counter()
 
 
+def own_cpu_seconds() -> float:
+    """Return the CPU time that the command has used so far; none in a user's process."""
+    return time.process_time() * _is_own
+
+
 def keep_freed_memory() -> None:
     """Have glibc reuse large arrays' pages. Faulting in new ones took a fifth of a run."""
     if sys.platform == "linux":

@@ -19,6 +19,12 @@ def say(text: str) -> None:
     print(text, file=sys.stderr, flush=True)
 
 
+def announce(text: str) -> None:
+    """Say something that belongs in the run's log as well."""
+    logging.getLogger("gridtoll").info("%s", text)
+    say(text)
+
+
 def duration(seconds: float) -> str:
     if seconds < 100:
         return f"{max(seconds, 1):.0f} s"

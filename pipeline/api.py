@@ -7,12 +7,12 @@ from typing import Any
 from ..scenarios.problems import InputError, Problem
 from ..scenarios.study import Study
 from ..scenarios.sweep import scenario_study, sweep_points
+from .execution.filter_run import publish_filters
 from .execution.placement import Resources
 from .execution.planning import checked_job
 from .execution.runner import Runner
 from .execution.sweep_run import SweepRun
 from .public_results import Results
-from .publish.recommendation import recommend_filter
 from .publish.run import stage_run
 from .stages.declaration import Request
 from .store.folder import Folder
@@ -79,9 +79,12 @@ def run(
         overwrite,
         "run" if scenario is None else f"run --scenario {scenario}",
     ) as runner:
-        summary, tables = _compute_one(runner, study, Request())
-        summary |= {} if scenario is None else {"point": f"scenario = {scenario}"}
-        runner.publish(study, "run", summary, {"tables": tables})
+        job = checked_job(study.model(), runner.output.work, Request())
+        if not runner.is_up_to_date(study, job.ticket.pieces):
+            runner.compute([job])
+            summary, tables = stage_run(job, runner.output.staging)
+            summary |= {} if scenario is None else {"point": f"scenario = {scenario}"}
+            runner.publish(study, "run", summary, {"tables": tables})
     return Results(out, storage_options)
 
 
@@ -125,6 +128,7 @@ def compare_filters(
     *,
     counts: Sequence[int] = (20, 40, 60, 120),
     max_error_percent: float = 1.0,
+    repeats: int = 1,
     workers: int | None = None,
     scheduler: str | None = None,
     progress: bool = False,
@@ -137,12 +141,16 @@ def compare_filters(
     """Run a study with the `critical` method, and measure every filter's time and error.
 
     `counts` are the numbers of outages to keep. The summary recommends the quickest filter whose
-    RMS error is within `max_error_percent`. The other arguments are those of `run`.
+    RMS error is within `max_error_percent`. Each step is timed `repeats` times. The other
+    arguments are those of `run`.
     """
     if not counts or min(counts) < 0:
         raise InputError(
             Problem("", "A count is missing or negative", "Write, say, 20,40,60.", key="counts")
         )
+    if repeats < 1:
+        raise InputError(Problem("", "Nothing would be timed", "Give 1 or more.", key="repeats"))
+    request = Request(filter_counts=tuple(sorted(set(counts))), filter_repeats=repeats)
     study = _loaded(study)
     study = study.with_settings(
         {"allocation.methods": [*study.settings.allocation.methods, "critical"]}
@@ -153,23 +161,11 @@ def compare_filters(
         overwrite,
         "filter",
     ) as runner:
-        summary, tables = _compute_one(
-            runner, study, Request(filter_counts=tuple(sorted(set(counts))))
-        )
-        summary["recommendation"] = recommend_filter(
-            runner.output.staging, tables["filter"], summary, max_error_percent
-        )
-        runner.publish(study, "filter", summary, {"tables": tables})
+        job = checked_job(study.model(), runner.output.work, request)
+        if not runner.is_up_to_date(study, [*job.ticket.pieces, request, max_error_percent]):
+            publish_filters(runner, study, job, max_error_percent)
     return Results(out, storage_options)
 
 
 def _loaded(study: Study | Place) -> Study:
     return study if isinstance(study, Study) else Study(study)
-
-
-def _compute_one(
-    runner: Runner, study: Study, request: Request
-) -> tuple[dict[str, Any], dict[str, Any]]:
-    job = checked_job(study.model(), runner.output.work, request)
-    runner.compute([job])
-    return stage_run(job, runner.output.staging)

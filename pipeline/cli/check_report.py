@@ -1,12 +1,14 @@
 """What `gridtoll check` says about a valid study."""
 
-from collections.abc import Sequence
+import textwrap
+from dataclasses import replace
 
+from ...cluster.process import own_cpu_seconds
 from ...scenarios.phrases import counted
 from ...scenarios.problems import Findings, InputError, collecting
 from ...scenarios.study import Study
 from ...scenarios.sweep import Sweep, sweep_points
-from ..execution.estimate import Estimate
+from ..execution.estimate import Estimate, speed_of
 from ..execution.limits import require_disk
 from ..execution.placement import local_count
 from ..execution.planning import PlannedSweep, checked_job, planned_stages
@@ -19,7 +21,7 @@ from ..store.output import WORK
 from .summary import notes
 
 
-def check_report(study: Study, out: str) -> str:
+def check_report(study: Study, out: str, workers: int | None = None) -> str:
     model, folder, findings = study.model(), Folder.at(out), Findings()
     grid = model.grid
     sizes = {
@@ -34,10 +36,11 @@ def check_report(study: Study, out: str) -> str:
         ", ".join(counted(count, noun) for noun, count in sizes.items()),
     ]
     with collecting(findings):
-        lines.append(f"A run: {_cost([checked_job(model, folder / WORK, Request())], folder)}")
+        estimate = _run_estimate(checked_job(model, folder / WORK, Request()), folder)
+        lines.append(f"A run: {_cost(estimate, folder, workers)}")
     with collecting(findings):
         if (sweep := sweep_points(study)).keys:
-            cost = _sweep_cost(study, sweep, folder)
+            cost = _cost(_sweep_estimate(study, sweep, folder), folder, workers)
             lines.append(f"The sweep of {counted(len(sweep.points), 'point')}: {cost}")
     if findings.problems:
         raise InputError(dict.fromkeys(findings.problems))
@@ -45,23 +48,32 @@ def check_report(study: Study, out: str) -> str:
     return "\n".join(lines + notes("Warnings", [*sweep.warnings, *model.warnings]))
 
 
-def _sweep_cost(study: Study, sweep: Sweep, folder: Folder) -> str:
-    """Describe a whole sweep with its join, and refuse it if what is left of it does not fit."""
+def _cost(estimate: Estimate, folder: Folder, workers: int | None) -> str:
+    """Describe a job on some `workers`, or else on this machine, which it must then fit."""
+    if workers is None:
+        return estimate.text(local_count(estimate), speed_of(folder))
+    # This process has just started and read the study, as a run would.
+    serial = estimate.serial._replace(before=max(estimate.serial.before, own_cpu_seconds()))
+    projected = replace(estimate, serial=serial).projection_text(workers, speed_of(folder))
+    indented = textwrap.fill(projected, 100, initial_indent="  ", subsequent_indent="  ")
+    return f"{estimate.text(1)}\n{indented}"
+
+
+def _sweep_estimate(study: Study, sweep: Sweep, folder: Folder) -> Estimate:
+    """Estimate a whole sweep with its join, and refuse it if what is left of it does not fit."""
     plan, work = PlannedSweep(study, sweep, folder), folder / WORK
     estimate, _ = plan.estimate(range(len(sweep.points)))
     if estimate.disk > (folder.free_bytes() or estimate.disk):
         stored = set((work / POINTS).names())
         left = (number for number, file in enumerate(plan.record.files) if file not in stored)
         require_disk(plan.estimate(left, set(work.names()))[0], folder)
-    return estimate.text(local_count(estimate))
+    return estimate
 
 
-def _cost(jobs: Sequence[Job], folder: Folder) -> str:
-    """Describe the whole job, and refuse it if what is left of it does not fit this machine."""
-    stages = planned_stages(jobs)
+def _run_estimate(job: Job, folder: Folder) -> Estimate:
+    """Estimate a whole run, and refuse it if what is left of it does not fit the disk."""
+    stages = planned_stages([job])
     estimate = Estimate.of(stages)
-    workers = local_count(estimate)
     if estimate.disk > (folder.free_bytes() or estimate.disk):
-        left = missing_tasks(jobs)
-        require_disk(Estimate.of(stages, left), folder)
-    return estimate.text(workers)
+        require_disk(Estimate.of(stages, missing_tasks([job])), folder)
+    return estimate

@@ -22,6 +22,7 @@ from ..store.records import digest
 from ..store.version import FORMAT_VERSION, code_version
 from .estimate import Estimate
 from .limits import require_few_tasks
+from .projection import Serial, StageLoad
 from .timings import timed_as
 
 _POINTS_ON_DISK = 4  # at once, without kept work
@@ -139,12 +140,15 @@ class PlannedSweep:
         last_use = {key: turn for turn, n in enumerate(numbers) for key in self.stages[n]}
         seconds, tasks = dict[int, float](), 0
         held, most_held, freed = 0.0, 0.0, Counter[int]()
+        loads, joining = list[StageLoad](), 0.0
         for turn, number in enumerate(numbers):
             seconds[number] = _SECONDS_PER_POINT + _SECONDS_PER_BYTE * self._table_bytes[number]
+            joining += seconds[number] / 2  # the other half is a worker's, which writes the tables
             for key in self.stages[number]:
                 if (last := last_use.pop(key, None)) is not None and key not in stored:
                     load = self.loads[key]
                     seconds[number] += load.seconds
+                    loads += load.loads
                     tasks, held = tasks + load.tasks, held + load.disk
                     freed[last + _POINTS_ON_DISK] += 0 if keeps_work else int(load.disk)
             held -= freed[turn]
@@ -152,7 +156,13 @@ class PlannedSweep:
         tables = sum(self._table_bytes) + sum(self._table_bytes[number] for number in numbers)
         largest = max(self._by_kind.values(), key=lambda each: each.memory)
         disk, tasks = most_held + tables, tasks or len(numbers)  # else only tables are left
-        return replace(largest, tasks=tasks, seconds=sum(seconds.values()), disk=disk), seconds
+        # The client builds each point's job twice: to check it, and to hand it out.
+        before, after, _ = largest.serial
+        opening, n_jobs = largest.loads[0].opening_seconds, len({load.job for load in loads})
+        each_job = (opening * len(numbers) + joining) / max(n_jobs, 1)
+        serial = Serial(before + opening * len(self.stages), after, each_job)
+        whole = replace(largest, tasks=tasks, seconds=sum(seconds.values()), disk=disk)
+        return replace(whole, loads=tuple(loads), serial=serial), seconds
 
 
 def _table_bytes(size: Size, chosen: Container[str] | None) -> float:

@@ -1,5 +1,6 @@
 """Compute what some jobs still need, wherever the workers are, and publish the results."""
 
+import json
 import os
 import socket
 import time
@@ -19,20 +20,21 @@ from ...scenarios.model import Model
 from ...scenarios.problems import InputError
 from ..graph.stage import Stage
 from ..publish.layout import describe_work
-from ..publish.run import Published, write_manifest, write_summary
+from ..publish.run import Published, versions, write_manifest, write_summary
 from ..results.stored import StoredResults
 from ..stages.job import Job
 from ..store.folder import Folder
-from ..store.output import Output
+from ..store.output import SUMMARY, Output
+from ..store.records import digest
 from ..store.version import code_version
-from .estimate import Estimate
+from .estimate import Estimate, speed_of
 from .kernel_cache import compiling_reported
 from .limits import require_disk
 from .log import log, logged_in
 from .placement import Placed, Resources, place
 from .planning import planned_stages
 from .status import Progress
-from .tasks import missing_tasks
+from .tasks import missing_tasks, staging_tasks
 from .timings import Timings, timed_as
 from .work import WorkOwners
 
@@ -52,6 +54,7 @@ class Runner:
         self.kept_work: Collection[str] = ()  # what stays in `work/` once the results are whole
         self._stages: list[tuple[Job, Stage[Any, Any]]] = []
         self._started = time.perf_counter()
+        self._inputs = ""  # a hash of all that decides the results, if the command gives one
         self._open, self._logged = ExitStack(), set[str]()
 
     def __enter__(self) -> "Runner":
@@ -86,25 +89,55 @@ class Runner:
         self.owners = WorkOwners(self.output, f"{command}: {model.settings.name}")
         self.owners.reserve(work)
 
+    def is_up_to_date(self, study: Published, inputs: Sequence[Any]) -> bool:
+        """Say whether the folder holds, untouched, what this command makes of some `inputs`.
+
+        If so, only the summary's account of the time changes. If not, `publish` notes the inputs.
+        """
+        command, folder = self.progress.command, self.output.folder
+        self._inputs = digest([code_version(), versions(), command, study.input_hashes, *inputs])
+        if self._overwrite or not self.output.is_sealed(self._inputs):
+            return False
+        log.info("gridtoll %s of '%s': nothing has changed", command, study.model().settings.name)
+        summary = json.loads(folder.read(SUMMARY) or b"")
+        summary.pop("moved_aside", None)
+        summary["tasks"] = dict.fromkeys(summary["tasks"], 0)
+        total = time.perf_counter() - self._started
+        summary["seconds"] = dict.fromkeys(summary["seconds"], 0.0) | {"total": total}
+        write_summary(folder, summary)
+        self.output.seal(self._inputs)
+        return True
+
     def compute(self, jobs: Sequence[Job]) -> None:
-        """Compute what some jobs still need. The first failure is raised."""
+        """Compute what some jobs still need, and stage the first one's arrays.
+
+        The first failure is raised.
+        """
         self._stages, model = planned_stages(jobs), jobs[0].model
         keys = [stage.key for _, stage in self._stages]
         self.begin(model, keys)
         self.kept_work = keys if model.settings.store.keep_work else []
         self.timings = Timings({stage.name: timed_as(stage) for _, stage in self._stages})
-        if not (tasks := missing_tasks(jobs, set(jobs[0].work.names()))):
+        missing = missing_tasks(jobs, set(jobs[0].work.names()))
+        staging = staging_tasks(jobs[0], missing, self.output)
+        if not missing:  # copying alone is not worth starting workers for
+            self._store_models(jobs)
+            for task in staging.values():
+                task.function(*task.arguments)
             return
-        estimate, note = Estimate.of(self._stages, tasks), self.progress
+        estimate, note, tasks = Estimate.of(self._stages, missing), self.progress, missing | staging
         note.tasks = len(tasks)
         note.save(self.output.work, at_once=True)
         with self.placed(estimate, {task.group for task in tasks.values()}) as placed:
-            written: set[str] = set()
-            for job in jobs:
-                job.store_model(written)
+            self._store_models(jobs)
             with progress(tasks.values(), shown=self.resources.progress) as show:
                 on_done = partial(self._on_done, show, time.monotonic())
                 self.execute(Execution(tasks, placed.prepare, on_done, keep_going=False), placed)
+
+    def _store_models(self, jobs: Sequence[Job]) -> None:
+        written: set[str] = set()
+        for job in jobs:
+            job.store_model(written)
 
     def _on_done(
         self, show: Callable[[Task, Outcome], None], began: float, task: Task, outcome: Outcome
@@ -130,7 +163,7 @@ class Runner:
         with place(resources, estimate, self.output.work) as placed:
             client = placed.workers.client if placed.workers else None
             where = f"{placed.cores:,} at {client.scheduler.address}" if client else "this process"
-            to_do = f"{opening}To do: {estimate.text(placed.cores)}"
+            to_do = f"{opening}To do: {estimate.text(placed.cores, speed_of(self.output.folder))}"
             log.info("%s Workers: %s", to_do, where)
             if shown := resources.progress:
                 say(to_do)
@@ -171,11 +204,7 @@ class Runner:
         model = study.model()
         staged = StoredResults(staging)
         write_report(staged, xlsx=model.settings.store.xlsx, model=model)
-        if (
-            aside := None
-            if self._overwrite
-            else self.output.keep_aside(command, model.settings.name)
-        ):
+        if not self._overwrite and (aside := self.output.keep_aside(command, model.settings.name)):
             summary = {**summary, "moved_aside": aside.url}
             say(f"Results of another command or study were here. They are now in {aside.url}")
         seconds["total"] = time.perf_counter() - self._started  # now with the report's
@@ -184,9 +213,12 @@ class Runner:
             self.output.swap_in()
             self.progress.remove(self.output.work)
         self._tidy()
+        if self._inputs and not summary.get("failed"):
+            self.output.seal(self._inputs)
 
     def _tidy(self) -> None:
         """Remove this command's earlier work, and what a stopped merge left beside a total."""
         self.owners.keep_only(self.kept_work)
-        for _, stage in self._stages:
-            stage.storage.remove_merged()
+        work = self.output.work
+        stored = work.sizes() if self._stages else {}
+        work.remove_files(*(n for _, s in self._stages for n in s.storage.left_by_merges(stored)))

@@ -17,6 +17,7 @@ from ..publish.sweep.point import PointResults, read_point, write_point
 from ..publish.sweep.record import POINTS
 from ..stages.job import Job, Ticket, open_job
 from ..store.folder import Folder
+from ..store.records import digest
 from .log import log
 from .placement import local_count
 from .planning import PlannedSweep
@@ -74,6 +75,9 @@ class SweepRun:
     def publish(self) -> None:
         """Compute the points, join them, and replace the folder's results."""
         study, runner = self._plan.study, self._runner
+        model = digest(study.model())  # with what the sweep keeps, which its points' models lack
+        if runner.is_up_to_date(study, [model, repr(self.record)]):
+            return
         with joining(self.record, study.model(), runner.output.staging) as join:
             self.compute(join.add)
             summary, tables = join.finish()

@@ -4,9 +4,15 @@ from collections.abc import Callable, Container, Iterable, Iterator
 from typing import Any
 
 from ...cluster.task import Key, Task
+from ..graph.blocks import cut
 from ..graph.merging import Node
 from ..graph.stage import Stage
+from ..publish.arrays import result_arrays, stage_chunks, stage_layout
 from ..stages.job import Job, Ticket, open_job
+from ..store.output import LOCKS, Output
+
+_STAGING = "results"
+_LEAST_STAGED_BLOCKS, _MOST_STAGING_TASKS = 8, 100  # to a task, and for a stage
 
 
 def make_node(ticket: Ticket, stage_key: str, node: Node) -> None:
@@ -64,6 +70,21 @@ def missing_tasks(
     for job in jobs:
         for stage in job.published:
             list(require(job, stage, stage.tree.root))
+    return tasks
+
+
+def staging_tasks(job: Job, to_do: Container[Key], output: Output) -> dict[Key, Task]:
+    """Return the tasks that put a job's arrays among the staged results, after those `to_do`."""
+    place = output.staging, output.work / LOCKS / output.lock.name
+    title = "the writing of results.zarr"
+    tasks = {(_STAGING, 0): Task(stage_layout, (job.ticket, *place), (), _STAGING, title)}
+    for stage in filter(result_arrays, job.published):
+        count = len(stage.cuts)
+        for some in cut(count, max(_LEAST_STAGED_BLOCKS, -(-count // _MOST_STAGING_TASKS))):
+            keys = {n: task_key(stage, Node(0, n)) for n in range(some.start, some.stop)}
+            arguments = job.ticket, stage.key, {n: key in to_do for n, key in keys.items()}, *place
+            after = tuple(key for key in keys.values() if key in to_do)
+            tasks[_STAGING, len(tasks)] = Task(stage_chunks, arguments, after, _STAGING, title)
     return tasks
 
 

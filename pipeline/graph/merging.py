@@ -32,7 +32,7 @@ class MergeTree:
     """
 
     def __init__(self, n_blocks: int, n_groups: int, fan_in: int, keeps_blocks: bool) -> None:
-        self._n_groups, self._fan_in, self._keeps_blocks = n_groups, fan_in, keeps_blocks
+        self.n_groups, self._fan_in, self._keeps_blocks = n_groups, fan_in, keeps_blocks
         self._group_widths = [n_blocks // n_groups]
         while self._group_widths[-1] > 1:
             self._group_widths.append(-(-self._group_widths[-1] // fan_in))
@@ -56,14 +56,16 @@ class MergeTree:
         if level == 0:
             return []
         if level == len(widths):
-            return [self.top_of(group) for group in range(self._n_groups)]
+            return [self.top_of(group) for group in range(self.n_groups)]
         group, place = divmod(node.position, widths[level])
         below = range(widths[level - 1])[place * self._fan_in :][: self._fan_in]
         return [Node(level - 1, group * widths[level - 1] + child) for child in below]
 
     def parent(self, node: Node) -> Node:
-        """Return the merge that takes a node, which must lie below its group's total."""
+        """Return the merge that takes a node, which must not be the root."""
         level, widths = node.level, self._group_widths
+        if level == len(widths) - 1:
+            return self.root
         group, place = divmod(node.position, widths[level])
         return Node(level + 1, group * widths[level + 1] + place // self._fan_in)
 

@@ -1,6 +1,6 @@
 """A stage's folder in `work/`: its blocks' results, their merges and the chunks of its arrays."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Container, Mapping
 from contextlib import suppress
 from contextvars import ContextVar
 from functools import reduce
@@ -65,17 +65,17 @@ class StageStorage(Generic[Result]):
             "checksums": list(chunks.checksums.values()),
         }
         self.folder.write(node.marker, parts.encode(part, f"{self._key}/{node.marker}"))
-        for child in self._tree.children(node):  # so that the disk does not grow with the blocks
-            if not self._tree.outlives_merge(child):
-                self.folder.remove(child.marker)
+        # The merged parts go, so that the disk does not grow with the blocks.
+        merged = (c for c in self._tree.children(node) if not self._tree.outlives_merge(c))
+        self.folder.remove_files(*(child.marker for child in merged))
         return part
 
-    def remove_merged(self) -> None:
-        """Once there is a total, remove any markers that went into it and are not read again."""
-        stored = set(self.folder.names())
-        for node in self._tree.nodes() if self._tree.root.marker in stored else ():
-            if node.marker in stored and not self._tree.outlives_merge(node):
-                self.folder.remove(node.marker)
+    def left_by_merges(self, stored: Container[str]) -> list[str]:
+        """Return those `stored` files of `work/` that went into the total and are read no more."""
+        if f"{self._key}/{self._tree.root.marker}" not in stored:
+            return []
+        merged = (node for node in self._tree.nodes() if not self._tree.outlives_merge(node))
+        return [name for node in merged if (name := f"{self._key}/{node.marker}") in stored]
 
     def write(self, name: str, layout: ArrayLayout, region: Region, values: Any) -> None:
         """Write whole chunks of an array, for the block that is being computed."""
@@ -88,6 +88,10 @@ class StageStorage(Generic[Result]):
         return self._from_chunks(
             position, lambda chunks: {n: chunks.read(n, of, region) for n, of in layouts.items()}
         )
+
+    def chunks(self, position: int) -> list[str]:
+        """Return the names of a block's chunk files, without reading them."""
+        return self._from_chunks(position, lambda chunks: list(chunks.checksums))
 
     def checked_chunks(self, position: int) -> list[str]:
         """Return the names of a block's chunk files, all of them sound."""

@@ -37,18 +37,20 @@ def describe_work(stages: Iterable[tuple[Job, Stage[Any, Any]]]) -> None:
             write_files(stage.storage.folder, files[key])
 
 
-def small_variables(job: Job) -> dict[str, Variable]:
-    """Return the variables of `results.zarr` that no task writes."""
+def fixed_variables(job: Job) -> dict[str, Variable]:
+    """Return the small variables of `results.zarr` that are known before any stage has run."""
     no_years = np.zeros((0, job.model.grid.n_branches))
-    variables = {
+    return _coordinates(job.model, job.published) | {
         "weight": Variable(("period",), job.model.periods.weight, "h/year"),
         # Every result has these two, which stay empty unless a stage gives them.
         "year": Variable(("year",), np.arange(0)),
         "branch_congestion": Variable(("year", "branch"), no_years, "{currency}/year"),
     }
-    for stage in job.published:
-        variables |= stage.variables()
-    return _coordinates(job.model, job.published) | variables
+
+
+def small_variables(job: Job) -> dict[str, Variable]:
+    """Return the small variables of `results.zarr` that the finished stages give."""
+    return {name: each for stage in job.published for name, each in stage.variables().items()}
 
 
 def _coordinates(model: Model, stages: Iterable[Stage[Any, Any]]) -> dict[str, Variable]:

@@ -7,17 +7,16 @@ from collections.abc import Mapping
 from importlib.metadata import version
 from typing import Any, Protocol
 
+from ...cluster.machine import processor
 from ...scenarios.model import Model
 from ..graph.tables import Columns, TableStage
 from ..stages.job import Job
-from ..store import output, parts
-from ..store.arrays import ArrayLayout
-from ..store.dataset import dataset_files, write_files
+from ..store import output
 from ..store.folder import Folder
-from ..store.records import flatten
 from ..store.tables import column_kinds, to_csv
 from ..store.version import FORMAT_VERSION, code_version
-from .layout import dataset_attributes, period_labels, small_variables
+from .arrays import finish_dataset
+from .layout import period_labels
 
 _PACKAGES = (
     "gridtoll",
@@ -59,23 +58,11 @@ def tables_of(job: Job) -> tuple[dict[str, Columns], dict[str, Any]]:
 
 
 def stage_run(job: Job, staging: Folder) -> tuple[dict[str, Any], dict[str, Any]]:
-    """Write one job's tables and arrays; return its summary and its tables' columns."""
+    """Add a computed job's tables to its staged arrays; return its summary and their columns."""
     tables, summary = tables_of(job)
-    for name, columns in tables.items():
-        (staging / output.TABLES).write(f"{name}.csv", to_csv(columns))
-
-    large: dict[str, ArrayLayout] = {}
-    for stage in job.published:
-        arrays = {name: layout for name, layout in stage.arrays().items() if layout.is_result}
-        for position in range(len(stage.cuts) if arrays else 0):
-            chunks = (
-                c for c in stage.storage.checked_chunks(position) if c.partition("/")[0] in arrays
-            )
-            stage.storage.folder.share_all(chunks, staging / output.ZARR)
-        large |= arrays
-    files = dataset_files(small_variables(job), large, dataset_attributes(job.model))
-    write_files(staging / output.ZARR, files)
-    staging.write(output.MODEL, parts.encode(flatten(job.model, "model"), output.MODEL))
+    folder = staging / output.TABLES
+    folder.for_each(lambda name: folder.write(f"{name}.csv", to_csv(tables[name])), tables)
+    finish_dataset(job, staging)
     return summary, {name: column_kinds(columns) for name, columns in tables.items()}
 
 
@@ -101,14 +88,16 @@ def write_manifest(
         "code_version": code_version(),
         "settings": study.model().repeatable_settings.model_dump(mode="json"),
         "input_hashes": study.input_hashes,
-        "versions": {
-            "python": platform.python_version(),
-            **{name: version(name) for name in _PACKAGES},
-        },
+        "versions": versions(),
+        "processor": processor(),
         **about,
         "files": dict(sorted(files.items())),
     }
     staging.write(output.MANIFEST, _json(manifest))
+
+
+def versions() -> dict[str, str]:
+    return {"python": platform.python_version(), **{name: version(name) for name in _PACKAGES}}
 
 
 def _json(value: Any) -> bytes:

@@ -16,7 +16,7 @@ from .allocation.inputs import YearSums
 from .allocation.tables import UserTables
 from .allocation.zone_tables import ZoneTables
 from .critical.claims import CriticalClaims
-from .critical.filters import FilterClaims, FilterTable
+from .critical.filters import FilterTable
 from .critical.ranking import Rankings
 from .critical.tables import CriticalTables
 from .dispatch.ac import AcGiven, AcOptimal
@@ -44,6 +44,7 @@ class Request:
 
     arrays: bool = True  # the large variables of results.zarr, which a sweep does without
     filter_counts: tuple[int, ...] = ()
+    filter_repeats: int = 1
 
 
 def operation_of(model: Model, schedule: Schedule | None) -> Operation:
@@ -76,7 +77,6 @@ def published_stages(model: Model, system: System, request: Request) -> list[Sta
 
     rankings = Rankings.of(model, held_storage, every_index=bool(request.filter_counts))
     critical = CriticalClaims.of(model, rankings)
-    filters = FilterClaims.of(model, rankings, request.filter_counts)
     declared = AnnualSums.of(model, dispatch)
     rates = outage_rates(model, system.outages)
     year = YearSums(dispatch, outages, uncertainty, critical, declared, rates)
@@ -95,7 +95,7 @@ def published_stages(model: Model, system: System, request: Request) -> list[Sta
         lric,
         ZoneTables.of(users, lric),
         TransportTables.of(model, MarginalKm.of(model)),
-        FilterTable.of(filters, allocation),
+        FilterTable.of(rankings, allocation, request.filter_counts, request.filter_repeats),
     ]
     if request.arrays:
         tensors = OutageFlows.of(model, dispatch), StateFlows.of(model, dispatch)

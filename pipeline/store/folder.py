@@ -64,7 +64,7 @@ class Folder:
         if self.is_local:
             return Path(self.url, name).is_file()
         with suppress(FileNotFoundError):
-            return bool(self._request(name, lambda system, at: system.info(at))["type"] == "file")
+            return self._request(name, remote.is_file)
         return False
 
     def read(self, name: str) -> bytes | None:

@@ -18,7 +18,7 @@ from typing import Any
 
 import psutil
 
-from ...cluster.progress import duration, say
+from ...cluster.progress import announce, duration, say
 from ...scenarios.problems import InputError, Problem
 from .folder import Folder
 from .remote import StoreLostError
@@ -31,7 +31,7 @@ _SILENCE_SECONDS = 10.0  # after which the user hears that the store has dropped
 class Lock:
     def __init__(self, folder: Folder, output: str) -> None:
         self._folder, self._output = folder, output
-        self._name = f"{uuid.uuid4().hex}.json"
+        self.name = f"{uuid.uuid4().hex}.json"
         self._released = threading.Event()
         self._heart = threading.Thread(target=self._beat, daemon=True)
 
@@ -48,7 +48,7 @@ class Lock:
         if (holder := self._living_other()) is None:
             return
         # Two that start together see each other, so both step back for a moment.
-        self._folder.remove_files(self._name)
+        self._folder.remove_files(self.name)
         time.sleep(random.uniform(0.0, 0.2))
         if tries == 1 or self._folder.exists(holder["file"]):
             who = f"process {holder['pid']} on {holder.get('host')}"
@@ -59,9 +59,8 @@ class Lock:
 
     def confirm(self) -> None:
         """Refuse to go on if another run took this one for dead, as after a long suspension."""
-        if not self._folder.exists(self._name):
-            cause = "This run's lock is gone: another run took the folder over, or it was removed"
-            raise InputError(Problem(self._output, cause, "Run the command again."))
+        if not self._folder.exists(self.name):
+            raise lost_lock(self._output)
 
     def release(self) -> None:
         self._released.set()
@@ -72,7 +71,7 @@ class Lock:
 
     def _remove(self) -> None:
         with suppress(OSError):  # a dead run's lock does not block
-            self._folder.waiting(0).remove_files(self._name)
+            self._folder.waiting(0).remove_files(self.name)
 
     def _write(self) -> None:
         about = {
@@ -82,7 +81,7 @@ class Lock:
             "started": psutil.Process().create_time(),
             "written": time.time(),
         }
-        self._folder.write(self._name, json.dumps(about).encode())
+        self._folder.write(self.name, json.dumps(about).encode())
 
     def _beat(self) -> None:
         """Renew the lock. Being the one regular request, this also notices a silent store."""
@@ -91,7 +90,7 @@ class Lock:
             notice.daemon = True
             notice.start()
             try:
-                if not self._folder.exists(self._name):
+                if not self._folder.exists(self.name):
                     return
                 self._write()
             except StoreLostError:
@@ -106,7 +105,7 @@ class Lock:
     def _report_silence(self) -> None:
         limit = "" if self._folder.is_local else f" up to {duration(self._folder.patience)}"
         if not self._released.is_set():
-            say(f"The store of {self._output} does not answer. Waiting{limit} for it.")
+            announce(f"The store of {self._output} does not answer. Waiting{limit} for it.")
 
     def holder(self) -> dict[str, Any] | None:
         """Describe the run that has the folder now, if any does. Nothing is changed or awaited."""
@@ -118,7 +117,7 @@ class Lock:
 
     def _living_other(self) -> dict[str, Any] | None:
         for name in self._folder.names():
-            if name != self._name and name.endswith(".json"):
+            if name != self.name and name.endswith(".json"):
                 about = self._read(name)
                 if about and self._is_alive(name, about):
                     return {**about, "file": name}
@@ -160,6 +159,11 @@ def _is_alive_here(about: dict[str, Any]) -> bool | None:
         except psutil.AccessDenied:
             pass
     return None
+
+
+def lost_lock(output: str) -> InputError:
+    cause = "This run's lock is gone: another run took the folder over, or it was removed"
+    return InputError(Problem(output, cause, "Run the command again."))
 
 
 def _process_space() -> str:

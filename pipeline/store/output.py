@@ -35,9 +35,12 @@ _OWNER_TEXT = (
 _WHOLE = "whole"  # in staging, from the start of the swap
 _PUBLISHED = "published.json"  # the optional results that may be in the folder
 _SEAL = "finished.json"  # what was last published, and the state that it left
-_RESULTS = (MANIFEST, SUMMARY, ZARR, MODEL, REPORT, WORKBOOK, TABLES)
 _OPTIONAL = re.compile(rf"{TABLES}/\w+\.csv|{re.escape(WORKBOOK)}")
 _STAGE = re.compile(r"[a-z_-]+-[0-9a-f]{20}")
+_SEALED = re.compile(
+    "|".join([MANIFEST, SUMMARY, ZARR, MODEL, REPORT, WORKBOOK, f"{TABLES}/", "inputs/"])
+    + rf"|{WORK}/({_STAGE.pattern}|points)/|points/(?!\d+-[0-9a-f]{{8}}/)"
+)
 
 
 def read_manifest(folder: Folder) -> dict[str, Any] | None:
@@ -200,12 +203,7 @@ class Output:
 
     def _state(self) -> str:
         """Hash the sizes and time stamps of the results and of the stages that they rest on."""
-        files = [
-            (name, stored)
-            for name, stored in sorted(self.folder.listing().items())
-            if name.partition("/")[0] in _RESULTS
-            or _STAGE.fullmatch(name.removeprefix(f"{WORK}/").partition("/")[0])
-        ]
+        files = sorted(file for file in self.folder.listing().items() if _SEALED.match(file[0]))
         return hashlib.sha256(json.dumps(files).encode()).hexdigest()
 
     def keep_only(self, stages: Iterable[str]) -> None:

@@ -85,6 +85,14 @@ def _is_final(error: Exception) -> bool:
     return isinstance(error, _FINAL_ERRORS) or getattr(error, "errno", None) in _FINAL_NUMBERS
 
 
+def is_file(system: Any, path: str) -> bool:
+    """Raise `FileNotFoundError` if nothing is there."""
+    if "s3" in system.protocol:  # its `info` would go on to look for a folder
+        system.metadata(path, refresh=True)
+        return True
+    return bool(system.info(path)["type"] == "file")
+
+
 def write(system: Any, path: str, content: bytes) -> None:
     _make_parent(system, path)
     system.pipe_file(path, content)

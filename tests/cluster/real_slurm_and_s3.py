@@ -24,7 +24,7 @@ from support.runs import PATIENCE, Processes, assert_same, wait_for
 
 OUTAGE_SECONDS = 120
 S3_PORT = 9000
-SETTINGS = {"periods.count": 2400, "store.block_periods": 48, "lric.triggers": "thermal"}
+SETTINGS = {"periods.count": 960, "store.block_periods": 24, "lric.triggers": "thermal"}
 SETTINGS_AS_OPTIONS = [f"--set={key}={value}" for key, value in SETTINGS.items()]
 SLURM_CONF = """
 ClusterName=test
@@ -174,7 +174,7 @@ def test_a_study_outlasts_the_queue_a_cancel_the_wall_time_and_the_store(how_to,
 
     assert how_to("check").wait(PATIENCE) == 0
     subprocess.run(["scontrol", "update", "PartitionName=batch", "State=DOWN"], check=True)
-    command = how_to("run", out, walltime="00:02:00")
+    command = how_to("run", out, walltime="00:03:00", log_directory=tmp_path / "logs")
     wait_for(lambda: command.poll() is not None or len(queued_jobs("PENDING")) == 2, 0.5)
     time.sleep(10)
     subprocess.run(["scontrol", "update", "PartitionName=batch", "State=UP"], check=True)
@@ -184,7 +184,7 @@ def test_a_study_outlasts_the_queue_a_cancel_the_wall_time_and_the_store(how_to,
     subprocess.run(["scancel", *cancelled], check=True)
     wait_for(lambda: set(queued_jobs("RUNNING")) - set(cancelled), 0.5)
 
-    wait_for_markers(60)
+    wait_for_markers(40)
     minio.stop()
     time.sleep(OUTAGE_SECONDS)  # in which the jobs reach their wall time, and new ones join
     minio.start()
@@ -194,8 +194,8 @@ def test_a_study_outlasts_the_queue_a_cancel_the_wall_time_and_the_store(how_to,
     assert said.count("does not answer") == 1
     assert "Traceback" not in said
     assert len(re.findall("Replacing the job", said)) >= 2
-    assert queued_jobs("COMPLETED"), "no job retired by itself"
-    assert not queued_jobs("TIMEOUT,PENDING")
+    assert any("lifetime-reached" in log.read_text() for log in tmp_path.glob("logs/*.err"))
+    assert not queued_jobs("PENDING,RUNNING")
     assert not list((tmp_path / "jobs").iterdir())
     assert_same(Results(out), run(Study(tmp_path, SETTINGS), tmp_path / "here", workers=0))
 

@@ -41,14 +41,14 @@ def queue(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize(
     ("system", "memory"),
-    [("slurm", "--mem=6G"), ("pbs", "mem=5504MB"), ("sge", "mem_free=1376M"), ("lsf", "-M 5772")],
+    [("slurm", "--mem=7G"), ("pbs", "mem=6784MB"), ("sge", "mem_free=1696M"), ("lsf", "-M 7114")],
 )
 def test_jobs_ask_for_the_estimate_are_waited_for_and_are_cancelled(
     queue, monkeypatch, system, memory
 ):
     monkeypatch.setenv("GRIDTOLL_WAIT_SECONDS", "0")
     shape = JobShape.of(system, 1e9)
-    assert 1e9 < shape.usable_bytes_per_thread < 1.2e9
+    assert 1.4e9 <= shape.usable_bytes_per_thread < 1.5e9
     with queued_workers(shape, 2, int, int) as workers:
         for _ in range(8):
             workers.watch()

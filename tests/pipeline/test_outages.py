@@ -136,7 +136,7 @@ def test_the_filter_table_measures_what_runs_give_when_outages_are_skipped(folde
     settings = PLAIN | critical | {"critical.rank_periods": 6}
     study = Study(folder / "planned.toml", settings)
     table = compare_filters(study, folder.parent / "filters", counts=[4], workers=0).filter
-    assert table["index"].nunique() == 7
+    assert table["index"].nunique() == 10
 
     def charges(more):
         return run_in(folder, "planned", settings | more).tables["charges"]["outage"].to_numpy()

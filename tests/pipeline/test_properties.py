@@ -204,7 +204,7 @@ def test_each_filter_has_the_error_of_the_run_that_uses_it(tmp_path):
         case.study(tmp_path / "study"), tmp_path / "out", counts=[4, 10**6], workers=0
     )
     table = compared.filter.set_index(["count", "index", "remainder"]).sort_index()
-    assert len(table) == 2 * 7 * 3
+    assert len(table) == (2 * 9 + 1) * 3
     assert table.loc[compared.summary["outages"], "max_percent"].max() < 1e-9
     assert (table["seconds"] > 0).all()
 

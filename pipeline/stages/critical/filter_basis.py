@@ -37,7 +37,9 @@ def claims_by_part(
     totals: dict[int, Floats] = defaultdict(tracer.zeros)
     for state, hours in states:
         for part, own in rows.items():
-            add_state(tracer, State(state.flow[own], state.injection[own]), hours[own], totals[part])
+            add_state(
+                tracer, State(state.flow[own], state.injection[own]), hours[own], totals[part]
+            )
     return {str(part): tracer.expand(total) for part, total in totals.items()}
 
 

@@ -13,7 +13,6 @@ from ....kernels.arrays import Flags, Floats, Ints
 from ....kernels.pricing.claims import SparseClaims
 from ....kernels.redispatch.contingencies import INDICES
 from ....kernels.redispatch.filtering import filtering_errors, resampled_charges
-from ....scenarios.model import Model
 from ...graph.blocks import cut
 from ...graph.merging import merge
 from ...graph.stage import Stage
@@ -162,12 +161,7 @@ class FilterTable(TableStage):
 
     @classmethod
     def of(
-        cls,
-        model: Model,
-        rankings: Rankings,
-        allocation: Allocation,
-        counts: tuple[int, ...],
-        repeats: int,
+        cls, rankings: Rankings, allocation: Allocation, counts: tuple[int, ...], repeats: int
     ) -> "FilterTable | None":
         if not counts or not (critical := allocation.year.critical):
             return None

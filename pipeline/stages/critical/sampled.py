@@ -47,6 +47,10 @@ class OutageSample:
     def periods(self) -> tuple[Ints, Floats]:
         return sample_periods(self.system, self.size)
 
+    @property
+    def period_blocks(self) -> list[slice]:
+        return cut(len(self.periods[0]), self.block_periods)
+
     @cached_property
     def branch_outages(self) -> OutageSet:
         """Each branch alone, bridges too, then the listed contingencies. The units follow."""
@@ -83,7 +87,7 @@ class SampledOutages(Stage[tuple[slice, slice], Result]):
 
     def blocks(self) -> Sequence[tuple[slice, slice]]:
         sample = self.sample
-        periods = cut(len(sample.periods[0]), sample.block_periods)
+        periods = sample.period_blocks
         work = periods[0].stop * (sample.system.grid.n_branches + 400)
         size = sample.block_outages or max(_WORK_PER_BLOCK // work, 8)
         return Combinations.as_tuples(periods, cut(sample.n_outages, size))
