@@ -7,6 +7,7 @@ import numpy as np
 from ..kernels.arrays import ZERO_MW, Floats, Texts
 from ..kernels.pricing.transport import background_output, load_balancing
 from .charging import by_falling_load
+from .impact import Impact
 from .matching.names import Names
 from .model import Model
 from .phrases import shortened, some
@@ -51,9 +52,10 @@ def build_backgrounds(model: Model, findings: Findings) -> Backgrounds:
 
     has_load = np.bincount(grid.island, load_balancing(grid, demand)) > 0
     if settings.backgrounds and not has_load.all():
-        findings.warnings.append(
+        findings.warn(
             f"{some(model.labels.bus[~has_load[grid.island]], 'bus')} can reach no load through "
-            "AC branches, so the transport model gives them no tariff."
+            "AC branches, so the transport model gives them no tariff.",
+            Impact.SOME_CHARGES,
         )
     return Backgrounds(np.array(list(settings.backgrounds), dtype=str), output, demand)
 

@@ -33,11 +33,14 @@ def impact_of(warning: str) -> Impact:
     return warning.impact if isinstance(warning, _MarkedText) else Impact.SOME_FIGURES
 
 
-def by_impact(warnings: Iterable[str], *, is_ac: bool) -> list[str]:
-    """Return the warnings with the weightiest first. Equals keep their order."""
+def by_impact(warnings: Iterable[str], model: str) -> list[str]:
+    """Return the warnings with the weightiest first, for the "dc" or the "ac" `model`.
+
+    Warnings of equal impact keep their order.
+    """
 
     def rank(warning: str) -> Impact:
         impact = impact_of(warning)
-        return Impact.SOME_FIGURES if is_ac and impact is Impact.AC_ONLY else impact
+        return Impact.SOME_FIGURES if model == "ac" and impact is Impact.AC_ONLY else impact
 
     return sorted(warnings, key=rank)

@@ -4,6 +4,8 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
+from .impact import Impact
+
 
 @dataclass(frozen=True)
 class Problem:
@@ -46,6 +48,9 @@ class Findings:
     problems: list[Problem] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     assumptions: list[str] = field(default_factory=list)
+
+    def warn(self, text: str, impact: Impact) -> None:
+        self.warnings.append(impact.of(text))
 
     def raise_problems(self) -> None:
         if self.problems:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ...scenarios.impact import Impact, impact_of
 from .stage import SmallStage
 
 Columns = dict[str, Any]
@@ -18,6 +19,12 @@ class Tables:
     figures: dict[str, float] = field(default_factory=dict)  # for summary.json
     warnings: tuple[str, ...] = ()
     assumptions: tuple[str, ...] = ()
+    impacts: tuple[int, ...] = ()  # of the warnings, which lose their marks when they are stored
+
+    def __post_init__(self) -> None:
+        impacts = self.impacts or tuple(map(impact_of, self.warnings))
+        marked = (Impact(n).of(text) for n, text in zip(impacts, self.warnings, strict=True))
+        vars(self).update(warnings=tuple(marked), impacts=impacts)
 
 
 @dataclass(frozen=True, eq=False)

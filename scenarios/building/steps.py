@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from ..impact import by_impact
 from ..model import Assets, ListedContingencies, Model, PlannedOutages
 from ..network import Network
 from ..problems import Findings, InputError, Problem
@@ -127,7 +128,7 @@ class Steps:
         mention_edition_2(model, asked, findings)
         model = replace(
             with_schedule_steps(model),
-            warnings=tuple(dict.fromkeys(findings.warnings)),
+            warnings=tuple(by_impact(dict.fromkeys(findings.warnings), settings.dispatch.model)),
             assumptions=tuple(dict.fromkeys(findings.assumptions)),
         )
         return model, tuple(map(Path, network.paths))

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...kernels.arrays import Floats, Ints
+from ..impact import Impact
 from ..network import Loads, Network
 from ..phrases import a_few, some
 from ..problems import Findings, Problem
@@ -40,7 +41,9 @@ def match_loads(
         for position, (kind, members) in targets.items():
             header, members = track.columns[position], members[is_live[members]]
             if not len(members):
-                findings.warnings.append(f"{track.file}: '{header}' is out of service, and unused.")
+                findings.warn(
+                    f"{track.file}: '{header}' is out of service, and unused.", Impact.NOTHING
+                )
             elif (taken := column[members].max()) != CONSTANT:
                 cause = f"This sets loads that '{track.columns[taken]}' sets too"
                 remedy = f"Give each load one column. {_PICK}"

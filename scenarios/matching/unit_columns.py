@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...kernels.arrays import Flags, Floats, Ints
+from ..impact import Impact
 from ..network import Generators
 from ..phrases import a_few, some
 from ..problems import Findings
@@ -61,8 +62,8 @@ def match_units(
             f"in {some(by_size, 'column')}."
         )
     if idle:
-        findings.warnings.append(
-            f"{track.file}: no unit in service is left for {some(idle, 'column')}."
+        findings.warn(
+            f"{track.file}: no unit in service is left for {some(idle, 'column')}.", Impact.NOTHING
         )
     is_odd = is_live & (column == CONSTANT) & (units.technology != "other")
     is_odd &= np.isin(units.technology, units.technology[column != CONSTANT])

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...kernels.arrays import Ints
+from ..impact import Impact
 from ..phrases import clock_time
 from ..problems import Findings, InputError
 from .leap_days import steps_between
@@ -43,9 +44,10 @@ def in_order(
         track = track.take(np.arange(len(track))[::-1])
     if track.zone is None and shared is not None:
         if time_zone is None and track.local_zone is None:
-            findings.warnings.append(
+            findings.warn(
                 f"{track.file} states no time zone, so it is read in that of the other series, "
-                f"{shared}. Set periods.time_zone if that is wrong."
+                f"{shared}. Set periods.time_zone if that is wrong.",
+                Impact.SOME_CHARGES,
             )
         track = _localised(track, track.local_zone or shared, findings)
     assert track.start is not None

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...kernels.arrays import Floats, Ints
+from ..impact import Impact
 from ..phrases import a_few, counted, shortened, suggestion
 from ..problems import Findings, InputError, Problem
 from ..tables import Table, folded
@@ -137,9 +138,10 @@ def total(track: Track, column: str, wanted: str | None, findings: Findings) -> 
     elif not _PLACE.search(letters(track.label or "")):
         doubt = "and they may not be parts of one load"
     else:
-        findings.warnings.append(
+        findings.warn(
             f"{track.file}: {apart}, and the load is the sum of the {counted(len(names), 'row')}. "
-            f"Set periods.load_column to {choose}."
+            f"Set periods.load_column to {choose}.",
+            Impact.TOTALS,
         )
         return of(summed)
     raise refuse(f"{apart}, {doubt}", f'Write {choose}, or "{column}: sum" to add them up.')

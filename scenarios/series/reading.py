@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...kernels.arrays import Floats
+from ..impact import Impact
 from ..network import Series
 from ..phrases import a_few, shortened, suggestion
 from ..problems import Findings, InputError, Problem
@@ -166,7 +167,9 @@ def check_remarks(track: Track, is_needed: Callable[[str], bool], findings: Find
     needed = [header for header in track.remarks if is_needed(header)]
     findings.problems += [track.remarks[header] for header in needed[:_MOST_PROBLEMS]]
     if unused := [header for header in track.remarks if header not in needed]:
-        findings.warnings.append(f"{track.file}: with no numbers, {a_few(unused)} is not used.")
+        findings.warn(
+            f"{track.file}: with no numbers, {a_few(unused)} is not used.", Impact.NOTHING
+        )
 
 
 def _picked(table: Table, columns: list[str], pick: str) -> str:

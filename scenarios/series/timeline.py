@@ -7,6 +7,7 @@ from datetime import UTC
 import numpy as np
 
 from ...kernels.arrays import Floats
+from ..impact import Impact
 from ..phrases import counted
 from ..problems import Findings, InputError, Problem, collecting
 from ..settings import PeriodSettings
@@ -207,7 +208,9 @@ def _rows_of(
 ) -> Timeline:
     """Return the periods of a track's rows, beside the lead's `own` and the study's `whole`."""
     if track.weight is not None and track.header_row is not None and own.stands_for is None:
-        findings.warnings.append(f"{track.file}: weights are not used, as {lead.file} has none.")
+        findings.warn(
+            f"{track.file}: weights are not used, as {lead.file} has none.", Impact.TOTALS
+        )
     if track.start is not None:
         if track.hours is None and np.array_equal(track.start, own.start):
             return own

@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...kernels.arrays import Floats
+from ..impact import Impact
 from ..phrases import a_few
 from ..problems import Findings, InputError, Problem
 from ..settings import PeriodSettings
@@ -49,9 +50,10 @@ def in_mw(
         own = _unit_in(header, is_picked)
         unit = _LAST_WORD.fullmatch(units.get(written, "")) or own
         if unit is None and is_picked and not is_overruled and _NOT_MW.search(header):
-            findings.warnings.append(
+            findings.warn(
                 f"{track.file}: the unit of '{header}' is not understood, and is taken as MW. "
-                "periods.load_multiplier converts it."
+                "periods.load_multiplier converts it.",
+                Impact.TOTALS,
             )
         if unit is None or (unit is own and unit["unit"].lower() == "mw"):
             continue

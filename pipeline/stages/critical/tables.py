@@ -7,6 +7,7 @@ import numpy as np
 
 from ....kernels.arrays import Texts
 from ....kernels.redispatch.contingencies import INDICES
+from ....scenarios.impact import Impact
 from ....scenarios.model import Model
 from ....scenarios.phrases import some
 from ...graph.tables import Columns, Tables, TableStage
@@ -59,7 +60,7 @@ class CriticalTables(TableStage):
         is_comparable = self.dispatch.system.dispatch.security != "n-1"
         if is_comparable and missed.sum() > _MISSED_CONGESTION * cost.sum() > 0:
             worst = self.branch_names[np.argsort(-missed)[: np.count_nonzero(missed > 0)]]
-            yield (
+            yield Impact.SOME_CHARGES.of(
                 f"The ranking sample misses the congestion of {some(worst, 'branch')}, "
                 f"{missed.sum() / cost.sum():.0%} of the year's. Raise critical.rank_periods."
             )
@@ -68,4 +69,6 @@ class CriticalTables(TableStage):
             left_out = some(self.names[~ranks.counted], "outage")
             yield f'critical.islands = "drop" leaves out {left_out}, for shedding load.'
         if not critical.any():
-            yield "No outage is critical. Lower critical.alpha, or set critical.count."
+            yield Impact.SOME_CHARGES.of(
+                "No outage is critical. Lower critical.alpha, or set critical.count."
+            )

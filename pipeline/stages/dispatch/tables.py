@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ....kernels.arrays import ZERO_MW, Texts
+from ....scenarios.impact import Impact
 from ....scenarios.model import Model
 from ....scenarios.phrases import counted, some
 from ...graph.tables import Tables, TableStage
@@ -28,6 +29,10 @@ _EVENTS = {
     "Their positions are cut by {mwh} MWh a year, and the redispatch restores them.",
     "dc_fallback": "In {periods} the AC solution did not converge, and DC stands in for it. The "
     "fallbacks table lists them.",
+}
+_IMPACTS = {
+    **dict.fromkeys(("overload", "unbalanced"), Impact.TOTALS),
+    **dict.fromkeys(("dropped_minimums", "spill", "imbalance", "dc_fallback"), Impact.SOME_CHARGES),
 }
 
 
@@ -69,14 +74,15 @@ class DispatchTables(TableStage):
     def _warnings(self) -> list[str]:
         total = self.dispatch.total
         warnings = [
-            text.format(periods=counted(int(event[0]), "period"), mwh=f"{event[1]:,.0f}")
+            _IMPACTS.get(name, Impact.SOME_FIGURES).of(
+                text.format(periods=counted(int(event[0]), "period"), mwh=f"{event[1]:,.0f}")
+            )
             for name, text in _EVENTS.items()
             if (event := total.events.get(name, np.zeros(2)))[0]
         ]
         if total.unserved_mwh > ZERO_MW:
-            warnings.append(
-                f"{total.unserved_mwh:,.1f} MWh of load a year are shed, at the value of lost load."
-            )
+            shed = f"{total.unserved_mwh:,.1f} MWh of load a year are shed"
+            warnings.append(Impact.TOTALS.of(f"{shed}, at the value of lost load."))
         if (is_exceeded := total.boundaries.excess_mw > 1e3 * ZERO_MW).any():
             warnings.append(
                 f"The flow goes past the limit of {some(self.boundary[is_exceeded], 'boundary')}, "

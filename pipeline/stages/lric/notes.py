@@ -9,6 +9,7 @@ import numpy as np
 
 from ....kernels.arrays import ZERO_MW, Floats, Texts
 from ....kernels.lric.sample import LARGE_ERROR
+from ....scenarios.impact import Impact
 from ....scenarios.phrases import some
 from ....scenarios.settings import LricSettings
 from .economic import EconomicLric
@@ -59,7 +60,7 @@ class Notes(ABC):
                 f"The LRIC may be noise, as {', and '.join(self._shaky)}: "
                 'set lric.form = "stable" for one that could be levied.'
             )
-        return (*first, *self._others)
+        return (*map(Impact.SOME_CHARGES.of, first), *self._others)
 
     def on_tariffs(
         self, trigger: str, lric: Floats, charge: Floats, network_cost: float, gave_way: list[str]
@@ -146,7 +147,8 @@ class StableNotes(Notes):
     large_tariffs, left_out_when_due = 2.0, "most of it"
 
     def _on_excess(self, trigger: str, excess: str) -> None:
-        self._others.append(f"{excess[0].upper()}{excess[1:]}. Check {self._suspects(trigger)}.")
+        text = f"{excess[0].upper()}{excess[1:]}. Check {self._suspects(trigger)}."
+        self._others.append(Impact.SOME_CHARGES.of(text))
 
     def _suspects(self, trigger: str) -> str:
         lric, keys = self.settings, ["lric.growth", "finance.discount_rate"]

@@ -11,6 +11,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from ...impact import Impact
 from ...matching.names import Names, first_match
 from ...matching.unit_columns import unit_names
 from ...network import Branches, Buses, Cost, Generators, Network
@@ -280,9 +281,10 @@ def _flag_copied_costs(copies: list[Copy], branches: Branches, findings: Finding
     for copy in copies:
         is_resized = copy.scale != 1 or "length_km" in copy.own
         if is_resized and copy.id in has_cost and not copy.own & {"annual_cost", "capital_cost"}:
-            findings.warnings.append(
+            findings.warn(
                 f"{shortened(copy.id)} has the cost of {shortened(copy.original)}, though not its "
-                f"rating or length. Give add.branch.{shortened(copy.id)}.annual_cost."
+                f"rating or length. Give add.branch.{shortened(copy.id)}.annual_cost.",
+                Impact.SOME_CHARGES,
             )
 
 
@@ -293,9 +295,10 @@ def _with_neighbours_zones(network: Network, added: list[Entry], findings: Findi
     for at, entry in enumerate(added, len(buses.id) - len(added)):
         joined = (ends == at).any(axis=1)
         if entry.is_built and not (joined & branches.in_service).any():
-            findings.warnings.append(
+            findings.warn(
                 f"No branch joins the added bus {shortened(entry.id)} to the network, so it is an "
-                "island. [add.branch.<id>] adds one."
+                "island. [add.branch.<id>] adds one.",
+                Impact.SOME_CHARGES,
             )
         if len(others := ends[joined][ends[joined] < at]):
             row, beside = _row(buses, at), _row(buses, others[0])

@@ -4,6 +4,7 @@ from collections.abc import Container
 from importlib.util import find_spec
 
 from ....kernels.arrays import Texts
+from ...impact import Impact
 from ...matching.names import Names
 from ...phrases import shortened
 from ...problems import Findings, Problem
@@ -31,9 +32,10 @@ def compatible(
         optimal = "Leave it out, or give marginal_cost in the generators table."
         if settings.dispatch.mode == "optimal":
             settings = settings.changed("dispatch", mode="given")
-            findings.warnings.append(
+            findings.warn(
                 'No unit has a cost, so outputs are taken as they stand (dispatch.mode = "given") '
-                "and there are no prices. Give marginal_cost in the generators table to dispatch."
+                "and there are no prices. Give marginal_cost in the generators table to dispatch.",
+                Impact.TOTALS,
             )
     is_given = settings.dispatch.mode == "given"
     for key, (is_used, name) in needs_dispatch.items():
@@ -44,7 +46,7 @@ def compatible(
     if settings.lric.add_congestion and is_given:
         refuse("lric.add_congestion", "Congestion needs a dispatch, and outputs are given", optimal)
     elif settings.lric.add_congestion and not triggers:
-        findings.warnings.append("Without lric.triggers, nothing uses lric.add_congestion.")
+        findings.warn("Without lric.triggers, nothing uses lric.add_congestion.", Impact.NOTHING)
     if "economic" in triggers and is_ac and not is_given and "lric.triggers" in asked:
         refuse("lric.triggers", "The economic trigger works in the DC model only", USE_DC)
     elif "economic" in triggers and (is_given or is_ac):

@@ -30,9 +30,10 @@ def check_features(model: Model, is_chronological: bool, findings: Findings) -> 
         remedy = "Give annual_cost or length_km in the branches table."
         findings.problems.append(Problem("", cause, remedy, key="finance.revenue"))
     if (peak := model.settings.allocation.peak_periods or 0) >= len(model.periods):
-        findings.warnings.append(
+        findings.warn(
             f"allocation.peak_periods is {peak:,}, and the study has only "
-            f"{counted(len(model.periods), 'period')}: all are charged on."
+            f"{counted(len(model.periods), 'period')}: all are charged on.",
+            Impact.NOTHING,
         )
 
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from ....kernels.arrays import ZERO_MW, Flags
 from ....kernels.grid import Units
+from ...impact import Impact
 from ...model import Periods
 from ...problems import Findings
 from ...settings import Settings
@@ -33,9 +34,10 @@ def with_minimum_output(
     """The counts are of periods below the minimums of all units, and of those never off."""
     if settings.schedule.commitment:
         if below_uncommitted:
-            findings.warnings.append(
+            findings.warn(
                 "The minimums of the units that commitment cannot switch off add up to more than "
-                f"the load in {below_uncommitted:,} of the periods."
+                f"the load in {below_uncommitted:,} of the periods.",
+                Impact.SOME_CHARGES,
             )
         return settings.changed("dispatch", minimum_output="honour")
     if settings.dispatch.minimum_output != "auto":

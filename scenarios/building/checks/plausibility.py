@@ -6,6 +6,7 @@ import numpy as np
 
 from ....kernels.arrays import ZERO_MW
 from ....kernels.grid import Grid, Units
+from ...impact import Impact
 from ...model import ForecastErrors, Labels, Periods
 from ...phrases import a_few, counted, some
 from ...problems import Findings, Problem
@@ -39,17 +40,19 @@ def flag_system(
         return
     is_dear = units.marginal_cost_at_capacity() > settings.dispatch.value_of_lost_load
     if len(ids := labels.unit[is_dear & ~units.is_fixed & (units.capacity > 0)]):
-        findings.warnings.append(
+        findings.warn(
             f"Load is shed before the full output of {some(ids, 'unit')} is used, "
-            "as that costs more than dispatch.value_of_lost_load."
+            "as that costs more than dispatch.value_of_lost_load.",
+            Impact.TOTALS,
         )
 
 
 def _flag_given_outputs(units: Units, periods: Periods, labels: Labels, findings: Findings) -> None:
     if len(ids := labels.unit[units.is_variable & ~units.is_fixed]):
-        findings.warnings.append(
+        findings.warn(
             f"Outputs are given, so availability does not set that of {some(ids, 'unit')}. "
-            "Use periods.output for that."
+            "Use periods.output for that.",
+            Impact.SOME_CHARGES,
         )
     demand = periods.total_demand()
     if (gap := np.abs(demand - periods.scheduled.total()).max()) > _LOSSES * np.abs(demand).max():
@@ -89,18 +92,20 @@ def flag_spellings(labels: Labels, findings: Findings) -> None:
         for name in np.unique(names).tolist():
             spellings[folded(name).rstrip(".")].append(f"'{name}'")
         if alike := [" and ".join(group) for group in spellings.values() if len(group) > 1]:
-            findings.warnings.append(
+            findings.warn(
                 f"These differ only in spelling, and each counts as a separate {noun}: "
-                f"{a_few(alike)}."
+                f"{a_few(alike)}.",
+                Impact.SOME_CHARGES,
             )
 
 
 def flag_errors(errors: ForecastErrors, units: Units, labels: Labels, findings: Findings) -> None:
     largest = np.abs(errors.joint_mw).max(axis=0, initial=0)
     if len(ids := labels.unit[errors.unit][largest > 2 * units.capacity[errors.unit] + ZERO_MW]):
-        findings.warnings.append(
+        findings.warn(
             f"The states hold errors of over twice the capacity of {some(ids, 'unit')}. "
-            "Are they in MW?"
+            "Are they in MW?",
+            Impact.SOME_CHARGES,
         )
 
 
@@ -111,38 +116,42 @@ def _flag_supply(units: Units, periods: Periods, settings: Settings, findings: F
     peak, capacity = demand.max(), units.capacity.sum()
     sizes = f"The load peaks at {peak:,.6g} MW, and the units have {capacity:,.6g} MW"
     if peak <= ZERO_MW:
-        findings.warnings.append("The total load is never positive.")
+        findings.warn("The total load is never positive.", Impact.TOTALS)
     elif peak > _WRONG_UNIT * capacity > 0:
-        findings.warnings.append(
-            f"{sizes}. Is the load in kW? periods.load_multiplier converts it."
+        findings.warn(
+            f"{sizes}. Is the load in kW? periods.load_multiplier converts it.", Impact.TOTALS
         )
     elif capacity > _WRONG_UNIT * peak and np.ptp(demand) > 0:
-        findings.warnings.append(
+        findings.warn(
             f"{sizes}. Is the load in GW (see periods.load_multiplier), or a column of "
-            "multipliers (to be headed 'factor')?"
+            "multipliers (to be headed 'factor')?",
+            Impact.TOTALS,
         )
     elif (short := demand > supply + ZERO_MW).any():
         outcome = "shed" if settings.dispatch.mode == "optimal" else "put on the reference bus"
-        findings.warnings.append(
+        findings.warn(
             f"The load exceeds the available capacity in {counted(int(short.sum()), 'period')}, "
-            f"by up to {(demand - supply).max():,.6g} MW, which will be {outcome}."
+            f"by up to {(demand - supply).max():,.6g} MW, which will be {outcome}.",
+            Impact.TOTALS,
         )
 
 
 def _flag_ratings(grid: Grid, periods: Periods, labels: Labels, findings: Findings) -> None:
     is_rated = np.isfinite(grid.rating) & ~grid.is_link
     if not is_rated.any() and not grid.is_link.all():
-        findings.warnings.append(
+        findings.warn(
             "No line or transformer has a rating, so none is ever congested or reinforced. "
-            "Give rating_mw in the branches table."
+            "Give rating_mw in the branches table.",
+            Impact.TOTALS,
         )
     elif len(ids := labels.branch[np.isinf(grid.rating)]):
         findings.assumptions.append(f"With no rating, there is no limit on {some(ids, 'branch')}.")
     huge = max(_LARGEST_MW, _WRONG_UNIT * periods.total_demand().max())
     if is_rated.any() and np.median(grid.rating[is_rated]) > huge / 2:
-        findings.warnings.append(
+        findings.warn(
             f"The median rating is {np.median(grid.rating[is_rated]):,.6g} MW, far above the load. "
-            "Are ratings in kW, or placeholders? Assumed costs grow with them."
+            "Are ratings in kW, or placeholders? Assumed costs grow with them.",
+            Impact.TOTALS,
         )
     if len(ids := labels.branch[np.isfinite(grid.rating) & (grid.emergency_rating < grid.rating)]):
         findings.warnings.append(
@@ -162,7 +171,9 @@ def _check_islands(
     unsupplied = np.setdiff1d(np.union1d(load_island, linked), grid.island[grid.unit_bus])
     if settings.dispatch.mode == "optimal":
         if len(ids := labels.load[np.isin(load_island, np.setdiff1d(unsupplied, linked))]):
-            findings.warnings.append(f"No unit can reach {some(ids, 'load')}, which will be shed.")
+            findings.warn(
+                f"No unit can reach {some(ids, 'load')}, which will be shed.", Impact.TOTALS
+            )
         return
     for island in unsupplied[:1000]:
         inside = load_island == island

@@ -4,6 +4,7 @@ import math
 from collections.abc import Container
 from operator import attrgetter
 
+from ...impact import Impact
 from ...problems import Findings, Problem
 from ...settings import Settings
 
@@ -25,8 +26,9 @@ def flag_settings(settings: Settings, asked: Container[str], findings: Findings)
     for key, highest in _HIGHEST_RATES.items():
         rate = attrgetter(key)(settings)
         if rate is not None and rate >= highest:
-            findings.warnings.append(
-                f"{key} = {rate:g} means {100 * rate:g}%. For {rate:g}%, write {rate / 100:g}."
+            findings.warn(
+                f"{key} = {rate:g} means {100 * rate:g}%. For {rate:g}%, write {rate / 100:g}.",
+                Impact.TOTALS,
             )
     _flag_growth(settings, findings)
     _flag_unused(settings, asked, findings)
@@ -46,7 +48,9 @@ def _flag_growth(settings: Settings, findings: Findings) -> None:
             problem = Problem("", f"{cause}, which has no bound", remedy, key="lric.growth")
             findings.problems.append(problem)
         elif power > _STEEP_POWER:
-            findings.warnings.append(f"{cause}, so it rests on the few branches that are full.")
+            findings.warn(
+                f"{cause}, so it rests on the few branches that are full.", Impact.SOME_CHARGES
+            )
     rate = max(lric.growth, lric.generation_growth or 0.0)
     doublings = lric.horizon_years * math.log2(1 + rate) if "economic" in lric.triggers else 0.0
     cause = f"Growth of {100 * rate:g}% a year doubles the system {doublings:,.0f} times by year"
@@ -56,7 +60,9 @@ def _flag_growth(settings: Settings, findings: Findings) -> None:
         remedy = "Lower it, or lric.horizon_years; 0.016 is 1.6%."
         findings.problems.append(Problem("", cause, remedy, key=key))
     elif doublings > _MANY_DOUBLINGS:
-        findings.warnings.append(f"{cause}, and the economic LRIC rests on that (lric.growth).")
+        findings.warn(
+            f"{cause}, and the economic LRIC rests on that (lric.growth).", Impact.SOME_CHARGES
+        )
 
 
 def _flag_unused(settings: Settings, asked: Container[str], findings: Findings) -> None:
@@ -74,8 +80,9 @@ def _flag_unused(settings: Settings, asked: Container[str], findings: Findings) 
         (("schedule.reserve",), settings.schedule.commitment, "schedule.commitment"),
     ):
         if not is_used and (unused := [key for key in keys if key in asked]):
-            findings.warnings.append(f"Without {needed}, nothing uses {', '.join(unused)}.")
+            findings.warn(f"Without {needed}, nothing uses {', '.join(unused)}.", Impact.NOTHING)
     if not (settings.outages.singles or settings.outages.file):
-        findings.warnings.append(
-            "No outage is studied: outages.singles is false, and there is no outages.file."
+        findings.warn(
+            "No outage is studied: outages.singles is false, and there is no outages.file.",
+            Impact.TOTALS,
         )

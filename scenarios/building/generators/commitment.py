@@ -52,9 +52,10 @@ def build_commitment(
     can_stop = ~generators.must_run[kept] & has_size
     is_committed = can_stop & ~units.is_fixed & (is_marked | ((units.minimum > 0) & ~has_series))
     if not is_committed.any():
-        findings.warnings.append(
+        findings.warn(
             "schedule.commitment has no unit to switch: it takes those with a positive "
-            "minimum_mw and no series, and those that are marked committable."
+            "minimum_mw and no series, and those that are marked committable.",
+            Impact.SOME_CHARGES,
         )
     elif len(left := ids[can_stop & ~is_committed & (figures > 0).any(axis=0)]):
         findings.assumptions.append(

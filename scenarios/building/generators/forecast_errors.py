@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ....kernels.arrays import Floats, Ints
+from ...impact import Impact
 from ...matching.names import Names, first_match, without_mw
 from ...matching.unit_columns import unit_names
 from ...model import ForecastErrors
@@ -41,8 +42,8 @@ def read_states(table: Table, units: Generators, findings: Findings) -> JointSta
         if header == weights or (not found and _LABEL.fullmatch(folded(header))):
             continue
         if not found and np.isnan(table.numbers(header, Findings())).all():
-            findings.warnings.append(
-                f"{table.file}: with no numbers, {a_few([header])} is not used."
+            findings.warn(
+                f"{table.file}: with no numbers, {a_few([header])} is not used.", Impact.NOTHING
             )
             continue
         if not found:
@@ -116,9 +117,10 @@ def build_errors(
         deviation_mw = deviation[unit] * capacity[unit] * scale
         return ForecastErrors(unit, deviation_mw, np.zeros((0, len(unit))), np.zeros(0))
     if len(left_out := ids[(deviation > 0) & ~is_uncertain]):
-        findings.warnings.append(
+        findings.warn(
             f"{states.file} replaces forecast_error and has no column for "
-            f"{some(left_out, 'unit')}, so no error is counted there."
+            f"{some(left_out, 'unit')}, so no error is counted there.",
+            Impact.SOME_CHARGES,
         )
     column = [states.generator.tolist().index(generator) for generator in kept[unit]]
     mw = np.ascontiguousarray(states.mw[:, column] * copies[unit] * scale)

@@ -44,9 +44,10 @@ def build_assets(
             f"The length of {some(unmeasured, 'branch')} is assumed: {defaults.length_km:g} km."
         )
     if len(free := ids[is_assumed & (length == 0)]):
-        findings.warnings.append(
+        findings.warn(
             f"A length of 0 and no cost make {some(free, 'branch')} free. "
-            "Give annual_cost or length_km in the branches table."
+            "Give annual_cost or length_km in the branches table.",
+            Impact.TOTALS,
         )
     length = np.nan_to_num(length, nan=defaults.length_km)
     return Assets(
@@ -106,8 +107,9 @@ def _outage_rates(branches: Branches, kept: Ints, settings: Settings, findings: 
         key = "network.branches" if (rate > 1).any() else "scale.outage_rate"
         findings.problems.append(Problem("", cause, remedy, key=key))
     elif len(high := ids[rate >= _HIGH_OUTAGE_RATE]):
-        findings.warnings.append(
+        findings.warn(
             f"The outage rate is {_HIGH_OUTAGE_RATE:g} or more for {some(high, 'branch')}. "
-            "It is a fraction of the year: was it given in percent?"
+            "It is a fraction of the year: was it given in percent?",
+            Impact.SOME_CHARGES,
         )
     return scaled

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ....kernels.arrays import Flags, Floats, Ints
+from ...impact import Impact
 from ...matching.names import Names
 from ...phrases import a_few, shortened, some
 from ...problems import Findings, InputError, Problem
@@ -41,7 +42,7 @@ def in_service(
         if fault:
             findings.problems.append(Problem("", *fault, key="network.out_of_service"))
         elif not flags[found].any():
-            findings.warnings.append(f"{name} is out of service already.")
+            findings.warn(f"{name} is out of service already.", Impact.NOTHING)
         flags[found] = False
     is_retired = _retire(described, profiles, is_live, settings, findings)
     is_live["unit"] &= ~_stores_left_out(described, profiles, is_live["unit"], settings, findings)
@@ -97,9 +98,10 @@ def _stores_left_out(
     is_out = is_free & (not is_asked and (is_ac or not profiles.timeline.is_chronological))
     if len(ids := described.network.generators.id[is_out]):
         why = "in the AC model" if is_ac else "on periods that are weighted samples"
-        findings.warnings.append(
+        findings.warn(
             f"Storage cannot be scheduled {why}, so the study leaves out {some(ids, 'store')}. "
-            "To keep one, give its output in periods.output."
+            "To keep one, give its output in periods.output.",
+            Impact.TOTALS,
         )
     return is_out
 

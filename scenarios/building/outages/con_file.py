@@ -87,9 +87,10 @@ def read_con_file(path: Path, described: Described, findings: Findings) -> dict[
     if problems:
         raise InputError(problems)
     if others:
-        findings.warnings.append(
+        findings.warn(
             f"{file}: only lines that open branches within a CONTINGENCY are read, and not "
-            f"{counted(len(others), 'line')} ({a_few(others, 10)})."
+            f"{counted(len(others), 'line')} ({a_few(others, 10)}).",
+            Impact.SOME_CHARGES,
         )
     if ids := [name for name in partial if listed[name].branches]:
         findings.warnings.append(

@@ -172,7 +172,7 @@ def build_contingencies(
         )
         findings.warnings.append(Impact.SOME_CHARGES.of(text))
     if not members:
-        findings.warnings.append(f"{file}: there is no contingency to study.")
+        findings.warn(f"{file}: there is no contingency to study.", Impact.SOME_CHARGES)
         return ListedContingencies()
     return ListedContingencies(
         id=np.array(list(members), np.str_),

@@ -6,6 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from ....kernels.arrays import Flags, Floats
+from ...impact import Impact
 from ...matching.id_tables import Layout, known_headers
 from ...model import PlannedOutages
 from ...phrases import a_few, shortened, some
@@ -97,7 +98,8 @@ def _flag_unused(
         rows = some(table.rows[is_outside].astype(str), "row")
         notes.append(f"{table.file}: the study's periods lie outside the outage in {rows}.")
     if len(short := table.rows[is_unused & ~is_outside].astype(str)):
-        findings.warnings.append(
+        findings.warn(
             f"{table.file}: no period starts within the outage in {some(short, 'row')}, "
-            "so it has no effect."
+            "so it has no effect.",
+            Impact.NOTHING,
         )

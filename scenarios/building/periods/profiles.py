@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ....kernels.arrays import ZERO_MW, Flags, Floats, Ints
+from ...impact import Impact
 from ...matching.load_columns import CONSTANT, LoadColumns, match_loads
 from ...matching.names import Names, first_match, without_mw
 from ...matching.row_headers import with_ids_for_rows
@@ -76,9 +77,10 @@ def build_profiles(
     _, high = _extremes(scheduled)
     beyond = is_fixed & (high > capacity * (1 + _NOISE) + ZERO_MW)
     if beyond.any():
-        findings.warnings.append(
+        findings.warn(
             f"{tracks['output'].file}: the output exceeds the capacity of "
-            f"{some(units.id[beyond], 'unit')}. Is it in MW?"
+            f"{some(units.id[beyond], 'unit')}. Is it in MW?",
+            Impact.TOTALS,
         )
     return Profiles(
         timeline=timeline,
@@ -159,7 +161,8 @@ def _keep_within_capacity(
     if len(ids := units.id[outside & ((low < -ZERO_MW) | (high > capacity + ZERO_MW))]):
         worst = (high[outside] / np.maximum(capacity[outside], ZERO_MW)).max()
         hint = f" It reaches {worst:,.3g} times the capacity: is it in kW, or in percent?"
-        findings.warnings.append(
+        findings.warn(
             f"{track.file}: availability is cut to lie between 0 and the capacity for "
-            f"{some(ids, 'unit')}.{hint if worst > _LARGEST_PLAUSIBLE else ''}"
+            f"{some(ids, 'unit')}.{hint if worst > _LARGEST_PLAUSIBLE else ''}",
+            Impact.SOME_CHARGES,
         )

@@ -6,6 +6,7 @@ import numpy as np
 
 from ....kernels.arrays import ZERO_MW, Floats, Ints
 from ....kernels.grid import Grid
+from ...impact import Impact
 from ...model import ByPeriod, Periods, Profile
 from ...network import Network
 from ...phrases import some
@@ -79,9 +80,10 @@ def with_branch_series(
         if not settings.periods.output:  # then the series is the network's own
             held, links = np.union1d(held, links.element), ByPeriod()
         if len(held):
-            findings.warnings.append(
+            findings.warn(
                 f"The AC model does not hold {some(ids[held], 'link')} at the flow that the "
-                "network's file sets: the dispatch chooses it."
+                "network's file sets: the dispatch chooses it.",
+                Impact.SOME_CHARGES,
             )
     elif len(held) and settings.dispatch.mode == "optimal":
         element = np.union1d(held, links.element)
@@ -128,9 +130,10 @@ def _ratings(
             f"The series of ratings follows network.rating for {some(moved, 'branch')}."
         )
     if len(unrated := ids[np.isinf(new) & ~is_rated]):
-        findings.warnings.append(
+        findings.warn(
             f"With a series but no rating_mw, {some(unrated, 'branch')} will be limited in the "
-            "dispatch, and count as unrated in the charges."
+            "dispatch, and count as unrated in the charges.",
+            Impact.SOME_CHARGES,
         )
     is_in = rating.values > ZERO_MW
     values = np.multiply(rating.values, factor, out=np.zeros(is_in.shape), where=is_in)

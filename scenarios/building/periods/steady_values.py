@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from ....kernels.arrays import ZERO_MW
+from ...impact import Impact
 from ...matching.branch_columns import match_branches
 from ...matching.side_tables import with_ratings
 from ...network import Branches
@@ -43,9 +44,10 @@ def with_steady_values(
         return described, []
     for kind in own:
         (what, instead), track = _INSTEAD[kind], tracks[kind]
-        findings.warnings.append(
+        findings.warn(
             f"{track.file}: its {what} by period are left out ({a_few(track.columns)}), as {why}. "
-            f"{instead}."
+            f"{instead}.",
+            Impact.TOTALS,
         )
     if "rating" in own:
         branches = _steadily_rated(described, tracks["rating"], findings)

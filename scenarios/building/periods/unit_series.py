@@ -7,6 +7,7 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 
 from ....kernels.arrays import Flags, Floats, Ints
+from ...impact import Impact
 from ...matching.load_columns import CONSTANT
 from ...matching.names import Names, first_match, without_mw
 from ...matching.unit_columns import match_units, unit_names
@@ -125,9 +126,10 @@ def _match_costs(
     refuse_negative(part, "factor", "Give a multiplier from 0.", findings)
     is_large = np.fmin.reduce(part.values, axis=0) > _LARGEST_FACTOR
     if len(large := np.array(part.columns)[is_large]):
-        findings.warnings.append(
+        findings.warn(
             f"{track.file}: the factor is always above {_LARGEST_FACTOR} in "
-            f"{some(large, 'column')}. Is it a percentage, or a price?"
+            f"{some(large, 'column')}. Is it a percentage, or a price?",
+            Impact.TOTALS,
         )
     ones = np.ones(len(units.id))
     return _Columns("cost", price, ones), _Columns("cost", factor_column, ones)

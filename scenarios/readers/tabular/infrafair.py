@@ -147,7 +147,12 @@ def _attributes(
     )
     owner, second = assets.texts("SO Owner 1", ""), assets.texts("SO Owner 2", "")
     shared = own[(second != "") & (second != owner)]
-    draft.leave_out("the second owner of assets", shared, "Each belongs to its first.")
+    draft.leave_out(
+        "the second owner of assets",
+        shared,
+        "Each belongs to its first.",
+        impact=Impact.SOME_CHARGES,
+    )
 
     def numbers(column: str) -> Floats:
         return np.append(assets.numbers(column, np.nan), np.nan)[row]

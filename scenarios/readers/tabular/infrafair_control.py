@@ -55,7 +55,8 @@ class Control:
         if count < in_case:
             draft.warn(
                 f"{in_case - count:g} of its {in_case} snapshots go unpriced, as {self.file} asks "
-                f"for the first {count:g} only. {_IF_UNRELATED}"
+                f"for the first {count:g} only. {_IF_UNRELATED}",
+                Impact.TOTALS,
             )
         return int(count)
 

@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from ....kernels.arrays import Flags, Floats, Texts
+from ...impact import Impact
 from ...network import Cost
 from ...phrases import a_few
 from ...problems import Findings, InputError
@@ -40,7 +41,9 @@ def read(path: Path, findings: Findings) -> Draft:
     if find(folder, "timeseries_pointers.csv"):
         variable = add_series(sheet, units, draft)
     else:
-        draft.warn("there is no timeseries_pointers.csv, so the network has no series.")
+        draft.warn(
+            "there is no timeseries_pointers.csv, so the network has no series.", Impact.TOTALS
+        )
     stores = sheet("storage.csv") if find(folder, "storage.csv") else None
     _add_generators(units, stores, draft, np.isin(units.texts("GEN UID"), variable))
     if own.problems:
@@ -144,7 +147,12 @@ def _add_generators(units: Sheet, stores: Sheet | None, draft: Draft, variable: 
         cost=[Cost() if free else cost for cost, free in costs],
         **storage,
     )
-    draft.leave_out("storage with no row in storage.csv", ids[unsized], "It is left out.")
+    draft.leave_out(
+        "storage with no row in storage.csv",
+        ids[unsized],
+        "It is left out.",
+        impact=Impact.SOME_CHARGES,
+    )
     thermal = ids[~variable & (units.numbers("Min Up Time Hr", 0) > 0)]
     draft.leave_out("ramps, warm and hot starts, and the outages of units", thermal)
     if variable.any():
