@@ -20,7 +20,7 @@ class Problem:
 
     def __str__(self) -> str:
         place = [self.file] if self.file else []
-        if self.row is not None:
+        if self.row:
             place.append(f"row {self.row}")
         if self.column is not None:
             place.append(f"column '{self.column}'")

@@ -3,9 +3,18 @@
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field, model_validator
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    Field,
+    field_validator,
+    model_serializer,
+    model_validator,
+)
 
 from ..kernels.pricing.methods import METHODS
+from ..kernels.pricing.methods.method import Method
+from .own_methods import OwnMethod
 from .setting_types import (
     Amount,
     Cell,
@@ -30,9 +39,9 @@ from .setting_types import (
 )
 
 if TYPE_CHECKING:
-    Method = str
+    MethodName = str
 else:
-    Method = Literal[tuple(METHODS)]
+    MethodName = Literal[tuple(METHODS)]
 Trigger = Literal["thermal", "economic"]
 Index = Literal[
     "rent", "congestion", "price-spread", "price-norm", "cost", "flow-shift", "dispatch-shift"
@@ -153,7 +162,8 @@ class UncertaintySettings(Section):
 
 
 class AllocationSettings(Section):
-    methods: Annotated[tuple[Annotated[Method, Word], ...], Listed, Distinct] = (
+    own_methods: tuple[OwnMethod, ...] = ()  # no setting: the records of `Method`s in `methods`
+    methods: Annotated[tuple[Annotated[MethodName, Word], ...], Listed, Distinct] = (
         "reserve",
         "margin",
         "tracing",
@@ -165,6 +175,26 @@ class AllocationSettings(Section):
     reserve_floor_hours: Amount = 0.0
     counterflow: Annotated[Literal["zero", "absolute", "credit"], Word] = "zero"
     peak_periods: Count | None = None
+
+    @field_validator("methods", mode="wrap")
+    @classmethod
+    def _with_own_names(cls, names: Any, validate: Any, info: Any) -> Any:
+        if not (own := [method.name for method in info.data.get("own_methods", ())]):
+            return validate(names)
+        return tuple(dict.fromkeys(name if name in own else validate([name])[0] for name in names))
+
+    @model_serializer(mode="wrap")
+    def _without_empty_records(self, serialise: Any) -> Any:
+        return {key: v for key, v in serialise(self).items() if v or key != "own_methods"}
+
+    def declared(self) -> dict[str, Method]:
+        """Return the chosen methods by name. A user's own comes without its code."""
+        known = METHODS | {own.name: own.declared() for own in self.own_methods}
+        return {name: known[name] for name in self.methods}
+
+    def runnable(self) -> dict[str, Method]:
+        """Return the chosen methods by name, for a run that is under way."""
+        return self.declared() | {own.name: own.runnable() for own in self.own_methods}
 
 
 class CriticalSettings(Section):

@@ -4,18 +4,24 @@ import os
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+from ..kernels.pricing.methods.method import Method
 from .building.sources import Sources, exists
 from .building.steps import Steps
 from .model import Model
+from .own_methods import METHODS_KEY
 from .phrases import a_few, shortened
 from .problems import Findings, InputError, Problem
 from .readers import is_network
 from .settings import Settings
 from .study_file import FILE_KEYS, flattened, parse_override, read_toml, validated, value_of
 from .sweep_plan import SweepPlan, is_sweep_key, read_plan
+from .tables.frames import Frame, is_frame
 from .tables.text import require_file
+
+if TYPE_CHECKING:
+    from .network_tables import NetworkTables
 
 __all__ = ["Study", "parse_override"]
 
@@ -36,7 +42,13 @@ class _Request:
         return self.file.name if self.file and key not in self.overridden else ""
 
     def with_overrides(self, overrides: Mapping[str, Any]) -> "_Request":
-        new = flattened(overrides)
+        new = flattened(self.sources.with_names(overrides))
+        if isinstance(listed := new.get(METHODS_KEY), list | tuple):
+            # A variant may name a method that this study was given as an object.
+            old = self.values.get(METHODS_KEY)
+            old = old if isinstance(old, list | tuple) else [old]
+            own = {method.name: method for method in old if isinstance(method, Method)}
+            new[METHODS_KEY] = [own.get(m, m) if isinstance(m, str) else m for m in listed]
         for key in new.keys() & FILE_KEYS:
             # A path typed on the command line may start from there, and not from the study.
             name = new[key]
@@ -52,14 +64,20 @@ class _Request:
 class Study:
     """Valid from the start: making one raises an `InputError` that lists every problem.
 
-    `source` is a study.toml, its folder, a network file or folder, or a PyPSA or pandapower
-    network. `settings` overrides the file's, by dotted key: ``{"scale.load": 1.1}``.
+    Parameters
+    ----------
+    source
+        A study.toml or its folder; a network file or folder; a PyPSA or pandapower network; or a
+        dictionary with the DataFrames "buses", "branches", "generators" and, optionally, "loads".
+    settings
+        Overrides the file's settings, by dotted key: ``{"scale.load": 1.1}``. A setting that names
+        a table also takes a DataFrame, a pandas Series or an xarray object.
     """
 
     settings: Settings
     """The validated settings, as in ``study.settings.finance.discount_rate``."""
     input_hashes: dict[str, str]
-    """Each input file's SHA-256, by its name."""
+    """The SHA-256 of each input file or DataFrame, by its name."""
     _request: _Request
     _model: Model
 
@@ -99,6 +117,13 @@ class Study:
         """Return a variant, which shares the files read and the arrays that do not change."""
         return Study(self, overrides)
 
+    @property
+    def network(self) -> "NetworkTables":
+        """The buses, branches, generators and loads as they were understood, as DataFrames."""
+        from .network_tables import NetworkTables
+
+        return NetworkTables.of(self._model)
+
     def model(self) -> Model:
         return self._model
 
@@ -108,6 +133,8 @@ class Study:
 
 
 def _opened(source: object) -> _Request:
+    if type(source) is dict:  # pandapower's network is a kind of dictionary too
+        source = {kind: Frame.of(t, kind) if is_frame(t) else t for kind, t in source.items()}
     if not isinstance(source, str | os.PathLike):
         return _Request(Sources(Path.cwd(), source), None, {})
     path = Path(source)
@@ -135,7 +162,8 @@ def _hashes(
 ) -> dict[str, str]:
     sources = request.sources
     tables = [sources.locate(name)[0] for key in FILE_KEYS[1:] if (name := value_of(settings, key))]
-    hashes = {}
+    frames = sources.network_object if type(sources.network_object) is dict else {}
+    hashes = {kind: frame.digest() for kind, frame in frames.items()}
     for path in (*filter(None, [request.file]), *network_files, *tables):
         name = path.relative_to(sources.folder) if path.is_relative_to(sources.folder) else path
         hashes[name.as_posix()] = sources.digest(path)

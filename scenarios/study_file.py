@@ -10,8 +10,10 @@ from typing import Any, get_origin
 import numpy as np
 from pydantic import ValidationError
 
+from ..kernels.pricing.methods.method import Method
+from .own_methods import METHODS_KEY, OwnMethod, recorded
 from .phrases import nearest, shortened, suggestion
-from .problems import Findings, InputError, Problem
+from .problems import Findings, InputError, Problem, collecting
 from .settings import Section, Settings
 from .tables.text import as_utf8, read_bytes
 
@@ -23,7 +25,7 @@ def _fields(section: type[Section], prefix: str = "") -> Iterator[tuple[str, Any
     for name, field in section.model_fields.items():
         if isinstance(field.default, Section):
             yield from _fields(type(field.default), f"{name}.")
-        else:
+        elif name != "own_methods":
             yield prefix + name, field.annotation
 
 
@@ -168,8 +170,23 @@ def _unknown(key: str) -> tuple[str, str]:
     return "There is no such setting", suggestion(key, known)
 
 
+def _with_method_names(
+    flat: Mapping[str, Any], findings: Findings
+) -> tuple[Mapping[str, Any], tuple[OwnMethod, ...]]:
+    """Return the values with a name for each `Method`, and the records of the user's own."""
+    listed = flat.get(METHODS_KEY)
+    listed = listed if isinstance(listed, list | tuple) else [listed]
+    if not any(isinstance(item, Method) for item in listed):
+        return flat, ()
+    with collecting(findings):
+        names, own = recorded(listed)
+        return {**flat, METHODS_KEY: names}, own
+    return {key: value for key, value in flat.items() if key != METHODS_KEY}, ()
+
+
 def validated(flat: Mapping[str, Any], origin: Mapping[str, str], findings: Findings) -> Settings:
     """Return the settings. A bad one is reported, under its `origin`, and left at its default."""
+    flat, own = _with_method_names(flat, findings)
     paths = {}
     for key in flat:
         path = _path_of(key, is_table=flat[key] == {})
@@ -184,7 +201,8 @@ def validated(flat: Mapping[str, Any], origin: Mapping[str, str], findings: Find
             continue
         findings.problems.append(Problem(origin[key], *wrong, key=shortened(key, 100)))
     while True:
-        nested: dict[str, Any] = {}
+        has_own = own and ("allocation", "methods") in paths
+        nested: dict[str, Any] = {"allocation": {"own_methods": own}} if has_own else {}
         for path, key in paths.items():
             table = nested
             for part in path[:-1]:

@@ -8,6 +8,7 @@ from typing import Any
 from weakref import WeakValueDictionary
 
 from ...scenarios.model import Model
+from ...scenarios.own_methods import MethodCode
 from ...scenarios.system import System
 from ..graph.stage import Stage, with_upstream
 from ..graph.workload import Size
@@ -28,6 +29,7 @@ class Ticket:
     pieces: tuple[str, ...]  # the files of the model's pieces, named by their content
     request: Request
     models: Folder  # where those files are
+    code: MethodCode  # of the user's own methods, which is never stored
 
 
 class Job:
@@ -50,7 +52,8 @@ class Job:
     @cached_property
     def ticket(self) -> Ticket:
         files = (f"{name}-{digest(getattr(self.model, name))}.npz" for name in _PIECES)
-        return Ticket(self.work, tuple(files), self.request, self._models)
+        code = MethodCode(tuple(own.digest for own in self.model.settings.allocation.own_methods))
+        return Ticket(self.work, tuple(files), self.request, self._models, code)
 
     def store_model(self, written: set[str]) -> None:
         """Put the model where workers can read it, except the files that are already `written`.

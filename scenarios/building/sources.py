@@ -2,7 +2,7 @@
 
 import hashlib
 from collections import OrderedDict, defaultdict
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -12,6 +12,7 @@ from ..other_formats import refuse_other_format
 from ..problems import Findings, InputError, collecting
 from ..readers import read_network
 from ..tables import Table, folded, is_workbook, read_table, sheet_names
+from ..tables.frames import Frame, is_frame
 from ..tables.text import require_file
 
 Built = TypeVar("Built")
@@ -24,6 +25,7 @@ _KEPT = 128  # results of each step; a sweep holds on to the rest for as long as
 class Sources:
     folder: Path
     network_object: object | None = None
+    frames: dict[str, Frame] = field(default_factory=dict)  # by the name that stands for each
     _built: dict[str, OrderedDict[Hashable, tuple[Any, Findings]]] = field(
         default_factory=lambda: defaultdict(OrderedDict)
     )
@@ -47,6 +49,18 @@ class Sources:
         findings.assumptions += own.assumptions
         return cast("Built | None", recalled)
 
+    def with_names(self, value: Any, key: str = "") -> Any:
+        """Keep each frame among some settings, and return them with a name in its place."""
+        if is_frame(value):
+            frame = Frame.of(value, key)
+            self.frames[name := f"{type(value).__name__} {frame.digest()[:12]}"] = frame
+            return name
+        if isinstance(value, Mapping):
+            return {k: self.with_names(v, f"{key}.{k}".lstrip(".")) for k, v in value.items()}
+        if type(value) in (list, tuple):
+            return type(value)(self.with_names(item, key) for item in value)
+        return value
+
     def locate(self, name: str) -> tuple[Path, str | None]:
         """Return the file that a setting names, and the sheet if it is `book.xlsx#sheet`."""
         file, _, sheet = name.rpartition("#")
@@ -67,6 +81,8 @@ class Sources:
 
     def table(self, name: str, kind: str, findings: Findings) -> Table:
         """Read a table; in a workbook, the sheet called `kind` unless another is named."""
+        if name in self.frames:
+            return self.frames[name].table(kind)
         path, sheet = self.locate(name)
         if sheet is None and is_workbook(path) and kind in map(folded, sheet_names(path)):
             sheet = kind
@@ -81,6 +97,8 @@ class Sources:
 
     def digest(self, path: Path) -> str:
         def hashed(_: Findings) -> str:
+            if path.name in self.frames:
+                return self.frames[path.name].digest()
             with path.open("rb") as file:
                 return hashlib.file_digest(file, "sha256").hexdigest()
 

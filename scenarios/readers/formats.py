@@ -104,9 +104,11 @@ def _file_reader(path: Path) -> str:
 
 
 def _object_reader(source: object) -> str:
+    if type(source) is dict:
+        return "tabular.plain"
     for kind in type(source).__mro__:
         package = kind.__module__.partition(".")[0]
         if package in OBJECTS and kind.__name__ in ("pandapowerNet", "Network"):
             return OBJECTS[package]
     cause = f"a {type(source).__name__} is not a network"
-    raise refusal("", cause, "Give a path, or a PyPSA or pandapower network.")
+    raise refusal("", cause, "Give a path, a PyPSA or pandapower network, or a dict of DataFrames.")

@@ -214,7 +214,7 @@ def _rows_of(
     if track.start is not None:
         if track.hours is None and np.array_equal(track.start, own.start):
             return own
-        hours = track.hours if track.hours is not None or track.header_row else track.weight
+        hours = track.weight if track.hours is None and track.header_row is None else track.hours
         if hours is not None:
             seconds = np.round(hours * 3600, 6)
         else:  # a row of unknown length holds for the period that starts with it

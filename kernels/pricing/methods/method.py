@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...arrays import Flags, Floats
+from ...arrays import Flags, Floats, Ints, empty_by_default
 from ..claims import Claims
 from ..ledger import Ledger, ratio
 from ..sums.annual_sum import AnnualSum, Claim, Counterflow
@@ -28,6 +28,7 @@ class AllocationInputs:
     usage_share: float
     counterflow: Counterflow
     reserve_floor: Floats | float = 0.0  # (branch,) MWh
+    branches: Ints = empty_by_default(np.int64)  # their positions among those in service
 
     def loading(self) -> Floats:
         """Return ``min(1, m_l / C_l)``."""
@@ -36,9 +37,25 @@ class AllocationInputs:
 
 @dataclass(frozen=True)
 class Method:
-    name: str  # as in `allocation.methods`
-    description: str  # for the report and `explain`; "{usage_share}" and "{counterflow}" are filled
-    allocate: Callable[[AllocationInputs, Ledger], None]  # books the whole of every branch's cost
+    """A way of sharing the branches' costs. `allocation.methods` takes one beside the names.
+
+    Parameters
+    ----------
+    name
+        What the tables and the report call the method.
+    description
+        A sentence for the report and `explain`. "{usage_share}" and "{counterflow}" are filled in.
+    allocate
+        A function ``allocate(inputs, ledger)``, which is called for each block of branches. It
+        books fractions of each branch's cost in the ledger, and they must add up to one.
+    needs
+        The sums over the year that the function reads from `inputs`: each an `AnnualSum` or a
+        `Claim`.
+    """
+
+    name: str
+    description: str
+    allocate: Callable[[AllocationInputs, Ledger], None]
     needs: tuple[Need, ...] = ()
 
     @property
@@ -51,6 +68,5 @@ class Method:
 
     def described(self, usage_share: float, counterflow: Counterflow) -> str:
         counts_as = {"zero": "nothing", "absolute": "its magnitude", "credit": "a credit"}
-        return self.description.format(
-            usage_share=f"{100 * usage_share:.4g}%", counterflow=counts_as[counterflow]
-        )
+        text = self.description.replace("{usage_share}", f"{100 * usage_share:.4g}%")
+        return text.replace("{counterflow}", counts_as[counterflow])

@@ -7,15 +7,17 @@ merged: each task stores its own rows, and the allocation adds up the parts that
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from ....kernels.arrays import Floats
-from ....kernels.pricing.methods import ANNUAL_SUMS, needs_of
+from ....kernels.pricing.methods import ANNUAL_SUMS
 from ....kernels.pricing.sums.annual_sum import AnnualSum, Counterflow
 from ....scenarios.charging import charging_weight
 from ....scenarios.model import Model
+from ....scenarios.own_methods import OwnMethod
 from ....scenarios.sampling import distinct_periods
 from ...graph.blocks import Blocks, cut
 from ...graph.workload import Size, Workload
@@ -42,6 +44,7 @@ class AnnualSums(FlowStage[Tile, dict[str, Floats]]):
     name = "annual-sums"
 
     names: tuple[str, ...]
+    own_methods: tuple[OwnMethod, ...]  # those of the user's that declare a sum
     counterflow: Counterflow
     weight: Floats  # (period,)
     block_branches: int  # the allocation's, which are the chunks here
@@ -49,18 +52,24 @@ class AnnualSums(FlowStage[Tile, dict[str, Floats]]):
     @classmethod
     def of(cls, model: Model, dispatch: Dispatch) -> "AnnualSums | None":
         settings = model.settings.allocation
-        needs = needs_of(settings.methods)
-        names = tuple(sorted(need.name for need in needs if isinstance(need, AnnualSum)))
+        methods = settings.declared().values()
+        names = tuple(sorted({each.name for method in methods for each in method.annual_sums}))
         if not names:
             return None
         weight = charging_weight(model.periods, settings.peak_periods)
         analysis, size = Analysis.without_sensitivities(model), Blocks.of(model).branches
-        return cls(dispatch, analysis, names, settings.counterflow, weight, size)
+        own = tuple(method for method in settings.own_methods if method.sums)
+        return cls(dispatch, analysis, names, own, settings.counterflow, weight, size)
+
+    @cached_property
+    def _sums(self) -> Mapping[str, AnnualSum]:
+        own = (each for method in self.own_methods for each in method.runnable().annual_sums)
+        return {each.name: each for each in own} | ANNUAL_SUMS
 
     @property
     def _task_branches(self) -> int:
         width = max(self.grid.n_buses, len(self.grid.user_bus)) * self.block_branches
-        if not any(ANNUAL_SUMS[name].by_payer for name in self.names):
+        if not any(self._sums[name].by_payer for name in self.names):
             return max(self.grid.n_branches, 1)
         return self.block_branches * max(_VALUES_PER_TASK // max(width, 1), 1)
 
@@ -90,7 +99,7 @@ class AnnualSums(FlowStage[Tile, dict[str, Floats]]):
             compressed=True,
             is_result=False,
         )
-        return {name: layout for name in self.names if ANNUAL_SUMS[name].by_payer}
+        return {name: layout for name in self.names if self._sums[name].by_payer}
 
     def workload(self, size: Size) -> Workload:
         by_payer = self.arrays().values()  # a user is seldom on both sides
@@ -103,7 +112,7 @@ class AnnualSums(FlowStage[Tile, dict[str, Floats]]):
         payers = np.flatnonzero(energy)
         batches = Batches(self.physics, branches, payers, self.counterflow)
         totals = {
-            name: np.zeros((len(branches), len(payers))[: 1 + ANNUAL_SUMS[name].by_payer])
+            name: np.zeros((len(branches), len(payers))[: 1 + self._sums[name].by_payer])
             for name in self.names
         }
         for periods in self._parts[block.part]:
@@ -112,7 +121,7 @@ class AnnualSums(FlowStage[Tile, dict[str, Floats]]):
             period, weight = period[weight > 0], weight[weight > 0]
             for rows, batch in batches.of(self.dispatch.snapshots(period)):
                 for name, total in totals.items():
-                    total += ANNUAL_SUMS[name].total(batch, weight[rows])
+                    total += self._sums[name].total(batch, weight[rows])
 
         for name in self.arrays():
             total = totals.pop(name)

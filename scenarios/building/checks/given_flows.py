@@ -54,8 +54,11 @@ def _without_impedances(settings: Settings, asked: Container[str], findings: Fin
         findings.problems.append(Problem("", cause, remedy, key=key))
 
     methods = settings.allocation.methods if "allocation.methods" in asked else _USUAL_METHODS
+    own = [
+        own.name for own in settings.allocation.own_methods if not own.declared().needs_impedances
+    ]
     for method in methods:
-        if method not in _WITHOUT_IMPEDANCES:
+        if method not in (*_WITHOUT_IMPEDANCES, *own):
             remedy = f"Choose among {', '.join(_WITHOUT_IMPEDANCES)}."
             refuse("allocation.methods", f"The method '{method}'", remedy)
     if "lric.triggers" not in asked:
@@ -70,5 +73,5 @@ def _without_impedances(settings: Settings, asked: Container[str], findings: Fin
     ):
         if is_used:
             refuse(key, what)
-    allowed = tuple(method for method in methods if method in _WITHOUT_IMPEDANCES)
+    allowed = tuple(method for method in methods if method in (*_WITHOUT_IMPEDANCES, *own))
     return settings.changed("allocation", methods=allowed).changed("lric", triggers=())

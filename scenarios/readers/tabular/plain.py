@@ -1,6 +1,7 @@
 """Tables of buses, branches, generators and loads: CSV files in a folder, or sheets."""
 
 import zipfile
+from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
@@ -8,8 +9,10 @@ import numpy as np
 from ....kernels.arrays import Floats, Texts
 from ...impact import Impact
 from ...network import Cost
+from ...phrases import a_few
 from ...problems import Findings, InputError, Problem
 from ...tables import folded, read_table, sheet_names
+from ...tables.frames import Frame
 from ..draft import Draft
 from ..files import check_count, check_lines, find
 from .sheet import Sheet
@@ -45,7 +48,22 @@ _STATUS = "in_service|status"
 def read(path: Path, findings: Findings) -> Draft:
     draft = Draft(str(path), findings)
     own = Findings([], findings.warnings, findings.assumptions)
-    sheets = _open(path, draft, own)
+    return _filled(draft, _open(path, draft, own), own)
+
+
+def to_draft(frames: Mapping[str, object], findings: Findings) -> Draft:
+    """Read the same tables from frames, by their names."""
+    own = Findings([], findings.warnings, findings.assumptions)
+    tables = {k: frame.table(k) for k, frame in frames.items() if isinstance(frame, Frame)}
+    if len(tables) < len(frames) or not {*_TABLES[:3]} <= tables.keys() <= {*_TABLES}:
+        given = a_few([str(kind) for kind in frames]) or "nothing"
+        remedy = 'Give a DataFrame for "buses", "branches", "generators" and, optionally, "loads".'
+        raise InputError(Problem("", f"A dictionary of {given} is not a network", remedy))
+    sheets = {kind: Sheet(table, own) for kind, table in tables.items()}
+    return _filled(Draft("The network", findings), sheets, own)
+
+
+def _filled(draft: Draft, sheets: Mapping[str, Sheet], own: Findings) -> Draft:
     buses = sheets["buses"]
     bases = buses.numbers("base_mva", np.nan)
     draft.base_mva = float(next(iter(bases[~np.isnan(bases)]), 100))
