@@ -23,7 +23,7 @@ def test_a_new_study_is_the_bare_network(tmp_path):
         "generators.csv",
         "buses.csv",
     ]
-    new, bare = Study(tmp_path / "new").model(), Study(NETWORK).model()
+    new, bare = Study(tmp_path / "new").model(), Study(NETWORK, {"edition": 2}).model()
     np.testing.assert_equal(astuple(new)[1:], astuple(bare)[1:])
 
 
