@@ -1,9 +1,16 @@
 """`Results`: a stored folder, with what can be worked out from it."""
 
+import operator
+import os
+import shutil
+import tempfile
+import weakref
+from collections.abc import Mapping
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from .results.stored import StoredResults
+from .store.folder import Folder
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -16,7 +23,61 @@ class Results(StoredResults):
     """What `run`, `sweep` or `compare_filters` wrote. Nothing is read until it is asked for.
 
     Each table is in `tables`, and is also an attribute: ``results.charges``.
+
+    With `partial`, a folder whose sweep has not finished gives the points that are done, as they
+    stand now. ``summary["partial"]`` is then true, and the first warning says how many they are.
     """
+
+    def __init__(
+        self,
+        out: str | os.PathLike[str] | Folder,
+        storage_options: Mapping[str, Any] | None = None,
+        *,
+        partial: bool = False,
+    ) -> None:
+        self._out = Folder.at(out, storage_options)
+        joined = self._joined_so_far() if partial else None
+        super().__init__(joined or self._out)
+        self.path = self._out.url
+
+    def _joined_so_far(self) -> Folder | None:
+        """Join an unfinished sweep's points in a temporary folder, which lasts as long as this."""
+        from .execution.status import unfinished_sweep
+        from .execution.sweep_view import join_finished_points
+
+        if (progress := unfinished_sweep(self._out)) is None:
+            return None
+        joined = Folder.at(tempfile.mkdtemp(prefix="gridtoll-"))
+        weakref.finalize(self, shutil.rmtree, joined.url, ignore_errors=True)
+        join_finished_points(self._out, progress, joined)
+        return joined
+
+    @cached_property
+    def dataset(self) -> "xr.Dataset":
+        """Flows, outputs and prices by period, and charges by branch; a sweep's figures by point."""
+        dataset = super().dataset
+        return dataset.load() if self.manifest.get("partial") else dataset  # its files may go
+
+    def point(
+        self,
+        which: int | Mapping[str, Any] | None = None,
+        /,
+        *,
+        workers: int | None = None,
+        **values: Any,
+    ) -> "Results":
+        """Return one point of a sweep with all that a run has, reusing the sweep's work.
+
+        Name the point by its number, or by a value for each leading column that has several:
+        ``results.point({"scale.load": 1.1}, scenario="uprated")``. `workers` is as in `run`.
+        """
+        from .execution.placement import Resources
+        from .execution.sweep_view import open_point, sweep_record
+
+        number = None if which is None or isinstance(which, Mapping) else operator.index(which)
+        chosen = {**which, **values} if isinstance(which, Mapping) else values
+        record, resources = sweep_record(self), Resources(workers=workers)
+        return Results(open_point(self._out, record, number, chosen, resources))
 
     def _repr_html_(self) -> str:
         from .report.page import render_notebook

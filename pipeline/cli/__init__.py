@@ -14,13 +14,14 @@ from .filter import filter_outages
 from .init import init
 from .report import report
 from .run import run
+from .status import clean, status
 from .sweep import sweep
 
 _MOST_PROBLEMS = 100
 
 
 @click.group(
-    commands=[demo, init, check, run, sweep, filter_outages, explain, report],
+    commands=[demo, init, check, run, sweep, filter_outages, explain, report, status, clean],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(package_name="gridtoll")

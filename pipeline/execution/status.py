@@ -15,9 +15,10 @@ from ...scenarios.sweep import point_name
 from ..publish.sweep.record import POINTS, SweepRecord
 from ..results.stored import StoredResults
 from ..store.folder import Folder
-from ..store.output import WORK, Output
+from ..store.output import MANIFEST, WORK, Output
 
 _SWEEP, _OTHER = "unfinished-sweep.json", "unfinished.json"
+PARTIAL_REPORT = "partial-report"  # in `work/`, while earlier results have the report's own place
 _NAMED = 3  # of the points that are running
 
 
@@ -51,6 +52,8 @@ class Progress:
         """Remove the note, as the command has finished. Only a sweep replaces a sweep's."""
         self.updated = 0.0
         work.remove_files(_OTHER, *([_SWEEP] if self.record else []))
+        if self.record:
+            work.remove(PARTIAL_REPORT)
 
     def line(self) -> str:
         text = f"{self.done:,} of {counted(self.points, 'point')} done"
@@ -81,7 +84,7 @@ def status_of(out: Folder) -> dict[str, Any]:
     notes = [note for name in (_SWEEP, _OTHER) if (note := _read(out / WORK, name))]
     if holder and notes:
         notes.sort(key=lambda note: -note.updated)
-    elif holder and not out.exists("manifest.json"):
+    elif holder and not out.exists(MANIFEST):
         notes = [Progress("", "", updated=time.time())]  # it has only just started
     about = _unfinished(out, notes[0], bool(holder)) if notes else _finished(StoredResults(out))
     left = about["points"] - about["done"] - about["failed"]

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 from ...scenarios.model import Model
@@ -11,6 +12,7 @@ from ..publish.run import stage_run, write_manifest, write_summary
 from ..publish.sweep.join import joining
 from ..publish.sweep.point import PointResults, read_point
 from ..publish.sweep.record import POINTS, SweepRecord
+from ..results.stored import StoredResults
 from ..stages.declaration import Request
 from ..stages.job import model_arrays
 from ..store import output
@@ -21,7 +23,7 @@ from ..store.version import code_version
 from .placement import Resources
 from .planning import checked_job
 from .runner import Runner
-from .status import Progress
+from .status import Progress, unfinished_sweep
 
 
 @dataclass(frozen=True)
@@ -39,7 +41,8 @@ def _stored_model(out: Folder, record: SweepRecord, pieces: Sequence[str]) -> Mo
     try:
         arrays = model_arrays(out / POINTS / output.MODELS, pieces)
     except FileNotFoundError as error:
-        cause, remedy = "The file is missing or damaged", "Run gridtoll sweep again."
+        cause = "The sweep has not reached this point, or its model is damaged"
+        remedy = "Let gridtoll sweep finish, or run it again."
         raise InputError(Problem(error.filename, cause, remedy)) from None
     model: Model = restore(Model, migrated_model(arrays, record.format_version), "model")
     return model
@@ -66,6 +69,26 @@ def join_finished_points(out: Folder, progress: Progress, target: Folder) -> Non
     write_summary(target, summary | {"seconds": seconds, "tasks": {}})
     about = {"tables": tables, "partial": True, **record.manifest(progress.record)}
     write_manifest(target, _StoredStudy(model, record.input_hashes), "sweep", about)
+
+
+def record_of(out: Folder) -> str:
+    """Return the name of the record of a folder's sweep: the finished one, else the unfinished."""
+    manifest = output.read_manifest(output.finished_results(out)) or {}
+    if "points" not in manifest and (progress := unfinished_sweep(out)):
+        return progress.record
+    return sweep_record(StoredResults(out))
+
+
+def sweep_record(results: StoredResults) -> str:
+    if "points" in results.manifest:
+        return str(results.manifest["points"])
+    cause, remedy = "These results are not a sweep's, so they have no points", "Name none."
+    if results.manifest["command"] == "sweep":
+        cause = "An earlier release made this sweep, and kept no point's model"
+        remedy = "Run the point that you want with gridtoll run and --set."
+    elif "sweep" in Path(results.summary.get("moved_aside", "")).name:
+        remedy = f"The sweep that was here is now in {results.summary['moved_aside']}."
+    raise InputError(Problem(results.path, cause, remedy, key="--point"))
 
 
 def open_point(

@@ -6,12 +6,19 @@ from ...scenarios.model import Model
 from ...scenarios.problems import InputError, Problem
 from ..results.stored import StoredResults
 from ..store import output
+from ..store.folder import Folder
 from .page import render_report
 from .source import Source
 
 
-def write_report(results: StoredResults, *, xlsx: bool = False, model: Model | None = None) -> None:
-    """Write the report into the results' folder. A `model` at hand saves reading it again."""
+def write_report(
+    results: StoredResults,
+    *,
+    xlsx: bool = False,
+    model: Model | None = None,
+    into: Folder | None = None,
+) -> None:
+    """Write the report, by default in the results' folder. A `model` saves reading it again."""
     source = Source(results, model)
     files = {output.REPORT: render_report(source)}
     if xlsx:
@@ -19,7 +26,7 @@ def write_report(results: StoredResults, *, xlsx: bool = False, model: Model | N
 
         files[output.WORKBOOK] = workbook(source)
     try:
-        source.folder.write_all(files)
+        (into or source.folder).write_all(files)
     except OSError as error:
         if not isinstance(error, PermissionError) and error.errno != errno.EROFS:
             raise

@@ -44,9 +44,12 @@ class Source:
     @cached_property
     def user_names(self) -> dict[str, str]:
         """The id and the name together, as in "G7 (Wind south)", of each user that has both."""
-        names = self.descriptions.get("user", {}).get("name", pd.Series()).dropna()
+        if self.is_sweep and self._model:  # its table of users may be too large to read
+            names = pd.Series(self._model.labels.unit_name, self._model.labels.unit)
+        else:
+            names = self.descriptions.get("user", {}).get("name", pd.Series()).dropna()
         pairs = zip(names.index.tolist(), names.tolist(), strict=True)
-        return {user: f"{user} ({name})" for user, name in pairs if name != user}
+        return {user: f"{user} ({name})" for user, name in pairs if name not in (user, "")}
 
     @cached_property
     def descriptions(self) -> dict[str, pd.DataFrame]:
@@ -72,9 +75,14 @@ class Source:
     def has_array(self, name: str) -> bool:
         return f"{output.ZARR}/{name}/zarr.json" in self.manifest["files"]
 
-    def array(self, name: str) -> Any:
-        """Return one of the dataset's small variables, whole."""
-        return self._opened(name)[...]
+    def array(self, name: str, part: Any = ...) -> Any:
+        """Return one of the dataset's variables, or a part of it."""
+        return self._opened(name)[part]
+
+    def chunks(self, name: str) -> Iterator[Any]:
+        """Yield a variable one chunk at a time."""
+        array = self._opened(name)
+        return (array.blocks[place] for place in np.ndindex(*array.cdata_shape))
 
     def slices(self, name: str) -> Iterator[Any]:
         """Yield a compressed variable one position of its first dimension at a time."""
@@ -83,16 +91,9 @@ class Source:
 
     def _opened(self, name: str) -> Any:
         import zarr
-        from zarr.core.buffer import cpu
         from zarr.storage import MemoryStore
 
-        prefix = f"{output.ZARR}/{name}/"
-        files = {
-            file.removeprefix(prefix): cpu.Buffer.from_bytes(self._read(file))
-            for file in self.manifest["files"]
-            if file.startswith(prefix)
-        }
-        store = MemoryStore(dict(files), read_only=True)
+        store = MemoryStore(_FilesOnDemand(self, f"{output.ZARR}/{name}/"), read_only=True)
         return zarr.open_array(store, mode="r", zarr_format=3)
 
     def blocks(self, name: str, every: int = 1) -> Iterator[tuple[slice, Floats]]:
@@ -117,3 +118,20 @@ class Source:
         if len(content) != self.manifest["files"].get(file):
             raise self._results._damaged(file)
         return content
+
+
+class _FilesOnDemand(dict[str, Any]):
+    """An array's files, as Zarr's store in memory wants them. None is kept."""
+
+    def __init__(self, source: Source, prefix: str) -> None:
+        self._source, self._prefix = source, prefix
+
+    def __bool__(self) -> bool:
+        return True
+
+    def __missing__(self, name: str) -> Any:
+        from zarr.core.buffer import cpu
+
+        if self._prefix + name not in self._source.manifest["files"]:
+            raise KeyError(name)
+        return cpu.Buffer.from_bytes(self._source._read(self._prefix + name))

@@ -23,7 +23,7 @@ _LINES = 6
 
 @dataclass(frozen=True)
 class _Family:
-    """Curves that share a chart. Values have an axis for each setting, and one for the curves."""
+    """Curves that share a chart. Values are by (the setting's value, curve)."""
 
     title: str
     unit: str
@@ -44,14 +44,16 @@ def varies(low: Any, high: Any) -> Flags:
 def held_at(source: Source) -> dict[str, int]:
     """Return the base point of the `sensitivity` table, as a position among each one's values."""
     base = source.summary["base_point"]
-    return {key: values.index(base[key]) for key, values in source.manifest["sweep"].items()}
+    return {key: source.manifest["sweep"][key].index(value) for key, value in base.items()}
 
 
 def response_charts(source: Source) -> Iterator[Element]:
-    sweep, held, families = source.manifest["sweep"], held_at(source), list(_families(source))
+    sweep, held = source.manifest["sweep"], held_at(source)
     for key, values in sweep.items():
         along = tuple(slice(None) if other == key else i for other, i in held.items())
-        figures = {family.title: _figure(key, values, family, along) for family in families}
+        figures = {
+            family.title: _figure(key, values, family) for family in _families(source, along)
+        }
         views = {title: figure for title, figure in figures.items() if figure.data}
         others = ", ".join(
             f"{other} = {sweep[other][i]}" for other, i in held.items() if other != key
@@ -61,37 +63,48 @@ def response_charts(source: Source) -> Iterator[Element]:
             yield Paragraph(f"No figure moves with {key} among the computed points. {caption}")
             continue
         caption += (
-            f"Only figures that move are offered, and the {_LINES} users or buses that move most."
+            f"Only figures that move are offered, and the {_LINES} users or buses that move most. "
+            "Every user is in the table 'Who pays what'."
         )
         yield Chart(f"Response to {key}", caption, views)
 
 
-def _families(source: Source) -> Iterator[_Family]:
+def _families(source: Source, along: tuple[Any, ...]) -> Iterator[_Family]:
+    """Yield the figures along one line of points. Only that line is read."""
     points = source.tables["summary"]
     shape = [len(values) for values in source.manifest["sweep"].values()]
     for name, title in HEADLINES.items():
-        values = points[name].to_numpy().reshape(*shape, 1)
+        values = points[name].to_numpy().reshape(*shape, 1)[along]
         yield _Family(title, unit_of(source, name), [title], values)
-    if source.has_array("method"):
-        charge, users = source.array("user_charge"), source.array("user").tolist()
-        for m, method in enumerate(source.array("method").tolist()):
-            yield _Family(f"Charges ({method})", source.per_year, users, charge[..., m, :])
+    for variable, methods in charge_variables(source).items():
+        users = source.array("user").tolist()
+        for m, method in enumerate(methods):
+            charge = source.array(variable, (*along, m))
+            yield _Family(f"Charges ({method})", source.per_year, users, charge)
     if source.has_array("lric"):
         demand = source.array("technology").tolist().index("demand")
-        lric, marginal = (
-            source.array(n)[..., demand].copy() for n in ("lric", "marginal_congestion")
-        )
         buses = [f"bus {bus}" for bus in source.array("bus").tolist()]
         for t, trigger in enumerate(source.array("trigger").tolist()):
-            beside = marginal[..., t, :] if trigger == "economic" else None
+            part = (*along, t, slice(None), demand)
+            beside = source.array("marginal_congestion", part) if trigger == "economic" else None
             title = f"{trigger.capitalize()} LRIC of demand"
-            yield _Family(title, source.per_mw_year, buses, lric[..., t, :], beside)
+            yield _Family(title, source.per_mw_year, buses, source.array("lric", part), beside)
 
 
-def _figure(key: str, labels: Sequence[Any], family: _Family, along: tuple[Any, ...]) -> Figure:
-    signals = {family.title: family.values[along]}
+def charge_variables(source: Source) -> dict[str, list[str]]:
+    """Return the dataset's variables of charges by user, each with its methods or tariffs."""
+    kinds = {"user_charge": ("method", ""), "tariff_charge": ("trigger", "lric-")}
+    return {
+        variable: [prefix + label for label in source.array(dim).tolist()]
+        for variable, (dim, prefix) in kinds.items()
+        if source.has_array(variable)
+    }
+
+
+def _figure(key: str, labels: Sequence[Any], family: _Family) -> Figure:
+    signals = {family.title: family.values}
     if family.marginal_congestion is not None:
-        signals["Marginal congestion"] = family.marginal_congestion[along]
+        signals["Marginal congestion"] = family.marginal_congestion
     for values in signals.values():  # the first signal that moves picks the curves
         low, high = np.fmin.reduce(values), np.fmax.reduce(values)
         if len(top := plots.largest((high - low) * varies(low, high), _LINES)):

@@ -1,6 +1,6 @@
 """A sweep: how far each setting moves the answer, and the points that failed."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 import pandas as pd
@@ -9,14 +9,36 @@ from ....scenarios.phrases import counted
 from .. import plots
 from ..elements import Chart, Column, Element, Figure, Headline, Headlines, Paragraph, Table, amount
 from ..source import Source
-from .responses import HEADLINES, held_at, response_charts, unit_of, varies
+from . import basis, sample
+from .responses import HEADLINES, charge_variables, held_at, response_charts, unit_of, varies
+
+
+def outline(source: Source) -> dict[str, Callable[[Source], Iterable[Element]]]:
+    """Return the sections that follow the summary and the warnings."""
+    if "sample" in source.manifest:
+        ranges = {"Ranges": sample.figures, "Charges": sample.charges}
+        return ranges | {"Scenarios": sample.scenarios, "Responses": sample.responses}
+    return {"Charges": charges, "Response curves": responses}
+
+
+def study_line(source: Source) -> str:
+    keys, drawn = list(source.manifest["sweep"]), source.manifest.get("sample")
+    text = f"A sweep of {', '.join(keys)}."
+    if drawn:
+        swept = f", for each {' and '.join(keys[1:])}" if keys[1:] else ""
+        text = f"A sample ({drawn['design']}) of {', '.join(drawn['inputs'])}{swept}."
+    return f"Partial results. {text}" if source.summary.get("partial") else text
 
 
 def headlines(source: Source) -> list[Headline]:
-    total, failed = source.summary["points"], source.summary["failed"]
+    points, total = source.tables["summary"], source.summary["points"]
+    done, failed = _done(source), source.summary["failed"]
     detail = f"{failed:,} failed and have no results" if failed else "none failed"
-    figures = [Headline("Points computed", f"{total - failed:,} of {total:,}", detail)]
-    points = source.tables["summary"]
+    if left := total - done - failed:
+        detail = f"partial results: {left:,} left, and {detail}"
+    figures = [Headline("Points computed", f"{done:,} of {total:,}", detail)]
+    if "sample" in source.manifest:
+        return figures + sample.headlines(source)
     for name in ("network_cost", "congestion_cost", "insecure_hours"):
         if name in points and points[name].notna().any():
             low, high = amount(points[name].min()), amount(points[name].max())
@@ -28,6 +50,7 @@ def headlines(source: Source) -> list[Headline]:
 
 def answer(source: Source) -> Iterator[Element]:
     yield Headlines(headlines(source))
+    yield from basis.first_warnings(source)
     points = source.tables["summary"]
     failed = points[points["status"] == "failed"]
     yield Table(
@@ -36,19 +59,26 @@ def answer(source: Source) -> Iterator[Element]:
         [*_coordinates(source, failed), Column("Cause", failed["error"])],
         "summary",
     )
-    if len(failed) == len(points):
-        yield Paragraph("Every point failed, so there is nothing to chart.")
-        return
-    shape = [len(values) for values in source.manifest["sweep"].values()]
-    if points["status"].to_numpy().reshape(shape)[tuple(held_at(source).values())] == "failed":
-        yield Paragraph("The base point failed, so the ranges and curves around it have gaps.")
-    yield _tornado(source)
-    if source.has_array("method") and len(source.array("method")):
-        yield _charge_ranges(source)
+    if not _done(source):
+        why = "Every point failed" if len(failed) == len(points) else "No point is done yet"
+        yield Paragraph(f"{why}, so there is nothing to chart.")
+    elif "sample" in source.manifest:
+        yield sample.drivers(source)
+    else:
+        shape = [len(values) for values in source.manifest["sweep"].values()]
+        status = points["status"].to_numpy().reshape(shape)[tuple(held_at(source).values())]
+        if status != "done":
+            why = "failed" if status == "failed" else "is not done yet"
+            yield Paragraph(f"The base point {why}, so the ranges and curves around it have gaps.")
+        yield _tornado(source)
+
+
+def _done(source: Source) -> int:
+    return int((source.tables["summary"]["status"] == "done").sum())
 
 
 def responses(source: Source) -> Iterator[Element]:
-    if source.summary["failed"] < source.summary["points"]:
+    if _done(source):
         yield from response_charts(source)
 
 
@@ -69,7 +99,9 @@ def points(source: Source) -> Iterator[Element]:
 
 
 def _coordinates(source: Source, rows: pd.DataFrame) -> list[Column]:
-    return [Column(key, rows[key].astype(str)) for key in source.manifest["sweep"]]
+    drawn = source.manifest.get("sample", {}).get("inputs", ())
+    keys = [Column(key, rows[key].astype(str)) for key in source.manifest["sweep"]]
+    return keys + [Column(key, rows[key]) for key in drawn]
 
 
 def _tornado(source: Source) -> Chart | Paragraph:
@@ -92,8 +124,9 @@ def _tornado(source: Source) -> Chart | Paragraph:
     return Chart(
         "Which setting matters most",
         f"Each bar is the range as one setting varies from the base point ({base}). Its ends are "
-        "marked with that setting's values.",
+        "marked with that setting's values. Every user's ranges are in the section Charges.",
         views,
+        name="sensitivity",
     )
 
 
@@ -141,22 +174,36 @@ def _bars(rows: pd.DataFrame, title: str, unit: str) -> Figure:
     return Figure(traces, layout)
 
 
-def _charge_ranges(source: Source) -> Table:
-    methods, users = source.array("method").tolist(), source.array("user").tolist()
-    charge = source.array("user_charge")
-    base = charge[tuple(held_at(source).values())].ravel()
-    by_point = charge.reshape(-1, len(base))
-    low, high = np.fmin.reduce(by_point), np.fmax.reduce(by_point)
-    order = np.lexsort((-high, (low - high).round(2)))
-    return Table(
+def charges(source: Source) -> Iterator[Element]:
+    parts = [_charge_ranges(source, *each) for each in charge_variables(source).items() if each[1]]
+    if not parts:
+        return
+    rows, ranges = pd.concat(parts), source.tables["sensitivity"].query("figure == 'charge'")
+    rows = rows.iloc[np.lexsort((-rows["high"], (rows["low"] - rows["high"]).round(2)))]
+    ranges = ranges.pivot(index=["method", "user"], columns="setting", values="range")
+    ranges = ranges.reindex(pd.MultiIndex.from_frame(rows[["method", "user"]]))
+    yield Table(
         "Who pays what",
-        "Each user's charge over all points. Those that move most come first.",
+        "Each user's charge over all points. Those that move most come first. The last columns "
+        "are its range as one setting varies from the base point.",
         [
-            Column("User", np.array(users, object)[order % len(users)]),
-            Column("Method", np.array(methods, object)[order // len(users)]),
-            Column("At the base point", base[order], source.per_year),
-            Column("Lowest", low[order], source.per_year),
-            Column("Highest", high[order], source.per_year),
+            Column("User", rows["user"]),
+            Column("Method", rows["method"]),
+            Column("At the base point", rows["base"], source.per_year),
+            Column("Lowest", rows["low"], source.per_year),
+            Column("Highest", rows["high"], source.per_year),
+            *(Column(f"Range by {key}", ranges[key], source.per_year) for key in ranges),
         ],
-        "charges",
+        "sensitivity",
     )
+
+
+def _charge_ranges(source: Source, variable: str, methods: list[str]) -> pd.DataFrame:
+    users = source.array("user").tolist()
+    base = source.array(variable, tuple(held_at(source).values())).ravel()
+    low = high = np.full(len(base), np.nan)
+    for chunk in source.chunks(variable):
+        by_point = chunk.reshape(-1, len(base))
+        low, high = np.fmin(low, np.fmin.reduce(by_point)), np.fmax(high, np.fmax.reduce(by_point))
+    labels = {"user": users * len(methods), "method": np.repeat(methods, len(users))}
+    return pd.DataFrame(labels | {"base": base, "low": low, "high": high})
