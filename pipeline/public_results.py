@@ -54,7 +54,7 @@ class Results(StoredResults):
 
     @cached_property
     def dataset(self) -> "xr.Dataset":
-        """Flows, outputs and prices by period, and charges by branch; a sweep's figures by point."""
+        """Flows, outputs and prices by period, and charges by branch; or a sweep's figures."""
         dataset = super().dataset
         return dataset.load() if self.manifest.get("partial") else dataset  # its files may go
 

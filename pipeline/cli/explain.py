@@ -24,7 +24,8 @@ if TYPE_CHECKING:
 def explain(folder: str, name: str, point: tuple[str, ...], top: int) -> None:
     """Say why a user pays what it pays, or who pays for a branch.
 
-    DIR holds the results of a run or a sweep. NAME is a user's or a branch's id, or a generator's name.
+    DIR holds the results of a run or a sweep. NAME is a user's or a branch's id, or a generator's
+    name.
     """
     from ..public_results import Results
 

@@ -51,7 +51,7 @@ def outline(source: Source) -> dict[str, Builder]:
             "Warnings and assumptions": basis.notes,
             "Forecast": forecast.section,
             "Scenarios": comparison.scenarios,
-            "Response curves": sweep.responses,
+            **sweep.outline(source),
             "Points": sweep.points,
             "Settings": basis.provenance,
         }
@@ -85,7 +85,7 @@ def study_line(source: Source) -> str:
     if source.manifest["command"] == "connect":
         return connections.study_line(source)
     if source.is_sweep:
-        return f"A sweep of {', '.join(source.manifest['sweep'])}."
+        return sweep.study_line(source)
     dispatch, summary = source.settings["dispatch"], source.summary
     how = "least-cost dispatch" if dispatch["mode"] == "optimal" else "flows of given outputs"
     secure = ", N-1 secure" if dispatch["security"] == "n-1" else ""
