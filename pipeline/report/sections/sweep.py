@@ -17,7 +17,7 @@ def outline(source: Source) -> dict[str, Callable[[Source], Iterable[Element]]]:
     """Return the sections that follow the summary and the warnings."""
     if "sample" in source.manifest:
         ranges = {"Ranges": sample.figures, "Charges": sample.charges}
-        return ranges | {"Scenarios": sample.scenarios, "Responses": sample.responses}
+        return ranges | {"Robustness": sample.scenarios, "Responses": sample.responses}
     return {"Charges": charges, "Response curves": responses}
 
 
