@@ -9,8 +9,12 @@ import pathlib as _pathlib
 import typing as _typing
 
 if _typing.TYPE_CHECKING:
+    from .kernels.pricing.ledger import Ledger
+    from .kernels.pricing.methods.method import AllocationInputs, Method
+    from .kernels.pricing.sums.annual_sum import AnnualSum, Claim
     from .pipeline.api import compare_filters, run, sweep
     from .pipeline.public_results import Results
+    from .pipeline.results.factors import lodf, ptdf, trace
     from .scenarios.problems import InputError
     from .scenarios.study import Study
 
@@ -21,15 +25,23 @@ elif not _pathlib.Path(__file__).with_name("pipeline").is_dir():
     __path__ = _importlib.import_module("pkgutil").extend_path(__path__, __name__)
     __spec__.has_location = False
 
-__all__ = ["InputError", "Results", "Study", "__version__", "compare_filters", "run", "sweep"]
+__all__ = ["AllocationInputs", "AnnualSum", "Claim", "InputError", "Ledger", "Method", "Results", "Study", "__version__", "compare_filters", "lodf", "ptdf", "run", "sweep", "trace"]
 
 _MODULES = {
+    "AllocationInputs": ".kernels.pricing.methods.method",
+    "AnnualSum": ".kernels.pricing.sums.annual_sum",
+    "Claim": ".kernels.pricing.sums.annual_sum",
     "InputError": ".scenarios.problems",
+    "Ledger": ".kernels.pricing.ledger",
+    "Method": ".kernels.pricing.methods.method",
     "Results": ".pipeline.public_results",
     "Study": ".scenarios.study",
     "compare_filters": ".pipeline.api",
+    "lodf": ".pipeline.results.factors",
+    "ptdf": ".pipeline.results.factors",
     "run": ".pipeline.api",
     "sweep": ".pipeline.api",
+    "trace": ".pipeline.results.factors",
 }
 
 if not _typing.TYPE_CHECKING:  # or a type checker would accept any misspelt name

@@ -14,15 +14,15 @@ from .execution.runner import Runner
 from .execution.sweep_run import SweepRun
 from .public_results import Results
 from .publish.run import stage_run
+from .results.in_memory import Destination
 from .stages.declaration import Request
-from .store.folder import Folder
 
 Place = str | os.PathLike[str]
 
 
 def run(
     study: Study | Place,
-    out: Place = "results",
+    out: Place | None = "results",
     client: Any = None,
     *,
     workers: int | None = None,
@@ -45,7 +45,8 @@ def run(
     study
         A `Study`, or the path of one.
     out
-        The results folder, or an fsspec URL.
+        The results folder, or an fsspec URL. With None the results are kept in memory: no folder
+        is left, and no report is written.
     client
         A `dask.distributed.Client`.
     workers
@@ -73,8 +74,8 @@ def run(
         If the study is invalid, the job is too large, or `out` cannot be used.
     """
     study = _loaded(study) if scenario is None else scenario_study(_loaded(study), scenario)
-    with Runner(
-        Folder.at(out, storage_options),
+    with Destination(out, storage_options) as destination, Runner(
+        destination.folder,
         Resources(client, scheduler, workers, progress, dashboard, cluster, jobs),
         overwrite,
         "run" if scenario is None else f"run --scenario {scenario}",
@@ -85,12 +86,12 @@ def run(
             summary, tables = stage_run(job, runner.output.staging)
             summary |= {} if scenario is None else {"point": f"scenario = {scenario}"}
             runner.publish(study, "run", summary, {"tables": tables})
-    return Results(out, storage_options)
+    return Results(destination.folder)
 
 
 def sweep(
     study: Study | Place,
-    out: Place = "results",
+    out: Place | None = "results",
     client: Any = None,
     *,
     workers: int | None = None,
@@ -109,21 +110,22 @@ def sweep(
     and is recorded in the `summary` table.
     """
     study = _loaded(study)
-    plan, folder = sweep_points(study), Folder.at(out, storage_options)
+    plan = sweep_points(study)
     if not plan.keys:
         remedy = "Add a [sweep], [sample] or [[scenario]] table, or use gridtoll run."
         raise InputError(Problem("", "The study sweeps nothing", remedy, key="sweep"))
     resources = Resources(client, scheduler, workers, progress, dashboard, cluster, jobs)
-    runner = Runner(folder, resources, overwrite, "sweep")
-    points = SweepRun(runner, study, plan, point_timeout)
-    with runner:
-        points.publish()
-    return Results(out, storage_options)
+    with Destination(out, storage_options) as destination:
+        runner = Runner(destination.folder, resources, overwrite, "sweep")
+        points = SweepRun(runner, study, plan, point_timeout)
+        with runner:
+            points.publish()
+    return Results(destination.folder)
 
 
 def compare_filters(
     study: Study | Place,
-    out: Place = "results",
+    out: Place | None = "results",
     client: Any = None,
     *,
     counts: Sequence[int] = (20, 40, 60, 120),
@@ -155,8 +157,8 @@ def compare_filters(
     study = study.with_settings(
         {"allocation.methods": [*study.settings.allocation.methods, "critical"]}
     )
-    with Runner(
-        Folder.at(out, storage_options),
+    with Destination(out, storage_options) as destination, Runner(
+        destination.folder,
         Resources(client, scheduler, workers, progress, dashboard, cluster, jobs),
         overwrite,
         "filter",
@@ -164,8 +166,11 @@ def compare_filters(
         job = checked_job(study.model(), runner.output.work, request)
         if not runner.is_up_to_date(study, [*job.ticket.pieces, request, max_error_percent]):
             publish_filters(runner, study, job, max_error_percent)
-    return Results(out, storage_options)
+    return Results(destination.folder)
 
 
 def _loaded(study: Study | Place) -> Study:
-    return study if isinstance(study, Study) else Study(study)
+    # A value that a user's own method refers to may have changed since its study was made.
+    if isinstance(study, Study) and not study.settings.allocation.own_methods:
+        return study
+    return Study(study)

@@ -21,6 +21,7 @@ from ...scenarios.problems import InputError
 from ..graph.stage import Stage
 from ..publish.layout import describe_work
 from ..publish.run import Published, versions, write_manifest, write_summary
+from ..results.in_memory import TemporaryFolder
 from ..results.stored import StoredResults
 from ..stages.job import Job
 from ..store.folder import Folder
@@ -191,8 +192,6 @@ class Runner:
         self, study: Published, command: str, summary: Mapping[str, Any], about: Mapping[str, Any]
     ) -> None:
         """Finish the staged results, and let them replace the folder's."""
-        from ..report import write_report
-
         staging = self.output.staging
         for warning in summary["warnings"]:
             if warning not in self._logged:
@@ -202,8 +201,10 @@ class Runner:
         write_summary(staging, {**summary, "seconds": seconds, "tasks": tasks})
         write_manifest(staging, study, command, about)
         model = study.model()
-        staged = StoredResults(staging)
-        write_report(staged, xlsx=model.settings.store.xlsx, model=model)
+        if not isinstance(self.output.folder, TemporaryFolder):
+            from ..report import write_report
+
+            write_report(StoredResults(staging), xlsx=model.settings.store.xlsx, model=model)
         if not self._overwrite and (aside := self.output.keep_aside(command, model.settings.name)):
             summary = {**summary, "moved_aside": aside.url}
             say(f"Results of another command or study were here. They are now in {aside.url}")

@@ -1,15 +1,52 @@
-"""Results that are kept in this process's memory, for a command with ``out=None``."""
+"""Where a command's results go: to the folder that it is given or, with ``out=None``, to memory."""
 
+import os
+import tempfile
 import uuid
 import weakref
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
 
 from ..store import output
 from ..store.folder import Folder
 
+MEMORY = "memory://gridtoll-"
 
-def moved_to_memory(finished: Folder) -> Folder:
-    """Return a copy of a finished folder's results, which lasts as long as the `Folder` does."""
-    copy = Folder.at(f"memory://gridtoll-{uuid.uuid4().hex}")
+
+@dataclass(frozen=True)
+class TemporaryFolder(Folder):
+    """A folder that is gone when its command ends, so that a report in it would never be read."""
+
+
+class Destination:
+    """A context whose `folder` is where to write, and afterwards where the results are."""
+
+    def __init__(
+        self, out: str | os.PathLike[str] | None, storage_options: Mapping[str, Any] | None
+    ) -> None:
+        self._temporary = None
+        if out is None:  # workers are processes of their own, so they need files
+            self._temporary = tempfile.TemporaryDirectory(
+                prefix="gridtoll-", ignore_cleanup_errors=True
+            )
+            self.folder: Folder = TemporaryFolder(Folder.at(self._temporary.name).url)
+        else:
+            self.folder = Folder.at(out, storage_options)
+
+    def __enter__(self) -> "Destination":
+        return self
+
+    def __exit__(self, kind: object, error: BaseException | None, trace: object) -> None:
+        if self._temporary is not None:
+            with self._temporary:
+                if error is None:
+                    self.folder = _copy_in_memory(self.folder)
+
+
+def _copy_in_memory(finished: Folder) -> Folder:
+    """Return a copy of a folder's results, which lasts as long as the `Folder` object does."""
+    copy = Folder.at(MEMORY + uuid.uuid4().hex)
     for name in finished.sizes():
         if name.partition("/")[0] != output.WORK:
             copy.write(name, finished.read(name) or b"")
