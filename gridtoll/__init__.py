@@ -25,7 +25,23 @@ elif not _pathlib.Path(__file__).with_name("pipeline").is_dir():
     __path__ = _importlib.import_module("pkgutil").extend_path(__path__, __name__)
     __spec__.has_location = False
 
-__all__ = ["AllocationInputs", "AnnualSum", "Claim", "InputError", "Ledger", "Method", "Results", "Study", "__version__", "compare_filters", "lodf", "ptdf", "run", "sweep", "trace"]
+__all__ = [
+    "AllocationInputs",
+    "AnnualSum",
+    "Claim",
+    "InputError",
+    "Ledger",
+    "Method",
+    "Results",
+    "Study",
+    "__version__",
+    "compare_filters",
+    "lodf",
+    "ptdf",
+    "run",
+    "sweep",
+    "trace",
+]
 
 _MODULES = {
     "AllocationInputs": ".kernels.pricing.methods.method",

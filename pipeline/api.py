@@ -74,12 +74,15 @@ def run(
         If the study is invalid, the job is too large, or `out` cannot be used.
     """
     study = _loaded(study) if scenario is None else scenario_study(_loaded(study), scenario)
-    with Destination(out, storage_options) as destination, Runner(
-        destination.folder,
-        Resources(client, scheduler, workers, progress, dashboard, cluster, jobs),
-        overwrite,
-        "run" if scenario is None else f"run --scenario {scenario}",
-    ) as runner:
+    with (
+        Destination(out, storage_options) as destination,
+        Runner(
+            destination.folder,
+            Resources(client, scheduler, workers, progress, dashboard, cluster, jobs),
+            overwrite,
+            "run" if scenario is None else f"run --scenario {scenario}",
+        ) as runner,
+    ):
         job = checked_job(study.model(), runner.output.work, Request())
         if not runner.is_up_to_date(study, job.ticket.pieces):
             runner.compute([job])
@@ -157,12 +160,15 @@ def compare_filters(
     study = study.with_settings(
         {"allocation.methods": [*study.settings.allocation.methods, "critical"]}
     )
-    with Destination(out, storage_options) as destination, Runner(
-        destination.folder,
-        Resources(client, scheduler, workers, progress, dashboard, cluster, jobs),
-        overwrite,
-        "filter",
-    ) as runner:
+    with (
+        Destination(out, storage_options) as destination,
+        Runner(
+            destination.folder,
+            Resources(client, scheduler, workers, progress, dashboard, cluster, jobs),
+            overwrite,
+            "filter",
+        ) as runner,
+    ):
         job = checked_job(study.model(), runner.output.work, request)
         if not runner.is_up_to_date(study, [*job.ticket.pieces, request, max_error_percent]):
             publish_filters(runner, study, job, max_error_percent)

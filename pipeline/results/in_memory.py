@@ -52,3 +52,12 @@ def _copy_in_memory(finished: Folder) -> Folder:
             copy.write(name, finished.read(name) or b"")
     weakref.finalize(copy, Folder(copy.url).remove, "").atexit = False
     return copy
+
+
+def zarr_in_memory(group: Folder) -> Any:
+    """Return a Zarr store that holds its own files, so that a dataset outlives its `Results`."""
+    from zarr.buffer import cpu
+    from zarr.storage import MemoryStore
+
+    files = {name: cpu.Buffer.from_bytes(group.read(name) or b"") for name in group.sizes()}
+    return MemoryStore(dict(files), read_only=True)

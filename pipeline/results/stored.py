@@ -14,6 +14,7 @@ from ..store.migrations import migrated_manifest, migrated_model
 from ..store.records import restore
 from ..store.remote import zarr_store
 from ..store.version import FORMAT_VERSION
+from .in_memory import MEMORY, zarr_in_memory
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -83,7 +84,10 @@ class StoredResults:
         for name, size in self.manifest["files"].items():
             if name.startswith(output.ZARR) and sizes.get(name) != size:
                 raise self._damaged(name)
-        place = store.url if store.is_local else zarr_store(store.url, store.options)
+        if store.url.startswith(MEMORY):
+            place = zarr_in_memory(store)
+        else:
+            place = store.url if store.is_local else zarr_store(store.url, store.options)
         dataset: xr.Dataset = xr.open_zarr(place, chunks=None, decode_timedelta=False)
         return dataset
 
