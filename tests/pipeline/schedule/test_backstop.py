@@ -9,7 +9,7 @@ from gridtoll.pipeline.stages.lric.backstop import default_backstop_price
 from gridtoll.scenarios.system import System
 from support.study_folder import said
 
-FILE = Path(__file__).parent / "store_cases" / "tiny-unit-sets-backstop" / "study.toml"
+FILE = Path(__file__).parent / "cases" / "tiny-unit-sets-backstop" / "study.toml"
 
 
 @pytest.mark.parametrize(("quantile", "price"), [(1, 2000), (0.99, 100), (0.91, 100), (0.9, 40)])
