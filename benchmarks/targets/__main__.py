@@ -3,7 +3,7 @@ import tempfile
 from pathlib import Path
 
 from .. import systems
-from . import filtering, kernels, lric, outages, overhead, scale, small
+from . import cluster, filtering, kernels, lric, outages, overhead, scale, small
 from .bench import Bench
 
 BENCHMARKS = {
@@ -18,6 +18,10 @@ BENCHMARKS = {
     "ghayeni": filtering.ghayeni,
     "filters": filtering.curves,
     "filters-large": filtering.large,
+    "filters-germany": filtering.germany,
+    "requests": cluster.requests,
+    "projection-check": cluster.model,
+    "projection": cluster.projection,
     "year": scale.year,
     "overhead": overhead.overhead,
     "kernels": kernels.kernels,

@@ -1,7 +1,11 @@
 """Contingency filtering: the speed of a redispatch, and error against time."""
 
+import subprocess
+import sys
 import time
 from collections.abc import Mapping
+from importlib.util import find_spec
+from pathlib import Path
 
 import numpy as np
 from pypower.api import ppoption, rundcopf
@@ -52,7 +56,7 @@ def ghayeni(bench: Bench) -> None:
     show("redispatch and tracing of all, in a run", results.summary["full_seconds"], "s")
     show(
         "best RMS error with 20 kept",
-        results.filter.query("count == 20")["rms_percent"].min(),
+        results.filter.query("count == 20 and index != 'hindsight'")["rms_percent"].min(),
         "%",
         under=1,
     )
@@ -89,12 +93,12 @@ def _pypower_cost(model: Model, outage: int) -> float:
 
 
 def curves(bench: Bench) -> None:
-    _print_curves(_filtered(bench, "rts-gmlc", "20,60,120", {}))
+    _print_curves(_filtered(bench, bench.system("rts-gmlc"), "20,60,120", {}))
 
 
 def large(bench: Bench) -> None:
     sample = {"critical.periods": 16, "critical.rank_periods": 4, "periods.minutes": 1440}
-    results = _filtered(bench, "case1354", "20,120,500", sample)
+    results = _filtered(bench, bench.system("case1354"), "20,120,500", sample)
     _print_curves(results)
     row = results.filter.set_index(["index", "count", "remainder"]).loc[
         "dispatch-shift", 120, "base"
@@ -104,9 +108,18 @@ def large(bench: Bench) -> None:
     show("its time against that of all outages", share, "%", under=33.3)
 
 
-def _filtered(bench: Bench, system: str, counts: str, sample: Mapping[str, int]) -> Results:
+def germany(bench: Bench) -> None:
+    if find_spec("simbench") is None:
+        raise NoDataError("pip install simbench for the German year")
+    folder = bench.folder / "germany"
+    subprocess.run([sys.executable, "-m", "benchmarks.germany", folder], check=True)
+    sample = {"critical.periods": 32, "critical.rank_periods": 4, "periods.minutes": 60}
+    _print_curves(_filtered(bench, folder, "20,120", sample))
+
+
+def _filtered(bench: Bench, study: Path, counts: str, sample: Mapping[str, int]) -> Results:
     settings = {"lric.triggers": [], "allocation.methods": ["critical"], **sample}
-    words = "filter", bench.system(system), "--counts", counts, "--workers", 0
+    words = "filter", study, "--counts", counts, "--workers", 0
     results = bench.command(*words, settings=settings).results
     show(f"all {results.summary['outages']} outages", results.summary["full_seconds"], "CPU s")
     return results
@@ -114,10 +127,9 @@ def _filtered(bench: Bench, system: str, counts: str, sample: Mapping[str, int])
 
 def _print_curves(results: Results) -> None:
     table = results.filter
-    cells = table["rms_percent"].map("{:.2f}%".format) + table["seconds"].map(" in {:.3g} s".format)
-    print(
-        table.assign(cell=cells)
-        .pivot(index=["index", "count"], columns="remainder", values="cell")
-        .to_string()
-    )
-    print(results.summary["recommendation"]["text"], flush=True)
+    table["error"] = table["rms_percent"] * table["rms_error"] / table["rms"]
+    shown = ["rms_percent", "error", "skill", "worst_user_percent", "speed_up"]
+    for remainder, rows in table.groupby("remainder", sort=False):
+        print(f"\nremainder = {remainder}")
+        print(rows.set_index(["index", "count"])[shown].to_string(float_format="{:.3g}".format))
+    print(results.summary["recommendation"]["text"], results.manifest["processor"], flush=True)
