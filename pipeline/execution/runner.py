@@ -23,6 +23,7 @@ from ..publish.layout import describe_work
 from ..publish.run import Published, versions, write_manifest, write_summary
 from ..results.in_memory import TemporaryFolder
 from ..results.stored import StoredResults
+from ..stages.dispatch.overview import DispatchOverview, Overview
 from ..stages.job import Job
 from ..store.folder import Folder
 from ..store.output import SUMMARY, Output
@@ -204,7 +205,12 @@ class Runner:
         if not isinstance(self.output.folder, TemporaryFolder):
             from ..report import write_report
 
-            write_report(StoredResults(staging), xlsx=model.settings.store.xlsx, model=model)
+            write_report(
+                StoredResults(staging),
+                xlsx=model.settings.store.xlsx,
+                model=model,
+                overview=self._overview(),
+            )
         if not self._overwrite and (aside := self.output.keep_aside(command, model.settings.name)):
             summary = {**summary, "moved_aside": aside.url}
             say(f"Results of another command or study were here. They are now in {aside.url}")
@@ -216,6 +222,9 @@ class Runner:
         self._tidy()
         if self._inputs and not summary.get("failed"):
             self.output.seal(self._inputs)
+
+    def _overview(self) -> Overview | None:
+        return next((s.total for _, s in self._stages if isinstance(s, DispatchOverview)), None)
 
     def _tidy(self) -> None:
         """Remove this command's earlier work, and what a stopped merge left beside a total."""

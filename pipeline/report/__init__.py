@@ -5,6 +5,7 @@ import errno
 from ...scenarios.model import Model
 from ...scenarios.problems import InputError, Problem
 from ..results.stored import StoredResults
+from ..stages.dispatch.overview import Overview
 from ..store import output
 from ..store.folder import Folder
 from .page import render_report
@@ -16,10 +17,14 @@ def write_report(
     *,
     xlsx: bool = False,
     model: Model | None = None,
+    overview: Overview | None = None,
     into: Folder | None = None,
 ) -> None:
-    """Write the report, by default in the results' folder. A `model` saves reading it again."""
-    source = Source(results, model)
+    """Write the report, by default in the results' folder.
+
+    A `model` or an `overview` at hand saves reading the files that it comes from.
+    """
+    source = Source(results, model, overview)
     files = {output.REPORT: render_report(source)}
     if xlsx:
         from .workbook import workbook

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterator
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Any
 
 import numpy as np
@@ -10,14 +10,19 @@ import pandas as pd
 
 from ...kernels.arrays import Floats
 from ...scenarios.model import Model
+from ...scenarios.system import System
+from ..graph.merging import merge
 from ..results.stored import StoredResults
+from ..stages.dispatch.overview import SERIES, Overview, OverviewPicker
 from ..store import output
 from ..store.arrays import is_intact
 
 
 class Source:
-    def __init__(self, results: StoredResults, model: Model | None = None) -> None:
-        self._results, self._model = results, model
+    def __init__(
+        self, results: StoredResults, model: Model | None = None, overview: Overview | None = None
+    ) -> None:
+        self._results, self._model, self._overview = results, model, overview
         self.folder, self.tables = results._folder, results.tables
         self.summary, self.manifest = results.summary, results.manifest
         self.settings: dict[str, Any] = self.manifest["settings"]
@@ -96,11 +101,11 @@ class Source:
         store = MemoryStore(_FilesOnDemand(self, f"{output.ZARR}/{name}/"), read_only=True)
         return zarr.open_array(store, mode="r", zarr_format=3)
 
-    def blocks(self, name: str, every: int = 1) -> Iterator[tuple[slice, Floats]]:
-        """Yield the periods and values of an uncompressed series: every block, or every n-th."""
+    def _blocks(self, name: str) -> Iterator[tuple[slice, Floats]]:
+        """Yield the periods and values of an uncompressed series, a block at a time."""
         about = json.loads(self._read(f"{output.ZARR}/{name}/zarr.json"))
         shape, chunks = about["shape"], about["chunk_grid"]["configuration"]["chunk_shape"]
-        for start in range(0, shape[0], chunks[0] * every):
+        for start in range(0, shape[0], chunks[0]):
             file = "/".join([output.ZARR, name, "c", *[str(start // chunks[0]), "0"][: len(shape)]])
             content = self._read(file)
             if not is_intact(content):
@@ -110,8 +115,24 @@ class Source:
             yield slice(start, stop), values[: stop - start]
 
     @cached_property
-    def congestion_per_hour(self) -> Floats:
-        return np.concatenate([values for _, values in self.blocks("congestion_cost")])
+    def overview(self) -> Overview:
+        """The series that are drawn: as the workers picked them, or else from the stored arrays."""
+        if self._overview:
+            return self._overview
+        model, branches = self.model, self.tables["branches"]
+        picker = OverviewPicker(
+            System.of(model),
+            model.labels.technology,
+            model.storage.unit,
+            self.tables["users"]["energy_mwh"].to_numpy(),
+            branches["congestion_cost"].to_numpy(),
+            branches["peak_flow_mw"].to_numpy(),
+        )
+        picked = (
+            picker.pick(same[0][0], {n: part for n, (_, part) in zip(SERIES, same, strict=True)})
+            for same in zip(*map(self._blocks, SERIES), strict=True)
+        )
+        return reduce(merge, picked)
 
     def _read(self, file: str) -> bytes:
         content = self._results._read(file)

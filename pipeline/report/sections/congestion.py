@@ -13,7 +13,7 @@ from .charges import user_names
 
 _DAY = 86_400
 _MOST_COLUMNS = 1100  # of the heat map: three years of days
-_MOST_FLOWS = 40_000_000  # values read for the duration curves
+
 _CURVE_POINTS = 300
 
 
@@ -43,7 +43,7 @@ def section(source: Source) -> Iterator[Element]:
 
 
 def _over_time(source: Source) -> Chart:
-    periods, cost = source.model.periods, source.congestion_per_hour
+    periods, cost = source.model.periods, source.overview.congestion_cost
     unit, has_times = f"{source.currency}/h", not np.isnat(periods.time).any()
     start = np.rint(3600 * (np.cumsum(periods.hours) - periods.hours)).astype(np.int64)
     if has_times:
@@ -164,26 +164,19 @@ def _durations(source: Source, is_congested: bool) -> Chart:
 
     views = {}
     rating = branches["rating_mw"].to_numpy()
-    loading = np.nan_to_num(branches["peak_flow_mw"].to_numpy() / rating)
-    top = np.lexsort((-loading, -branches["congestion_cost"].fillna(0).to_numpy()))
-    top = top[loading[top] > 0][:6]
-    if len(top):
-        every = math.ceil(len(periods) * len(branches) / _MOST_FLOWS)
-        read = [(periods.weight[at], flow[:, top]) for at, flow in source.blocks("flow", every)]
-        weight, flow = (np.concatenate(pieces) for pieces in zip(*read, strict=True))
+    if len(top := source.overview.branches):
+        flow = source.overview.flow
         if source.settings["dispatch"]["security"] == "n-1" or len(periods.rating.element):
             caption += " Loading is the intact flow over the network's own rating, so a limit "
             caption += "after an outage, or a rating by period, can bind below 100%."
-        if len(weight) < len(periods):
-            caption += f" Loading is from {len(weight):,} periods, in evenly spaced blocks."
         curves = dict(
             zip(branches["branch"].iloc[top], (100 * abs(flow) / rating[top]).T, strict=True)
         )
         views[f"Loading of the most {'congested' if is_congested else 'loaded'} branches"] = figure(
-            "Flow", "% of rating", curves, weight * periods.weight.sum() / weight.sum()
+            "Flow", "% of rating", curves, periods.weight
         )
     if is_congested:
-        curves = {"congestion cost": source.congestion_per_hour}
+        curves = {"congestion cost": source.overview.congestion_cost}
         views["Congestion cost"] = figure("Cost", f"{source.currency}/h", curves, periods.weight)
     views["Demand"] = figure("Demand", "MW", {"demand": periods.total_demand()}, periods.weight)
     return Chart("Duration curves", caption, views)

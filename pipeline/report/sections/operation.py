@@ -7,13 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ....kernels.arrays import ZERO_MW, Floats
-from ....scenarios.system import System
 from .. import plots
 from ..elements import Chart, Element, Figure, Json
 from ..source import Source
 
 _HOUR, _WEEK = 3600, 7 * 86_400
-_MOST_TECHNOLOGIES = 10
 _MOST_WEEKS = 60
 
 
@@ -89,26 +87,8 @@ def _area(colour: str, stack: str, **more: object) -> Json:
 
 def _power(source: Source) -> Iterator[_Series]:
     """The steadiest technologies come first, at the bottom of the stack."""
-    model, system = source.model, System.of(source.model)
-    names, kind = np.unique(model.labels.technology, return_inverse=True)
-    if len(names) > _MOST_TECHNOLOGIES + 1:
-        energy = np.abs(source.tables["users"]["energy_mwh"].to_numpy()[: len(kind)])
-        energy[model.storage.unit] = np.inf
-        kept = np.argsort(-np.bincount(kind, energy), kind="stable")[:_MOST_TECHNOLOGIES]
-        named = np.where(np.isin(kind, kept), model.labels.technology, "all others")
-        names, kind = np.unique(named, return_inverse=True)
-    is_of = (kind[:, None] == np.arange(len(names))).astype(float)
-    made, drawn = np.zeros((2, len(model.periods), len(names)))
-    curtailed = np.zeros(len(model.periods))
-    can_curtail = model.units.is_variable & ~model.units.is_fixed
-    can_curtail[model.storage.unit] = False
-    for at, output in source.blocks("output"):
-        made[at] = np.maximum(output, 0.0) @ is_of
-        drawn[at] = output @ is_of - made[at]
-        if can_curtail.any():
-            available = system.available(np.arange(at.start, at.stop))
-            curtailed[at] = np.maximum(available - np.maximum(output, 0.0), 0.0) @ can_curtail
-
+    model, overview = source.model, source.overview
+    names, made, drawn = overview.technologies, overview.made, overview.drawn
     used = np.flatnonzero((made - drawn).max(axis=0) > ZERO_MW)
     swing = made[:, used].std(axis=0) / np.maximum(made[:, used].mean(axis=0), ZERO_MW)
     colours = plots.technology_colours(model.labels.technology)
@@ -118,9 +98,11 @@ def _power(source: Source) -> Iterator[_Series]:
         if drawn[:, k].min() < -ZERO_MW:
             style = _area(colour, "drawn", legendgroup=str(k), showlegend=False)
             yield _Series(f"{name}, drawn", drawn[:, k], style)
-    if curtailed.max() > ZERO_MW:
+    if overview.curtailed.max() > ZERO_MW:
         hatched = {"shape": "/", "fgcolor": "#7d8892", "bgcolor": "#f1f3f5", "size": 5}
-        yield _Series("curtailed", curtailed, _area(plots.GREY, "made", fillpattern=hatched))
+        yield _Series(
+            "curtailed", overview.curtailed, _area(plots.GREY, "made", fillpattern=hatched)
+        )
     demand = model.periods.total_demand()
     yield _Series("demand", demand, {"line": {"color": plots.INK, "width": 1.5}})
 

@@ -82,17 +82,14 @@ def test_short_periods_are_averaged_in_the_heat_map(results_of):
     np.testing.assert_allclose(trace["z"][:3, 0], [cost[:3].mean(), cost[3], np.nan])
 
 
-@pytest.mark.parametrize(("most", "periods"), [(10**6, np.r_[:48]), (300, np.r_[:20, 40:48])])
-def test_loading_curves_are_the_stored_flows(results_of, monkeypatch, most, periods):
-    monkeypatch.setattr(congestion, "_MOST_FLOWS", most)
+def test_loading_curves_are_the_stored_flows(results_of):
     results = results_of("full")
     chart = elements(results)["Duration curves"]
     trace = next(iter(chart.views.values())).data[0]
     branch = results.branches.nlargest(1, "congestion_cost").iloc[0]
-    flow = abs(results.dataset["flow"].sel(branch=branch["branch"]).values[periods])
+    flow = abs(results.dataset["flow"].sel(branch=branch["branch"]).values)
     np.testing.assert_allclose(trace["y"][1:], np.sort(flow)[::-1] * 100 / branch["rating_mw"])
     assert trace["x"][-1] == pytest.approx(8760)
-    assert ("from 28 periods" in chart.caption) == (len(periods) < 48)
 
 
 def test_a_thinned_duration_curve_stays_on_the_full_one():
