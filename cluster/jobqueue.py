@@ -79,7 +79,7 @@ class JobShape:
     def usable_bytes_per_thread(self) -> float:
         return PAUSES_AT * self.memory / self.cores
 
-    def options(self) -> dict[str, Any]:
+    def options(self, dashboard: bool) -> dict[str, Any]:
         """Return the arguments for dask-jobqueue, which reads the other settings itself."""
         arguments = list(_setting(self.system, "worker-extra-args") or ())
         if self.wall_seconds and not any(str(word).startswith("--lifetime") for word in arguments):
@@ -87,7 +87,7 @@ class JobShape:
             spare = min(max(self.wall_seconds / 10, 40), 300, self.wall_seconds / 2)
             lifetime, stagger = self.wall_seconds - 1.25 * spare, spare / 4
             arguments += ["--lifetime", f"{lifetime:.0f}s", "--lifetime-stagger", f"{stagger:.0f}s"]
-        scheduler = {"dashboard_address": "127.0.0.1:0"}
+        scheduler = {"dashboard": dashboard, "dashboard_address": "127.0.0.1:0"}
         for name, value in (_setting(self.system, "scheduler-options") or {}).items():
             scheduler[name.replace("-", "_")] = value
         # A worker holds nothing that it could spill, so one that paused would never go on.
@@ -295,7 +295,11 @@ def _listed_jobs(system: str) -> set[str] | None:
 
 @contextmanager
 def queued_workers(
-    shape: JobShape, count: int, inspect: Callable[[], None], await_store: Callable[[], object]
+    shape: JobShape,
+    count: int,
+    inspect: Callable[[], None],
+    await_store: Callable[[], object],
+    dashboard: bool = False,
 ) -> Iterator[QueuedWorkers]:
     """Start a scheduler in this process and submit jobs. In the end, cancel every one."""
     import dask_jobqueue
@@ -308,7 +312,7 @@ def queued_workers(
         stack.enter_context(quiet_dask())
         try:
             cluster = getattr(dask_jobqueue, SYSTEMS[system].cluster)(
-                **shape.options(),
+                **shape.options(dashboard),
                 protocol="tls://",
                 security=_security(Path(shared, _KEY)),
                 log_directory=logs,

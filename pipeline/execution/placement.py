@@ -133,9 +133,8 @@ def _submit_jobs(
         each = f"each core of a job, at 80% of jobqueue.{shape.system}.memory,"
         require_memory(estimate, shape.usable_bytes_per_thread, each)
         count = min(resources.jobs or 1, math.ceil(estimate.tasks / shape.cores))
-        return stack.enter_context(
-            queued_workers(shape, count, admission.inspect_at_once, admission.await_store)
-        )
+        checks = admission.inspect_at_once, admission.await_store
+        return stack.enter_context(queued_workers(shape, count, *checks, resources.dashboard))
 
 
 def _show_dashboard(resources: Resources, client: Any) -> None:
