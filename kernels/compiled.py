@@ -36,9 +36,17 @@ def vector_subroutine(function: Function) -> Function:
     return _register(function, fastmath=_VECTOR_MATH)
 
 
-def _register(function: Function, fastmath: bool | set[str]) -> Function:
+def inner_step(function: Function) -> Function:
+    """Compile a `vector_subroutine` of an inner loop, which neither makes nor returns an array.
+
+    It is inlined, and counts no references to its arrays, which can take ten times its own work.
+    """
+    return _register(function, fastmath=_VECTOR_MATH, forceinline=True, _nrt=False)
+
+
+def _register(function: Function, fastmath: bool | set[str], **more: bool) -> Function:
     _note_sources(function)
-    options = {"error_model": "numpy", "fastmath": fastmath, "no_cfunc_wrapper": True}
+    options = {"error_model": "numpy", "fastmath": fastmath, "no_cfunc_wrapper": True, **more}
     return cast(Function, register_jitable(**options)(function))
 
 

@@ -54,8 +54,16 @@ class Results(StoredResults):
 
     @cached_property
     def dataset(self) -> "xr.Dataset":
-        """Flows, outputs and prices by period, and charges by branch; or a sweep's figures."""
+        """Flows, outputs and prices by period, and charges by branch; or a sweep's figures.
+
+        If the run stored no charge matrix, `charge` and `contribution` are Dask-backed, and each
+        slice is computed when its values are asked for.
+        """
         dataset = super().dataset
+        if "unit_charge" in dataset and "charge" not in dataset:
+            from .results.lazy import with_charges
+
+            return with_charges(self, dataset)
         return dataset.load() if self.manifest.get("partial") else dataset  # its files may go
 
     def point(
@@ -107,6 +115,6 @@ class Results(StoredResults):
 
     def explain(self, name: str) -> "Explanation":
         """Say why a user (by id or name) pays what it pays, or who pays for a branch."""
-        from .explain.explanation import explain
+        from .explain.charges import explain
 
         return explain(self._model, self.dataset, self.tables, str(name))

@@ -11,8 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from gridtoll.kernels.arrays import Floats
-from gridtoll.kernels.flows.outage_sums import OutageSums
-from gridtoll.kernels.flows.outages import OutageScan
+from gridtoll.kernels.flows.outages import OutageScan, ReserveTerms
 from gridtoll.kernels.flows.tracing import BATCH_PERIODS, Tracer, add_traced_mw
 from gridtoll.pipeline.graph.blocks import Blocks, cut
 from gridtoll.pipeline.physics.interface import Snapshots
@@ -52,18 +51,22 @@ class Own:
         grid, solved = self.model.grid, self._sample[:count]
         if work == "dispatch":
             return self._by_offer(solved.series["output"])
-        tracer, every = Tracer.for_injections(grid, solved.injection), slice(0, grid.n_branches)
+        tracer = Tracer.for_injections(grid, solved.injection)
         batches = (
             tracer.trace(solved.flow[rows], solved.injection[rows])
             for rows in cut(count, BATCH_PERIODS)
         )
         if work == "outages":
             intact_peak, outages = np.abs(solved.flow).max(axis=0), self.system.outages
-            scan = OutageScan(self.system.factors, outages, every, intact_peak)
-            sums = OutageSums.zeros(grid.n_branches, len(outages), 0, 0)
-            for traced in batches:
-                scan.add_peaks(traced, grid.emergency_rating[None], sums)
-            return np.maximum(intact_peak, sums.worst)[~grid.is_link]
+            scan, every = (
+                OutageScan(self.system.factors, outages, solved.flow),
+                np.arange(grid.n_branches),
+            )
+            no_claims = ReserveTerms(np.zeros(count), np.zeros((0, len(outages))), 1.0)
+            found = scan.survey(
+                every, intact_peak, every < 0, grid.emergency_rating[None], no_claims
+            )
+            return np.maximum(intact_peak, found.worst)[~grid.is_link]
         usage = tracer.zeros()
         for traced in batches:
             add_traced_mw(traced, np.ones(traced.n_periods), usage)

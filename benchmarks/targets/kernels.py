@@ -7,10 +7,9 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from gridtoll.kernels.arrays import ZERO_MW
-from gridtoll.kernels.flows.outage_sums import OutageSums
-from gridtoll.kernels.flows.outages import OutageScan
+from gridtoll.kernels.flows.outages import OutageScan, ReserveTerms
 from gridtoll.kernels.flows.reserve import reserve_terms
-from gridtoll.kernels.flows.tracing import BATCH_PERIODS, Tracer, add_traced_mw
+from gridtoll.kernels.flows.tracing import BATCH_PERIODS, Accounts, Tracer, add_traced_mw
 from gridtoll.kernels.flows.uncertainty import add_uncertainty
 from gridtoll.pipeline import Study
 from gridtoll.pipeline.physics import Analysis, physics_of
@@ -59,16 +58,23 @@ class _Days:
             Nodal().solve(self.system, np.arange(0, len(self.model.periods), 50)).constrained.flow
         )
         peak = np.abs(np.vstack([days.flow, sample])).max(axis=0)
-        scan = OutageScan(self.system.factors, outages, slice(0, grid.n_branches), peak)
+        scan, every = OutageScan(self.system.factors, outages, days.flow), np.arange(len(peak))
         tracer = Tracer.for_injections(grid, days.injection)
         traced, usage = tracer.trace(days.flow, days.injection), tracer.zeros()
-        sums = OutageSums.zeros(grid.n_branches, len(outages), 1, len(tracer.columns))
-        weight, rates = np.ones(BATCH_PERIODS), np.ones((1, len(outages)))
+        terms = ReserveTerms(np.ones(BATCH_PERIODS), np.ones((1, len(outages))), _THRESHOLD)
+        limit, one_owner = grid.emergency_rating[None], Accounts.by_branch(every)
+        one_owner = one_owner._replace(first=one_owner.first[[0, -1]])
+
+        def charges(accounts: Accounts) -> None:
+            total = tracer.zeros(*accounts.shape)
+            scan.add_reserve_charges(tracer, days.injection, terms, accounts, total)
+
         return {
             "the tracing equations": lambda: tracer.trace(days.flow, days.injection),
-            "traced MW by branch and user": lambda: add_traced_mw(traced, weight, usage),
-            "post-outage peaks": lambda: scan.add_peaks(traced, grid.emergency_rating[None], sums),
-            "reserve sums": lambda: scan.add_reserve(traced, weight, rates, _THRESHOLD, sums),
+            "peaks and reserve claims": lambda: scan.survey(every, peak, every >= 0, limit, terms),
+            "reserve charges by user": lambda: charges(one_owner),
+            "reserve claims by branch and user": lambda: charges(Accounts.by_branch(every)),
+            "traced MW by branch and user": lambda: add_traced_mw(traced, terms.weight, usage),
             "forecast errors": self._forecast_errors(),
         }
 

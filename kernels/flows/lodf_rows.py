@@ -1,94 +1,135 @@
-"""The outage factors by monitored branch: a few rows of the LODF, against all the outages.
+"""The outage factors by monitored branch: `LANES` rows of the LODF, against all the outages.
 
     LODF_lk = H_lk / (1 - H_kk)
 
 ``H_lk`` is the flow on `l` per MW sent across `k`; row `l` of it is one transposed solve.
+`Factors.lodf` is the plain version, by columns.
 """
 
+from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from ..arrays import Floats, Ints
-from ..compiled import vector_kernel, vector_subroutine
-from ..lanes import LANES, load, spread, store, zero_below
-from ..network.equations import Equations
+from ..arrays import Flags, Floats, Ints
+from ..compiled import inner_step, vector_kernel, vector_subroutine
+from ..lanes import LANES, aligned_empty, load, spread, store, zero_below
 from ..network.factors import Factors
-from ..network.outage_set import OutageSet
 from ..network.solves import NEGLIGIBLE_FACTOR
-
-_OUTAGES_AT_ONCE = 256
-_last_transfers = WeakKeyDictionary[Factors, tuple[Ints, Floats]]()  # each block of rows needs them
+from .mixing import Index
 
 
-def lodf_rows(factors: Factors, outages: OutageSet, branches: slice) -> Floats:
-    """Return ``factors.generalised_lodf(outages)[:, branches].T``, without the other branches."""
-    monitored = np.arange(factors.grid.n_branches)[branches]
-    is_single = outages.size == 1
-    live = outages.first[:-1][is_single & ~factors.skipped(outages)]
-    lost, scale = outages.branch[live], np.zeros(len(outages.branch))
-    if factors not in _last_transfers or not np.array_equal(_last_transfers[factors][0], lost):
-        _last_transfers[factors] = lost, _own_transfers(factors.equations, lost)
-    scale[live] = 1 / (factors.equations.own_share[lost] - _last_transfers[factors][1])
-    lodf = np.empty((len(monitored), len(outages.branch)))
-    _write_rows(factors.equations, monitored, outages.branch, scale, lodf)
-    is_monitored = np.isin(lost, monitored)
-    lodf[lost[is_monitored] - branches.start, live[is_monitored]] = -1.0
+class Triangle(NamedTuple):
+    """A unit lower triangular matrix, by columns."""
 
-    several = np.flatnonzero(~is_single)
-    for start in range(0, len(several), _OUTAGES_AT_ONCE):
-        some = several[start : start + _OUTAGES_AT_ONCE]
-        lodf[:, outages.members(some)] = factors.generalised_lodf(outages[some])[:, branches].T
-    return lodf
+    first: Ints  # (column + 1,) into the entries
+    row: Ints
+    value: Floats
+
+    @classmethod
+    def of(cls, row: Ints, column: Ints, value: Floats, size: int) -> "Triangle":
+        order = np.argsort(column, kind="stable")
+        return cls(np.searchsorted(column[order], np.arange(size + 1)), row[order], value[order])
 
 
-@vector_kernel
-def _own_transfers(equations: Equations, lost: Ints) -> Floats:
-    """Return ``H_kk``."""
-    x, slots = np.empty((len(equations.inverse_diagonal), LANES)), equations.transfer_rows
-    own = np.empty(len(lost))
-    for start in range(0, len(lost), LANES):
-        _solve_transposed(equations, lost[start : start + LANES], x)
-        for i in range(start, min(start + LANES, len(lost))):
-            own[i] = x[slots[lost[i], 0], i - start] - x[slots[lost[i], 1], i - start]
-    return own
+class RowEquations(NamedTuple):
+    """``Bbus' = U' D L'``, with what turns its solutions into rows of the LODF."""
+
+    lower: Triangle
+    upper_transposed: Triangle
+    inverse_diagonal: Floats
+    ends: Ints  # (branch, 2) as in `Equations`
+    susceptance: Floats
+    transfer_rows: Ints
+    scale: Floats  # (branch,) ``1 / (1 - H_kk)``; 0 for a branch that cannot be lost
 
 
-@vector_kernel
-def _write_rows(
-    equations: Equations, monitored: Ints, lost: Ints, scale: Floats, lodf: Floats
-) -> None:
-    x, slots = np.empty((len(equations.inverse_diagonal), LANES)), equations.transfer_rows
-    column = np.empty((LANES, LANES))
-    for start in range(0, len(monitored), LANES):
-        _solve_transposed(equations, monitored[start : start + LANES], x)
-        for first in range(0, len(lost), LANES):
-            width = min(LANES, len(lost) - first)
-            for j in range(width):
-                k = lost[first + j]
-                factor = load(x, slots[k, 0] * LANES) - load(x, slots[k, 1] * LANES)
-                factor = factor * scale[first + j]
-                kept = zero_below(factor, NEGLIGIBLE_FACTOR)
-                store(column, j * LANES, kept - zero_below(0.0 - factor, NEGLIGIBLE_FACTOR))
-            for lane in range(min(LANES, len(monitored) - start)):
-                for j in range(width):
-                    lodf[np.uint64(start + lane), np.uint64(first + j)] = column[j, lane]
+_by_topology = WeakKeyDictionary[Factors, RowEquations]()  # every block of rows needs them
+
+
+def row_equations(factors: Factors) -> RowEquations:
+    if factors not in _by_topology:
+        given, lost = factors.equations, factors.outages
+        (row, column), n, size = given.entries.T, given.n_lower, len(given.inverse_diagonal)
+        equations = RowEquations(
+            Triangle.of(row[:n], column[:n], given.values[:n], size),
+            Triangle.of(column[n:], row[n:], given.values[n:], size),
+            given.inverse_diagonal,
+            given.ends,
+            given.susceptance,
+            given.transfer_rows,
+            np.zeros(factors.grid.n_branches),
+        )
+        own = _own_transfers(equations, lost, aligned_empty(2, size, LANES))
+        equations.scale[lost] = 1 / (given.own_share[lost] - own)
+        _by_topology[factors] = equations
+    return _by_topology[factors]
 
 
 @vector_subroutine
-def _solve_transposed(equations: Equations, branches: Ints, x: Floats) -> None:
-    """Write (slot, lane): the flow on each lane's branch per MW injected at the slot."""
-    entries, values, ends = equations.entries, equations.values, equations.ends
-    for i in range(len(x)):
-        store(x, i * LANES, spread(0.0))
+def solve_transposed(equations: RowEquations, branches: Ints, x: Floats) -> None:
+    """Write (row of the equations, lane): the flow on each lane's branch per MW injected there."""
+    (first, row, value), inverse_diagonal = equations.lower, equations.inverse_diagonal
+    is_reached = _start(equations.ends, equations.susceptance, branches, x)
+    _substitute_forward(equations.upper_transposed, is_reached, x)
+    for i in range(len(x) - 1, -1, -1):
+        total = load(x, i * LANES) * inverse_diagonal[i] if is_reached[i] else spread(0.0)
+        for e in range(first[i], first[i + 1]):
+            total = total - value[np.uint64(e)] * load(x, row[np.uint64(e)] * LANES)
+        store(x, i * LANES, total)
+
+
+@inner_step
+def outage_factors(x: Floats, transfer_rows: Ints, scale: Floats, lost: Index) -> Any:
+    """Return the lanes' LODF for one lost branch, from what `solve_transposed` wrote."""
+    k = np.uint64(lost)
+    transfer = load(x, transfer_rows[k, 0] * LANES) - load(x, transfer_rows[k, 1] * LANES)
+    factor = transfer * scale[k]
+    return zero_below(factor, NEGLIGIBLE_FACTOR) - zero_below(0.0 - factor, NEGLIGIBLE_FACTOR)
+
+
+@vector_kernel
+def _own_transfers(equations: RowEquations, lost: Ints, halves: Floats) -> Floats:
+    """Return ``H_kk = (L^-1 t)' D^-1 (U'^-1 c)``, of which both halves are sparse."""
+    flow_half, transfer_half = halves[0], halves[1]
+    own, one_mw = np.empty(len(lost) + LANES), np.ones(len(equations.ends))
+    for start in range(0, len(lost), LANES):
+        some = lost[start : start + LANES]
+        has_flow = _start(equations.ends, equations.susceptance, some, flow_half)
+        _substitute_forward(equations.upper_transposed, has_flow, flow_half)
+        has_transfer = _start(equations.transfer_rows, one_mw, some, transfer_half)
+        _substitute_forward(equations.lower, has_transfer, transfer_half)
+        total = spread(0.0)
+        for i, inverse in enumerate(equations.inverse_diagonal):
+            if has_flow[i] and has_transfer[i]:
+                total = total + load(flow_half, i * LANES) * inverse * load(
+                    transfer_half, i * LANES
+                )
+        store(own, start, total)
+    return own[: len(lost)]
+
+
+@vector_subroutine
+def _start(ends: Ints, size: Floats, branches: Ints, x: Floats) -> Flags:
+    """Write a right-hand side for each branch. Only the rows that are flagged hold a value."""
+    is_reached = np.zeros(len(x), np.bool_)
     for lane, b in enumerate(branches):
-        x[ends[b, 0], lane] += equations.susceptance[b]
-        x[ends[b, 1], lane] -= equations.susceptance[b]
-    for e in range(len(values) - 1, equations.n_lower - 1, -1):
-        at = entries[e, 1] * LANES
-        store(x, at, load(x, at) - values[e] * load(x, entries[e, 0] * LANES))
-    for i, inverse in enumerate(equations.inverse_diagonal):
-        store(x, i * LANES, load(x, i * LANES) * inverse)
-    for e in range(equations.n_lower - 1, -1, -1):
-        at = entries[e, 1] * LANES
-        store(x, at, load(x, at) - values[e] * load(x, entries[e, 0] * LANES))
+        for end in range(2):
+            if not is_reached[ends[b, end]]:
+                store(x, ends[b, end] * LANES, spread(0.0))
+            is_reached[ends[b, end]] = True
+            x[ends[b, end], lane] += size[b] * (1 - 2 * end)
+    return is_reached
+
+
+@vector_subroutine
+def _substitute_forward(triangle: Triangle, is_reached: Flags, x: Floats) -> None:
+    first, row, value = triangle
+    for i in range(len(x)):
+        if is_reached[i]:
+            known = load(x, i * LANES)
+            for e in range(first[i], first[i + 1]):
+                to = row[np.uint64(e)]
+                so_far = load(x, to * LANES) if is_reached[np.uint64(to)] else spread(0.0)
+                store(x, to * LANES, so_far - value[np.uint64(e)] * known)
+                is_reached[np.uint64(to)] = True

@@ -1,87 +1,118 @@
-"""Each branch's largest post-outage flow, the first case to reach it, and insecure periods."""
+"""The largest post-outage flows: by branch and outage, by branch, and against the ratings.
 
-from typing import NamedTuple
+`plain_sums.py` has the plain version of each.
+"""
+
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ..arrays import ZERO_MW, Flags, Floats, Ints
-from ..compiled import vector_kernel
-from ..lanes import LANES, larger, load, spread, store
-from .outage_sums import OutageFactors, OutageSums
-from .screening import screen, shift
+from ..arrays import ZERO_MW, Floats, Ints
+from ..compiled import inner_step, vector_kernel
+from ..lanes import LANES, bits_above, highest, larger, load, lowest_bit, spread, store
+from .screening import Screened, flow_after, listed_above
+
+NO_LIMIT = 1e200  # finite, for the vector kernels
+ROW, PERIOD, OUTAGE, MW = range(4)  # the columns of the cases that `find_worst_flows` returns
 
 
 class Levels(NamedTuple):
     """The flows that matter on each monitored branch."""
 
-    intact_peak: Floats  # the year's
-    notable: Floats  # the worst flow is exact from here up
-    limit: Floats  # (branch, period) the emergency rating, finite; or one column for all periods
+    intact_peak: Floats  # (row,) the year's
+    notable: Floats  # (row,) the worst flow is exact from here up
+    limit: Floats  # (group, row, lane) the emergency rating, finite; one group may stand for all
 
 
 @vector_kernel
-def add_peaks(
-    flow: Floats,
-    factors: OutageFactors,
-    reach: Floats,
-    monitored: Ints,
-    levels: Levels,
-    sums: OutageSums,
-    insecure: Flags,
-) -> Floats:
-    """Add a batch, flag its `insecure` periods, and return the fields of `Cases` as columns.
+def find_rises(
+    flow: Floats, screened: Screened, intact_peak: Floats
+) -> tuple[Floats, NDArray[np.int32], Ints]:
+    """Return ``max_t |f_lkt| - m_l`` where it counts, as the parts of a (row, outage) CSR matrix.
 
-    `flow` is (group, 1, branch, lane). The higher ``sums.worst`` is already, the less is to do.
+    `flow` is (group, branch, lane). In the period of a branch's peak, half of all outages pass
+    it, however far away they are; in the others, only those whose reach spans the gap.
     """
-    first, outage, lost, lodf, applies = factors
+    branch, start, band_stop, outage, factor, members = screened
+    n_pairs, first = start[len(branch)], np.zeros(len(branch) + 1, np.int64)
+    rise, lost, count = np.empty(n_pairs + 1), np.empty(n_pairs + 1, np.int32), np.uint64(0)
+    highest_mw = np.zeros(len(members.first))  # by outage, for the row at hand
+    for row, b in enumerate(branch):
+        farthest, level = start[row], intact_peak[row] + 0.5 * ZERO_MW
+        for group in range(len(flow) if level < NO_LIMIT else 0):
+            at = group * flow.shape[1] * LANES
+            before = load(flow, at + b * LANES)
+            stop = listed_above(start, band_stop, row, level - highest(abs(before)))
+            for pair in range(np.uint64(start[row]), np.uint64(stop)):
+                k = outage[pair]
+                mw = highest(flow_after(flow, at, before, members, row, k, factor[pair]))
+                highest_mw[k] = max(highest_mw[k], mw)
+            farthest = max(farthest, stop)
+        for k in range(len(highest_mw) if farthest > start[row] else 0):
+            rise[count], lost[count] = highest_mw[k] - intact_peak[row], k
+            count += np.uint64(highest_mw[k] - intact_peak[row] >= ZERO_MW)
+            highest_mw[k] = 0.0
+        first[row + 1] = count
+    return rise[:count], lost[:count], first
+
+
+@vector_kernel
+def find_worst_flows(
+    flow: Floats, screened: Screened, levels: Levels, worst: Floats, insecure: Ints
+) -> Floats:
+    """Raise each row's `worst` post-outage flow, and return the cases that may be its first peak.
+
+    `flow` is (group, branch, lane), with rising periods. `insecure` has a bit for each lane of a
+    group, which is set if an outage takes a branch past its limit. `worst` starts at zero.
+    """
+    branch, start, band_stop, outage, factor, members = screened
     intact_peak, notable, limit = levels
-    so_far = sums.worst
-    n_periods, stride = len(insecure), flow.shape[2] * LANES
-    listed = np.empty(len(applies) + 1, np.int64)
-    size, worst, after = np.empty(len(flow) * LANES), np.empty(len(flow) * LANES), np.empty(LANES)
-    found, n_found = np.empty((len(monitored) + 1, 4)), 0
-    for row, b in enumerate(monitored):
-        for group in range(len(flow)):
-            store(size, group * LANES, abs(load(flow, group * stride + b * LANES)))
-            store(worst, group * LANES, spread(0.0))
-        largest, to_limit = 0.0, 1e300
-        for t in range(n_periods):
-            largest = max(largest, size[t])
-            if not insecure[t]:
-                own_limit = limit[row, np.uint64(min(t, limit.shape[1] - 1))]
-                to_limit = min(to_limit, own_limit - size[t])
-        to_peak = max(notable[row], so_far[row] - 2 * ZERO_MW) - largest
-        if notable[row] >= intact_peak[row] - ZERO_MW:  # what moves nothing loses the tie
-            to_peak = max(to_peak, 0.0)
-        margin = min(to_peak, to_limit + ZERO_MW)
-        count = screen(lodf, row, reach, margin, outage, listed, np.int64(0))
+    cases, n_cases, spare = np.empty((len(branch) + 1, 4)), 0, np.empty((2, LANES))
+    for group in range(len(flow)):
+        at, own_limit = group * flow.shape[1] * LANES, min(group, len(limit) - 1) * len(branch)
+        is_settled = _unlimited_where(insecure[group], spare)
+        for row, b in enumerate(branch):
+            before, record = load(flow, at + b * LANES), worst[row]
+            most = load(limit, (own_limit + row) * LANES) + ZERO_MW
+            largest, after, done = highest(abs(before)), spread(0.0), start[row]
+            while True:  # each step down the list widens the margins, which shortens the rest
+                to_peak = max(notable[row], worst[row] - 2 * ZERO_MW) - largest
+                if notable[row] >= intact_peak[row] - ZERO_MW:  # what moves nothing loses the tie
+                    to_peak = max(to_peak, 0.0)
+                to_limit = -highest(abs(before) - most - is_settled)
+                stop = listed_above(start, band_stop, row, min(to_peak, to_limit))
+                if stop <= done:
+                    break
+                stop = min(stop, 2 * done - start[row] + 4)
+                for pair in range(np.uint64(done), np.uint64(stop)):
+                    mw = flow_after(flow, at, before, members, row, outage[pair], factor[pair])
+                    after = larger(after, mw)
+                done, worst[row] = stop, max(worst[row], highest(after))
+                if bits_above(after, most) & ~insecure[group]:
+                    insecure[group] |= bits_above(after, most)
+                    is_settled = _unlimited_where(insecure[group], spare)
 
-        for entry in range(count):
-            k = listed[entry]
-            for group in range(len(flow) if applies[k] else 0):
-                at = group * stride
-                moved = shift(flow, at, lodf, row, lost, first[k], first[k + 1])
-                mw = abs(load(flow, at + b * LANES) + moved)
-                store(worst, group * LANES, larger(mw, load(worst, group * LANES)))
-        for t in range(n_periods if count else 0):
-            so_far[row] = max(so_far[row], worst[t])
-            insecure[t] |= worst[t] > limit[row, np.uint64(min(t, limit.shape[1] - 1))] + ZERO_MW
+            # The first case to tie with the peak is in a period that sets a record.
+            tie = max(worst[row], intact_peak[row]) - ZERO_MW
+            lanes = bits_above(after, larger(abs(before), record)) & ~bits_above(tie, after)
+            for pair in range(np.uint64(start[row]), np.uint64(done if lanes else 0)):
+                mw = flow_after(flow, at, before, members, row, outage[pair], factor[pair])
+                store(spare, 0, mw)
+                left = lanes & ~bits_above(tie, mw)
+                while left:
+                    if n_cases == len(cases):
+                        cases = np.concatenate((cases, cases))
+                    lane = lowest_bit(left)
+                    cases[n_cases, ROW], cases[n_cases, PERIOD] = row, group * LANES + lane
+                    cases[n_cases, OUTAGE], cases[n_cases, MW] = outage[pair], spare[0, lane]
+                    n_cases, left = n_cases + 1, left & (left - 1)
+    return cases[:n_cases]
 
-        # The first to tie with the peak is higher than all before it: keep those records.
-        level, record = max(so_far[row], intact_peak[row]) - ZERO_MW, 0.0
-        for t in range(n_periods if count else 0):
-            if worst[t] < level or worst[t] <= max(record, size[t]):
-                continue
-            at = t // LANES * stride
-            for entry in range(count):
-                k = listed[entry]
-                moved = shift(flow, at, lodf, row, lost, first[k], first[k + 1])
-                store(after, 0, abs(load(flow, at + b * LANES) + moved))
-                if applies[k] and after[t % LANES] >= level and after[t % LANES] > record:
-                    if n_found == len(found):
-                        found = np.concatenate((found, found))
-                    record = after[t % LANES]
-                    found[n_found, 0], found[n_found, 1] = row, t
-                    found[n_found, 2], found[n_found, 3] = k, record
-                    n_found += 1
-    return found[:n_found]
+
+@inner_step
+def _unlimited_where(bits: int, spare: Floats) -> Any:
+    """Return `NO_LIMIT` in the lanes whose bit is set, and zero in the others."""
+    for lane in range(LANES):
+        spare[1, lane] = NO_LIMIT * (bits >> lane & 1)
+    return load(spare, LANES)

@@ -1,71 +1,230 @@
-"""Every DC post-outage flow on some monitored branches, reduced to peaks and reserve sums."""
+"""Every DC post-outage flow in some periods of one topology, reduced to peaks and reserve sums."""
+
+from collections.abc import Callable, Iterator
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_array, vstack
 
-from ..arrays import ZERO_MW, Flags, Floats
+from ..arrays import ZERO_MW, Flags, Floats, Ints
 from ..lanes import LANES, aligned_empty
 from ..network.factors import Factors
 from ..network.outage_set import OutageSet
 from ..network.topology import depth_first_numbering
-from .bundles import BUNDLE
-from .lodf_rows import lodf_rows
-from .outage_peaks import Levels, add_peaks
-from .outage_sums import Cases, OutageFactors, OutageSums
-from .pair_peaks import add_pair_peaks
-from .reserve_sums import add_reserve
-from .screening import largest_flows
-from .tracing import Traced, padded
+from .outage_peaks import MW, NO_LIMIT, Levels, find_rises, find_worst_flows
+from .plain_sums import Cases
+from .reserve_sums import ReserveIndex, add_charges, add_claims
+from .screening import Screened, screened_outages
+from .tracing import BATCH_PERIODS, Accounts, Tracer, by_lane, padded
+
+
+class ReserveTerms(NamedTuple):
+    """What a sum of ``w_t q_k TRI(f_lkt)`` needs beside the flows."""
+
+    weight: Floats  # (period,) hours
+    rates: Floats  # (weighting, outage) ``q_k``
+    threshold: float
+    # For a batch of periods, the (group, side, branch, lane) part of each flow that is traced to
+    # the payers. None stands for all of it.
+    fraction: Callable[[slice], Floats] | None = None
+
+
+class Survey(NamedTuple):
+    """What the outages do to some monitored branches."""
+
+    worst: Floats  # (branch,) the largest post-outage flow; exact if it can be the worst loading
+    cases: Cases
+    insecure: Flags  # (period,)
+    rise: csr_array  # (branch, outage) ``max(0, m_lk - m_l)``, on the branches that were asked for
+    claims: Floats  # (weighting, branch, side) ``N_l``, MWh
 
 
 class OutageScan:
-    """Adds batches of periods, all of one topology, to the sums of a slice of the branches."""
+    """The outages in some periods of one topology, from their rising (period, branch) flows."""
 
-    def __init__(
-        self, factors: Factors, outages: OutageSet, branches: slice, intact_peak: Floats
-    ) -> None:
-        """`intact_peak` is the year's, on those branches."""
-        grid, self._size = factors.grid, np.repeat(outages.size, outages.size)
-        lodf, applies = lodf_rows(factors, outages, branches), ~factors.skipped(outages)
-        self._factors = OutageFactors(outages.first, outages.outage, outages.branch, lodf, applies)
-        self._monitored = np.arange(grid.n_branches)[branches]
-        # Neighbouring branches are moved by the same outages, which are then still in the cache.
-        place = depth_first_numbering(grid)[grid.from_bus[branches]]
-        self._order = np.argsort(place, kind="stable")
+    def __init__(self, factors: Factors, outages: OutageSet, flow: Floats) -> None:
+        self._factors, self._outages, self._flow = factors, outages, flow
+        low, high = flow.min(axis=0), flow.max(axis=0)
+        self._largest_mw = np.maximum(high, -low)
+        self._least_mw = np.maximum(np.maximum(low, -high), 0.0)
+        self._batches = [slice(t, t + BATCH_PERIODS) for t in range(0, len(flow), BATCH_PERIODS)]
 
-        rating, emergency = grid.rating[branches], grid.emergency_rating[branches]
-        self._rating = np.where(np.isfinite(rating), rating, 0.0)
-        # Under a lower emergency rating, a flow under the intact peak can be the worst loading.
-        is_lower, notable = emergency < self._rating, intact_peak.copy()
-        notable[is_lower] *= emergency[is_lower] / rating[is_lower]
-        self._peaks = intact_peak.copy(), notable - ZERO_MW
-        self._amount = np.zeros((0, BUNDLE, LANES))
+    def survey(
+        self,
+        branches: Ints,
+        intact_peak: Floats,
+        has_rises: Flags,
+        limit: Floats,
+        terms: ReserveTerms,
+    ) -> Survey:
+        """Return all that a first pass over the year needs, from one screening of the outages.
 
-    def add_peaks(
-        self, traced: Traced, emergency_rating: Floats, sums: OutageSums
-    ) -> tuple[Flags, Cases]:
-        """Add rising periods; return which are insecure, and the cases that may be the peak.
-
-        `emergency_rating` is (period, monitored branch), or has one row for all periods.
+        Parameters
+        ----------
+        branches : (monitored branch,) each once.
+        intact_peak : (monitored branch,) the year's ``m_l``, MW.
+        has_rises : (monitored branch,) whether its `rises` are wanted too.
+        limit : (period, monitored branch) emergency ratings, MW; one row may stand for all.
         """
-        levels = Levels(*self._peaks, np.minimum(emergency_rating.T, 1e200, order="C"))
-        flow, factors, monitored = traced.flow, self._factors, self._monitored
-        insecure, largest = np.zeros(traced.n_periods, bool), largest_flows(flow, factors.lost)
-        add_pair_peaks(flow, factors, largest, monitored, levels.intact_peak, sums)
-        found = add_peaks(flow, factors, largest * self._size, monitored, levels, sums, insecure)
-        branch, row, outage = found[:, :3].T.astype(np.int64)
-        return insecure, Cases(branch, row, outage, found[:, 3])
+        grid, largest = self._factors.grid, self._largest_mw[branches]
+        rating, emergency = grid.rating[branches], grid.emergency_rating[branches]
+        # Under a lower emergency rating, a flow under the intact peak can be the worst loading.
+        is_lower, notable = np.isfinite(rating) & (emergency < rating), intact_peak.copy()
+        notable[is_lower] *= emergency[is_lower] / rating[is_lower]
+        notable, limit = notable - ZERO_MW, np.minimum(limit, NO_LIMIT)
+        to_peak = np.where(is_lower, notable - largest, np.maximum(notable - largest, 0.0))
+        level = np.where(has_rises, intact_peak, NO_LIMIT)
+        margins = to_peak, level + 0.5 * ZERO_MW - largest, limit.min(axis=0) + ZERO_MW - largest
+        least = np.min([*margins, self._reserve_margin(branches, terms)], axis=0)
 
-    def add_reserve(
-        self, traced: Traced, weight: Floats, rates: Floats, threshold: float, sums: OutageSums
+        worst, insecure = np.zeros(len(branches)), np.zeros(len(self._lanes), np.int64)
+        claims, cases, rises = np.zeros((len(terms.rates), len(branches), 2)), [], []
+        for rows, screened in self._screened(branches, least):
+            levels = Levels(intact_peak[rows], notable[rows], by_lane(limit[:, rows]))
+            highest = np.zeros(len(rows))
+            found = find_worst_flows(self._lanes, screened, levels, highest, insecure)
+            row, period, outage = found[:, :MW].T.astype(np.int64)
+            is_real = period < len(self._flow)  # the last period also fills the spare lanes
+            cases.append([values[is_real] for values in (rows[row], period, outage, found[:, MW])])
+            rises.append((rows, self._rises(screened, level[rows])))
+            worst[rows] = highest
+            for batch, hourly in self._claims(screened, terms, np.zeros((0, 0, 0))):
+                hours = padded(terms.weight[batch]).reshape(-1, 1, 1, LANES, 1)
+                claims[:, rows] += (hourly @ hours).sum(axis=0)[..., 0].swapaxes(1, 2)
+        is_insecure = (insecure[:, None] >> np.arange(LANES) & 1).ravel()[: len(self._flow)] > 0
+        every_case = Cases(*map(np.concatenate, zip(*cases, strict=True)))
+        return Survey(worst, every_case, is_insecure, in_order(rises), claims)
+
+    def rises(self, branches: Ints, intact_peak: Floats) -> Iterator[tuple[Ints, csr_array]]:
+        """Yield ``max(0, max_t |f_lkt| - m_l)``, a few branches at a time.
+
+        Parameters
+        ----------
+        branches, intact_peak : (monitored branch,) each once, and the year's ``m_l`` in MW.
+
+        Yields
+        ------
+        Positions in `branches`, and their (branch, outage) rises in MW.
+        """
+        gap = intact_peak + 0.5 * ZERO_MW - self._largest_mw[branches]
+        for rows, screened in self._screened(branches, gap):
+            yield rows, self._rises(screened, intact_peak[rows])
+
+    def reserve_claims(self, branches: Ints, terms: ReserveTerms, by_outage: Floats) -> Floats:
+        """Return ``sum_k q_k TRI(f_lkt) T_kt`` for the payers of `terms` together.
+
+        Parameters
+        ----------
+        branches : (monitored branch,) each once.
+        by_outage : (side, monitored branch, outage), to which ``sum_t w_t TRI(f_lkt) T_kt`` is
+            added in MWh; or empty.
+
+        Returns
+        -------
+        (weighting, period, side, monitored branch) MW; it may be zero where a weight is.
+        """
+        claims = np.zeros((len(terms.rates), len(self._lanes), LANES, 2, len(branches)))
+        for rows, screened in self._screened(branches, self._reserve_margin(branches, terms)):
+            own = np.zeros((len(by_outage), len(rows), len(self._outages)))
+            for batch, hourly in self._claims(screened, terms, own):
+                claims[:, _groups(batch), ..., rows] = hourly.transpose(1, 0, 4, 2, 3)
+            if len(by_outage):
+                by_outage[:, rows] += own
+        return claims.reshape(len(claims), -1, 2, len(branches))[:, : len(self._flow)]
+
+    def add_reserve_charges(
+        self,
+        tracer: Tracer,
+        injection: Floats,
+        terms: ReserveTerms,
+        accounts: Accounts,
+        total: Floats,
     ) -> None:
-        """`rates` is (weighting, outage)."""
-        if not weight.any():
+        """Add ``sum_t w_t sum_k q_k sum_l price_l TRI(f_lkt) T_kut`` to each account's total.
+
+        Parameters
+        ----------
+        injection : (period, user) MW.
+        terms : with a row of rates for each of the accounts' tariffs.
+        total : (account, tariff, column of the `tracer`) MWh times the price.
+        """
+        if not (terms.weight.any() and total.size and len(self._outages)):
             return
-        factors, reach = self._factors, largest_flows(traced.flow, self._factors.lost) * self._size
-        branches = self._monitored, self._order, self._rating, float(threshold)
-        if len(self._amount) != len(traced.amounts.amount):
-            self._amount = aligned_empty(len(traced.amounts.amount), BUNDLE, LANES)
-            self._amount[:] = 0.0
-        hours = padded(weight)
-        for rate, total in zip(rates, sums.reserve, strict=True):
-            add_reserve(traced, hours, factors, reach, rate.copy(), *branches, self._amount, total)
+        n_accounts, n_tariffs = accounts.shape
+        account = np.repeat(np.arange(n_accounts), np.diff(accounts.first))
+        branches, entry_of = np.unique(accounts.branch, return_inverse=True)
+        index = ReserveIndex.of(self._factors.grid.rating, terms.threshold, len(self._outages))
+        on_outage = aligned_empty(2 * n_tariffs, len(self._outages), LANES)
+        on_outage[:] = 0.0
+        rates, by_row = np.array(terms.rates, order="C"), total.reshape(-1, total.shape[-1])
+        for rows, screened in self._screened(branches, self._reserve_margin(branches, terms)):
+            row_of = np.full(len(branches), -1)
+            row_of[rows] = np.arange(len(rows))
+            entries = np.lexsort((row_of[entry_of], account))
+            row = row_of[entry_of[entries]]
+            own = Accounts(accounts.first, row, accounts.price[entries])
+            order = _like_accounts_together(account[row >= 0], row[row >= 0], screened)
+            for batch in self._batches if len(order) else ():
+                if terms.weight[batch].any():
+                    traced = tracer.trace(self._flow[batch], injection[batch])
+                    hours = padded(terms.weight[batch])
+                    add_charges(
+                        traced, hours, screened, index, rates, own, order, on_outage, by_row
+                    )
+
+    @cached_property
+    def _lanes(self) -> Floats:
+        return by_lane(self._flow)
+
+    def _screened(self, branches: Ints, least_mw: Floats) -> Iterator[tuple[Ints, Screened]]:
+        # Neighbouring branches are moved by the same outages, which are then still in the cache.
+        grid = self._factors.grid
+        order = np.argsort(depth_first_numbering(grid)[grid.from_bus[branches]], kind="stable")
+        given = self._factors, self._outages, self._largest_mw, branches[order], least_mw[order]
+        for some, screened in screened_outages(*given):
+            yield order[some], screened
+
+    def _reserve_margin(self, branches: Ints, terms: ReserveTerms) -> Floats:
+        margin = (terms.threshold - 1) * self._least_mw[branches] + 0.5 * ZERO_MW
+        return np.asarray(margin if terms.weight.any() else margin + NO_LIMIT)
+
+    def _rises(self, screened: Screened, intact_peak: Floats) -> csr_array:
+        rise, outage, first = find_rises(self._lanes, screened, intact_peak)
+        shape = len(intact_peak), len(self._outages)
+        return csr_array((rise, outage, first.astype(np.int32)), shape)
+
+    def _claims(
+        self, screened: Screened, terms: ReserveTerms, by_outage: Floats
+    ) -> Iterator[tuple[slice, Floats]]:
+        """Yield batches of periods, and their (group, weighting, side, row, lane) claims."""
+        index = ReserveIndex.of(self._factors.grid.rating, terms.threshold, len(self._outages))
+        rates, n_sides = np.array(terms.rates, order="C"), 2 if terms.fraction else 1
+        for batch in self._batches:
+            if terms.weight[batch].any():
+                flow, hours = self._lanes[_groups(batch), None], padded(terms.weight[batch])
+                fraction = terms.fraction(batch) if terms.fraction else flow[:0]
+                hourly = np.zeros((len(flow), len(rates), n_sides, len(screened.branch), LANES))
+                add_claims(flow, fraction, hours, screened, index, rates, hourly, by_outage)
+                yield batch, hourly
+
+
+def _groups(batch: slice) -> slice:
+    return slice(batch.start // LANES, batch.stop // LANES)
+
+
+def in_order(parts: list[tuple[Ints, csr_array]]) -> csr_array:
+    """Join what `OutageScan.rises` yields into one matrix, in the order of the branches."""
+    rows, matrices = zip(*parts, strict=True)
+    return csr_array(vstack(matrices, "csr")[np.argsort(np.concatenate(rows))])
+
+
+def _like_accounts_together(account: Ints, row: Ints, screened: Screened) -> Ints:
+    """Return the accounts that list any outage: those of like size together, then by place.
+
+    A solve takes as long as its largest account, and sizes differ a thousandfold.
+    """
+    accounts, first, own = np.unique(account, return_index=True, return_inverse=True)
+    size = np.bincount(own, screened.start[row + 1] - screened.start[row], len(accounts))
+    order = np.lexsort((row[first], np.log2(size + 1) // 2))
+    return np.asarray(accounts[order[size[order] > 0]], np.int64)

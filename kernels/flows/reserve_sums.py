@@ -1,112 +1,216 @@
-"""The reserve that outages use, traced to the users of the lost branches.
+"""The reserve that outages use: by monitored branch, and traced to the lost branches' users.
 
-    sum_t sum_k w_t rate_k TRI(f_lkt) T_kut
+    claims    N_l      = sum_t w_t sum_k q_k TRI(f_lkt) sum_u T_kut
+    charges   charge_u = sum_t w_t sum_k q_k (sum_l price_l TRI(f_lkt)) T_kut
 
-For one monitored branch `l` this is a sum of the mixes at the lost branches' ends. So each index
-is left as an amount on its mix, and one transposed solve passes them all on to the users.
+The first needs no tracing, since a flow's traced MW add up to it. The second takes one transposed
+solve for each account, and with an account for each branch it is the matrix of claims.
+`plain_sums.reserve_claims` is the plain version.
 """
 
+from typing import Any, NamedTuple
+
 import numpy as np
+from numpy.typing import NDArray
 
 from ..arrays import ZERO_MW, Floats, Ints
-from ..compiled import vector_kernel, vector_subroutine
-from ..lanes import LANES, bits_above, highest, larger, leading_zeros, load, spread, zero_below
-from .bundles import BUNDLE, add_to_bundle, pass_bundle_to_users
-from .outage_sums import OutageFactors
+from ..compiled import inner_step, vector_kernel
+from ..lanes import (
+    LANES,
+    added_up,
+    aligned_empty,
+    bits_above,
+    highest,
+    larger,
+    load,
+    lowest_bit,
+    spread,
+    store,
+    zero_below,
+)
+from .mixing import Index
 from .reserve import LEAST_RESERVE
-from .screening import screen, shift
-from .tracing import Traced
+from .screening import Screened, flow_after, listed_above
+from .tracing import Accounts, Traced, on_side, sending_mixes
+from .transposed_solve import add_on_branch, close_slot, pass_to_users
 
-_BRANCHES_AT_ONCE = 256  # they share a group of periods while it is in the cache
+_WORD = 63
+_PLACE, _OUTAGE = 0, 1
+
+
+class ReserveIndex(NamedTuple):
+    """What ``TRI`` depends on, and room for its values on one branch in one group of periods."""
+
+    rating: Floats  # (every branch,) 0 for one that has none
+    threshold: float
+    past: Floats  # (place in the branch's list, lane) MW past the threshold
+    active: NDArray[np.uint32]  # (count, 2) the place and outage, where some lane is past it
+
+    @classmethod
+    def of(cls, rating: Floats, threshold: float, n_outages: int) -> "ReserveIndex":
+        room = aligned_empty(n_outages, LANES), np.empty((n_outages, 2), np.uint32)
+        return cls(np.where(np.isfinite(rating), rating, 0.0), float(threshold), *room)
+
+
+@inner_step
+def _write_indices(
+    flow: Floats, group: Index, screened: Screened, row: Index, index: ReserveIndex
+) -> tuple[int, Any]:
+    """Write a row into `index`; return its count of active outages, and ``TRI`` per MW past."""
+    branch, start, band_stop, outage, factor, members = screened
+    rating, threshold, past, active = index
+    at, b, begin = group * flow.shape[2] * LANES, branch[row], start[row]
+    before = load(flow, at + b * LANES)
+    level, count = threshold * abs(before), 0
+    n = listed_above(start, band_stop, row, 0.5 * ZERO_MW - highest(abs(before) - level)) - begin
+    # The active ones are noted as bits. A store whose place hung on each test would stall the loop.
+    for word in range(0, n, _WORD):
+        bits = 0
+        for place in range(word, min(word + _WORD, n)):
+            pair = np.uint64(begin + place)
+            mw = flow_after(flow, at, before, members, row, outage[pair], factor[pair]) - level
+            store(past, place * LANES, zero_below(mw, ZERO_MW))
+            bits |= (bits_above(mw, 0.5 * ZERO_MW) != 0) << (place - word)
+        while bits:
+            place = word + lowest_bit(bits)
+            active[np.uint64(count), _PLACE] = place
+            active[np.uint64(count), _OUTAGE] = outage[np.uint64(begin + place)]
+            count, bits = count + 1, bits & (bits - 1)
+    if count and rating[b] > 0:
+        return count, 1.0 / larger(rating[b] - level, LEAST_RESERVE * rating[b])
+    return count, spread(1.0)
+
+
+@inner_step
+def _payers_mw(flow: Floats, fraction: Floats, group: Index, side: Index, branch: Index) -> Any:
+    mw = zero_below(abs(load(flow, (group * flow.shape[2] + branch) * LANES)), ZERO_MW)
+    return mw * on_side(fraction, group, side, branch) if len(fraction) else mw
 
 
 @vector_kernel
-def add_reserve(
+def add_claims(
+    flow: Floats,
+    fraction: Floats,
+    weight: Floats,
+    screened: Screened,
+    index: ReserveIndex,
+    rates: Floats,
+    hourly: Floats,
+    by_outage: Floats,
+) -> None:
+    """Find the claims of some payers together, by period and, if it is wanted, by outage.
+
+    Parameters
+    ----------
+    flow : (group, 1, branch, lane) MW.
+    fraction : (group, side, branch, lane) of each flow that is traced to the payers. With no
+        groups, all of it is, and one side stands for both.
+    weight : (group * lane,) hours; a group that has none is passed over.
+    rates : (weighting, outage) ``q_k``.
+    hourly : (group, weighting, side, row, lane) zeros, set here to ``sum_k q_k TRI(f_lk) T_k``.
+    by_outage : (side, row, outage), to which ``sum_t w_t TRI(f_lk) T_k`` is added; or empty.
+    """
+    (first, lost, n_by_row, _), (_, _, past, active) = screened.outages, index
+    _, n_weightings, n_sides, n_rows, _ = hourly.shape
+    for group in range(len(flow)):
+        hours = load(weight, group * LANES)
+        for row in range(n_rows if bits_above(hours, 0.0) else 0):
+            count, per_mw = _write_indices(flow, group, screened, row, index)
+            for weighting in range(n_weightings if count else 0):
+                for side in range(n_sides):
+                    total = spread(0.0)
+                    for i in range(count):
+                        k = active[i, _OUTAGE]
+                        if k < n_by_row:
+                            mw = _payers_mw(flow, fraction, group, side, lost[k])
+                        else:
+                            mw = spread(0.0)
+                            for j in range(first[k], first[np.int64(k) + 1]):
+                                mw = mw + _payers_mw(flow, fraction, group, side, lost[j])
+                        claim = load(past, active[i, _PLACE] * LANES) * mw
+                        total = total + claim * rates[np.uint64(weighting), k]
+                        if len(by_outage) and weighting == 0:
+                            by_outage[side, row, k] += added_up(claim * per_mw * hours)
+                    place = ((group * n_weightings + weighting) * n_sides + side) * n_rows + row
+                    store(hourly, place * LANES, total * per_mw)
+
+
+@vector_kernel
+def add_charges(
     traced: Traced,
     weight: Floats,
-    factors: OutageFactors,
-    reach: Floats,
-    rate: Floats,
-    monitored: Ints,
+    screened: Screened,
+    index: ReserveIndex,
+    rates: Floats,
+    accounts: Accounts,
     order: Ints,
-    rating: Floats,
-    threshold: float,
-    amount: Floats,
+    on_outage: Floats,
     total: Floats,
 ) -> None:
-    """Add a batch to a (monitored branch, column) `total`, taking the rows in `order`.
+    """Add a batch's claims, at the accounts' prices, to each user's total.
 
-    `rating` is by monitored branch, and 0 for one that has none. `amount` is (mix, `BUNDLE`, lane)
-    zeros, and is left so.
+    Parameters
+    ----------
+    weight : (group * lane,) hours.
+    rates : (tariff, outage) ``q_k``.
+    accounts : their branches are given as rows of `screened`, and -1 is passed over.
+    order : the accounts to add. Those that follow one another are solved together.
+    on_outage : (tariff * side, outage, lane) zeros, which are left so.
+    total : (account * tariff, column).
     """
     flow, ends, mixes, amounts, _, _ = traced
-    first, outage, lost, lodf, _ = factors
-    at_bus, is_due, n_branches = mixes.at_bus, amounts.is_due, len(ends)
-    bundle = np.zeros(BUNDLE, np.int64)
-    listed = np.empty(_BRANCHES_AT_ONCE * len(rate) + 1, np.int64)
-    start, active = np.zeros(_BRANCHES_AT_ONCE + 1, np.int64), np.empty(len(rate) + 1, np.int64)
-    for begin in range(0, len(order), _BRANCHES_AT_ONCE):
-        rows = order[begin : begin + _BRANCHES_AT_ONCE]
-        for i, row in enumerate(rows):
-            negated = spread(-1e300)
-            for group in range(len(flow)):
-                size = abs(load(flow, (group * n_branches + monitored[row]) * LANES))
-                negated = larger(negated, 0.0 - size)
-            to_reserve = (threshold - 1) * -highest(negated) + 0.5 * ZERO_MW
-            start[i + 1] = screen(lodf, row, reach, to_reserve, outage, listed, start[i])
-        reached = _by_size(start[: len(rows) + 1])
-
-        for group in range(len(flow)):
-            hours, at = load(weight, group * LANES), group * n_branches * LANES
-            place = 0
-            for i in reached[: len(reached) if bits_above(hours, 0.0) else 0]:
-                row, count = rows[i], 0
-                before = load(flow, at + monitored[row] * LANES)
-                level = threshold * abs(before)
-                for entry in range(start[i], start[i + 1]):
-                    active[np.uint64(count)] = k = listed[np.uint64(entry)]
-                    members = first[np.uint64(k)], first[np.uint64(k + 1)]
-                    past = abs(before + shift(flow, at, lodf, row, lost, *members)) - level
-                    count += bits_above(past, 0.5 * ZERO_MW) != 0
-                if count == 0:
+    first_entry, row_of, price = accounts
+    (first, lost, _, _), (amount, is_due, _), at_bus = screened.outages, amounts, mixes.at_bus
+    (_, _, past, active), (n_tariffs, n_outages) = index, rates.shape
+    is_priced, priced = np.zeros(n_outages // 64 + 1, np.int64), np.empty(n_outages, np.uint32)
+    is_used = np.zeros(2 * n_tariffs, np.bool_)
+    for group in range(len(flow)):
+        hours, slot = load(weight, group * LANES), np.int64(0)
+        for account in order[: len(order) if bits_above(hours, 0.0) else 0]:
+            # Step 1: the price of each outage's traced MW, ``sum_l price_l TRI(f_lk)``.
+            is_claimed = False
+            for entry in range(first_entry[account], first_entry[account + 1]):
+                if row_of[entry] < 0:
                     continue
-                scale = hours
-                if rating[row] > 0:
-                    scale = hours / larger(rating[row] - level, LEAST_RESERVE * rating[row])
-                for entry in range(count):
-                    k = active[entry]
-                    members = first[np.uint64(k)], first[np.uint64(k + 1)]
-                    past = abs(before + shift(flow, at, lodf, row, lost, *members)) - level
-                    index = zero_below(past, ZERO_MW) * scale * rate[np.uint64(k)]
-                    for j in range(members[0], members[1]):
-                        b = lost[np.uint64(j)]
-                        for end in range(2):
-                            sent = load(flow, at + b * LANES) * (1.0 - 2 * end)
-                            claim = index * zero_below(sent, ZERO_MW)
-                            if bits_above(claim, 0.0):
-                                sender = np.uint64(ends[np.uint64(b), end])
-                                receiver = np.uint64(ends[np.uint64(b), 1 - end])
-                                source, sink = at_bus[group, 0, sender], at_bus[group, 1, receiver]
-                                add_to_bundle(amount, is_due, source, place, claim)
-                                add_to_bundle(amount, is_due, sink, place, claim)
-                bundle[place], place = row, (place + 1) % BUNDLE
-                if place == 0:
-                    pass_bundle_to_users(mixes, group, amount, is_due, total, bundle)
-            if place:  # the places left over add zeros to an earlier row
-                pass_bundle_to_users(mixes, group, amount, is_due, total, bundle)
+                count, per_mw = _write_indices(flow, group, screened, row_of[entry], index)
+                for i in range(count):
+                    k = np.int64(active[i, _OUTAGE])
+                    is_priced[np.uint64(k >> 6)] |= 1 << (k & 63)
+                for own in range(2 * n_tariffs if count else 0):
+                    if price[entry, own >> 1, own & 1] != 0:
+                        is_used[own] = is_claimed = True
+                        times = per_mw * price[entry, own >> 1, own & 1]
+                        for i in range(count):
+                            at = (own * n_outages + active[i, _OUTAGE]) * LANES
+                            more = load(past, active[i, _PLACE] * LANES) * times
+                            store(on_outage, at, load(on_outage, at) + more)
+            n_priced = _take_bits(is_priced, priced) if is_claimed else 0
+
+            # Step 2: leave those prices on the lost branches, and pass them on to their users.
+            for tariff in range(n_tariffs if n_priced else 0):
+                for side in range(2):
+                    own = 2 * tariff + side
+                    for i in range(n_priced if is_used[own] else 0):
+                        k = priced[i]
+                        at = (own * n_outages + k) * LANES
+                        per_mw = load(on_outage, at) * hours * rates[np.uint64(tariff), k]
+                        store(on_outage, at, spread(0.0))
+                        for j in range(np.uint64(first[k]), np.uint64(first[np.int64(k) + 1])):
+                            forward, backward = sending_mixes(at_bus, ends, group, side, lost[j])
+                            mw = on_side(flow, group, side, lost[j])
+                            add_on_branch(amount, is_due, slot, forward, backward, mw, per_mw)
+                    is_used[own] = False
+                slot = close_slot(mixes, group, amounts, total, slot, account * n_tariffs + tariff)
+        pass_to_users(mixes, group, amounts, total)
 
 
-@vector_subroutine
-def _by_size(start: Ints) -> Ints:
-    """Return the rows that list any outage; those of like size together, and else in order.
-
-    A bundle takes as long as its largest row, and sizes differ a thousandfold.
-    """
-    found, count = np.empty(len(start), np.int64), 0
-    for size in range(32):
-        for i in range(len(start) - 1):
-            listed = start[i + 1] - start[i]
-            if listed > 0 and (63 - leading_zeros(listed)) // 2 == size:
-                found[count] = i
-                count += 1
-    return found[:count]
+@inner_step
+def _take_bits(bits: Ints, positions: NDArray[np.uint32]) -> int:
+    """Write the positions of the bits that are set, clear them, and return their count."""
+    count = 0
+    for word in range(len(bits)):
+        left, bits[word] = bits[word], 0
+        while left:
+            positions[np.uint64(count)] = word * 64 + lowest_bit(left)
+            count, left = count + 1, left & (left - 1)
+    return count

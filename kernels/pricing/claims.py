@@ -26,9 +26,20 @@ class Groups:
         return np.asarray(values.ravel() @ self.matrix).reshape(2, -1)
 
 
-class Claims(ABC):
+class Claims:
+    """Claims that are known by their (branch, side) `totals`, which is all that a method needs.
+
+    A second pass over the year finds who pays their price, unless they are `HeldClaims`.
+    """
+
+    def __init__(self, totals: Floats) -> None:
+        self.totals = totals
+
+
+class HeldClaims(Claims, ABC):
+    """Claims that are known by user too."""
+
     n_users: int
-    totals: Floats  # (branch, side)
 
     @abstractmethod
     def by_side_and_user(self, price: Floats) -> Floats:
@@ -43,7 +54,7 @@ class Claims(ABC):
         """Return (branch, side, group) claims."""
 
 
-class _Matrix(Claims):
+class _Matrix(HeldClaims):
     def __init__(self, values: csr_array | Floats) -> None:
         self.values: Any = values
         self.n_users = values.shape[1] // 2

@@ -1,13 +1,13 @@
 """Booking branch costs to users so that every branch's cost is recovered exactly."""
 
 import operator
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from functools import reduce
 
 import numpy as np
 
 from ..arrays import Floats
-from .claims import Claims, Groups
+from .claims import Claims, Groups, HeldClaims
 
 COMPONENTS = ("usage", "internal_margin", "outage", "uncertainty", "residual")
 
@@ -56,13 +56,18 @@ class Ledger:
         self._add(component, claims, self._part(fraction))
         return np.asarray(_by_branch_and_side(fraction) * claims.totals)
 
-    def by_user(self) -> Floats:
-        """Return (component, user) charges."""
-        charges = np.zeros((len(COMPONENTS), self._energy.shape[1]))
-        for (component, claims), price in self.prices.items():
-            charges[COMPONENTS.index(component)] += claims.by_side_and_user(price).sum(axis=0)
-        charges[-1] = self.price_of_energy.sum(axis=0) @ self._energy
+    def by_payer(self) -> Floats:
+        """Return (component, side, user) charges for energy and for the claims that are held."""
+        charges = np.zeros((len(COMPONENTS), *self._energy.shape))
+        for component, claims, price in self._held():
+            charges[COMPONENTS.index(component)] += claims.by_side_and_user(price)
+        charges[-1] = self.price_of_energy.sum(axis=0)[:, None] * self._energy
         return charges
+
+    def prices_of(self, claims: Claims) -> Floats:
+        """Return the (component, branch, side) prices of some claims."""
+        none = np.zeros_like(self._cost)
+        return np.array([self.prices.get((component, claims), none) for component in COMPONENTS])
 
     def by_branch(self, component: str) -> Floats | None:
         """Return one component's (branch, user) charges, or None if there are none."""
@@ -70,7 +75,7 @@ class Ledger:
             return self.price_of_energy @ self._energy if self.price_of_energy.any() else None
         booked = [
             claims.by_branch_and_user(price)
-            for (name, claims), price in self.prices.items()
+            for name, claims, price in self._held()
             if name == component
         ]
         return reduce(operator.iadd, booked) if booked else None
@@ -78,9 +83,14 @@ class Ledger:
     def by_group(self, groups: Groups) -> Floats:
         """Return (branch, group) charges of all components."""
         money = self.price_of_energy @ groups.summed(self._energy)
-        for (_, claims), price in self.prices.items():
+        for _, claims, price in self._held():
             money += np.einsum("bs,bsg->bg", price, claims.by_group(groups))
         return np.asarray(money)
+
+    def _held(self) -> Iterator[tuple[str, HeldClaims, Floats]]:
+        for (component, claims), price in self.prices.items():
+            if isinstance(claims, HeldClaims):
+                yield component, claims, price
 
     def _part(self, fraction: Floats | float) -> Floats:
         return np.asarray(self._cost * _by_branch_and_side(fraction))

@@ -29,6 +29,17 @@ _POINTS_ON_DISK = 4  # at once, without kept work
 # Of a point's tables. Writing and joining them takes the seconds.
 _BYTES_PER_VALUE, _DISTRIBUTION_BYTES_PER_BRANCH = 500, 3000
 _SECONDS_PER_POINT, _SECONDS_PER_BYTE = 0.05, 2e-8
+# Settings that change no charge for the network, and those that change no flow or traced claim.
+# These lists only choose the quicker of two exact ways.
+_NO_PRICES = ("lric.", "congestion.", "icrp.")
+_PRICES_ALONE = (
+    *(
+        f"allocation.{key}"
+        for key in ("methods", "usage", "generation", "counter", "reserve_floor")
+    ),
+    *("finance.", "uncertainty.", "critical.", "network.balancing", "scale.forecast_error"),
+    *("defaults.cost_per_mw_km", "defaults.length_km"),
+)
 
 
 def checked_job(model: Model, work: Folder, request: Request, models: Folder | None = None) -> Job:
@@ -60,8 +71,9 @@ class PlannedSweep:
 
     def __init__(self, study: Study, sweep: Sweep, out: Folder) -> None:
         self.study, self._points = study, sweep.points
+        self._request = Request(arrays=False, pricings=_pricings(sweep))
         self.models = out / POINTS / MODELS
-        self._job_arguments = out / WORK, Request(arrays=False), self.models
+        self._job_arguments = out / WORK, self._request, self.models
         self.stages: list[list[str]] = []  # by point, the keys of its stages
         self.loads: dict[str, Estimate] = {}  # by key, each stage's own
         self.stage_names: dict[str, str] = {}  # by a stage's name, that under which it is timed
@@ -163,6 +175,18 @@ class PlannedSweep:
         serial = Serial(before + opening * len(self.stages), after, each_job)
         whole = replace(largest, tasks=tasks, seconds=sum(seconds.values()), disk=disk)
         return replace(whole, loads=tuple(loads), serial=serial), seconds
+
+
+def _pricings(sweep: Sweep) -> float:
+    """Return how many different allocations there are, on average, for each set of flows."""
+
+    def count(passed_over: tuple[str, ...]) -> int:
+        points = (point.overrides.items() for point in sweep.points)
+        return len(
+            {repr([pair for pair in own if not pair[0].startswith(passed_over)]) for own in points}
+        )
+
+    return count(_NO_PRICES) / max(count(_NO_PRICES + _PRICES_ALONE), 1)
 
 
 def _table_bytes(size: Size, chosen: Container[str] | None) -> float:

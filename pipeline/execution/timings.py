@@ -13,20 +13,15 @@ def timed_as(stage: Stage[Any, Any]) -> str:
 
 
 class Timings:
-    """Users' programs read `tables` and `tracing`, so those names outlast their stages."""
+    """Users' programs read `tables`, so all the stages of tables are timed under that name."""
 
     def __init__(self, names: Mapping[str, str]) -> None:
         """`names` gives, by the name of each stage, that under which it is timed."""
         self._names = names
         self.seconds = dict.fromkeys(names.values(), 0.0)
         self.tasks = dict.fromkeys(names.values(), 0)
-        self._has_tracing = "tracing" in self.tasks
-        if "outages" in self.tasks and not self._has_tracing:  # its tasks do the tracing too
-            self.seconds["tracing"], self.tasks["tracing"] = 0.0, 0
 
     def add(self, task: Task, outcome: Outcome) -> None:
         if name := self._names.get(task.group):
             self.seconds[name] += outcome.seconds
             self.tasks[name] += not outcome.error
-            if name == "outages" and not self._has_tracing:
-                self.tasks["tracing"] = self.tasks[name]

@@ -9,11 +9,11 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from ...kernels.arrays import Floats, Ints, Texts
-from ...kernels.flows.reserve import reserve_floor
 from ...kernels.pricing.ledger import COMPONENTS, ratio
-from ...kernels.pricing.methods import ANNUAL_SUMS, METHODS, needs_of
+from ...kernels.pricing.methods import ANNUAL_SUMS, METHODS, TRACED_MWH, basis_of, needs_of
 from ...kernels.pricing.methods.method import Method
 from ...kernels.pricing.sums.annual_sum import Claim
 from .claims import BranchOutages, scan_branch_outages
@@ -55,11 +55,11 @@ class Attribution:
             per_mwh[declares], per_energy[declares] = self._declared(declares)
         for m, method in enumerate(self._methods):
             for c in () if method.annual_sums else (USAGE, INTERNAL_MARGIN):
-                per_mwh[m, c] = _prices(charge[m, c], year.usage, self._usage_sides(method))
+                per_mwh[m, c] = _prices(charge[m, c], year.usage, self._usage_sides(m, c))
             if charge[m, OUTAGE].any() and Claim.MARGIN in method.needs:
                 per_mwh[m, OUTAGE] += self._margin(method, charge[m, OUTAGE])
             elif charge[m, OUTAGE].any() and _BY_OUTAGE & set(method.needs):
-                self.periods[m, OUTAGE] += self._claimed(method, charge[m, OUTAGE])
+                self.periods[m, OUTAGE] += self._claimed(m, charge[m, OUTAGE])
             if charge[m, UNCERTAINTY].any() and Claim.UNCERTAINTY in method.needs:
                 self.periods[m, UNCERTAINTY] += self._uncertainty(charge[m, UNCERTAINTY])
             self.periods[m, RESIDUAL] = charge[m, RESIDUAL].sum() * self._stamp(per_energy[m])
@@ -78,9 +78,9 @@ class Attribution:
             for basis in stored["basis"].values
         }
         per_energy = price.pop("energy")[:, RESIDUAL].sum(axis=1)
-        per_mwh = price.pop("traced_mwh").swapaxes(2, 3)
+        per_mwh = price.pop(TRACED_MWH).swapaxes(2, 3)
         for name, own in price.items():
-            if own.any():
+            if name in ANNUAL_SUMS and own.any():
                 self.periods[methods] += priced_sum(self._year, ANNUAL_SUMS[name], own)
         return per_mwh, per_energy
 
@@ -90,15 +90,20 @@ class Attribution:
         wanted = [claim for claim in _RESERVE_CLAIMS if claim in needs]
         return scan_branch_outages(self._year, self._branches, wanted)
 
-    def _claimed(self, method: Method, charge: Floats) -> Floats:
+    def _claimed(self, m: int, charge: Floats) -> Floats:
         """Record the outages behind a charge that follows claims; return it by period."""
-        branches, sides = self._branches, self._side_share
-        if Claim.CRITICAL in method.needs:
+        branches, method = self._branches, self._methods[m]
+        claim = next(need for need in method.needs if need in _BY_OUTAGE)
+        if claim is Claim.CRITICAL:
             claims = critical_claims(self._year, branches, self._ranking)
         else:
-            claims = next(self._scan.reserve[c] for c in _RESERVE_CLAIMS if c in method.needs)
+            claims = self._scan.reserve[claim]
+        sides: Floats | None = self._side_share
         if Claim.UNCERTAINTY in method.needs:
-            sides = ratio(sides, self._reserve_claims[1][:, branches])
+            sides = self._stored_price(m, OUTAGE, basis_of(claim))
+            if sides is None:
+                sides = self._side_share * [self._outage_part, np.ones(self._charge.shape[2])]
+            sides = sides[:, branches]
         prices = _prices(charge[branches], claims.by_outage.sum(axis=0), sides)
         money = np.einsum("ksb,sb->kb", claims.by_outage, prices)
         self.outages[method.name] = OutageCharges(claims.outage, money, branches)
@@ -129,29 +134,39 @@ class Attribution:
         claim = claim if claim.sum() else self._year.weight
         return np.asarray(claim / claim.sum())
 
-    def _usage_sides(self, method: Method) -> Floats:
+    def _usage_sides(self, m: int, component: int) -> Floats:
+        """Return (side, branch) weights, in the ratio of a method's prices of a traced MWh."""
+        if (sides := self._stored_price(m, component, TRACED_MWH)) is not None:
+            return sides
         sides = ratio(self._side_share, self._year.all_usage)
-        if Claim.UNCERTAINTY in method.needs:
-            usage_share = self._year.model.settings.allocation.usage_share
-            sides = sides * (1 - (1 - usage_share) * ratio(*self._reserve_claims))
+        if Claim.UNCERTAINTY in self._methods[m].needs:
+            # With errors alone to pay for, only the sinks' rest is `usage`.
+            sides[0, self._outage_part == 0] *= self._year.model.settings.allocation.usage_share
         return sides
 
-    @cached_property
-    def _reserve_claims(self) -> tuple[Floats, Floats]:
-        """The (side, branch) sums of the `reserve` method's claims, and what each is divided by.
+    def _stored_price(self, m: int, component: int, basis: str) -> Floats | None:
+        """Return the run's own (side, branch) prices; formats 1 and 2 do not have them."""
+        if self._unit_charge is None:
+            return None
+        return self._unit_charge[m, component].sel(basis=basis).to_numpy().T
 
-        They weigh the two sides against each other, so they matter only to payers who are on both.
+    @cached_property
+    def _unit_charge(self) -> xr.DataArray | None:
+        dataset = self._year.dataset
+        return dataset["unit_charge"].load() if TRACED_MWH in dataset else None
+
+    @cached_property
+    def _outage_part(self) -> Floats:
+        """By branch, the outages' part of the sources' claims, for results without prices.
+
+        That part weighs the two sides against each other, so it matters only to payers on both.
         """
-        year, claims = self._year, np.ones((2, self._charge.shape[2]))
-        if not (year.usage.any(axis=1).all() and len(year.model.errors.unit)):
-            return claims, claims
-        paid = np.flatnonzero(self._charge[:, :RESIDUAL].any(axis=(0, 1)))
-        both_sides, uncertainty = year.dataset["contribution"].isel(branch=paid).values.sum(axis=2)
-        claims[:, paid] = both_sides / 2 + uncertainty, both_sides / 2
-        hours = year.model.settings.allocation.reserve_floor_hours
-        return claims, np.maximum(
-            claims, reserve_floor(year.peak_mw, year.model.grid.rating, hours)
-        )
+        year, part = self._year, np.ones(self._charge.shape[2])
+        if year.usage.any(axis=1).all() and len(year.model.errors.unit):
+            paid = np.flatnonzero(self._charge[:, :RESIDUAL].any(axis=(0, 1)))
+            both_sides, uncertainty = year.dataset["contribution"].isel(branch=paid).values.sum(2)
+            part[paid] = ratio(both_sides / 2, both_sides / 2 + uncertainty, 1.0)
+        return part
 
 
 def _prices(charge: Floats, claimed: Floats, sides: Floats) -> Floats:

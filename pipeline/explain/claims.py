@@ -3,25 +3,21 @@
 A run sums these over both, so they are worked out again here, for the few that are asked about.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.sparse import csr_array, vstack
 
 from ...kernels.arrays import ZERO_MW, Floats, Ints, Texts
-from ...kernels.flows.pairs import Pairs, PairSums, add_pairs
-from ...kernels.flows.reserve import reserve_terms
+from ...kernels.flows import plain_sums
+from ...kernels.flows.outages import ReserveTerms
 from ...kernels.network.outage_set import OutageSet
-from ...kernels.network.topologies import Topology
+from ...kernels.pricing.methods import needs_of
 from ...kernels.pricing.sums.annual_sum import Claim
 from ...scenarios.system import outage_names, outage_rates
-from ..graph.blocks import cut
-from ..physics.interface import Snapshots
-from .year import Year
-
-_OUTAGES_AT_A_TIME = 256
-_PERIODS_AT_A_TIME = 24
+from ..physics.solved_periods import SolvedPeriods
+from .year import Block, Year
 
 
 @dataclass(frozen=True)
@@ -47,94 +43,59 @@ def scan_branch_outages(year: Year, branches: Ints, wanted: Sequence[Claim]) -> 
     is_used = np.asarray(year.usage.any(axis=0), float)
     outages = system.outages[system.outages.incidence(len(is_used)) @ is_used > 0]
     members, rate = outages.incidence(len(is_used)), outage_rates(model, outages)
-    rates = np.where(
-        np.array([claim is Claim.OUTAGE for claim in wanted], bool)[:, None], rate, 1.0
-    )
-    sides = np.flatnonzero(year.usage.any(axis=1))
-    finder = (_DcPairs if system.ac is None else _AcPairs)(year, outages, branches)
-    peak = np.zeros((len(branches), len(outages)))
-    by_outage = np.zeros((*peak.shape, 2))
+    is_weighted = np.array([claim is Claim.OUTAGE for claim in wanted], bool)
+    sums = _Sums(year, outages, branches, np.where(is_weighted[:, None], rate, 1.0))
+    add = sums.add_dc if year.physics.is_linear else sums.add_ac
     by_period: list[list[csr_array]] = [[] for _ in wanted]
     for block in year:
-        hourly, hours = (
-            np.zeros((len(wanted), len(block.own_mw), 2, len(branches))),
-            block.row_weight,
-        )
-        for alike, topology in system.by_topology(block.snapshots.period):
-            for rows in (alike[some] for some in cut(len(alike), _PERIODS_AT_A_TIME)):
-                day = block.snapshots[rows]
-                threshold, scale = reserve_terms(
-                    day.flow.T.take(branches, axis=0),
-                    model.grid.rating[branches, None],
-                    model.settings.allocation.reserve_threshold,
-                )
-                on_lost = np.array([members @ block.own_mw[rows, side].T for side in range(2)])
-                sums = PairSums(peak, by_outage, np.zeros((len(wanted), 2, *threshold.shape)))
-                for pairs in finder.pairs(day, topology):
-                    add_pairs(pairs, threshold, scale, on_lost, sides, hours[rows], rates, sums)
-                hourly[:, rows] = sums.hourly.transpose(0, 3, 1, 2)
+        hourly = np.zeros((len(wanted), len(block.own_mw), 2, len(branches)))
+        add(block, hourly)
         for blocks, values in zip(by_period, hourly, strict=True):
             blocks.append(block.by_period(values))
 
-    names, rise = outage_names(model, outages), peak.T - year.peak_mw[branches]
-    unweighted = by_outage.transpose(1, 2, 0)
+    names, unweighted = outage_names(model, outages), sums.by_outage.transpose(2, 0, 1)
     reserve = {
         claim: OutageClaims(names, unweighted * own[:, None, None], vstack(parts, "csr"))
-        for claim, own, parts in zip(wanted, rates, by_period, strict=True)
+        for claim, own, parts in zip(wanted, sums.rates, by_period, strict=True)
     }
-    return BranchOutages(names, members, reserve, rise * (rise >= ZERO_MW) * rate[:, None])
+    return BranchOutages(names, members, reserve, sums.rise.T * rate[:, None])
 
 
-class _DcPairs:
-    """Leaves out the pairs in which the outage cannot reach the reserve threshold or the peak."""
+class _Sums:
+    """Adds blocks of periods with the run's own kernels, and fills in their hourly claims."""
 
-    def __init__(self, year: Year, outages: OutageSet, branches: Ints) -> None:
-        self._outages, self._branches, self._peak_mw = outages, branches, year.peak_mw[branches]
-        self._margin = year.model.settings.allocation.reserve_threshold - 1
-        self._lodf = np.empty((len(branches), len(outages.branch)))  # (branch, member)
-        self._strength = np.empty_like(self._lodf)
-        self._topology: Topology | None = None
+    def __init__(self, year: Year, outages: OutageSet, branches: Ints, rates: Floats) -> None:
+        self._year, self._outages, self._branches, self.rates = year, outages, branches, rates
+        self._settings, self._peak_mw = year.model.settings.allocation, year.peak_mw[branches]
+        self.rise = np.zeros((len(branches), len(outages)))
+        self.by_outage = np.zeros((2, *self.rise.shape))
 
-    def pairs(self, day: Snapshots, topology: Topology) -> Iterator[Pairs]:
-        outages, lodf = self._outages, self._lodf
-        if topology is not self._topology:
-            self._form_lodf(topology)
-        own, displaced = (
-            day.flow.T.take(rows, axis=0) for rows in (self._branches, outages.branch)
+    def add_dc(self, block: Block, hourly: Floats) -> None:
+        snapshots, branches, tracer = block.snapshots, self._branches, self._year.tracer()
+        solved = SolvedPeriods(
+            snapshots.period, block.row_weight, snapshots.flow, snapshots.injection
         )
-        size = np.abs(own)
-        room = np.minimum(self._margin * size.min(axis=1), self._peak_mw - size.max(axis=1))
-        moved = self._strength * np.abs(displaced).max(axis=1)
-        if len(outages.branch) > len(outages):
-            moved = np.add.reduceat(moved, outages.first[:-1], axis=1)
-        b, k = np.divmod(np.flatnonzero(moved > room[:, None] + ZERO_MW / 2), max(len(outages), 1))
+        for alike, scan in solved.scans(self._year.physics.system, self._outages):
+            if len(self.rates):
+                threshold, fraction = self._settings.reserve_threshold, alike.fractions(tracer)
+                terms = ReserveTerms(alike.weight, self.rates, threshold, fraction)
+                rows = np.searchsorted(solved.period, alike.period)
+                hourly[:, rows] = scan.reserve_claims(branches, terms, self.by_outage)
+            if Claim.MARGIN in needs_of(self._settings.methods):
+                for some, rise in scan.rises(branches, self._peak_mw):
+                    self.rise[some] = np.maximum(self.rise[some], rise.toarray())
 
-        is_single = outages.size[k] == 1
-        member = outages.first[k[is_single]]
-        yield Pairs(k[is_single], b[is_single], member, lodf[b[is_single], member], own, displaced)
-        if len(k := k[~is_single]):  # their members' flows are summed for each pair
-            b, member, first = b[~is_single], outages.members(k), outages[k].first
-            factors = lodf[np.repeat(b, np.diff(first)), member]
-            moved = csr_array((factors, member, first), (len(k), len(displaced))) @ displaced
-            yield Pairs(k, b, np.arange(len(k)), np.ones(len(k)), own, moved)
-
-    def _form_lodf(self, topology: Topology) -> None:
-        for some in cut(len(self._outages), _OUTAGES_AT_A_TIME):
-            lodf = topology.factors.generalised_lodf(self._outages[some])
-            self._lodf[:, self._outages.members(some)] = lodf[:, self._branches].T
-        self._topology, self._strength = topology, np.abs(self._lodf)
-
-
-@dataclass(frozen=True)
-class _AcPairs:
-    year: Year
-    outages: OutageSet
-    branches: Ints
-
-    def pairs(self, day: Snapshots, topology: Topology) -> Iterator[Pairs]:
-        nothing = np.zeros((len(self.branches), len(day.period)))
-        for some in cut(len(self.outages), _OUTAGES_AT_A_TIME) if len(self.outages) else ():
-            after = self.year.physics.flows_after(day, self.outages[some])[:, :, self.branches]
-            b, k = np.indices(after.T.shape[:2]).reshape(2, -1)
-            moved = np.ascontiguousarray(after.T).reshape(len(k), -1)
-            yield Pairs(some.start + k, b, np.arange(len(k)), np.ones(len(k)), nothing, moved)
+    def add_ac(self, block: Block, hourly: Floats) -> None:
+        grid, branches = self._year.model.grid, self._branches
+        members = self._outages.incidence(grid.n_branches)
+        for row, hours in enumerate(block.row_weight if len(self._outages) else ()):
+            snapshot = block.snapshots[row : row + 1]
+            after = np.abs(self._year.physics.flows_after(snapshot, self._outages)[0].T[branches])
+            rise = after - self._peak_mw[:, None]
+            np.maximum(self.rise, rise * (rise >= ZERO_MW), out=self.rise)
+            flow, threshold = snapshot.flow[0, branches], self._settings.reserve_threshold
+            indices = plain_sums.reserve_indices(flow, after, grid.rating[branches], threshold)
+            lost_mw = members @ block.own_mw[row].T
+            self.by_outage += hours * indices.toarray() * lost_mw.T[:, None]
+            if len(self.rates):
+                hourly[:, row] = plain_sums.reserve_claims(indices, self.rates, lost_mw).mT

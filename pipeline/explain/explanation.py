@@ -1,20 +1,17 @@
-"""An explanation, as tables."""
+"""An explanation of charges: its tables, and their text for reading."""
 
-from collections.abc import Mapping
+import textwrap
 from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
-from ...kernels.arrays import Floats, Texts
-from ...kernels.pricing.ledger import COMPONENTS, ratio
+from ...kernels.pricing.ledger import COMPONENTS
+from ...kernels.pricing.methods import METHODS
 from ...scenarios.model import Model
-from .attribution import Attribution
-from .lric import lric_branches
-from .subject import Subject, find_subject
-from .text import narrative
-from .year import Year
+from ...scenarios.phrases import counted, shortened
+from ..results.terminal import figure, table_lines
+from .lric import lric_lines
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,71 +35,122 @@ class Explanation:
 
     def text(self, top: int = 5) -> str:
         """Return it for reading, with the `top` rows of each table."""
-        return narrative(self, self._model, top)
+        return _narrative(self, self._model, top)
 
     def __str__(self) -> str:
         return self.text()
 
 
-def explain(
-    model: Model, dataset: xr.Dataset, tables: Mapping[str, pd.DataFrame], name: str
-) -> Explanation:
-    subject = find_subject(model.labels, name)
-    is_user, methods = subject.kind == "user", np.array(model.settings.allocation.methods, str)
-    stored = dataset["charge"].isel({subject.kind: subject.position}).values
-    by_branch = stored
-    if not is_user:
-        by_branch = np.zeros((*stored.shape[:2], model.grid.n_branches))
-        by_branch[:, :, subject.position] = stored.sum(axis=2)
-    year = Year(model, dataset, subject.position if is_user else None)
-    attribution = Attribution(year, by_branch, tables.get("outages"))
+def _narrative(explanation: Explanation, model: Model, top: int) -> str:
+    settings, is_user = model.settings.allocation, explanation.kind == "user"
+    facts = (_user_facts if is_user else _branch_facts)(explanation.facts)
+    generation = 100 * settings.generation_share
+    sides = (
+        f"Money is in {shortened(model.settings.currency)} a year. Sources pay {generation:.4g}% "
+        f"of each branch's cost, and sinks {100 - generation:.4g}%."
+    )
+    if (peaks := settings.peak_periods) is not None and peaks < len(model.periods):
+        sides += f" The charges are based on the {counted(peaks, 'period')} of highest load."
+    lines = [*_wrapped(facts), *_wrapped(sides)]
+    lines += table_lines("Charges", _used_columns(explanation.charges))
+    for method in settings.methods:
+        rule = METHODS[method].described(settings.usage_share, settings.counterflow)
+        lines += _method(explanation, method, rule, model, top)
+    lines += (_user_extras if is_user else _branch_extras)(explanation)
+    return "\n".join(lines + lric_lines(explanation.lric_branches, top))
 
-    own, ahead = ("users", "tariffs") if is_user else ("branches", "horizons")
-    lric = tables.get(ahead, pd.DataFrame(columns=["trigger", subject.kind]))
-    charges = _by_component(methods, "all", np.zeros(1), stored.sum(axis=2, keepdims=True))
-    periods = _by_component(methods, "period", dataset["period"].values, attribution.periods)
-    return Explanation(
-        subject.kind,
-        subject.id,
-        tables[own].iloc[subject.position],
-        charges.drop(columns="all"),
-        _shares(subject, model, methods, stored, tables["branches"]["annual_cost"].to_numpy()),
-        _outages(attribution, model.labels.branch),
-        periods,
-        lric[lric[subject.kind] == subject.id].drop(columns=subject.kind).reset_index(drop=True),
-        lric_branches(dataset, tables, subject),
-        model,
+
+def _user_facts(user: pd.Series) -> str:
+    name = f" ({shortened(user['name'])})" if pd.notna(user["name"]) else ""
+    kind = "load" if user["kind"] == "load" else f"generator ({shortened(user['technology'])})"
+    return (
+        f"{shortened(user['user'])}{name} is a {kind} at bus {shortened(user['bus'])}, with "
+        f"{figure(user['energy_mwh'])} MWh a year and a peak of {figure(user['peak_mw'])} MW."
     )
 
 
-def _by_component(methods: Texts, key: str, labels: np.ndarray, money: Floats) -> pd.DataFrame:
-    """Lay (method, component, key) money out as a table."""
-    columns = {name: money[:, c].ravel() for c, name in enumerate(COMPONENTS)}
-    keys = {"method": np.repeat(methods, len(labels)), key: np.tile(labels, len(methods))}
-    return pd.DataFrame(keys | columns | {"total": money.sum(axis=1).ravel()})
+def _branch_facts(branch: pd.Series) -> str:
+    rating = branch["rating_mw"]
+    text = (
+        f"{shortened(branch['branch'])} joins buses {shortened(branch['from_bus'])} and "
+        f"{shortened(branch['to_bus'])}, and costs {figure(branch['annual_cost'])}. It is "
+        f"{f'rated {figure(rating)} MW' if pd.notna(rating) else 'unrated'}. Its flow peaks at "
+        f"{figure(branch['peak_flow_mw'])} MW"
+    )
+    if pd.isna(branch["worst_outage"]):
+        return f"{text}, and no outage raises that."
+    return (
+        f"{text}, and at {figure(branch['peak_outage_flow_mw'])} MW without "
+        f"{shortened(branch['worst_outage'])}."
+    )
 
 
-def _shares(
-    subject: Subject, model: Model, methods: Texts, money: Floats, annual_cost: Floats
-) -> pd.DataFrame:
-    if subject.kind == "user":
-        table = _by_component(methods, "branch", model.labels.branch, money)
-    else:
-        table = _by_component(methods, "user", model.labels.user, money)
-        annual_cost = annual_cost[[subject.position]]
-    total = money.sum(axis=1)
-    table["share_of_cost"] = ratio(total, annual_cost).ravel()
-    order = np.argsort(-abs(total), kind="stable") + total.shape[1] * np.arange(len(total))[:, None]
-    table = table.iloc[order.ravel()]
-    return table[table["total"] != 0].reset_index(drop=True)
+def _method(explanation: Explanation, method: str, rule: str, model: Model, top: int) -> list[str]:
+    shares, outages, periods = (
+        table[table["method"] == method].drop(columns="method")
+        for table in (explanation.shares, explanation.outages, explanation.periods)
+    )
+    is_user = explanation.kind == "user"
+    lines = ["", f"== {method}: {figure(shares['total'].sum())}", *_wrapped(rule)]
+    if shares.empty:
+        return lines
+    shares = _largest(_used_columns(shares), top)
+    shares["share_of_cost"] = shares["share_of_cost"].map("{:.1%}".format, na_action="ignore")
+    lines += table_lines("The branches that it pays for" if is_user else "Who pays", shares)
+    outages = outages if is_user else outages.drop(columns="main_branch")
+    lines += table_lines("The outages behind the outage component", _largest(outages, top))
+    if len(periods) > 1:
+        money = periods["total"].to_numpy() * (-1 if periods["total"].sum() < 0 else 1)  # a credit
+        order = np.argsort(-money, kind="stable")
+        periods = _used_columns(periods.iloc[order]).astype({"period": object})
+        running = money[order].cumsum()
+        half = order[: np.argmax(running >= running[-1] * (0.5 - 1e-9)) + 1]
+        time = model.periods.weight[half].sum() / model.periods.weight.sum()
+        title = f"The periods that matter most (half of it arises in {time:.1%} of the time)"
+        lines += table_lines(title, _largest(periods[periods["total"] != 0], top))
+    return lines
 
 
-def _outages(attribution: Attribution, branch_ids: Texts) -> pd.DataFrame:
-    rows = []
-    for method, behind in attribution.outages.items():
-        total = behind.charge.sum(axis=1)
-        main_branch = branch_ids[behind.branch[behind.charge.argmax(axis=1)]]
-        largest = np.argsort(-total, kind="stable")[: np.count_nonzero(total)]
-        rows += [(method, str(behind.outage[k]), total[k], str(main_branch[k])) for k in largest]
-    table = pd.DataFrame(rows, columns=["method", "outage", "charge", "main_branch"])
-    return table.astype({"charge": float})
+def _used_columns(table: pd.DataFrame) -> pd.DataFrame:
+    return table.drop(columns=[name for name in COMPONENTS if not table[name].any()])
+
+
+def _largest(table: pd.DataFrame, top: int) -> pd.DataFrame:
+    """Return the first rows, and one for the rest, so that the money still adds up."""
+    if len(table) <= top + 1:
+        return table.copy()
+    money = [name for name in (*COMPONENTS, "total", "charge") if name in table.columns[1:]]
+    rest = {table.columns[0]: counted(len(table) - top, "other"), **table[money][top:].sum()}
+    return pd.concat([table[:top], pd.DataFrame([rest])], ignore_index=True)
+
+
+def _user_extras(explanation: Explanation) -> list[str]:
+    user, lines = explanation.facts, []
+    if pd.notna(user["congestion_charge"]):
+        cost = "running cost" if user["kind"] == "generator" else "cost of shed load"
+        text = (
+            f"Its congestion charge is {figure(user['congestion_charge'])}: sinks pay for the "
+            f"congested branches that feed them. The network's limits change its {cost} by "
+            f"{figure(user['redispatch_cost'])}."
+        )
+        lines += ["", "== Congestion", *_wrapped(text)]
+    if (losses := user.get("losses_mwh", 0.0)) > 0:
+        text = f"{figure(losses)} MWh a year of the branches' losses are traced to it."
+        lines += ["", "== Losses", text]
+    title = "== LRIC tariff (per MW and year; charge = tariff x basis_mw)"
+    return lines + table_lines(title, explanation.lric.dropna(axis=1, how="all"))
+
+
+def _branch_extras(explanation: Explanation) -> list[str]:
+    branch, lines = explanation.facts, []
+    if pd.notna(branch["congestion_cost"]):
+        text = (
+            f"Its limit binds for {figure(branch['congested_hours'])} hours a year, and its part "
+            f"of the congestion cost is {figure(branch['congestion_cost'])}."
+        )
+        lines += ["", "== Congestion", *_wrapped(text)]
+    return lines + table_lines("== Reinforcement", explanation.lric)
+
+
+def _wrapped(text: str) -> list[str]:
+    return textwrap.wrap(text, 100)

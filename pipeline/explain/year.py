@@ -8,7 +8,8 @@ import xarray as xr
 from scipy.sparse import csr_array, diags_array
 
 from ...kernels.arrays import ZERO_MW, Floats, Ints
-from ...kernels.flows.tracing import payers_mw
+from ...kernels.flows.tracing import Tracer, payers_mw
+from ...kernels.pricing.methods import TRACED_MWH
 from ...scenarios.charging import charging_weight
 from ...scenarios.model import Model
 from ...scenarios.sampling import distinct_periods
@@ -52,10 +53,11 @@ class Year:
         self.usage, self.all_usage = np.zeros(shape), np.zeros(shape)  # (side, branch) MWh
         self.energy, self.all_energy = np.zeros((n_periods, 2)), np.zeros(2)  # by side
         self.peak_mw = np.zeros(model.grid.n_branches)
+        is_stored = TRACED_MWH in dataset  # from format 3 on
         for block in self:
             flow, injection = block.snapshots.flow, block.snapshots.injection
             everyone = block.own_mw
-            if user is not None:
+            if user is not None and not is_stored:
                 traceable = self.physics.traceable(block.snapshots)
                 everyone = payers_mw(model.grid, *traceable, self._everyone)
             self.usage += np.einsum("t,tsb->sb", block.row_weight, block.own_mw)
@@ -66,6 +68,8 @@ class Year:
                 own = mw.sum(axis=1) if user is None else mw[:, user]
                 self.energy[block.periods, side] = own[block.row] * block.weight
                 self.all_energy[side] += block.row_weight @ mw.sum(axis=1)
+        if is_stored:
+            self.all_usage = dataset[TRACED_MWH].to_numpy().T
 
     def __iter__(self) -> Iterator[Block]:
         model = self.model
@@ -79,6 +83,10 @@ class Year:
                 if self.user is not None:
                     self._traced[periods.start] = csr_array(mw.reshape(len(mw), -1))
             yield Block(periods, row, self.weight[periods], snapshots, mw)
+
+    def tracer(self) -> Tracer:
+        """Return a tracer that knows the payers alone."""
+        return Tracer(self.model.grid, -1.0 * self._is_payer, 1.0 * self._is_payer)
 
     def own_mw(self, flow: Floats, injection: Floats) -> Floats:
         """Return the (period, side, branch) MW that are traced to the payers."""

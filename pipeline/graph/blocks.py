@@ -16,7 +16,8 @@ _MOST_VALUES = 13_000_000
 _VALUES_PER_FACTOR_BLOCK = 24_000_000  # about 200 MB
 _VALUES_PER_BRANCH_BLOCK = 1_000_000
 _STATES_PER_BLOCK = 4096
-_FEW_TASKS, _OUTAGES_WHEN_FEW = 4, 1000
+_TILE_BRANCHES, _TILE_PERIODS, _FLOWS_PER_TILE = 2048, 1536, 72_000_000
+_MOST_TRACINGS = 12
 
 
 @dataclass(frozen=True)
@@ -48,28 +49,43 @@ class Blocks:
 
 
 @dataclass(frozen=True)
-class OutageBlocks:
-    """The outage stage's sizes: monitored branches, outages, and blocks of periods."""
+class TileSize:
+    """The size of a task that is cut both ways: monitored branches, and blocks of periods.
+
+    A tile forms its rows of the LODF once, which more periods repay, and reads its periods' flows
+    on every branch once, which more rows repay.
+    """
 
     branches: int
-    outages: int
     period_blocks: int
 
     @classmethod
-    def of(cls, model: Model, n_outages: int) -> "OutageBlocks":
-        blocks, chosen = Blocks.of(model), model.settings.store
-        n_branches, n_outages = max(model.grid.n_branches, 1), max(n_outages, 1)
+    def for_outages(cls, model: Model) -> "TileSize":
+        n_branches = max(model.grid.n_branches, 1)
         if model.settings.dispatch.model == "ac":  # a power flow gives every branch at once
-            return cls(n_branches, blocks.outages, 1)
-        # Blocks of branches share no sums, so cut that way first, as far as memory demands.
-        widest = max(n_outages, len(model.grid.user_bus))
-        across = -(-n_branches * widest // _VALUES_PER_FACTOR_BLOCK)
-        is_few = across * -(-len(model.periods) // blocks.periods) < _FEW_TASKS
-        return cls(
-            -(-n_branches // across),
-            chosen.block_outages or (_OUTAGES_WHEN_FEW if is_few else n_outages),
-            4 if across > 1 and not chosen.block_periods else 1,  # large sums are stored less often
-        )
+            return cls(n_branches, 1)
+        is_short = len(model.periods) <= _TILE_PERIODS
+        return cls._of(model, -(-n_branches * (1 + is_short) // _TILE_BRANCHES), _TILE_PERIODS)
+
+    @classmethod
+    def for_charges(cls, model: Model) -> "TileSize":
+        """Return the size for tiles that trace their periods too, and so need more rows."""
+        across = min(-(-model.grid.n_branches // (2 * _TILE_BRANCHES)), _MOST_TRACINGS)
+        return cls._of(model, across, _TILE_PERIODS // 2)
+
+    @classmethod
+    def for_matrix(cls, model: Model) -> "TileSize":
+        """Return the size for tiles that hold their rows of the sums by branch and user."""
+        sums = model.grid.n_branches * len(model.grid.user_bus)
+        across = -(-sums // _VALUES_PER_FACTOR_BLOCK)
+        return cls._of(model, across, _TILE_PERIODS if across > 1 else 1)
+
+    @classmethod
+    def _of(cls, model: Model, across: int, periods: int) -> "TileSize":
+        n_branches = max(model.grid.n_branches, 1)
+        blocks = min(periods, _FLOWS_PER_TILE // n_branches) // Blocks.of(model).periods
+        is_chosen = model.settings.store.block_periods is not None
+        return cls(-(-n_branches // max(across, 1)), 1 if is_chosen else max(blocks, 1))
 
 
 def cut(length: int, size: int) -> list[slice]:

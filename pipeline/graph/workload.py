@@ -67,3 +67,23 @@ class Size:
     def solve_seconds(self) -> float:
         """The time of one DC dispatch of one period."""
         return 1.5e-4 + 1e-7 * self.width + 3e-9 * self.pairs * self.is_secure
+
+    @property
+    def tracing_seconds(self) -> float:
+        """The time that one period's tracing equations take to form."""
+        return 3e-8 * self.branches
+
+    @property
+    def tracing_bytes(self) -> float:
+        """The memory of a batch's tracing equations."""
+        return 12_000.0 * self.branches
+
+    @property
+    def reserve_scan_seconds(self) -> float:
+        """The time of one period's pairs of branch and outage that may pass the threshold."""
+        return 1.3e-9 * self.branches * min(self.outages, 1.5 * self.outages**0.5)
+
+    @property
+    def matrix_seconds(self) -> float:
+        """The time that one period takes to add to the sums by branch and user."""
+        return 6e-10 * self.sums * min(1.0, (2000 / max(self.branches, 1)) ** 0.15)

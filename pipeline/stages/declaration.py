@@ -7,12 +7,13 @@ from dataclasses import dataclass
 from typing import Any
 
 from ...scenarios.model import Model
-from ...scenarios.system import System, outage_rates
+from ...scenarios.system import System
 from ..graph.stage import Stage
 from .allocation.allocation import Allocation
 from .allocation.annual_sums import AnnualSums
 from .allocation.costs import Costs
 from .allocation.inputs import YearSums
+from .allocation.settlement import Settlement
 from .allocation.tables import UserTables
 from .allocation.zone_tables import ZoneTables
 from .critical.claims import CriticalClaims
@@ -25,10 +26,13 @@ from .dispatch.money import Availability, MoneyTables
 from .dispatch.operation import Case, Given, Nodal, Operation, Scheduled
 from .dispatch.planned_outages import PlannedOutageCosts, PlannedOutageTable
 from .dispatch.tables import DispatchTables
+from .flows.claim_matrix import ClaimMatrix, keeps_matrix
+from .flows.impacts import OutageImpacts
 from .flows.outages import Outages
 from .flows.peaks import BranchPeaks
 from .flows.tables import BranchTables
 from .flows.tensors import OutageFlows, StateFlows
+from .flows.tracing import Tracing
 from .flows.uncertainty import Uncertainty
 from .lric.tables import LricTables
 from .schedule.held import HeldStorage
@@ -44,6 +48,7 @@ class Request:
 
     arrays: bool = True  # the large variables of results.zarr, which a sweep does without
     filter_counts: tuple[int, ...] = ()
+    pricings: float | None = None  # in a sweep, how many sets of prices share the same flows
     filter_repeats: int = 1
 
 
@@ -70,7 +75,11 @@ def published_stages(model: Model, system: System, request: Request) -> list[Sta
     dispatch = Dispatch.of(model, case)
     held_storage = HeldStorage.of(model, system, schedule)
 
-    outages = Outages.of(model, dispatch)
+    outages = Outages.of(model, Tracing.of(model, dispatch))
+    matrix = (
+        ClaimMatrix.of(model, outages) if keeps_matrix(model, system, request.pricings) else None
+    )
+    impacts = OutageImpacts.of(outages, keeps_rises=matrix is not None)
     uncertainty = Uncertainty.of(model, dispatch)
     peaks = BranchPeaks.of(model, dispatch)
     costs = Costs.of(model, outages)
@@ -78,18 +87,17 @@ def published_stages(model: Model, system: System, request: Request) -> list[Sta
     rankings = Rankings.of(model, held_storage, every_index=bool(request.filter_counts))
     critical = CriticalClaims.of(model, rankings)
     declared = AnnualSums.of(model, dispatch)
-    rates = outage_rates(model, system.outages)
-    year = YearSums(dispatch, outages, uncertainty, critical, declared, rates)
+    year = YearSums(impacts, matrix, uncertainty, critical, declared)
     allocation = Allocation.of(model, year, costs, request.arrays)
 
-    users = UserTables.of(model, dispatch, allocation)
+    users = UserTables.of(model, dispatch, Settlement.of(model, allocation))
     lric = LricTables.of(model, dispatch, held_storage, outages, costs)
     published: list[Stage[Any, Any] | None] = [
         users,
         DispatchTables.of(model, dispatch),
         PlannedOutageTable.of(model, PlannedOutageCosts.of(case, held_storage)),
         ScheduleTables.of(model, schedule),
-        BranchTables.of(model, dispatch, outages, uncertainty, peaks, costs),
+        BranchTables.of(model, dispatch, impacts, uncertainty, peaks, costs),
         MoneyTables(dispatch, costs),
         CriticalTables.of(model, dispatch, critical),
         lric,

@@ -55,8 +55,7 @@ def assert_same(results, expected):
 
 
 def tasks_done(results):
-    tasks = results.summary["tasks"]
-    return sum(tasks.values()) - tasks.get("tracing", 0)  # those are the outage stage's again
+    return sum(results.summary["tasks"].values())
 
 
 def markers(out):

@@ -2,8 +2,11 @@
 
 from collections.abc import Iterable
 
+from ..sums.annual_sum import AnnualSum, Claim
 from . import critical, margin, marginal, pro_rata, reserve, used_capacity
 from .method import Method, Need
+
+TRACED_MWH = "traced_mwh"
 
 METHODS: dict[str, Method] = {
     method.name: method
@@ -28,8 +31,14 @@ def needs_of(methods: Iterable[str]) -> list[Need]:
     return list(dict.fromkeys(need for name in methods for need in METHODS[name].needs))
 
 
+def basis_of(need: Need) -> str:
+    """Return the name under which the `unit_charge` array prices a sum by payer."""
+    return need.name.lower() if isinstance(need, Claim) else need.name
+
+
 def priced_bases(methods: Iterable[str]) -> list[str]:
-    """Name what the `unit_charge` array prices; nothing unless a method declares a sum."""
-    declared = {own.name: own for name in methods for own in METHODS[name].annual_sums}
-    by_payer = [name for name, own in declared.items() if own.by_payer]
-    return ["energy", "traced_mwh", *by_payer] if declared else []
+    """Name what the `unit_charge` array prices: energy, traced MWh, then the methods' sums."""
+    needs = needs_of(methods)
+    declared = [need for need in needs if isinstance(need, AnnualSum) and need.by_payer]
+    claims = [need for need in needs if isinstance(need, Claim)]
+    return ["energy", TRACED_MWH, *map(basis_of, [*declared, *claims])]

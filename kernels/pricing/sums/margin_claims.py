@@ -12,7 +12,7 @@ from scipy.sparse import csr_array, vstack
 from ...arrays import Floats, Ints
 from ...compiled import vector_kernel
 from ...lanes import LANES, load, store
-from ..claims import Claims, Groups, SparseClaims
+from ..claims import Groups, HeldClaims, SparseClaims
 from ..ledger import ratio
 
 _OUTAGES_IN_CACHE = 1024
@@ -39,7 +39,7 @@ class OutageShares(SparseClaims):
         return payers, vstack([csr_array((0, size)), *panels], "csr")
 
 
-class MarginClaims(Claims):
+class MarginClaims(HeldClaims):
     def __init__(self, rise: csr_array, shares: OutageShares) -> None:
         """`rise` is (branch, outage) ``q_k max(0, m_lk - m_l)``."""
         self._rise, self._shares = rise, shares

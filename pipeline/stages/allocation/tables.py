@@ -13,11 +13,17 @@ from ....scenarios.model import Labels, Model
 from ....scenarios.phrases import some
 from ...graph.tables import Columns, Tables, TableStage, stacked
 from ..dispatch.dispatch import Dispatch
+from ..flows.claim_matrix import needs_matrix
 from ..lric.technologies import Technologies
 from .allocation import Allocation
+from .settlement import Settlement
 
 _NOISY = 0.01  # a sampling error past this part of a charge is warned of
 _LEAST_MONEY = 0.01  # a year
+_MATRIX_KEPT = (
+    "The charges by branch and user are formed although store.charge_matrix is false, as the "
+    "critical method and the AC model need them."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,25 +31,35 @@ class UserTables(TableStage):
     name = "user-tables"
 
     dispatch: Dispatch
-    allocation: Allocation
+    settlement: Settlement
     labels: Labels
     congestion_rule: str
+    is_matrix_forced: bool
 
     @classmethod
-    def of(cls, model: Model, dispatch: Dispatch, allocation: Allocation) -> "UserTables":
-        return cls(dispatch, allocation, model.labels, model.settings.congestion.rule)
+    def of(cls, model: Model, dispatch: Dispatch, settlement: Settlement) -> "UserTables":
+        is_forced = model.settings.store.charge_matrix is False and needs_matrix(model)
+        return cls(dispatch, settlement, model.labels, model.settings.congestion.rule, is_forced)
+
+    @property
+    def allocation(self) -> Allocation:
+        return self.settlement.allocation
 
     def compute(self, block: None) -> Tables:
         charges = self._charges()
         tables = {"charges": charges, "reliability": self._reliability(), "users": self._users()}
-        return Tables(tables, warnings=tuple(self._sampling_warnings(charges)))
+        return Tables(
+            tables,
+            warnings=tuple(self._sampling_warnings(charges)),
+            assumptions=(_MATRIX_KEPT,) * self.is_matrix_forced,
+        )
 
     def _energy_mwh(self) -> Floats:
         total = self.dispatch.total
         return np.asarray(total.energy.sum(axis=0) * (total.user_peak_mw >= ZERO_MW))
 
     def _charges(self) -> Columns:
-        by_method = self.allocation.total.charges.transpose(1, 0, 2)
+        by_method = self.settlement.charges.transpose(1, 0, 2)
         total = by_method.sum(axis=0)
         table = {
             "method": np.array(self.allocation.settings.methods, dtype=str)[:, None],
@@ -59,9 +75,9 @@ class UserTables(TableStage):
     def _error(self) -> Floats:
         """Return the standard error of each user's `reserve` charge, if the sample gives one."""
         total = self.allocation.total
-        if not len(total.other_error):
+        if not len(total.uncertainty_error):
             return np.full(len(self.labels.user), np.nan)
-        error, unit = total.other_error.copy(), self.allocation.year.uncertainty.errors.unit
+        error, unit = self.settlement.other_error, self.allocation.year.uncertainty.errors.unit
         error[unit] = np.hypot(error[unit], np.linalg.norm(total.uncertainty_error, axis=0))
         return error
 
@@ -87,7 +103,7 @@ class UserTables(TableStage):
             )
 
     def _reliability(self) -> Columns:
-        money = self.allocation.total.reliability
+        money = self.settlement.reliability
         share = ratio(money, money.sum(axis=(0, 2))[:, None])
         is_unit = np.arange(money.shape[2]) < len(self.labels.unit)
         # Every user is listed on its usual side, and on the other if it is ever there.
@@ -113,7 +129,7 @@ class UserTables(TableStage):
         load_factor, unconstrained = ratio(
             total.net_mwh / system.periods.weight.sum(), size, np.nan
         )
-        traced = self.allocation.year.outages.total.users
+        traced = self.allocation.year.traced
         charge = traced.congestion_charge[RULES.index(self.congestion_rule)]
         to_sources = self.allocation.settings.generation_share
         priced = self.dispatch.priced

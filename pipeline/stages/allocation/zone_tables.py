@@ -86,7 +86,7 @@ class ZoneTables(TableStage):
     def _zones(self) -> Columns:
         group, keys = self._groups("kind")
         energy = _summed(group, self.users.total.tables["users"]["energy_mwh"])
-        charge = _summed(group, self.users.allocation.total.charges.sum(axis=1))
+        charge = _summed(group, self.users.settlement.charges.sum(axis=1))
         table = {"method": self._methods[:, None], **keys, "energy_mwh": energy, "charge": charge}
         zone = np.searchsorted(self.users.allocation.zones.name, keys["zone"])
         peak = self.peaks.total.mw[(keys["kind"] == "load").astype(int), zone]
@@ -94,7 +94,7 @@ class ZoneTables(TableStage):
         return _where(table | rates | {"per_kw": ratio(charge, 1e3 * peak, np.nan)}, "energy_mwh")
 
     def _compensation(self) -> Columns:
-        zones, paid = self.users.allocation.zones, self.users.allocation.total.compensation
+        zones, paid = self.users.allocation.zones, self.users.settlement.compensation
         paid = paid.sorted_indices().tocoo()
         method, zone = np.divmod(paid.row, max(len(zones.name), 1))
         keys = {"method": self._methods[method], "zone": zones.name[zone]}

@@ -109,7 +109,7 @@ class FullClaims(CriticalClaims):
 
 def outage_money(allocation: Allocation) -> Floats:
     """Return the (branch, side) annual cost that the `critical` method shares by its claims."""
-    costs, peak = allocation.costs.total, allocation.year.peak_mw
+    costs, peak = allocation.costs.total, allocation.year.outages.intact_peak
     used = np.minimum(1.0, ratio(peak * (peak >= ZERO_MW), costs.pricing_capacity))
     share = allocation.settings.generation_share
     return np.outer(costs.annual_cost * (1 - used), [share, 1 - share])

@@ -191,7 +191,7 @@ class FilterTable(TableStage):
 
     def _rows(self) -> Iterator[dict[str, Any]]:
         stage = self.charges
-        own_total = stage.hindsight.allocation.total.charges[0].sum(axis=0)
+        own_total = stage.hindsight.allocation.total.money[0].sum(axis=(0, 1))
         for index in dict.fromkeys(index for index, _ in _ORDERS):
             orders = {n: stage.filters(n) for n, order in enumerate(_ORDERS) if order[0] == index}
             for count in orders[min(orders)]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ....kernels.arrays import ZERO_MW, Floats, Ints, Texts
+from ....kernels.arrays import ZERO_MW, Floats, Texts
 from ....kernels.network.topology import splitting_branches
 from ....kernels.pricing.congestion import RULES
 from ....kernels.pricing.ledger import ratio
@@ -16,11 +16,10 @@ from ...graph.tables import Columns, Tables, TableStage
 from ...graph.workload import Size, Workload
 from ..allocation.costs import Costs
 from ..dispatch.dispatch import Dispatch
+from .impacts import OutageImpacts
 from .outages import Outages
 from .peaks import BranchPeaks
 from .uncertainty import Uncertainty
-
-_IMPACTS_PER_BRANCH = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +27,7 @@ class BranchTables(TableStage):
     name = "tables"
 
     dispatch: Dispatch
-    outages: Outages
+    impacts: OutageImpacts
     uncertainty: Uncertainty
     peaks: BranchPeaks
     costs: Costs
@@ -43,12 +42,12 @@ class BranchTables(TableStage):
         cls,
         model: Model,
         dispatch: Dispatch,
-        outages: Outages,
+        impacts: OutageImpacts,
         uncertainty: Uncertainty,
         peaks: BranchPeaks,
         costs: Costs,
     ) -> "BranchTables":
-        outage_set, stages = dispatch.system.outages, (dispatch, outages, uncertainty, peaks, costs)
+        outage_set, stages = dispatch.system.outages, (dispatch, impacts, uncertainty, peaks, costs)
         left_out = np.delete(model.contingencies.id, outage_set.listed[outage_set.listed >= 0])
         names = model.labels, outage_names(model, outage_set), left_out
         return cls(*stages, *names, model.assets.outage_rate, model.settings.congestion.rule)
@@ -57,8 +56,12 @@ class BranchTables(TableStage):
     def system(self) -> System:
         return self.dispatch.system
 
+    @property
+    def outages(self) -> Outages:
+        return self.impacts.outages
+
     def workload(self, size: Size) -> Workload:
-        return Workload(2e-8 * size.pairs)
+        return Workload(1e-5 * size.branches)
 
     def compute(self, block: None) -> Tables:
         tables = {
@@ -139,23 +142,15 @@ class BranchTables(TableStage):
 
     def _outage_impacts(self) -> Columns:
         """The outages that raise each branch's peak the most, and their weights in `margin`."""
-        intact, rows = self.dispatch.total.peaks.highest(), [np.zeros((0, 5))]
-        for block in self.outages.branch_blocks:
-            peaks = self.outages.of_branches(block).peak
-            for row, branch in enumerate(range(block.start, block.stop)):
-                own = slice(*peaks.indptr[row : row + 2])
-                outage, rise = peaks.indices[own], peaks.data[own] - intact[branch]
-                outage, rise = outage[rise >= ZERO_MW], rise[rise >= ZERO_MW]
-                weighted, top = rise * self.outages.outage_rate[outage], _largest(rise.round(6))
-                found = np.empty((5, len(top)))
-                found[0], found[1], found[2] = branch, outage[top], rise[top] + intact[branch]
-                found[3], found[4] = rise[top], weighted[top] / (weighted.sum() or 1.0)
-                rows.append(found.T)
-        table, names = np.concatenate(rows).T, self.labels.branch
+        found = self.impacts.total
+        order = np.argsort(found.branch, kind="stable")
+        branch, rise = found.branch[order], found.rise_mw[order]
         return {
-            "branch": names[table[0].astype(int)],
-            "outage": self.outage_names[table[1].astype(int)],
-            **dict(zip(("peak_flow_mw", "rise_mw", "margin_share"), table[2:], strict=True)),
+            "branch": self.labels.branch[branch],
+            "outage": self.outage_names[found.outage[order]],
+            "peak_flow_mw": self.outages.intact_peak[branch] + rise,
+            "rise_mw": rise,
+            "margin_share": found.margin_share[order],
         }
 
     def _fallbacks(self) -> Columns:
@@ -170,10 +165,3 @@ class BranchTables(TableStage):
             "period": np.r_[periods, pairs[:, 0]],
             "outage": np.r_[np.full(len(periods), ""), self.outage_names[pairs[:, 1]]],
         }
-
-
-def _largest(values: Floats) -> Ints:
-    """Return the positions of the largest few, in falling order and ties first come."""
-    rank = max(len(values) - _IMPACTS_PER_BRANCH, 0)
-    kept = np.flatnonzero(values >= (np.partition(values, rank)[rank] if rank else -np.inf))
-    return kept[np.argsort(-values[kept], kind="stable")[:_IMPACTS_PER_BRANCH]]

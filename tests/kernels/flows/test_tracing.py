@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
+from gridtoll.kernels.flows import plain_sums
 from gridtoll.kernels.flows.tracing import Tracer, add_traced_mw
 from gridtoll.kernels.network.factors import Factors
-from support import plain
 from support.made_up import random_case
 
 
@@ -26,7 +26,8 @@ def test_tracing_solves_the_linear_system_and_sums_to_the_flow(tmp_path, seed, c
     injection[0] -= injection.sum()
     flow = Factors(grid).flows(injection[None], grid.is_link * float(circulation))[0]
     found = traced_mw(grid, flow, injection)
-    np.testing.assert_allclose(found, plain.trace(grid, flow, injection), atol=1e-7)
+    expected = plain_sums.traced_mw(grid, flow, injection).swapaxes(0, 1)
+    np.testing.assert_allclose(found, expected, atol=1e-7)
     np.testing.assert_allclose(found.sum(axis=2), np.abs([flow, flow]), atol=1e-7)
 
 

@@ -50,6 +50,7 @@ def outages_of(job):
 
 def few_branches_a_block(monkeypatch):
     monkeypatch.setattr(blocks, "_VALUES_PER_FACTOR_BLOCK", 100)
+    monkeypatch.setattr(blocks, "_TILE_BRANCHES", 9)
 
 
 @pytest.fixture(scope="module")
@@ -100,8 +101,9 @@ def test_a_damaged_block_of_branches_is_computed_again(whole, tmp_path, monkeypa
     run(cut_up, out, workers=0)
     (rows,) = out.glob("work/outages-*/merged-1-2.npz")
     rows.write_bytes(rows.read_bytes()[:-9])
-    for later in (*out.glob("work/allocation-*/*.npz"), *out.glob("work/user-tables-*/*.npz")):
-        later.unlink()
+    for stage in ("outage-impacts", "allocation", "user-tables"):
+        for later in out.glob(f"work/{stage}-*/*.npz"):
+            later.unlink()
     assert_same(run(cut_up, out, workers=0), whole)
     assert rows.read_bytes()[-22:].startswith(b"PK")  # a whole zip file again
 
