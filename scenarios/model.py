@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..kernels.arrays import Flags, Floats, Ints, Texts, empty_by_default
+from ..kernels.dispatch.market import MarketRules
 from ..kernels.grid import AcData, Commitment, Grid, Storage, Units
 from .settings import Settings
 
@@ -180,6 +181,7 @@ class Model:
     storage: Storage = field(default_factory=Storage)
     commitment: Commitment = field(default_factory=Commitment)
     contingencies: ListedContingencies = field(default_factory=ListedContingencies)
+    market: MarketRules = field(default_factory=MarketRules)
     # The minimums can be honoured only because units switch off.
     minimums_need_commitment: bool = False
 

@@ -117,6 +117,8 @@ class Generators:
     modules: Floats  # equal parts that switch by themselves; start and stop costs are for one
     must_run: Flags  # the file says that it is never switched off
     is_committable: Flags  # the file says that its own solver switches it off
+    up_premium: Floats  # per MWh by which the operator moves it from its position in a market
+    down_premium: Floats
     cost: tuple[Cost | None, ...]  # None where the file gives no cost
 
 
@@ -129,6 +131,20 @@ class Loads:
     mw: Floats
     mvar: Floats
     profile: Texts  # the header of a column in the network's series: a factor on its `mw`
+
+
+@dataclass(frozen=True)
+class Boundary:
+    """A limit on the flow across some branches, which are listed or else leave some zones."""
+
+    id: str
+    branches: tuple[str, ...]  # ids, with - before one that points against the boundary
+    zones: tuple[str, ...]  # those on the sending side
+    min_flow_mw: float  # the negative of the reverse limit
+    max_flow_mw: float
+    file: str  # where it is defined, for messages
+    row: int | None = None
+    column: str | None = None
 
 
 @dataclass(frozen=True)
@@ -181,3 +197,4 @@ class Network:
     table_rows: Mapping[str, Mapping[str, tuple[str, float]]] = field(default_factory=dict)
     # A study is refused for these, unless it sets `network.accept_unmodelled`.
     unmodelled: tuple[Unmodelled, ...] = ()
+    boundaries: tuple[Boundary, ...] = ()

@@ -10,7 +10,7 @@ from ..kernels.arrays import Texts
 
 def counted(count: int, noun: str) -> str:
     plural = noun + ("es" if noun.endswith(("ch", "s")) else "s")
-    plural = plural.replace("cys", "cies")
+    plural = plural.replace("cys", "cies").replace("rys", "ries")
     return f"{count:,} {noun if count == 1 else plural}"
 
 

@@ -74,6 +74,7 @@ class NetworkSettings(Section):
     buses: Text | None = None
     branches: Text | None = None
     generators: Text | None = None
+    boundaries: Text | None = None
     balancing: Annotated[Literal["distributed", "reference"], Word] = "distributed"
     out_of_service: Ids = ()
     rating: dict[Text, Amount] = {}
@@ -133,6 +134,14 @@ class DispatchSettings(Section):
     security: Annotated[Literal["none", "n-1"], Word] = "none"
     value_of_lost_load: Positive = 10_000.0
     minimum_output: Annotated[Literal["auto", "honour", "ignore"], Word] = "auto"
+
+
+class MarketSettings(Section):
+    design: Annotated[Literal["nodal", "single", "zonal"], Word] = "nodal"
+    up_premium: Amount = 0.0
+    down_premium: Amount = 0.0
+    transfer_share: Share = 0.7
+    transfer: dict[Text, dict[Text, Amount]] = {}  # MW, by the sending zone, then the receiving
 
 
 class ScheduleSettings(Section):
@@ -286,6 +295,7 @@ class Settings(Section):
     forecast: ForecastSettings = ForecastSettings()
     periods: PeriodSettings = PeriodSettings()
     dispatch: DispatchSettings = DispatchSettings()
+    market: MarketSettings = MarketSettings()
     schedule: ScheduleSettings = ScheduleSettings()
     outages: OutageSettings = OutageSettings()
     tracing: TracingSettings = TracingSettings()

@@ -32,10 +32,14 @@ def _fields(section: type[Section], prefix: str = "") -> Iterator[tuple[str, Any
 KEYS = tuple(key for key, _ in _fields(Settings))
 BY_NAME = tuple(key for key, kind in _fields(Settings) if get_origin(kind) is dict)
 """Settings that take one more part, an id or a technology, as in scale.capacity.wind."""
-_BACKGROUNDS = "icrp.backgrounds"  # takes two more parts: a name, then a technology
+_TWO_MORE_PARTS = {
+    "icrp.backgrounds": ("<name>", "<technology> = <fraction>"),
+    "market.transfer": ("<from zone>", "<to zone> = <MW>"),
+}
 _ADDITIONS = tuple(key for key in BY_NAME if key.startswith("add."))  # an id, then a key
 FILE_KEYS = (
     *("network.file", "network.buses", "network.branches", "network.generators"),
+    "network.boundaries",
     *("periods.load", "periods.availability", "periods.output", "periods.rating", "periods.cost"),
     *("periods.inflow", "periods.flows", "periods.losses"),
     *("outages.file", "outages.planned", "uncertainty.states"),
@@ -125,7 +129,7 @@ def _path_of(key: str, is_table: bool = False) -> tuple[str, ...] | None:
             rest = key[len(group) + 1 :]
             if group in _ADDITIONS and not is_table:
                 return (*group.split("."), *rest.rsplit(".", 1))  # an id may have dots
-            return (*group.split("."), *(rest.split(".", 1) if group == _BACKGROUNDS else [rest]))
+            return (*group.split("."), *rest.split(".", int(group in _TWO_MORE_PARTS)))
     return None
 
 
@@ -144,8 +148,8 @@ def cell_label(value: Any) -> Any:
 
 
 def _unknown(key: str) -> tuple[str, str]:
-    if key == _BACKGROUNDS:
-        return "This needs two more parts", f"Write {key}.<name>.<technology> = <fraction>."
+    if key in _TWO_MORE_PARTS:
+        return "This needs two more parts", f"Write {'.'.join([key, *_TWO_MORE_PARTS[key]])}."
     if key in _ADDITIONS:
         return "This needs two more parts", f"Write {key}.<id>.<key> = <value>."
     if key.startswith("add.") and (kind := nearest(".".join(key.split(".")[:2]), _ADDITIONS)):
@@ -162,8 +166,8 @@ def _unknown(key: str) -> tuple[str, str]:
             "There is no such setting",
             f"Did you mean '{nearest(key, same_name) or same_name[0]}'?",
         )
-    if key.count(".") > 2 and nearest(key.rsplit(".", 2)[0], [_BACKGROUNDS], cutoff=0.8):
-        return "There is no such setting", f"Did you mean '{_BACKGROUNDS}.{key.split('.', 2)[2]}'?"
+    if key.count(".") > 2 and (group := nearest(key.rsplit(".", 2)[0], _TWO_MORE_PARTS, 0.8)):
+        return "There is no such setting", f"Did you mean '{group}.{key.split('.', 2)[2]}'?"
     known = [f"{other}.{name}" if other in BY_NAME and "." in section else other for other in KEYS]
     if nearest(key, known) is None:
         return "There is no such setting", "See docs/settings.md for the list."
@@ -192,8 +196,8 @@ def validated(flat: Mapping[str, Any], origin: Mapping[str, str], findings: Find
         path = _path_of(key, is_table=flat[key] == {})
         if path is None:
             wrong = _unknown(key)
-        elif ".".join(path[:-1]) == _BACKGROUNDS and flat[key] != {}:
-            wrong = "This needs one more part", f"Write {key}.<technology> = <fraction>."
+        elif (parts := _TWO_MORE_PARTS.get(".".join(path[:-1]))) and flat[key] != {}:
+            wrong = "This needs one more part", f"Write {key}.{parts[1]}."
         elif ".".join(path[:-1]) in _ADDITIONS and flat[key] != {}:
             wrong = "This needs one more part", f"Write {'.'.join(path[:-1])}.<id>.<key> = <value>."
         else:
@@ -207,8 +211,8 @@ def validated(flat: Mapping[str, Any], origin: Mapping[str, str], findings: Find
             table = nested
             for part in path[:-1]:
                 table = table.setdefault(part, {})
-            # A background or an addition may be an empty table, which other keys may fill.
-            is_table = ".".join(path[:-1]) in (_BACKGROUNDS, *_ADDITIONS)
+            # The first of two more parts may be an empty table, which other keys may fill.
+            is_table = ".".join(path[:-1]) in (*_TWO_MORE_PARTS, *_ADDITIONS)
             table.setdefault(path[-1], {} if is_table else flat[key])
         try:
             return Settings.model_validate(nested)

@@ -32,6 +32,10 @@ class Described:
         return BranchNames(self.network.branches.id, self.parent)
 
     @cached_property
+    def boundary_names(self) -> Names:
+        return Names(boundary.id for boundary in self.network.boundaries)
+
+    @cached_property
     def unit_names(self) -> dict[str, Names]:
         return unit_names(self.network.generators)
 

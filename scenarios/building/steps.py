@@ -12,7 +12,7 @@ import numpy as np
 from ..impact import by_impact
 from ..model import Assets, ListedContingencies, Model, PlannedOutages
 from ..network import Network
-from ..problems import Findings, InputError, Problem
+from ..problems import Findings, InputError, Problem, collecting
 from ..schedule_steps import with_schedule_steps
 from ..series import reading
 from ..series.track import Track
@@ -29,6 +29,8 @@ from .described import Described, describe
 from .generators.forecast_errors import JointStates, read_states
 from .generators.units import with_technologies
 from .grid.assets import build_assets
+from .grid.boundaries import with_boundary_table
+from .market import build_market
 from .outages.con_file import read_con_file
 from .outages.contingencies import Contingency, build_contingencies, read_contingencies
 from .outages.planned import read_planned
@@ -40,7 +42,7 @@ from .system import Inputs, System, build_system
 
 Built = TypeVar("Built")
 
-_SIDE_TABLES = ("buses", "branches", "generators")
+_SIDE_TABLES = ("buses", "branches", "generators", "boundaries")
 _FILE = ("network.file", "dispatch.mode", "periods.flows")
 _NETWORK = (
     *(*_FILE, "network.split_circuits", *(f"network.{kind}" for kind in _SIDE_TABLES)),
@@ -117,6 +119,7 @@ class Steps:
             storage=system.storage,
             commitment=system.commitment,
             contingencies=self._contingencies(inputs.described, system, assets),
+            market=build_market(network.generators, system.grid, system.labels, settings, findings),
             minimums_need_commitment=(
                 settings.schedule.commitment and is_auto and system.periods_below_minimums[0] > 0
             ),
@@ -164,8 +167,12 @@ class Steps:
             return None
         added = read_entries(self.settings, findings)
         described = describe(network, tables, added, files.split_circuits, findings)
-        units = with_technologies(described.network.generators, findings)
-        return replace(described, network=replace(described.network, generators=units))
+        network = described.network
+        if "boundaries" in tables:
+            with collecting(findings):
+                network = with_boundary_table(network, tables["boundaries"], findings)
+        units = with_technologies(network.generators, findings)
+        return replace(described, network=replace(network, generators=units))
 
     def _compatible(self, network: Network | None, asked: Container[str]) -> Settings:
         settings, has_costs = self.settings, True

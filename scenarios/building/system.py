@@ -1,6 +1,6 @@
 """All that the dispatch depends on, from the network, its series and the what-if settings."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from .generators.forecast_errors import JointStates, build_errors
 from .generators.storage import build_storage
 from .generators.units import build_units, by_technology
 from .grid.ac_data import build_ac_data
+from .grid.boundaries import build_boundaries
 from .grid.circuits import flag_whole_branches
 from .grid.in_service import InService, in_service
 from .grid.slack_buses import flag_free_angles, further_slack_buses, with_shared_slack
@@ -78,6 +79,10 @@ def build_system(inputs: Inputs, settings: Settings, findings: Findings) -> Syst
     periods = build_periods(profiles, live, scales, storage.unit, load_scale[live.load])
     periods = with_branch_series(periods, network, profiles, live, grid, settings, findings)
     periods = with_absences(periods, inputs.planned, live, grid, units, labels, findings)
+    limits = profiles.branches.boundary_limit
+    across = build_boundaries(described, limits, live.branch, settings, findings)
+    grid, labels = replace(grid, boundaries=across.boundaries), replace(labels, boundary=across.id)
+    periods = replace(periods, boundary_limit=across.limit)
     slack = further_slack_buses(grid, network.buses.is_reference[live.bus])
     if settings.dispatch.mode == "given":
         angle = network.buses.angle_deg[live.bus]

@@ -61,6 +61,8 @@ GENERATOR_COLUMNS = {
     "min_up_hours": _AMOUNT,
     "min_down_hours": _AMOUNT,
     "must_run": YES_OR_NO,
+    "up_premium": _AMOUNT,
+    "down_premium": _AMOUNT,
     "committable": YES_OR_NO,
 }
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...kernels.arrays import Floats, Ints, Texts
 from ..impact import Impact
-from ..network import Branches, Buses, Generators, Loads, Network, Series, Unmodelled
+from ..network import Boundary, Branches, Buses, Generators, Loads, Network, Series, Unmodelled
 from ..phrases import a_few
 from ..problems import Findings, InputError
 from .checks import Rows, find_problems
@@ -95,6 +95,7 @@ class Draft:
     table_rows: dict[str, dict[str, tuple[str, float]]] = field(default_factory=dict)
     # What `approximate` was given: each with the mean MW that it may move, and its hint.
     _approximated: list[tuple[Unmodelled, float, str]] = field(default_factory=list)
+    boundaries: list[Boundary] = field(default_factory=list)
     _parts: dict[str, list[Rows]] = field(default_factory=lambda: {kind: [] for kind in _KINDS})
 
     def add(
@@ -212,6 +213,7 @@ class Draft:
             multi_section_lines=self.multi_section_lines,
             table_rows=self.table_rows,
             unmodelled=unmodelled,
+            boundaries=tuple(self.boundaries),
             **built,
         )
 

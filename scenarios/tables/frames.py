@@ -17,7 +17,7 @@ from ..problems import InputError, Problem
 from .layout import from_columns
 from .table import Table, folded
 
-_BY_ID = ("buses", "branches", "generators", "loads", "contingencies", "planned")
+_BY_ID = ("buses", "branches", "generators", "loads", "contingencies", "planned", "boundaries")
 _TIME_DIMENSIONS = ("time", "period", "snapshot")
 
 

@@ -32,6 +32,7 @@ BASES = {
     "listed": {"outages.file": "contingencies.csv"},
     "storage": {"network.generators": "generators-storage.csv"},
     "commitment": {"network.generators": "generators-commitment.csv", "schedule.commitment": True},
+    "market": {"network.buses": "buses.csv", "market.design": "zonal", "lric.triggers": []},
     "given": {"dispatch.mode": "given"},
     "years": {"forecast.year": 2, "allocation.methods": ["tracing"], "lric.triggers": ["thermal"]},
     "flows": {"dispatch.mode": "given", "periods.flows": "flows.csv"},
@@ -125,6 +126,9 @@ CHANGES = {
     "years": {"forecast.year": 3, "forecast.base_year": 1, "forecast.load_growth": 0.05}
     | {"forecast.retire.G2": 2, "network.annual_cost.L4": 5e6, "add.bus.X1.zone": "West"}
     | {"add.branch.N1.like": "L4", "add.generator.W3.like": "G6", "add.load.C1.like": "D5"},
+    "market": {"market.design": "single", "market.up_premium": 30, "market.down_premium": 30}
+    | {"market.transfer_share": 0.3, "market.transfer.North.South": 50}
+    | {"network.boundaries": "boundaries.csv", "network.buses": "buses-2.csv"},
     "alpha": {"critical.alpha": 0.5},
     "ac": {"dispatch.model": "dc", "tracing.losses": "gross-net", "network.balancing": "reference"},
     "listed": {"outages.singles": False},

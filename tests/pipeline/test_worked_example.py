@@ -15,7 +15,7 @@ EXPECTED = [
     file for file in sorted(FOLDER.glob("expected/*/*")) if file.parent.name not in COMMANDS
 ]
 KEYS = ["method", "trigger", "user", "branch", "outage", "bus", "technology"]
-KEYS += ["zone", "kind", "owner"]
+KEYS += ["zone", "kind", "owner", "boundary"]
 
 
 @pytest.fixture(scope="module")

@@ -48,7 +48,7 @@ class Case:
 
 
 _KEYS = {
-    **{kind: f"network.{kind}" for kind in ("buses", "branches", "generators")},
+    **{kind: f"network.{kind}" for kind in ("buses", "branches", "generators", "boundaries")},
     "states": "uncertainty.states",
     "contingencies": "outages.file",
     "planned": "outages.planned",

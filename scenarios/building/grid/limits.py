@@ -17,6 +17,8 @@ def rated_branches(described: Described, settings: Settings, findings: Findings)
     """Return the branches with the what-if ratings, and an emergency rating for each."""
     branches, known = described.network.branches, {}
     for name, mw in settings.network.rating.items():
+        if described.boundary_names.find(name):
+            continue
         if fault := described.branch_names.fault(name):
             findings.problems.append(Problem("", *fault, key=f"network.rating.{shortened(name)}"))
         else:

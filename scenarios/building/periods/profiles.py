@@ -19,7 +19,13 @@ from ...series.timeline import Timeline, align
 from ...series.track import Track
 from ...settings import PeriodSettings
 from ..described import Described
-from .branch_series import BranchSeries, branch_series, match_branch_series, with_links_apart
+from .branch_series import (
+    BranchSeries,
+    branch_series,
+    match_branch_series,
+    with_boundaries_apart,
+    with_links_apart,
+)
 from .tracks import some_columns
 from .unit_series import UnitSeries, match_unit_series, unit_series
 
@@ -52,6 +58,7 @@ def build_profiles(
     network = described.network
     units, is_live = network.generators, live_units(network)
     tracks = with_links_apart(described, with_ids_for_rows(network, tracks, findings), findings)
+    tracks = with_boundaries_apart(described, tracks, findings)
     loads, added = _match_own_loads(described, tracks.get("load"), settings, findings)
     available = match_units(units, is_live, tracks.get("availability"), False, findings)
     output = match_units(units, is_live, tracks.get("output"), True, findings)

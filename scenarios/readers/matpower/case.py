@@ -8,7 +8,7 @@ import numpy as np
 
 from ....kernels.arrays import Flags, Floats
 from ...impact import Impact
-from ...network import Cost
+from ...network import Boundary, Cost
 from ...phrases import a_few
 from ...problems import Findings, InputError, Problem
 from ..draft import Draft
@@ -25,6 +25,8 @@ _COLUMNS: dict[str, tuple[int, tuple[float, ...]]] = {
     "branch": (11, (0, 0)),
     "dcline": (11, (0,) * 6),
     "gencost": (5, ()),
+    "if.map": (2, ()),
+    "if.lims": (3, ()),
 }
 # With the results of an earlier solution, which change nothing.
 _WIDTHS = {"bus": 17, "gen": 25, "branch": 21, "dcline": 23}
@@ -33,6 +35,7 @@ _FUBM_WIDTH, _FUBM_CONTROLS = 30, [13, 14, 15, 16, 21, 22, 23]
 _NAMES = ("bus_name", "gen_name", "genfuel", "gentype", "branch_name")
 # Labels, and the results of an earlier solution: nothing in them changes the network.
 _NOTES = {"version", "baseMVA", "areas", "f", "et", "success", "iterations", "order", "name"}
+_INTERFACE_RESULTS = ("if.P", "if.mu", "if.mu.l", "if.mu.u")
 _DC_GRID = ("busdc", "dcbus", "convdc", "dcconv", "branchdc", "dcbranch")
 
 
@@ -93,8 +96,9 @@ def to_draft(case: Case, findings: Findings) -> Draft:
     _add_branches(case, draft)
     _add_links(case, draft)
     _add_generators(case, draft)
-    known = {*_COLUMNS, *_NAMES, *_NOTES}
-    others = [n for n, v in case.fields.items() if n.split(".")[0] not in known and len(v)]
+    _add_interfaces(case, draft)
+    known = {*_COLUMNS, *_NAMES, *_NOTES, *_INTERFACE_RESULTS}
+    others = [n for n, v in case.fields.items() if not known & {n, n.split(".")[0]} and len(v)]
     own = [f"mpc.{name}" for name in others if name in ("A", "N")]
     remedy = 'Solve the case in MATPOWER, save it, and set dispatch.mode = "given".'
     draft.approximate("the case's own constraints and costs", own, np.inf, "", remedy)
@@ -211,6 +215,33 @@ def _add_links(case: Case, draft: Draft) -> None:
     draft.leave_out(
         "the voltage control of HVDC links", ids[live & has_mvar], impact=Impact.AC_ONLY
     )
+
+
+def _add_interfaces(case: Case, draft: Draft) -> None:
+    """Read `mpc.if`: `map` has an interface and a signed row of `branch`, and `lims` its limits."""
+    members, limits = case.table("if.map"), case.table("if.lims")
+    interface, branch, n_branches = members[:, 0], members[:, 1], len(case.table("branch"))
+    if (odd := ~np.isin(np.abs(branch), np.arange(1, n_branches + 1))).any():
+        cause = f"names branch {branch[odd.argmax()]:g}, and the case has {n_branches} branches"
+        remedy = "Give a row of mpc.branch, negative if it points against the interface."
+        raise case.fault("if.map", int(odd.argmax()), cause, remedy)
+    for row, (number, least, most) in enumerate(limits[:, :3].tolist()):
+        own, fault = branch[interface == number].astype(np.int64).tolist(), None
+        if not own:
+            fault = "which has no branch in mpc.if.map", "Add its branches there."
+        elif number in limits[:row, 0]:
+            fault = "which an earlier row limits too", "Keep one row."
+        elif not least <= most or least == np.inf or most == -np.inf:
+            fault = f"from {least:g} to {most:g} MW", "Give the lower limit, and then the upper."
+        if fault:
+            raise case.fault("if.lims", row, f"limits interface {number:g}, {fault[0]}", fault[1])
+        names = tuple(f"{'-' * (k < 0)}L{abs(k)}" for k in own)
+        line = lines[row] if (lines := case.lines.get("if.lims")) else None
+        draft.boundaries.append(
+            Boundary(f"IF{number:.15g}", names, (), least, most, draft.file, line)
+        )
+    unlimited = _ids(np.setdiff1d(interface, limits[:, 0]))
+    draft.leave_out("interfaces without a row in mpc.if.lims", unlimited)
 
 
 def _add_generators(case: Case, draft: Draft) -> None:

@@ -39,6 +39,9 @@ def read(path: Path, findings: Findings) -> Draft:
     saved = (
         {f: variables[name][f].item() for f in _field_names(variables[name])} if name else variables
     )
+    if names := _field_names(saved.get("if")):
+        interfaces = saved.pop("if")
+        saved |= {f"if.{f}": interfaces[f].item() for f in names}
     draft = to_draft(Case(path, {f: _value(v) for f, v in saved.items()}), findings)
     draft.leave_out(
         "other cases in the file",

@@ -24,7 +24,7 @@ from .statements import CONTINUED, STRING, statements
 _ASSIGNMENT = re.compile(rf"({NAME})\s*+(\(.*?\))?\s*+=(?!=)\s*+(.*)", re.S)
 _COLUMN_NAMES = re.compile(r"\[([\w\s,~]*)\]\s*=\s*(idx_\w+)(?:\(\))?")
 _NO_EFFECT = re.compile(
-    r"clc|(\w+)\s*=\s*(struct(\(\))?|toggle_dcline\(\1,\s*'on'\))"
+    r"clc|(\w+)\s*=\s*(struct(\(\))?|toggle_(dcline|iflims)\(\1,\s*'on'\))"
     r"|(disp|display|fprintf|warning|save|savecase)\s*\(.*\)|(close|format|warning)( +\w+)*",
     re.S,
 )
