@@ -12,7 +12,7 @@ if _typing.TYPE_CHECKING:
     from .kernels.pricing.ledger import Ledger
     from .kernels.pricing.methods.method import AllocationInputs, Method
     from .kernels.pricing.sums.annual_sum import AnnualSum, Claim
-    from .pipeline.api import compare_filters, run, sweep
+    from .pipeline.api import compare, compare_filters, connect, run, sweep
     from .pipeline.public_results import Results
     from .pipeline.results.factors import lodf, ptdf, trace
     from .scenarios.problems import InputError
@@ -35,7 +35,9 @@ __all__ = [
     "Results",
     "Study",
     "__version__",
+    "compare",
     "compare_filters",
+    "connect",
     "lodf",
     "ptdf",
     "run",
@@ -52,7 +54,9 @@ _MODULES = {
     "Method": ".kernels.pricing.methods.method",
     "Results": ".pipeline.public_results",
     "Study": ".scenarios.study",
+    "compare": ".pipeline.api",
     "compare_filters": ".pipeline.api",
+    "connect": ".pipeline.api",
     "lodf": ".pipeline.results.factors",
     "ptdf": ".pipeline.results.factors",
     "run": ".pipeline.api",

@@ -2,20 +2,25 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ..scenarios.problems import InputError, Problem
 from ..scenarios.study import Study
 from ..scenarios.sweep import scenario_study, sweep_points
+from .execution.connect import ConnectRun
 from .execution.filter_run import publish_filters
 from .execution.placement import Resources
 from .execution.planning import checked_job
 from .execution.runner import Runner
 from .execution.sweep_run import SweepRun
 from .public_results import Results
+from .publish.connections import Newcomer, candidate_buses
 from .publish.run import stage_run
 from .results.in_memory import Destination
 from .stages.declaration import Request
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 Place = str | os.PathLike[str]
 
@@ -172,6 +177,82 @@ def compare_filters(
         job = checked_job(study.model(), runner.output.work, request)
         if not runner.is_up_to_date(study, [*job.ticket.pieces, request, max_error_percent]):
             publish_filters(runner, study, job, max_error_percent)
+    return Results(destination.folder)
+
+
+def compare(
+    before: "Results | Study | Place | pd.DataFrame",
+    after: Results | Study | Place,
+    out: Place | None = "results",
+    client: Any = None,
+    *,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: bool = False,
+    storage_options: Mapping[str, Any] | None = None,
+    overwrite: bool = False,
+    dashboard: bool = False,
+    cluster: str | None = None,
+    jobs: int | None = None,
+) -> Results:
+    """Say who gains and who loses from `before` to `after`, and whether the change pays.
+
+    Each side is the results of a run or a sweep, or their folder. A side that is a study is run or
+    swept first, into `before/` or `after/` within `out`, with the other arguments as in `run`.
+    `before` may also be a table of today's bills, with the columns `user` and `charge`.
+    """
+    from .execution.compare import opened_sides, publish_comparison
+
+    how: dict[str, Any] = {"workers": workers, "scheduler": scheduler, "progress": progress}
+    how |= {"storage_options": storage_options, "overwrite": overwrite, "dashboard": dashboard}
+    how |= {"cluster": cluster, "jobs": jobs}
+
+    def computed(study: Study, name: str) -> Results:
+        place = None if out is None else (destination.folder / name).url
+        return (sweep if sweep_points(study).keys else run)(study, place, client, **how)
+
+    with Destination(out, storage_options) as destination:
+        old, new = opened_sides(before, after, destination.folder)
+        with Runner(destination.folder, Resources(), overwrite, "compare") as runner:
+            old = computed(old, "before") if isinstance(old, Study) else old
+            new = computed(new, "after") if isinstance(new, Study) else new
+            publish_comparison(runner.output, old, new, overwrite=overwrite)
+    return Results(destination.folder)
+
+
+def connect(
+    study: Study | Place,
+    out: Place | None = "results",
+    client: Any = None,
+    *,
+    generator: float | None = None,
+    like: str | None = None,
+    load: float | None = None,
+    buses: Sequence[str | int] | str | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: bool = False,
+    storage_options: Mapping[str, Any] | None = None,
+    overwrite: bool = False,
+    dashboard: bool = False,
+    cluster: str | None = None,
+    jobs: int | None = None,
+) -> Results:
+    """Add a newcomer at each bus in turn, and say what it pays and what it costs the system.
+
+    The newcomer is a `generator` of so many MW, which is a scaled copy of the unit that it is
+    `like`, or a flat `load` of so many MW. Without `buses`, all are tried, if there are at most
+    200. The other arguments are those of `run`.
+    """
+    study = _loaded(study)
+    newcomer = Newcomer.of(study.model(), generator, like, load)
+    sites = candidate_buses(study.model(), buses)
+    resources = Resources(client, scheduler, workers, progress, dashboard, cluster, jobs)
+    with Destination(out, storage_options) as destination:
+        runner = Runner(destination.folder, resources, overwrite, "connect")
+        quote = ConnectRun(runner, study, newcomer, sites)
+        with runner:
+            quote.publish()
     return Results(destination.folder)
 
 

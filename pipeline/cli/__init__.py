@@ -8,6 +8,8 @@ import click
 from ...cluster.process import own_process
 from ...scenarios.problems import InputError
 from .check import check
+from .compare import compare
+from .connect import connect
 from .demo import demo
 from .explain import explain
 from .filter import filter_outages
@@ -21,7 +23,10 @@ _MOST_PROBLEMS = 100
 
 
 @click.group(
-    commands=[demo, init, check, run, sweep, filter_outages, explain, report, status, clean],
+    commands=[
+        *(demo, init, check, run, sweep, compare, connect, filter_outages),
+        *(explain, report, status, clean),
+    ],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(package_name="gridtoll")

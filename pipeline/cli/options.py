@@ -83,15 +83,19 @@ def compute(
     quiet: bool,
     **options: Any,
 ) -> None:
-    from .summary import closing_summary
-
     started = command_started()
     if options["workers"] and not options["scheduler"] and not options["cluster"]:
         from ...cluster.local import head_start
         from ..execution.kernel_cache import load_kernels
 
         head_start(load_kernels)
-    results = function(load_study(source, overrides), progress=not quiet, **options)
+    close(function(load_study(source, overrides), progress=not quiet, **options), started)
+
+
+def close(results: "Results", started: float) -> None:
+    """End a command with its summary, and with status 1 if a point failed."""
+    from .summary import closing_summary
+
     click.echo(closing_summary(results, time.perf_counter() - started))
     if results.summary.get("failed"):
         sys.exit(1)

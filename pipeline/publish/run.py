@@ -9,9 +9,11 @@ from typing import Any, Protocol
 
 from ...cluster.machine import processor
 from ...scenarios.model import Model
+from ...scenarios.settings import Settings
 from ..graph.tables import Columns, TableStage
 from ..stages.job import Job
 from ..store import output
+from ..store.dataset import dataset_files
 from ..store.folder import Folder
 from ..store.tables import column_kinds, to_csv
 from ..store.version import FORMAT_VERSION, code_version
@@ -60,10 +62,22 @@ def tables_of(job: Job) -> tuple[dict[str, Columns], dict[str, Any]]:
 def stage_run(job: Job, staging: Folder) -> tuple[dict[str, Any], dict[str, Any]]:
     """Add a computed job's tables to its staged arrays; return its summary and their columns."""
     tables, summary = tables_of(job)
+    kinds = stage_tables(tables, staging)
+    finish_dataset(job, staging)
+    return summary, kinds
+
+
+def stage_tables(tables: Mapping[str, Columns], staging: Folder) -> dict[str, Any]:
+    """Write some tables, and return the kinds of their columns."""
     folder = staging / output.TABLES
     folder.for_each(lambda name: folder.write(f"{name}.csv", to_csv(tables[name])), tables)
-    finish_dataset(job, staging)
-    return summary, {name: column_kinds(columns) for name, columns in tables.items()}
+    return {name: column_kinds(columns) for name, columns in tables.items()}
+
+
+def stage_empty_dataset(settings: Settings, staging: Folder) -> None:
+    """Write the `results.zarr` of a command whose results are all tables."""
+    attributes = {"name": settings.name, "currency": settings.currency}
+    (staging / output.ZARR).write_all(dataset_files({}, {}, attributes))
 
 
 def write_summary(staging: Folder, summary: Mapping[str, Any]) -> None:
@@ -76,6 +90,14 @@ def write_summary(staging: Folder, summary: Mapping[str, Any]) -> None:
 def write_manifest(
     staging: Folder, study: Published, command: str, about: Mapping[str, Any]
 ) -> None:
+    about = {"input_hashes": study.input_hashes, **about}
+    describe_results(staging, study.model().repeatable_settings, command, about)
+
+
+def describe_results(
+    staging: Folder, settings: Settings, command: str, about: Mapping[str, Any]
+) -> None:
+    """Write the manifest. `about` has the inputs' hashes, and the command's own keys."""
     files = {
         f"{output.ZARR}/{name}": size for name, size in (staging / output.ZARR).sizes().items()
     }
@@ -86,8 +108,7 @@ def write_manifest(
         "format_version": FORMAT_VERSION,
         "command": command,
         "code_version": code_version(),
-        "settings": study.model().repeatable_settings.model_dump(mode="json"),
-        "input_hashes": study.input_hashes,
+        "settings": settings.model_dump(mode="json"),
         "versions": versions(),
         "processor": processor(),
         **about,

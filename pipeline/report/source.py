@@ -33,7 +33,7 @@ class Source:
 
     @property
     def model(self) -> Model:
-        return self._model or self._results._model
+        return self._model or self._results._stored_model()
 
     def has_rows(self, table: str) -> bool:
         return table in self.tables and len(self.tables[table]) > 0

@@ -93,6 +93,17 @@ class StoredResults:
 
     @cached_property
     def _model(self) -> Model:
+        """The model of a run, beside which its flows are stored."""
+        remedies = {
+            "compare": "Name one of the two results that it compares, before or after.",
+            "connect": "Run the study with the newcomer as an addition, under [add].",
+        }
+        if remedy := remedies.get(command := self.manifest["command"]):
+            cause = f"gridtoll {command} keeps tables, and no flows"
+            raise InputError(Problem(self.path, cause, remedy))
+        return self._stored_model()
+
+    def _stored_model(self) -> Model:
         if self.manifest["command"] == "sweep":
             remedy = "Run the point that you want with gridtoll run and --set."
             raise InputError(
