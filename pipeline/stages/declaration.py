@@ -22,6 +22,7 @@ from .critical.ranking import Rankings
 from .critical.tables import CriticalTables
 from .dispatch.ac import AcGiven, AcOptimal
 from .dispatch.dispatch import Dispatch
+from .dispatch.market import Market
 from .dispatch.money import Availability, MoneyTables
 from .dispatch.operation import Case, Given, Nodal, Operation, Scheduled
 from .dispatch.planned_outages import PlannedOutageCosts, PlannedOutageTable
@@ -54,15 +55,16 @@ class Request:
 
 def operation_of(model: Model, schedule: Schedule | None) -> Operation:
     """Return the way of operating that a study's settings choose."""
-    if schedule:
-        return Scheduled(schedule, model.settings.congestion.rule)
-    ways: dict[tuple[str, str], type[Nodal | Given | AcOptimal]] = {
-        ("dc", "optimal"): Nodal,
-        ("dc", "given"): Given,
-        ("ac", "optimal"): AcOptimal,
-        ("ac", "given"): AcGiven,
+    nodal = Scheduled(schedule, model.settings.congestion.rule) if schedule else Nodal()
+    if model.settings.market.design != "nodal":
+        return Market(model.market, nodal)
+    ways: dict[tuple[str, str], Operation] = {
+        ("dc", "optimal"): nodal,
+        ("dc", "given"): Given(),
+        ("ac", "optimal"): AcOptimal(),
+        ("ac", "given"): AcGiven(),
     }
-    return ways[model.settings.dispatch.model, model.settings.dispatch.mode]()
+    return ways[model.settings.dispatch.model, model.settings.dispatch.mode]
 
 
 def published_stages(model: Model, system: System, request: Request) -> list[Stage[Any, Any]]:
