@@ -60,6 +60,7 @@ EDITION_2: Mapping[str, Any] = {
     "allocation.reserve_floor_hours": 1.0,
     "uncertainty.max_states": "auto",
     "store.charge_matrix": "auto",
+    "store.inputs": True,
     "schedule.levels": "planned",
 }
 """The defaults that edition 2 changes. The classes below hold those of edition 1."""
@@ -280,6 +281,7 @@ class StoreSettings(Section):
     block_states: Count | None = None
     xlsx: bool = False
     charge_matrix: SwitchOrAuto = True
+    inputs: bool = False
     keep_work: bool = True
     tables: Annotated[tuple[Table, ...], Listed, Distinct] | None = None
 

@@ -18,7 +18,9 @@ from ...cluster.task import ClusterError, Outcome, Task
 from ...kernels.signals import stops_deferred
 from ...scenarios.model import Model
 from ...scenarios.problems import InputError
+from ...scenarios.study import Study
 from ..graph.stage import Stage
+from ..publish.inputs import stage_inputs
 from ..publish.layout import describe_work
 from ..publish.run import Published, versions, write_manifest, write_summary
 from ..results.in_memory import TemporaryFolder
@@ -194,6 +196,9 @@ class Runner:
     ) -> None:
         """Finish the staged results, and let them replace the folder's."""
         staging = self.output.staging
+        if isinstance(study, Study) and not isinstance(self.output.folder, TemporaryFolder):
+            notes = stage_inputs(study, about.get("input_hashes", study.input_hashes), staging)
+            summary = {**summary, "assumptions": [*summary["assumptions"], *notes]}
         for warning in summary["warnings"]:
             if warning not in self._logged:
                 log.warning("%s", warning)

@@ -1,5 +1,6 @@
 """Turn finished stages into a results folder."""
 
+import hashlib
 import json
 import math
 import platform
@@ -20,6 +21,7 @@ from ..store.version import FORMAT_VERSION, code_version
 from .arrays import finish_dataset
 from .layout import period_labels
 
+_READ_WHOLE_BYTES = 2**25
 _PACKAGES = (
     "gridtoll",
     "numpy",
@@ -99,11 +101,19 @@ def describe_results(
 ) -> None:
     """Write the manifest. `about` has the inputs' hashes, and the command's own keys."""
     files = {
-        f"{output.ZARR}/{name}": size for name, size in (staging / output.ZARR).sizes().items()
+        f"{part}/{name}": size
+        for part in (output.ZARR, output.TABLES, output.INPUTS)
+        for name, size in (staging / part).sizes().items()
     }
-    files |= {
-        f"{output.TABLES}/{name}": size for name, size in (staging / output.TABLES).sizes().items()
-    }
+    checksums: dict[str, str] = {}
+
+    def note_checksum(name: str) -> None:
+        if files[name] > _READ_WHOLE_BYTES:
+            checksums[name] = staging.sha256(name)
+        else:  # one request, where a stream takes two
+            checksums[name] = hashlib.sha256(staging.read(name) or b"").hexdigest()
+
+    staging.for_each(note_checksum, [name for name in files if not name.startswith(output.ZARR)])
     manifest = {
         "format_version": FORMAT_VERSION,
         "command": command,
@@ -113,6 +123,7 @@ def describe_results(
         "processor": processor(),
         **about,
         "files": dict(sorted(files.items())),
+        "checksums": dict(sorted(checksums.items())),
     }
     staging.write(output.MANIFEST, _json(manifest))
 

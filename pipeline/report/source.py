@@ -24,7 +24,8 @@ class Source:
     ) -> None:
         self._results, self._model, self._overview = results, model, overview
         self.folder, self.tables = results._folder, results.tables
-        self.summary, self.manifest = results.summary, results.manifest
+        warnings = [*results._edits.values(), *results.summary["warnings"]]
+        self.summary, self.manifest = results.summary | {"warnings": warnings}, results.manifest
         self.settings: dict[str, Any] = self.manifest["settings"]
         self.is_sweep: bool = self.manifest["command"] == "sweep"
         self.is_run: bool = self.manifest["command"] in ("run", "filter")  # it has a model

@@ -1,7 +1,9 @@
 """A results folder, opened."""
 
+import hashlib
 import json
 import os
+import warnings
 from collections.abc import Iterator, Mapping
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -20,6 +22,7 @@ if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
 
+_CHECKED_AT_ONCE = 2**24  # bytes. A larger table, or one in a bucket, is checked when it is read
 _RUN_AGAIN = "Run the command that made these results again: it redoes only what is missing."
 
 
@@ -51,6 +54,23 @@ class StoredResults:
         """What made the results: the settings, the inputs' hashes and the versions."""
         self.tables: Mapping[str, pd.DataFrame] = _Tables(self)
         """The tables, by name."""
+        self._edits: dict[str, str] = {}  # a warning for each file that is known to be edited
+        for file in self.manifest.get("checksums", ()) if self._folder.is_local else ():
+            if file.startswith(output.TABLES) and self.manifest["files"][file] < _CHECKED_AT_ONCE:
+                self._warn_if_edited(file, self._folder.read(file))
+
+    def _warn_if_edited(self, file: str, content: bytes | None) -> bool:
+        """Say whether a table differs from its checksum, and warn if it does."""
+        checksum = self.manifest.get("checksums", {}).get(file)
+        if not content or checksum in (None, hashlib.sha256(content).hexdigest()):
+            return False
+        self._edits[file] = (
+            f"The table {file.removeprefix(f'{output.TABLES}/').removesuffix('.csv')} has been "
+            f"edited: {self.path}/{file} does not have the checksum that the manifest records. "
+            "Run the command that made these results again to restore it."
+        )
+        warnings.warn(self._edits[file], UserWarning, stacklevel=4)
+        return True
 
     def __getattr__(self, name: str) -> "pd.DataFrame":
         tables = vars(self).get("tables", {})
@@ -140,9 +160,14 @@ class _Tables(Mapping[str, "pd.DataFrame"]):
         if name not in self._opened:
             kinds, file = self._kinds[name], f"{output.TABLES}/{name}.csv"
             content = self._results._read(file)
-            if len(content) != self._results.manifest["files"][file]:
+            is_resized = len(content) != self._results.manifest["files"][file]
+            is_cut_short = is_resized and not content.endswith(b"\n")
+            if is_cut_short or (not self._results._warn_if_edited(file, content) and is_resized):
                 raise self._results._damaged(file)
-            self._opened[name] = from_csv(content, kinds)
+            try:
+                self._opened[name] = from_csv(content, kinds)
+            except ValueError:
+                raise self._results._damaged(file) from None
         return self._opened[name]
 
     def __contains__(self, name: object) -> bool:

@@ -1,5 +1,6 @@
 """A folder that is local or at an fsspec URL, with whole-file reads and atomic writes."""
 
+import hashlib
 import os
 import shutil
 import uuid
@@ -73,6 +74,17 @@ class Folder:
                 return Path(self.url, name).read_bytes()
             return bytes(self._request(name, lambda system, path: system.cat_file(path)))
         return None
+
+    def sha256(self, name: str) -> str:
+        """Return a file's checksum, without holding the file in memory."""
+
+        def hashed(file: Any) -> str:
+            with file:
+                return hashlib.file_digest(file, "sha256").hexdigest()
+
+        if self.is_local:
+            return hashed(Path(self.url, name).open("rb"))
+        return self._request(name, lambda system, path: hashed(system.open(path, "rb")))
 
     def write(self, name: str, content: bytes) -> None:
         if self.is_local:

@@ -27,7 +27,7 @@ ZARR, MODEL, REPORT, WORKBOOK, TABLES = (
     "tables",
 )
 
-EARLIER = "earlier"
+EARLIER, INPUTS = "earlier", "inputs"
 OWNER = "README.txt"
 _OWNER_TEXT = (
     b"gridtoll keeps finished blocks here, to resume and reuse. Results do not need them.\n"
@@ -35,10 +35,11 @@ _OWNER_TEXT = (
 _WHOLE = "whole"  # in staging, from the start of the swap
 _PUBLISHED = "published.json"  # the optional results that may be in the folder
 _SEAL = "finished.json"  # what was last published, and the state that it left
-_OPTIONAL = re.compile(rf"{TABLES}/\w+\.csv|{re.escape(WORKBOOK)}")
+_OPTIONAL = re.compile(rf"{TABLES}/\w+\.csv|{re.escape(WORKBOOK)}|{INPUTS}(/(?!\.\.(/|$))[^/\\]+)+")
+_FIRST_SHEETS = (b"summary", b"overview")
 _STAGE = re.compile(r"[a-z_-]+-[0-9a-f]{20}")
 _SEALED = re.compile(
-    "|".join([MANIFEST, SUMMARY, ZARR, MODEL, REPORT, WORKBOOK, f"{TABLES}/", "inputs/"])
+    "|".join([MANIFEST, SUMMARY, ZARR, MODEL, REPORT, WORKBOOK, f"{TABLES}/", f"{INPUTS}/"])
     + rf"|{WORK}/({_STAGE.pattern}|points)/|points/(?!\d+-[0-9a-f]{{8}}/)"
 )
 
@@ -174,9 +175,10 @@ class Output:
         self._clear_staging()
 
     def _optional_results(self) -> list[str]:
-        """List the tables and the workbook that earlier runs wrote. Any others are the user's."""
+        """List the tables, inputs and workbook that earlier runs wrote. Others are the user's."""
         previous, noted = read_manifest(self.folder) or {}, _read_json(self.work, _PUBLISHED)
         names = [f"{TABLES}/{table}.csv" for table in previous.get("tables", ())]
+        names += previous.get("checksums", ())
         if _is_our_workbook(self.folder.read(WORKBOOK)):  # `gridtoll report` may have added it
             names.append(WORKBOOK)
         names += map(str, noted if isinstance(noted, list) else ())
@@ -217,7 +219,8 @@ def _is_our_workbook(content: bytes | None) -> bool:
         suppress(zipfile.BadZipFile, KeyError),
         zipfile.ZipFile(io.BytesIO(content or b"")) as book,
     ):
-        return b'<sheets><sheet name="about"' in book.read("xl/workbook.xml")
+        sheets = re.findall(rb'<sheet name="(\w+)"', book.read("xl/workbook.xml"))
+        return sheets[:1] == [b"about"] or (b"about" in sheets[:3] and sheets[0] in _FIRST_SHEETS)
     return False
 
 
