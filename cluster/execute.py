@@ -87,9 +87,10 @@ class Execution:
 
     def abandon(self, key: Key, cause: str) -> None:
         """Fail a task that no other waits for, and stop the tasks that only it needed."""
+        own = self.running.get(key)
         self._record(key, Outcome(error=cause))
-        for worker in self._drop_unwanted():
-            if self._workers:
+        for worker in {own, *self._drop_unwanted()}:
+            if worker and self._workers:
                 self._workers.restart(worker)
 
     def leading_to(self, keys: Iterable[Key]) -> set[Key]:
@@ -134,7 +135,9 @@ class Execution:
             self.attend()
         return bool(self.pending)
 
-    def _call(self, task: Task, announce: Callable[[bool], None] | None = None) -> Callable[..., Any]:
+    def _call(
+        self, task: Task, announce: Callable[[bool], None] | None = None
+    ) -> Callable[..., Any]:
         function = partial(task.function, *task.arguments)
         return partial(attempt, function, self.prepare, announce, self.keep_going)
 

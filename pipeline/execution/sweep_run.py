@@ -237,9 +237,15 @@ class SweepRun:
                 if self._timeout and point.seconds > self._timeout:
                     cause = f"Timed out: it ran for over {self._timeout:g} s (--point-timeout)"
                     execution.abandon(point.last_task, cause)
-        progress.seconds_left = max(self._expected_end - now, 1.0)
+        progress.seconds_left = self._seconds_left(now)
         progress.save(self._work)
         self._show()
+
+    def _seconds_left(self, now: float) -> float:
+        """Project the pace so far, by which points that overrun also slow those not yet begun."""
+        in_flight = sum(self._weights.get(number, 0.0) for number in self._in_flight)
+        pace = (now - self._began) / max(self._weight_done + in_flight, 1e-9)
+        return max(self._expected_end - now, pace * (self._weight_left - in_flight), 1.0)
 
     def _read_ended(self, until: float) -> None:
         """Hand on the points that have ended, in order. A damaged one is computed again."""

@@ -84,14 +84,14 @@ def test_a_point_that_runs_away_is_named_and_fails_alone(tmp_path):
     when = "name.startswith('point-') and not os.path.exists('hung')"
     before = _AT_A_WRITE.format(when=when, count=2, action="open('hung', 'w'); time.sleep(600)")
     with Processes(tmp_path) as processes:
-        words = command(out, "--workers", 0, "--point-timeout", 6)
+        words = command(out, "--workers", 0, "--point-timeout", 5)
         running = processes.gridtoll(*words, before=before)
         wait_for(lambda: running.poll() is not None or (tmp_path / "hung").exists())
         wait_for(lambda: running.poll() or status(out)["running"] == ["scale.load = 0.9"], 0.2)
         assert {"alive": True, "done": 1}.items() <= status(out).items()
         assert running.wait(PATIENCE) == 1, running.errors()
     assert list(Results(out).tables["summary"]["status"]) == ["done", "failed", "done", "done"]
-    assert "over 6 s" in status(out)["failures"]["scale.load = 0.9"]
+    assert "over 5 s" in status(out)["failures"]["scale.load = 0.9"]
     assert "Failed: scale.load = 0.9: Timed out" in (out / "gridtoll.log").read_text()
 
 
