@@ -3,13 +3,17 @@ import tempfile
 from pathlib import Path
 
 from .. import systems
-from . import cluster, filtering, kernels, lric, outages, overhead, scale, small
+from . import cluster, filtering, kernels, lric, outages, overhead, scale, small, sweeps
 from .bench import Bench
 
 BENCHMARKS = {
     "start": small.start,
     "rts": small.rts,
     "sweep": small.sweep,
+    "sweep-memory": sweeps.memory,
+    "sweep-join": sweeps.join_memory,
+    "sweep-disk": sweeps.disk,
+    "sweep-sample": sweeps.sample,
     "economic": lric.economic,
     "solvers": lric.solvers,
     "stability": lric.stability,
