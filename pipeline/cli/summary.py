@@ -10,7 +10,13 @@ from ..results.terminal import figure, table_lines
 
 _SHOWN = 5
 _SWEEP_ROWS = 20
-_SWEEP_FIGURES = ["dispatch_cost", "congestion_cost", "insecure_hours", "network_cost"]
+_SWEEP_FIGURES = [
+    "dispatch_cost",
+    "congestion_cost",
+    "redispatch_bill",
+    "insecure_hours",
+    "network_cost",
+]
 
 
 def closing_summary(results: Results, took: float) -> str:
@@ -49,6 +55,8 @@ def _run(results: Results) -> list[str]:
         "Dispatch cost": (summary["dispatch_cost"], money),
         **_variable_and_constant(summary, money),
         "Annual congestion cost": (summary["congestion_cost"], money),
+        "Market cost": (summary.get("market_cost"), money),
+        "Redispatch bill": (summary.get("redispatch_bill"), money),
         "Insecure hours": (
             summary["insecure_hours"],
             "a year, in which an outage would overload a branch",
@@ -67,6 +75,12 @@ def _run(results: Results) -> list[str]:
     )
     columns = ["branch", "from_bus", "to_bus", "congested_hours", "congestion_cost"]
     lines += table_lines(f"Most congested branches ({money})", congested[columns])
+    if "boundaries" in results.tables:
+        boundaries = results.tables["boundaries"].drop(
+            columns=["reverse_limit_mw", "marginal_value"]
+        )
+        costliest = boundaries.sort_values("congestion_cost", ascending=False, kind="stable")
+        lines += table_lines(f"Most congested boundaries ({money})", costliest.head(_SHOWN))
     methods = settings["allocation"]["methods"]
     if methods:
         charges = results.charges.pivot(index="user", columns="method", values="total")[methods]
@@ -110,7 +124,8 @@ def _sweep(results: Results) -> list[str]:
 
 def _grid(results: Results) -> list[str]:
     points, keys = results.tables["summary"], list(results.manifest["sweep"])
-    shown = points[[*keys, *_SWEEP_FIGURES]].head(_SWEEP_ROWS).astype(dict.fromkeys(keys, str))
+    figures = [name for name in _SWEEP_FIGURES if name in points]
+    shown = points[[*keys, *figures]].head(_SWEEP_ROWS).astype(dict.fromkeys(keys, str))
     title = "Points" if len(points) <= _SWEEP_ROWS else f"The first {_SWEEP_ROWS} points"
     charges = results.sensitivity.query("figure == 'charge' and range > 1e-9 * abs(high) + 1e-6")
     moved = charges.nlargest(_SHOWN, "range")[["setting", "method", "user", "low", "high"]]
@@ -147,6 +162,7 @@ def _comparison(results: Results) -> list[str]:
         "Added cost": ("added_cost", money),
         "Benefit-cost ratio": ("benefit_cost_ratio", ""),
         "Change in rent": ("rent_change", money),
+        "Change in the bill": ("bill_change", money),
         "Net present value": ("net_present_value", currency),
     }
     lines = [

@@ -20,7 +20,14 @@ from ..graph.tables import Columns, stacked
 if TYPE_CHECKING:
     import pandas as pd
 
-FIGURES = ("saving", "shed_saving", "added_cost", "benefit_cost_ratio", "rent_change")
+FIGURES = (
+    "saving",
+    "shed_saving",
+    "added_cost",
+    "benefit_cost_ratio",
+    "rent_change",
+    "bill_change",
+)
 YEAR = "forecast.year"
 _MOST_WARNINGS = 10
 _PRICE_ERROR = 1e-5  # per MWh: a smaller gain is the solver's rounding
@@ -192,22 +199,28 @@ def _savings(
 ) -> dict[str, float]:
     saving = rise(after, before, "variable_cost")
     shed = [users["variable_cost"][users["kind"] == "load"].sum() for users in (old, new)]
+    bills = [_figure(side, "redispatch_bill") for side in (before, after)]  # a nodal study has none
     is_costly = added_cost > _ROUNDING * _figure(before, "branch_cost")
     return {
         "saving": saving,
         "shed_saving": float(shed[0] - shed[1]),
         "benefit_cost_ratio": saving / added_cost if is_costly else np.nan,
         "rent_change": rise(before, after, "congestion_rent"),
+        "bill_change": np.nan if np.isnan(bills).all() else float(np.diff(np.nan_to_num(bills))[0]),
     }
 
 
 def _net_surplus(outcome: Outcome) -> "pd.Series":
-    """Under a market, the loads also bear the redispatch bill less the rent, by energy."""
+    """Under a market, the loads also bear the operator's payments less the rent, by energy.
+
+    The payments are the redispatch bill, but for the value of lost load: the loads that are shed
+    bear that in their own surplus already.
+    """
     users = _by_user(outcome)
-    owed = _figure(outcome, "redispatch_bill") - _figure(outcome, "congestion_rent")
     demand = users["energy_mwh"] * (users["kind"] == "load")
-    if np.isnan(owed) or not demand.any():
+    if np.isnan(_figure(outcome, "redispatch_bill")) or not demand.any():
         return users["surplus"]
+    owed = users["redispatch_payment"].sum() - _figure(outcome, "congestion_rent")
     return users["surplus"] - owed * demand / demand.sum()
 
 

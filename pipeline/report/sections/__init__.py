@@ -8,6 +8,7 @@ from ..source import Source
 from . import (
     answer,
     basis,
+    boundaries,
     charges,
     comparison,
     congestion,
@@ -16,6 +17,7 @@ from . import (
     forecast,
     lookup,
     lric,
+    market,
     money,
     network,
     operation,
@@ -64,6 +66,8 @@ def outline(source: Source) -> dict[str, Builder]:
         "Network": network.section,
         "Operation": operation.section,
         "Congestion": congestion.section,
+        "Boundaries": boundaries.section,
+        "Market and redispatch": market.section,
         "Where the money goes": money.section,
         "Reliability": reliability.section,
         "Long-run cost": lric.section,
@@ -88,6 +92,8 @@ def study_line(source: Source) -> str:
         return sweep.study_line(source)
     dispatch, summary = source.settings["dispatch"], source.summary
     how = "least-cost dispatch" if dispatch["mode"] == "optimal" else "flows of given outputs"
+    if summary.get("redispatch_bill") is not None:
+        how = f"redispatch of a {source.settings['market']['design']} market"
     secure = ", N-1 secure" if dispatch["security"] == "n-1" else ""
     span = f"{counted(summary['periods'], 'period')} covering {summary['hours']:,g} hours"
     if summary["periods"] == 1:

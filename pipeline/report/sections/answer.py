@@ -9,6 +9,7 @@ from ....scenarios.phrases import a_few, counted
 from .. import plots
 from ..elements import Chart, Element, Figure, Headline, Headlines, Notes, Paragraph, amount
 from ..source import Source
+from . import market
 from .basis import first_warnings
 from .horizons import reinforcements
 
@@ -71,6 +72,7 @@ def headlines(source: Source) -> list[Headline]:
     return [
         Headline("Network cost to recover", f"{currency} {amount(cost)}", split),
         Headline("Annual congestion cost", value, detail),
+        *market.headlines(source),
         _insecurity(source),
         *([_first_reinforcement(source)] if source.settings["lric"]["triggers"] else []),
     ]

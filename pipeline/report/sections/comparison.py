@@ -20,6 +20,7 @@ _FIGURES = {
     "added_cost": "Added cost",
     "benefit_cost_ratio": "Benefit-cost ratio",
     "rent_change": "Change in rent",
+    "bill_change": "Change in the redispatch bill",
     "net_present_value": "Net present value",
 }
 _SIDES = {"before": "Before", "after": "After"}
@@ -42,6 +43,7 @@ def headlines(source: Source) -> list[Headline]:
     shed = summary.get("shed_saving")
     from_shed = f", of which {amount(shed)} is less shed load" if shed else ""
     add("saving", f"a year: the fall in the variable cost{from_shed}")
+    add("bill_change", "a year, premiums included")
     add("added_cost", "a year: the rise in the branches' costs")
     add("benefit_cost_ratio", "the saving over the added cost")
     add("net_present_value", "of the saving less the added cost, over the swept years")

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
+import pandas as pd
 
 from ....kernels.arrays import Floats
 from .. import plots
@@ -19,16 +20,17 @@ _CURVE_POINTS = 300
 
 def section(source: Source) -> Iterator[Element]:
     summary, has_series = source.summary, source.summary["periods"] > 1
-    is_congested = bool((source.tables["branches"]["congested_hours"] > 0).any())
+    is_congested = not _congested(source).empty
     if summary["congestion_cost"] is None:
         yield Paragraph("The outputs are given, so there are no prices and no congestion cost.")
     elif not is_congested:
         yield Paragraph("No branch limit binds in any period, so there is no congestion.")
     else:
-        names = "dispatch_cost", "unconstrained_cost", "congestion_cost"
-        dispatch, free, extra = (f"{source.currency} {summary[name]:,.0f}" for name in names)
+        costs = summary["unconstrained_cost"], summary["congestion_cost"]
+        dispatch, free, extra = (f"{source.currency} {cost:,.0f}" for cost in (sum(costs), *costs))
+        subject = "Dispatch" if summary.get("redispatch_bill") is None else "A nodal dispatch"
         yield Paragraph(
-            f"Dispatch costs {dispatch} a year, and would cost {free} without branch limits. "
+            f"{subject} costs {dispatch} a year, and would cost {free} without branch limits. "
             f"The difference, {extra}, is the congestion cost."
         )
         if has_series:
@@ -40,6 +42,12 @@ def section(source: Source) -> Iterator[Element]:
         yield _durations(source, is_congested)
     if is_congested:
         yield _by_user(source)
+
+
+def _congested(source: Source) -> pd.DataFrame:
+    """Return the branches that are ever at a limit, or bear a part of a boundary's cost."""
+    branches = source.tables["branches"]
+    return branches[(branches["congested_hours"] > 0) | (branches["congestion_cost"] >= 0.5)]
 
 
 def _over_time(source: Source) -> Chart:
@@ -92,8 +100,7 @@ def _over_time(source: Source) -> Chart:
 
 
 def _by_branch(source: Source) -> Chart:
-    branches = source.tables["branches"]
-    congested = branches[branches["congested_hours"] > 0]
+    congested = _congested(source)
     top = congested.nlargest(15, "congestion_cost")
     names = [f"{row.branch} ({row.from_bus} to {row.to_bus})" for row in top.itertuples()]
     traces = [
@@ -112,6 +119,10 @@ def _by_branch(source: Source) -> Chart:
     caption += f" The cost is shared out by the {rule} rule"
     is_unpaid = rule == "relief" and source.model.grid.is_link[top.index].any()
     caption += ", which gives none to an HVDC link inside an island." if is_unpaid else "."
+    if source.has_rows("boundaries"):
+        caption += (
+            " A branch's cost includes its part of any boundary's; its time at a limit does not."
+        )
     figure = Figure(traces, layout | {"showlegend": False, "margin": {"t": 30}})
     return Chart("Where congestion happens", caption, {"": figure}, name="congested_branches")
 

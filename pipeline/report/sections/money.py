@@ -8,7 +8,12 @@ import pandas as pd
 from ..elements import Column, Element, Headline, Headlines, Paragraph, Table, amount
 from ..source import Source
 
-_MONEY = {"market_value": "Market value", "variable_cost": "Variable cost", "surplus": "Surplus"}
+_MONEY = {
+    "market_value": "Market value",
+    "redispatch_payment": "Redispatch payment",
+    "variable_cost": "Variable cost",
+    "surplus": "Surplus",
+}
 _ENERGY = {
     "curtailed_mwh": "Curtailed",
     "constrained_off_mwh": "Of that, constrained off",
@@ -22,16 +27,22 @@ def section(source: Source) -> Iterator[Element]:
         return
     users = source.tables["users"]
     yield Headlines(_headlines(source, users))
+    has_market = "redispatch_payment" in users
+    value = (
+        "its position at its zone's price" if has_market else "its energy at the price where it is"
+    )
+    surplus = "that and its redispatch payment, less" if has_market else "that less"
     yield Paragraph(
-        "A user's market value is what it would be paid for its energy at the price where it is, "
-        "and is negative for a load. Its surplus is that less its variable cost, and leaves out "
-        "network charges. The congestion rent is what loads pay beyond what generators are paid."
+        f"A user's market value is what it would be paid for {value}, and is negative for a load. "
+        f"Its surplus is {surplus} its variable cost, and leaves out network charges. The "
+        "congestion rent is what loads pay beyond what generators are paid."
     )
     by_technology = users.groupby("technology", sort=False).sum(numeric_only=True)
     yield _users_table(source, "Technology", by_technology)
     yield _users_table(source, "User", users.set_index("user"))
     branches = source.tables["branches"]
     rows = branches.iloc[np.lexsort((-branches["congestion_rent"], -branches["marginal_value"]))]
+    rent = Column("Congestion rent", rows["congestion_rent"], source.per_year)
     yield Table(
         "What each branch earns and is worth",
         "The marginal value is what one more MW of the branch's limit would save in a year. "
@@ -39,7 +50,7 @@ def section(source: Source) -> Iterator[Element]:
         [
             Column("Branch", rows["branch"]),
             Column("Marginal value", rows["marginal_value"], source.per_mw_year),
-            Column("Congestion rent", rows["congestion_rent"], source.per_year),
+            *([] if has_market else [rent]),
             Column("Congested hours", rows["congested_hours"], "h/year"),
             Column("Annual cost", rows["annual_cost"], source.per_year),
         ],
@@ -75,7 +86,11 @@ def _users_table(source: Source, noun: str, rows: pd.DataFrame) -> Table:
         [
             Column(noun, rows.index),
             Column("Energy", energy, "MWh/year"),
-            *(Column(title, rows[name], source.per_year) for name, title in _MONEY.items()),
+            *(
+                Column(title, rows[name], source.per_year)
+                for name, title in _MONEY.items()
+                if name in rows
+            ),
             *(
                 Column(title, rows[name], "MWh/year")
                 for name, title in _ENERGY.items()

@@ -4,7 +4,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 
-from ....kernels.arrays import Floats, Ints
+import numpy as np
+
+from ....kernels.arrays import ZERO_MW, Floats, Ints
 from ....kernels.dispatch.both_ways import Solved
 from ....kernels.dispatch.market import MarketRules, clear_and_redispatch
 from ....kernels.pricing.money import Money, market_money, rise_of_injections
@@ -26,8 +28,12 @@ class Market(Operation):
 
     def solve(self, system: System, periods: Ints) -> Solved:
         solved = self.nodal.solve(system, periods, partial(clear_and_redispatch, rules=self.rules))
-        assert solved.market is not None
-        series = solved.market.cleared.output, solved.market.zone_price
+        market = solved.market
+        assert market is not None
+        rise = rise_of_injections(market.cleared, market.redispatched)
+        in_zone = np.eye(self.extra_widths()["zone"])[self.rules.zone[system.grid.user_bus]]
+        moves = (np.where(mw >= ZERO_MW, mw, 0.0) @ in_zone for mw in (rise, -rise))
+        series = market.cleared.output, market.zone_price, *moves
         return replace(solved, extra=dict(zip(self.extra_series(), series, strict=True)))
 
     def settle(self, system: System, periods: Ints, solved: Solved, weight: Floats) -> Money:
@@ -39,7 +45,12 @@ class Market(Operation):
         return market_money(nodal, system.grid, solved.market, demand, weight)
 
     def extra_series(self) -> Mapping[str, tuple[str, str]]:
-        return {"market_output": ("generator", "MW"), "market_price": ("zone", "{currency}/MWh")}
+        return {
+            "market_output": ("generator", "MW"),
+            "market_price": ("zone", "{currency}/MWh"),
+            "redispatch_up": ("zone", "MW"),
+            "redispatch_down": ("zone", "MW"),
+        }
 
     def extra_widths(self) -> Mapping[str, int]:
         return {"zone": len(self.rules.transfer_mw)}

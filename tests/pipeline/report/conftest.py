@@ -100,6 +100,7 @@ _SWEEP = {"sweep.scale.load": [1.2, 1.0, 0.8], "sweep.allocation.usage_share": [
 _NOTHING = {"allocation.methods": [], "lric.triggers": []}
 _BOTH = {"lric.triggers": ["thermal", "economic"], "allocation.methods": ["reserve", "margin"]}
 _TENSORS = {"store.outage_flows": True, "store.state_flows": True, "store.block_periods": 20}
+_SINGLE = {"market.design": "single", "market.down_premium": 5}
 _LONE_BUS = Case(lines=((1, 2, 100, 0, 1), (2, 3, 100, 0, 1)))  # no outage leaves it whole
 _ISLANDS = Case(lines=((1, 2, 100, 0, 1), (3, 4, 80, 0, 1)))
 _UNRATED = Case(lines=tuple((*line[:2], 0, 0, 1) for line in Case().lines))
@@ -122,6 +123,10 @@ KINDS = {
     "ac": (run, _small(settings={"dispatch.model": "ac", "lric.triggers": ["thermal"]})),
     "islands": (run, _small(_ISLANDS, load=_LOAD)),
     "lone bus": (run, _small(_LONE_BUS, load=_LOAD)),
+    "market": (run, _worked("zonal", {"network.boundaries": "boundaries.csv", "store.xlsx": True})),
+    "market of one period": (run, _small(settings=_SINGLE, boundaries="id,zones,limit_mw\nB,1,\n")),
+    "market without times": (run, _small(settings=_SINGLE, load="total\n60\n100\n120\n")),
+    "markets": (sweep, _small(settings={"sweep.market.design": ["nodal", "single", "zonal"]})),
     "sweep": (sweep, _small(settings=_SWEEP)),
     "idle sweep": (
         sweep,
