@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
     from .explain.explanation import Explanation
+    from .explain.places import Overview
     from .report.figures import Plots
 
 
@@ -113,8 +114,17 @@ class Results(StoredResults):
 
         return state_flows(self)
 
-    def explain(self, name: str) -> "Explanation":
-        """Say why a user (by id or name) pays what it pays, or who pays for a branch."""
-        from .explain.charges import explain
+    def explain(self, name: str) -> "Explanation | Overview":
+        """Say why a user (by id or name) pays what it pays, or who pays for a branch.
 
-        return explain(self._model, self.dataset, self.tables, str(name))
+        For a bus or a contingency, return an overview of it.
+        """
+        from .explain.charges import explain_charges
+        from .explain.places import explain_bus, explain_contingency
+        from .explain.subject import find_subject
+
+        model = self._model
+        subject = find_subject(model.labels, str(name), model.contingencies.id.tolist())
+        known = model, self.dataset, self.tables, subject
+        of_place = {"bus": explain_bus, "contingency": explain_contingency}.get(subject.kind)
+        return of_place(*known) if of_place else explain_charges(*known)

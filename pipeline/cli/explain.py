@@ -21,16 +21,19 @@ if TYPE_CHECKING:
     metavar="KEY=VALUE",
     help="The point of a sweep: one of its settings' values, or its number. May be repeated.",
 )
-def explain(folder: str, name: str, point: tuple[str, ...], top: int) -> None:
+@click.option(
+    "--all", "in_full", is_flag=True, help="Print every method, with its outages and periods."
+)
+def explain(folder: str, name: str, point: tuple[str, ...], top: int, in_full: bool) -> None:
     """Say why a user pays what it pays, or who pays for a branch.
 
-    DIR holds the results of a run or a sweep. NAME is a user's or a branch's id, or a generator's
-    name.
+    DIR holds the results of a run or a sweep. NAME is a generator's name, or the id of a user or a
+    branch. For the id of a bus or a contingency, the command gives an overview of it.
     """
     from ..public_results import Results
 
     results = _point(folder, point) if point else Results(folder)
-    text = results.explain(name).text(top)
+    text = results.explain(name).text(top, brief=not in_full)
     click.echo(f"At {results.summary['point']}\n\n{text}" if point else text)
 
 

@@ -12,14 +12,13 @@ from ...scenarios.model import Model
 from .attribution import Attribution
 from .explanation import Explanation
 from .lric import lric_branches
-from .subject import Subject, find_subject
+from .subject import Subject
 from .year import Year
 
 
-def explain(
-    model: Model, dataset: xr.Dataset, tables: Mapping[str, pd.DataFrame], name: str
+def explain_charges(
+    model: Model, dataset: xr.Dataset, tables: Mapping[str, pd.DataFrame], subject: Subject
 ) -> Explanation:
-    subject = find_subject(model.labels, name)
     is_user, methods = subject.kind == "user", np.array(model.settings.allocation.methods, str)
     stored = dataset["charge"].isel({subject.kind: subject.position}).values
     by_branch = stored

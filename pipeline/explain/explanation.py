@@ -33,15 +33,36 @@ class Explanation:
     lric_branches: pd.DataFrame = field(repr=False)  # a user's LRIC by branch
     _model: Model = field(repr=False)
 
-    def text(self, top: int = 5) -> str:
-        """Return it for reading, with the `top` rows of each table."""
-        return _narrative(self, self._model, top)
+    def text(self, top: int = 5, *, brief: bool = False) -> str:
+        """Return the explanation for reading, with the `top` rows of each table.
+
+        A `brief` text follows the first method alone, and not to its outages and periods.
+        """
+        if brief:
+            return "\n".join(_brief_lines(self, self._model, top))
+        return "\n".join(_all_lines(self, self._model, top))
 
     def __str__(self) -> str:
         return self.text()
 
 
-def _narrative(explanation: Explanation, model: Model, top: int) -> str:
+def _brief_lines(explanation: Explanation, model: Model, top: int) -> list[str]:
+    lines = _opening(explanation, model)
+    for method in model.settings.allocation.methods[:1]:
+        lines += _shares(explanation, method, model, top)
+    lines += (_user_extras if explanation.kind == "user" else _branch_extras)(explanation)
+    return [*lines, "", "--all adds every method, with the outages and periods behind it."]
+
+
+def _all_lines(explanation: Explanation, model: Model, top: int) -> list[str]:
+    lines = _opening(explanation, model)
+    for method in model.settings.allocation.methods:
+        lines += _shares(explanation, method, model, top) + _causes(explanation, method, model, top)
+    lines += (_user_extras if explanation.kind == "user" else _branch_extras)(explanation)
+    return lines + lric_lines(explanation.lric_branches, top)
+
+
+def _opening(explanation: Explanation, model: Model) -> list[str]:
     settings, is_user = model.settings.allocation, explanation.kind == "user"
     facts = (_user_facts if is_user else _branch_facts)(explanation.facts)
     generation = 100 * settings.generation_share
@@ -52,12 +73,7 @@ def _narrative(explanation: Explanation, model: Model, top: int) -> str:
     if (peaks := settings.peak_periods) is not None and peaks < len(model.periods):
         sides += f" The charges are based on the {counted(peaks, 'period')} of highest load."
     lines = [*_wrapped(facts), *_wrapped(sides)]
-    lines += table_lines("Charges", _used_columns(explanation.charges))
-    for method in settings.methods:
-        rule = METHODS[method].described(settings.usage_share, settings.counterflow)
-        lines += _method(explanation, method, rule, model, top)
-    lines += (_user_extras if is_user else _branch_extras)(explanation)
-    return "\n".join(lines + lric_lines(explanation.lric_branches, top))
+    return lines + table_lines("Charges", _used_columns(explanation.charges))
 
 
 def _user_facts(user: pd.Series) -> str:
@@ -85,20 +101,26 @@ def _branch_facts(branch: pd.Series) -> str:
     )
 
 
-def _method(explanation: Explanation, method: str, rule: str, model: Model, top: int) -> list[str]:
-    shares, outages, periods = (
-        table[table["method"] == method].drop(columns="method")
-        for table in (explanation.shares, explanation.outages, explanation.periods)
-    )
-    is_user = explanation.kind == "user"
+def _of_method(table: pd.DataFrame, method: str) -> pd.DataFrame:
+    return table[table["method"] == method].drop(columns="method")
+
+
+def _shares(explanation: Explanation, method: str, model: Model, top: int) -> list[str]:
+    settings, shares = model.settings.allocation, _of_method(explanation.shares, method)
+    rule = METHODS[method].described(settings.usage_share, settings.counterflow)
     lines = ["", f"== {method}: {figure(shares['total'].sum())}", *_wrapped(rule)]
-    if shares.empty:
-        return lines
     shares = _largest(_used_columns(shares), top)
     shares["share_of_cost"] = shares["share_of_cost"].map("{:.1%}".format, na_action="ignore")
-    lines += table_lines("The branches that it pays for" if is_user else "Who pays", shares)
-    outages = outages if is_user else outages.drop(columns="main_branch")
-    lines += table_lines("The outages behind the outage component", _largest(outages, top))
+    title = "The branches that it pays for" if explanation.kind == "user" else "Who pays"
+    return lines + table_lines(title, shares)
+
+
+def _causes(explanation: Explanation, method: str, model: Model, top: int) -> list[str]:
+    if _of_method(explanation.shares, method).empty:
+        return []
+    outages, periods = (_of_method(t, method) for t in (explanation.outages, explanation.periods))
+    outages = outages if explanation.kind == "user" else outages.drop(columns="main_branch")
+    lines = table_lines("The outages behind the outage component", _largest(outages, top))
     if len(periods) > 1:
         money = periods["total"].to_numpy() * (-1 if periods["total"].sum() < 0 else 1)  # a credit
         order = np.argsort(-money, kind="stable")
@@ -134,6 +156,17 @@ def _user_extras(explanation: Explanation) -> list[str]:
             f"{figure(user['redispatch_cost'])}."
         )
         lines += ["", "== Congestion", *_wrapped(text)]
+    if pd.notna(user.get("surplus")):
+        text = (
+            f"Its market value is {figure(user['market_value'])} and its variable cost "
+            f"{figure(user['variable_cost'])}, which leaves a surplus of {figure(user['surplus'])}."
+        )
+        if curtailed := user["curtailed_mwh"]:
+            text += (
+                f" It is curtailed by {figure(curtailed)} MWh, of which the network's limits cause "
+                f"{figure(user['constrained_off_mwh'])}."
+            )
+        lines += ["", "== Surplus", *_wrapped(text)]
     if (losses := user.get("losses_mwh", 0.0)) > 0:
         text = f"{figure(losses)} MWh a year of the branches' losses are traced to it."
         lines += ["", "== Losses", text]
@@ -148,6 +181,8 @@ def _branch_extras(explanation: Explanation) -> list[str]:
             f"Its limit binds for {figure(branch['congested_hours'])} hours a year, and its part "
             f"of the congestion cost is {figure(branch['congestion_cost'])}."
         )
+        if (value := branch.get("marginal_value", 0.0)) > 0:
+            text += f" One more MW of its limit would save {figure(value)}."
         lines += ["", "== Congestion", *_wrapped(text)]
     return lines + table_lines("== Reinforcement", explanation.lric)
 

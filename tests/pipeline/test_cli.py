@@ -117,7 +117,7 @@ def test_filter_recommends():
 
 @pytest.mark.parametrize("name", ["Wind north", "L6"])
 def test_explain_prints_what_python_gives(finished, name):
-    ended = gridtoll("explain", finished[1], name, "--top", 2)
+    ended = gridtoll("explain", finished[1], name, "--top", 2, "--all")
     assert ended == (0, Results(finished[1]).explain(name).text(top=2) + "\n", "")
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ....kernels.arrays import Floats
 from ....kernels.pricing.money import RedispatchMoney
 from ....scenarios.impact import Impact
 from ....scenarios.model import Model
@@ -32,22 +33,28 @@ class MoneyTables(TableStage):
     def compute(self, block: None) -> Tables:
         money, priced = self.dispatch.total.money, self.dispatch.priced
         no_loads = np.zeros(len(self.dispatch.system.grid.load_bus))
+        rounding = 1e-12 * np.abs(money.market_value).sum()
+
+        def exact(values: Floats) -> Floats:
+            """A marginal unit earns its cost, and equal prices give no rent, but for rounding."""
+            return values * (np.abs(values) > rounding)
+
         users = {
             "market_value": money.market_value,
             "variable_cost": money.variable_cost,
-            "surplus": money.surplus,
+            "surplus": exact(money.surplus),
             "curtailed_mwh": np.r_[money.curtailed_mwh, no_loads],
             "constrained_off_mwh": np.r_[money.constrained_off_mwh, no_loads],
             "redispatch_up_mwh": money.redispatch_mwh[0],
             "redispatch_down_mwh": money.redispatch_mwh[1],
         }
         branches = {
-            "congestion_rent": money.congestion_rent,
+            "congestion_rent": exact(money.congestion_rent),
             "marginal_value": money.marginal_value,
         }
         summed = ("variable_cost", "curtailed_mwh", "redispatch_down_mwh")
         figures = {name: float(users[name].sum()) * priced for name in summed}
-        figures["congestion_rent"] = -float(money.market_value.sum()) * priced
+        figures["congestion_rent"] = float(exact(-money.market_value.sum())) * priced
         tables = {
             name: {column: values * priced for column, values in table.items()}
             for name, table in {"users": users, "branches": branches}.items()

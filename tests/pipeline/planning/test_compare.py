@@ -89,6 +89,12 @@ def test_added_cost_comes_before_the_revenue_and_shed_load_is_apart():
     np.testing.assert_allclose(tariffs["after"], after.tariffs["charge"])
 
 
+def test_under_a_market_the_benefits_add_up_to_the_saving():
+    market = {"market.design": "single", "market.up_premium": 3, "market.down_premium": 5}
+    results = compare(ran("money", market), ran("reinforced", market), None)
+    assert results.benefits["benefit"].sum() == pytest.approx(results.summary["saving"])
+
+
 def test_bills_stand_against_every_method(folder, tmp_path):
     (bills := tmp_path / "bills.csv").write_text("user;charge\nCoal;5000000\nd4;10,5\nD44;7\n")
     assert gridtoll("compare", bills, folder / "after", "--out", tmp_path / "out").status == 0
