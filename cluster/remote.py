@@ -3,6 +3,7 @@
 import json
 import math
 import os
+import threading
 import time
 import uuid
 from collections import defaultdict
@@ -12,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from .progress import duration, quiet_dask, say
-from .task import ClusterError
+from .task import ClusterError, WorkerId
 
 WAIT_VARIABLE, _WAIT_SECONDS = "GRIDTOLL_WAIT_SECONDS", 600.0
 _REPLY_SECONDS = 60.0
@@ -143,6 +144,17 @@ class RemoteWorkers:
     def diagnose(self) -> None:
         self._refresh()
         self._check(sorted(self._workers))
+
+    def restart(self, worker: WorkerId) -> None:
+        """Have a worker's nanny replace it, unless it has none or has threads for other tasks."""
+        about = self._workers.get(worker.address, {})
+
+        def ask() -> None:
+            with suppress(Exception):  # then the worker finishes a task that nobody reads
+                self.client.restart_workers([worker.address], raise_for_error=False)
+
+        if about.get("nanny") and about["nthreads"] == 1:
+            threading.Thread(target=ask, daemon=True).start()
 
     def _refresh(self) -> None:
         client = self.client

@@ -123,7 +123,7 @@ def files_below(system: Any, path: str) -> dict[str, dict[str, Any]]:
     """Describe every file at or below a path. A listing that fails is an error, not empty."""
     if system.async_impl:
         return dict(system.find(path, detail=True))
-    found = {}
+    found: dict[str, dict[str, Any]] = {}
     with suppress(FileNotFoundError):
         if (about := system.info(path))["type"] != "directory":
             return {path: about}

@@ -227,11 +227,12 @@ class FilterTimes(Stage[tuple[int, tuple[SampledOutages[Any], Any]], Times]):
     def of_filter(self, index: str, kept: Flags, remainder: str) -> Floats:
         """Return the (repeat,) seconds of a filter, with the ranking that its index needs."""
         seconds = self.total.seconds
-        stand_in = {
+        stand_ins: dict[str, Any] = {
             "drop": 0.0,
             "base": seconds["base"],
             "linear": seconds["rebalanced"] @ ~kept,
-        }[remainder]
+        }
+        stand_in = stand_ins[remainder]
         ranking = sum(seconds[stage.name] for stage in self.every.rankings.needed_by(index))
         return np.asarray(ranking + seconds["setup"] + seconds["redispatched"] @ kept + stand_in)
 

@@ -106,7 +106,7 @@ class FilterCharges(Stage[slice, dict[str, Floats]]):
         charges = {name: np.stack([self.full] * len(REMAINDERS)) for name in filters}
         for name, own in claims.items():
             not_kept = merge(every.total.rebalanced, {p: -x for p, x in own.kept_linear.items()})
-            stand_ins = {}, own.base, not_kept
+            stand_ins: list[Parts] = [{}, own.base, not_kept]
             charges[name] = np.stack([self._charges(merge(own.kept, s)) for s in stand_ins])
         return charges
 

@@ -3,11 +3,13 @@
 import os
 import shutil
 
+import numpy as np
 import pytest
 
-from gridtoll.pipeline import InputError, Results, run
+from gridtoll.pipeline import InputError, Results, report, run
 from gridtoll.pipeline.execution.planning import checked_job
 from gridtoll.pipeline.publish.arrays import stage_layout
+from gridtoll.pipeline.report.source import Source
 from gridtoll.pipeline.stages.declaration import Request
 from gridtoll.pipeline.stages.flows.tables import BranchTables
 from gridtoll.pipeline.store.folder import Folder
@@ -68,3 +70,18 @@ def test_a_worker_that_outlives_its_run_writes_no_results(tmp_path):
     with pytest.raises(InputError, match="lock is gone"):
         stage_layout(job.ticket, work / "staging", work / "locks" / "gone.json")
     assert not (work / "staging").sizes()
+
+
+def test_the_report_of_a_run_reads_no_series_and_draws_what_a_rebuilt_one_does(
+    tmp_path, monkeypatch
+):
+    from_workers, blocks = [], Source._blocks
+    monkeypatch.setattr(Source, "_blocks", lambda *_: pytest.fail("the client read a series"))
+    monkeypatch.setattr(report, "render_report", lambda s: from_workers.append(s.overview) or b"")
+    results = run(study(5, **{"lric.triggers": []}), tmp_path, workers=0)
+    monkeypatch.setattr(Source, "_blocks", blocks)
+    rebuilt = Source(results).overview
+    assert len(rebuilt.branches)
+    np.testing.assert_equal(vars(from_workers[0]), vars(rebuilt))
+    made = results.dataset["output"].clip(0).sum("generator")
+    np.testing.assert_allclose(rebuilt.made.sum(axis=1), made)
