@@ -25,7 +25,7 @@ from ..publish.layout import describe_work
 from ..publish.run import Published, versions, write_manifest, write_summary
 from ..results.in_memory import TemporaryFolder
 from ..results.stored import StoredResults
-from ..stages.dispatch.overview import DispatchOverview, Overview
+from ..stages.dispatch.drawn_series import DrawnSeries, ReportSeries
 from ..stages.job import Job
 from ..store.folder import Folder
 from ..store.output import SUMMARY, Output
@@ -214,7 +214,7 @@ class Runner:
                 StoredResults(staging),
                 xlsx=model.settings.store.xlsx,
                 model=model,
-                overview=self._overview(),
+                drawn_series=self._drawn_series(),
             )
         if not self._overwrite and (aside := self.output.keep_aside(command, model.settings.name)):
             summary = {**summary, "moved_aside": aside.url}
@@ -228,8 +228,8 @@ class Runner:
         if self._inputs and not summary.get("failed"):
             self.output.seal(self._inputs)
 
-    def _overview(self) -> Overview | None:
-        return next((s.total for _, s in self._stages if isinstance(s, DispatchOverview)), None)
+    def _drawn_series(self) -> DrawnSeries | None:
+        return next((s.total for _, s in self._stages if isinstance(s, ReportSeries)), None)
 
     def _tidy(self) -> None:
         """Remove this command's earlier work, and what a stopped merge left beside a total."""

@@ -5,7 +5,7 @@ import errno
 from ...scenarios.model import Model
 from ...scenarios.problems import InputError, Problem
 from ..results.stored import StoredResults
-from ..stages.dispatch.overview import Overview
+from ..stages.dispatch.drawn_series import DrawnSeries
 from ..store import output
 from ..store.folder import Folder
 from .page import render_report
@@ -17,14 +17,14 @@ def write_report(
     *,
     xlsx: bool = False,
     model: Model | None = None,
-    overview: Overview | None = None,
+    drawn_series: DrawnSeries | None = None,
     into: Folder | None = None,
 ) -> None:
     """Write the report, by default in the results' folder.
 
-    A `model` or an `overview` at hand saves reading the files that it comes from.
+    A `model` or `drawn_series` at hand saves reading the files that it comes from.
     """
-    source = Source(results, model, overview)
+    source = Source(results, model, drawn_series)
     files = {output.REPORT: render_report(source)}
     if xlsx:
         from .workbook import workbook

@@ -13,16 +13,19 @@ from ...scenarios.model import Model
 from ...scenarios.system import System
 from ..graph.merging import merge
 from ..results.stored import StoredResults
-from ..stages.dispatch.overview import SERIES, Overview, OverviewPicker
+from ..stages.dispatch.drawn_series import SERIES, DrawnSeries, SeriesPicker
 from ..store import output
 from ..store.arrays import is_intact
 
 
 class Source:
     def __init__(
-        self, results: StoredResults, model: Model | None = None, overview: Overview | None = None
+        self,
+        results: StoredResults,
+        model: Model | None = None,
+        drawn_series: DrawnSeries | None = None,
     ) -> None:
-        self._results, self._model, self._overview = results, model, overview
+        self._results, self._model, self._drawn_series = results, model, drawn_series
         self.folder, self.tables = results._folder, results.tables
         warnings = [*results._edits.values(), *results.summary["warnings"]]
         self.summary, self.manifest = results.summary | {"warnings": warnings}, results.manifest
@@ -116,12 +119,12 @@ class Source:
             yield slice(start, stop), values[: stop - start]
 
     @cached_property
-    def overview(self) -> Overview:
+    def drawn_series(self) -> DrawnSeries:
         """The series that are drawn: as the workers picked them, or else from the stored arrays."""
-        if self._overview:
-            return self._overview
+        if self._drawn_series:
+            return self._drawn_series
         model, branches = self.model, self.tables["branches"]
-        picker = OverviewPicker(
+        picker = SeriesPicker(
             System.of(model),
             model.labels.technology,
             model.storage.unit,

@@ -22,10 +22,10 @@ from .critical.ranking import Rankings
 from .critical.tables import CriticalTables
 from .dispatch.ac import AcGiven, AcOptimal
 from .dispatch.dispatch import Dispatch
+from .dispatch.drawn_series import ReportSeries
 from .dispatch.market import Market
 from .dispatch.money import Availability, MoneyTables
 from .dispatch.operation import Case, Given, Nodal, Operation, Scheduled
-from .dispatch.overview import DispatchOverview
 from .dispatch.planned_outages import PlannedOutageCosts, PlannedOutageTable
 from .dispatch.tables import DispatchTables
 from .flows.claim_matrix import ClaimMatrix, keeps_matrix
@@ -111,5 +111,5 @@ def published_stages(model: Model, system: System, request: Request) -> list[Sta
     if request.arrays:
         tensors = OutageFlows.of(model, dispatch), StateFlows.of(model, dispatch)
         published += [schedule, dispatch, Availability.of(model, system), allocation, *tensors]
-        published.append(DispatchOverview.of(model, dispatch))
+        published.append(ReportSeries.of(model, dispatch))
     return [stage for stage in published if stage is not None]

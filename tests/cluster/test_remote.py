@@ -4,6 +4,7 @@ import json
 import os
 import shutil
 import subprocess
+import time
 import uuid
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -197,3 +198,19 @@ def test_workers_on_other_hosts(hosts, tmp_path):
         assert command.wait(PATIENCE) == 0, command.errors()
     assert "on 2 workers" in command.errors()
     assert_undisturbed(Results(tmp_path / "out"))
+
+
+def test_a_worker_whose_task_is_abandoned_is_restarted_by_its_nanny(scheduler, client, processes):
+    processes.worker(scheduler, "--nanny")
+    workers = RemoteWorkers(client, int)
+    workers.wait()
+    stuck = client.nthreads().keys()
+
+    def give_up():
+        if execution.running:
+            execution.abandon(("sleep", 0), "Timed out")
+
+    tasks = {("sleep", 0): Task(time.sleep, (3600,), (), "sleep", "a long sleep")}
+    execution = Execution(tasks, int, lambda *_: None, True, give_up)
+    execution.on(workers)
+    wait_for(lambda: client.nthreads().keys() - stuck, 0.2)

@@ -51,7 +51,7 @@ def _congested(source: Source) -> pd.DataFrame:
 
 
 def _over_time(source: Source) -> Chart:
-    periods, cost = source.model.periods, source.overview.congestion_cost
+    periods, cost = source.model.periods, source.drawn_series.congestion_cost
     unit, has_times = f"{source.currency}/h", not np.isnat(periods.time).any()
     start = np.rint(3600 * (np.cumsum(periods.hours) - periods.hours)).astype(np.int64)
     if has_times:
@@ -175,8 +175,8 @@ def _durations(source: Source, is_congested: bool) -> Chart:
 
     views = {}
     rating = branches["rating_mw"].to_numpy()
-    if len(top := source.overview.branches):
-        flow = source.overview.flow
+    if len(top := source.drawn_series.branches):
+        flow = source.drawn_series.flow
         if source.settings["dispatch"]["security"] == "n-1" or len(periods.rating.element):
             caption += " Loading is the intact flow over the network's own rating, so a limit "
             caption += "after an outage, or a rating by period, can bind below 100%."
@@ -187,7 +187,7 @@ def _durations(source: Source, is_congested: bool) -> Chart:
             "Flow", "% of rating", curves, periods.weight
         )
     if is_congested:
-        curves = {"congestion cost": source.overview.congestion_cost}
+        curves = {"congestion cost": source.drawn_series.congestion_cost}
         views["Congestion cost"] = figure("Cost", f"{source.currency}/h", curves, periods.weight)
     views["Demand"] = figure("Demand", "MW", {"demand": periods.total_demand()}, periods.weight)
     return Chart("Duration curves", caption, views)

@@ -87,8 +87,8 @@ def _area(colour: str, stack: str, **more: object) -> Json:
 
 def _power(source: Source) -> Iterator[_Series]:
     """The steadiest technologies come first, at the bottom of the stack."""
-    model, overview = source.model, source.overview
-    names, made, drawn = overview.technologies, overview.made, overview.drawn
+    model, drawn_series = source.model, source.drawn_series
+    names, made, drawn = drawn_series.technologies, drawn_series.made, drawn_series.drawn
     used = np.flatnonzero((made - drawn).max(axis=0) > ZERO_MW)
     swing = made[:, used].std(axis=0) / np.maximum(made[:, used].mean(axis=0), ZERO_MW)
     colours = plots.technology_colours(model.labels.technology)
@@ -98,10 +98,10 @@ def _power(source: Source) -> Iterator[_Series]:
         if drawn[:, k].min() < -ZERO_MW:
             style = _area(colour, "drawn", legendgroup=str(k), showlegend=False)
             yield _Series(f"{name}, drawn", drawn[:, k], style)
-    if overview.curtailed.max() > ZERO_MW:
+    if drawn_series.curtailed.max() > ZERO_MW:
         hatched = {"shape": "/", "fgcolor": "#7d8892", "bgcolor": "#f1f3f5", "size": 5}
         yield _Series(
-            "curtailed", overview.curtailed, _area(plots.GREY, "made", fillpattern=hatched)
+            "curtailed", drawn_series.curtailed, _area(plots.GREY, "made", fillpattern=hatched)
         )
     demand = model.periods.total_demand()
     yield _Series("demand", demand, {"line": {"color": plots.INK, "width": 1.5}})

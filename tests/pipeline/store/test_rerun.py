@@ -77,10 +77,12 @@ def test_the_report_of_a_run_reads_no_series_and_draws_what_a_rebuilt_one_does(
 ):
     from_workers, blocks = [], Source._blocks
     monkeypatch.setattr(Source, "_blocks", lambda *_: pytest.fail("the client read a series"))
-    monkeypatch.setattr(report, "render_report", lambda s: from_workers.append(s.overview) or b"")
+    monkeypatch.setattr(
+        report, "render_report", lambda s: from_workers.append(s.drawn_series) or b""
+    )
     results = run(study(5, **{"lric.triggers": []}), tmp_path, workers=0)
     monkeypatch.setattr(Source, "_blocks", blocks)
-    rebuilt = Source(results).overview
+    rebuilt = Source(results).drawn_series
     assert len(rebuilt.branches)
     np.testing.assert_equal(vars(from_workers[0]), vars(rebuilt))
     made = results.dataset["output"].clip(0).sum("generator")

@@ -22,7 +22,7 @@ _VALUES_PER_TASK = 20_000_000
 
 
 @dataclass(frozen=True)
-class Overview:
+class DrawnSeries:
     technologies: Texts = merged_by(lambda first, second: first)
     branches: Ints = merged_by(lambda first, second: first)  # the most congested, or loaded
     made: Floats = joined()  # (period, technology) MW
@@ -32,7 +32,7 @@ class Overview:
     congestion_cost: Floats = joined()  # (period,) an hour
 
 
-class OverviewPicker:
+class SeriesPicker:
     """Chooses the technologies and branches from the year's totals, by unit and by branch."""
 
     def __init__(
@@ -59,14 +59,14 @@ class OverviewPicker:
         order = np.lexsort((-loading, -np.nan_to_num(congestion_cost)))
         self._branches = order[loading[order] > 0][:_MOST_BRANCHES]
 
-    def pick(self, periods: slice, series: Mapping[str, Floats]) -> Overview:
-        """Return the overview of some periods, from their part of each of the `SERIES`."""
+    def pick(self, periods: slice, series: Mapping[str, Floats]) -> DrawnSeries:
+        """Return the drawn series of some periods, from their part of each of the `SERIES`."""
         output = series["output"]
         making, curtailed = np.maximum(output, 0.0), np.zeros(len(output))
         if self._can_curtail.any():
             available = self._system.available(np.arange(periods.start, periods.stop))
             curtailed = np.maximum(available - making, 0.0) @ self._can_curtail
-        return Overview(
+        return DrawnSeries(
             self._names,
             self._branches,
             making @ self._is_of,
@@ -78,10 +78,10 @@ class OverviewPicker:
 
 
 @dataclass(frozen=True, eq=False)
-class DispatchOverview(Stage[slice, Overview]):
+class ReportSeries(Stage[slice, DrawnSeries]):
     """A block is some of the dispatch's blocks."""
 
-    name = "overview"
+    name = "report-series"
 
     dispatch: Dispatch
     technology: Texts
@@ -89,7 +89,7 @@ class DispatchOverview(Stage[slice, Overview]):
     congestion_rule: str
 
     @classmethod
-    def of(cls, model: Model, dispatch: Dispatch) -> "DispatchOverview":
+    def of(cls, model: Model, dispatch: Dispatch) -> "ReportSeries":
         rule = model.settings.congestion.rule
         return cls(dispatch, model.labels.technology, model.storage.unit, rule)
 
@@ -102,13 +102,13 @@ class DispatchOverview(Stage[slice, Overview]):
         return Workload(1e-8 * size.periods * size.users + 0.01 * len(self.dispatch.cuts))
 
     @cached_property
-    def _picker(self) -> OverviewPicker:
+    def _picker(self) -> SeriesPicker:
         total = self.dispatch.total
         cost = total.branch_congestion_cost[RULES.index(self.congestion_rule)]
         totals = total.energy.sum(axis=0), cost * self.dispatch.priced, total.peaks.highest()
-        return OverviewPicker(self.dispatch.system, self.technology, self.stores, *totals)
+        return SeriesPicker(self.dispatch.system, self.technology, self.stores, *totals)
 
-    def compute(self, block: slice) -> Overview:
+    def compute(self, block: slice) -> DrawnSeries:
         cuts = ((n, self.dispatch.cuts[n]) for n in range(block.start, block.stop))
         picked = (self._picker.pick(at, self.dispatch.read(n, SERIES, (at,))) for n, at in cuts)
         return reduce(merge, picked)
