@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.sparse import csr_array
 
-from ..arrays import Floats
+from ..arrays import Floats, Ints
 from ..pricing.claims import SparseClaims
 from ..pricing.ledger import ratio
 
@@ -40,6 +40,31 @@ def resampled_charges(parts: Sequence[csr_array], money: Floats, noise: Floats) 
         paid = (each.by_side_and_user(price).sum(axis=0) for each in used)
         charges.append(sum(paid, np.zeros(claims[0].n_users)))
     return np.array(charges)
+
+
+def best_first(moved: Floats, count: int) -> Ints:
+    """Return an order of the outages in which each takes the most off the error that is left.
+
+    The error that is left is ``r = sum of moved_k`` over the outages not yet kept, and keeping k
+    lowers its square by ``2 r . moved_k - |moved_k|^2``.
+
+    Parameters
+    ----------
+    moved : (outage, user) money a year by which each outage moves the charges.
+    count : how many outages to choose so. The others follow in their own order.
+
+    Returns
+    -------
+    (outage,) positions.
+    """
+    left, square = moved.sum(axis=0), np.einsum("ku,ku->k", moved, moved)
+    turn = np.full(len(moved), len(moved))
+    for step in range(min(count, len(moved))):
+        # Rounded, so that outages which move the same, such as twin circuits, keep their order.
+        gain = ratio(2 * moved @ left - square, square.max()).round(12)
+        chosen = int(np.where(turn > step, gain, -np.inf).argmax())
+        turn[chosen], left = step, left - moved[chosen]
+    return np.argsort(turn, kind="stable")
 
 
 def filtering_errors(filtered: Floats, full: Floats, own_total: Floats) -> dict[str, float]:

@@ -39,14 +39,14 @@ def recommend_filter(
     whole = (other_seconds + full) / (other_seconds + best["seconds"])
     chosen = f'index = "{best["index"]}", count = {best["count"]}'
     if best["index"] == NONE:
-        chosen = "to keep no outage, with count = 0, rank_periods = 1"
+        chosen = 'to keep no outage, with index = "flow-shift", rank_periods = 1, count = 0'
     text = (
         f"The quickest filter within {max_error_percent:g}% RMS is {chosen}, "
         f'remainder = "{best["remainder"]}": {best["rms_percent"]:.2g}% in '
         f"{best['seconds']:.3g} s, against {full:.3g} s for all {outages:,} outages. "
         f"That makes the stage {best['speed_up'] or 1:,.1f} times as fast, and the whole command "
         f"about {whole:,.1f} times on one core. The worst user's error is "
-        f"{best['worst_user_percent']:.2g}% of its total charge.{_controls(rows, best)}"
+        f"{best['worst_user_percent']:,.1f}% of its total charge.{_controls(rows, best)}"
     )
     return {"max_error_percent": max_error_percent, "text": text, **best, "command_speed_up": whole}
 

@@ -17,6 +17,7 @@ from ....kernels.flows.tracing import Tracer
 from ....kernels.pricing.claims import SparseClaims
 from ....kernels.pricing.ledger import ratio
 from ....kernels.redispatch.contingencies import INDICES, State
+from ....kernels.redispatch.filtering import best_first
 from ...graph.blocks import Combinations
 from ...graph.stage import Stage
 from ...graph.workload import Size, Workload
@@ -154,12 +155,10 @@ class Hindsight(SampledOutages[Floats]):
             claims += tracer.expand(total)
         return SparseClaims(claims)
 
-    def order(self) -> Ints:
-        """Return the counted outages, starting with the one that moves the most money."""
+    def order(self, count: int) -> Ints:
+        """Return the counted outages, of which the first `count` are chosen by what they move."""
         counted = np.flatnonzero(self.every.counted)
-        size = np.linalg.norm(self.total[counted], axis=1)
-        # Rounded, so that outages which move the same, such as twin circuits, keep their order.
-        return counted[np.argsort(-ratio(size, size.max(initial=0.0)).round(9), kind="stable")]
+        return counted[best_first(self.total[counted], count)]
 
 
 Seconds = dict[str, Floats]

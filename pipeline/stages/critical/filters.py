@@ -73,10 +73,13 @@ class FilterCharges(Stage[slice, dict[str, Floats]]):
         sums = max(grid.n_branches * len(grid.user_bus), 1)
         return cut(len(_ORDERS), max(_SUMS_PER_BLOCK // sums, 1))
 
+    @property
+    def _deepest(self) -> int:
+        """The most outages that any filter keeps, short of all."""
+        return max((n for n in self.counts if n < self.every.sample.n_outages), default=0)
+
     def workload(self, size: Size) -> Workload:
-        n_outages = self.every.sample.n_outages
-        deepest = max((count for count in self.counts if count < n_outages), default=0)
-        solved = min(len(_ORDERS) * deepest / n_outages, len(self.cuts))
+        solved = min(len(_ORDERS) * self._deepest / self.every.sample.n_outages, len(self.cuts))
         memory = (100 + 50 * len(self.counts)) * size.sums
         return Workload(solved * self.every.workload(size).seconds, memory={"sums": memory})
 
@@ -85,7 +88,7 @@ class FilterCharges(Stage[slice, dict[str, Floats]]):
         (index, seed), counted = _ORDERS[order], self.every.counted
         ranked: Ints = np.flatnonzero(counted)
         if index == HINDSIGHT:
-            ranked = self.hindsight.order()
+            ranked = self.hindsight.order(self._deepest)
         elif index == RANDOM:
             ranked = np.random.default_rng(seed).permutation(ranked)
         elif index != NONE:

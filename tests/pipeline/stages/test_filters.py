@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.sparse import csr_array
 
-from gridtoll.kernels.redispatch.filtering import filtering_errors, resampled_charges
+from gridtoll.kernels.redispatch.filtering import best_first, filtering_errors, resampled_charges
 from gridtoll.pipeline import Study, compare_filters, run
 from gridtoll.pipeline.execution.planning import checked_job
 from gridtoll.pipeline.publish.recommendation import recommend_filter
@@ -57,8 +57,15 @@ def test_what_the_outages_move_adds_up_to_the_error_of_keeping_none(stage):
     missed = stage.full[0] - none[1, 0]
     assert np.abs(missed).max() > 1
     np.testing.assert_allclose(stage.hindsight.total.sum(axis=0), missed, atol=1e-5)
-    moved = np.linalg.norm(stage.hindsight.total[stage.hindsight.order()], axis=1)
-    assert (np.diff(moved) <= 1e-6).all()
+
+
+def test_hindsight_keeps_next_the_outage_that_leaves_the_least_error():
+    moved = np.random.default_rng(1).normal(size=(9, 4))
+    order = best_first(moved, 5).tolist()
+    assert sorted(order) == list(range(9))
+    for step in range(5):
+        left = {k: moved[order[step:]].sum(axis=0) - moved[k] for k in order[step:]}
+        assert order[step] == min(left, key=lambda k: np.linalg.norm(left[k]))
 
 
 @pytest.mark.parametrize("max_error", [0.5, 5, 1000])
