@@ -99,7 +99,10 @@ class Runner:
         If so, only the summary's account of the time changes. If not, `publish` notes the inputs.
         """
         command, folder = self.progress.command, self.output.folder
-        self._inputs = digest([code_version(), versions(), command, study.input_hashes, *inputs])
+        # A setting that is given, even at its default, is part of the copy in `inputs/`.
+        given = sorted(study._request.values) if isinstance(study, Study) else []
+        made_by = [code_version(), versions(), command]
+        self._inputs = digest([*made_by, study.input_hashes, given, *inputs])
         if self._overwrite or not self.output.is_sealed(self._inputs):
             return False
         log.info("gridtoll %s of '%s': nothing has changed", command, study.model().settings.name)

@@ -121,6 +121,7 @@ CHANGES = {
         "store.block_outages": 5,
         "store.block_states": 5,
         "store.xlsx": True,
+        "store.inputs": True,
     },
     "increments": {"lric.increment_mw": 20.0, "lric.buses": ["5"]},
     "years": {"forecast.year": 3, "forecast.base_year": 1, "forecast.load_growth": 0.05}
