@@ -11,9 +11,8 @@ from numpy.typing import NDArray
 from ..arrays import ZERO_MW, Floats, Ints
 from ..compiled import inner_step, vector_kernel
 from ..lanes import LANES, bits_above, highest, larger, load, lowest_bit, spread, store
-from .screening import Screened, flow_after, listed_above
+from .screening import NO_LIMIT, Screened, flow_after, listed_above
 
-NO_LIMIT = 1e200  # finite, for the vector kernels
 ROW, PERIOD, OUTAGE, MW = range(4)  # the columns of the cases that `find_worst_flows` returns
 
 
@@ -27,19 +26,25 @@ class Levels(NamedTuple):
 
 @vector_kernel
 def find_rises(
-    flow: Floats, screened: Screened, intact_peak: Floats
+    flow: Floats, screened: Screened, intact_peak: Floats, by_period: Floats, top: Ints
 ) -> tuple[Floats, NDArray[np.int32], Ints]:
     """Return ``max_t |f_lkt| - m_l`` where it counts, as the parts of a (row, outage) CSR matrix.
 
-    `flow` is (group, branch, lane). In the period of a branch's peak, half of all outages pass
-    it, however far away they are; in the others, only those whose reach spans the gap.
+    `flow` is (group, branch, lane), and `by_period` is the same as (period, branch). In a period
+    near a branch's peak, half of all outages pass it, however far away they are. So each row's
+    `top` periods, if it has any, take every outage, and the lists need to serve only the others.
     """
-    branch, start, band_stop, outage, factor, members = screened
-    n_pairs, first = start[len(branch)], np.zeros(len(branch) + 1, np.int64)
+    branch, start, band_stop, outage, factor, members, _ = screened
+    n_outages = len(members.first) - 1
+    n_pairs = len(branch) * n_outages if top.size else start[len(branch)]
+    first = np.zeros(len(branch) + 1, np.int64)
     rise, lost, count = np.empty(n_pairs + 1), np.empty(n_pairs + 1, np.int32), np.uint64(0)
-    highest_mw = np.zeros(len(members.first))  # by outage, for the row at hand
+    highest_mw, by_branch = np.zeros(n_outages), np.empty(flow.shape[1])  # for the row at hand
     for row, b in enumerate(branch):
-        farthest, level = start[row], intact_peak[row] + 0.5 * ZERO_MW
+        level = intact_peak[row] + 0.5 * ZERO_MW
+        is_raised = level < NO_LIMIT and top.size > 0
+        if is_raised:
+            _take_every_outage(by_period, top[row], screened, row, by_branch, highest_mw)
         for group in range(len(flow) if level < NO_LIMIT else 0):
             at = group * flow.shape[1] * LANES
             before = load(flow, at + b * LANES)
@@ -48,13 +53,39 @@ def find_rises(
                 k = outage[pair]
                 mw = highest(flow_after(flow, at, before, members, row, k, factor[pair]))
                 highest_mw[k] = max(highest_mw[k], mw)
-            farthest = max(farthest, stop)
-        for k in range(len(highest_mw) if farthest > start[row] else 0):
+            is_raised |= stop > start[row]
+        for k in range(n_outages if is_raised else 0):
             rise[count], lost[count] = highest_mw[k] - intact_peak[row], k
             count += np.uint64(highest_mw[k] - intact_peak[row] >= ZERO_MW)
             highest_mw[k] = 0.0
         first[row + 1] = count
     return rise[:count], lost[:count], first
+
+
+@inner_step
+def _take_every_outage(
+    flow: Floats, periods: Ints, screened: Screened, row: int, by_branch: Floats, highest_mw: Floats
+) -> None:
+    """Write a row's largest flow after each outage in a few periods of (period, branch) flows."""
+    (first, lost, n_by_row, by_column), lodf, b = (
+        screened.outages,
+        screened.lodf,
+        screened.branch[row],
+    )
+    by_branch[:] = 0.0
+    for t in periods[: len(periods) if n_by_row else 0]:
+        before, factors, carried = flow[t, b], lodf[row], flow[t]
+        for j in range(len(by_branch)):
+            mw = abs(before + factors[j] * carried[j])
+            by_branch[j] = mw if mw > by_branch[j] else by_branch[j]
+    for k in range(n_by_row):
+        highest_mw[k] = by_branch[np.uint64(lost[k])]
+    for t in periods:
+        for k in range(n_by_row, len(highest_mw)):
+            mw = flow[t, b]
+            for j in range(first[k], first[k + 1]):
+                mw += by_column[row, j - n_by_row] * flow[t, lost[j]]
+            highest_mw[k] = max(highest_mw[k], abs(mw))
 
 
 @vector_kernel
@@ -66,7 +97,7 @@ def find_worst_flows(
     `flow` is (group, branch, lane), with rising periods. `insecure` has a bit for each lane of a
     group, which is set if an outage takes a branch past its limit. `worst` starts at zero.
     """
-    branch, start, band_stop, outage, factor, members = screened
+    branch, start, band_stop, outage, factor, members, _ = screened
     intact_peak, notable, limit = levels
     cases, n_cases, spare = np.empty((len(branch) + 1, 4)), 0, np.empty((2, LANES))
     for group in range(len(flow)):

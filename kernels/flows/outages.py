@@ -12,11 +12,14 @@ from ..lanes import LANES, aligned_empty
 from ..network.factors import Factors
 from ..network.outage_set import OutageSet
 from ..network.topology import depth_first_numbering
-from .outage_peaks import MW, NO_LIMIT, Levels, find_rises, find_worst_flows
+from .outage_peaks import MW, Levels, find_rises, find_worst_flows
 from .plain_sums import Cases
 from .reserve_sums import ReserveIndex, add_charges, add_claims
-from .screening import Screened, screened_outages
+from .screening import NO_LIMIT, Screened, screened_outages
 from .tracing import BATCH_PERIODS, Accounts, Tracer, by_lane, padded
+
+_TOP_PERIODS = 4
+_FIRST_MARGIN = 0.03  # of the peak: most branches have an outage that raises it by more
 
 
 class ReserveTerms(NamedTuple):
@@ -44,7 +47,8 @@ class OutageScan:
     """The outages in some periods of one topology, from their rising (period, branch) flows."""
 
     def __init__(self, factors: Factors, outages: OutageSet, flow: Floats) -> None:
-        self._factors, self._outages, self._flow = factors, outages, flow
+        self._factors, self._outages = factors, outages
+        self._flow = np.require(flow, float, ["C", "W"])
         low, high = flow.min(axis=0), flow.max(axis=0)
         self._largest_mw = np.maximum(high, -low)
         self._least_mw = np.maximum(np.maximum(low, -high), 0.0)
@@ -73,28 +77,43 @@ class OutageScan:
         is_lower, notable = np.isfinite(rating) & (emergency < rating), intact_peak.copy()
         notable[is_lower] *= emergency[is_lower] / rating[is_lower]
         notable, limit = notable - ZERO_MW, np.minimum(limit, NO_LIMIT)
-        to_peak = np.where(is_lower, notable - largest, np.maximum(notable - largest, 0.0))
         level = np.where(has_rises, intact_peak, NO_LIMIT)
-        margins = to_peak, level + 0.5 * ZERO_MW - largest, limit.min(axis=0) + ZERO_MW - largest
-        least = np.min([*margins, self._reserve_margin(branches, terms)], axis=0)
-
         worst, insecure = np.zeros(len(branches)), np.zeros(len(self._lanes), np.int64)
         claims, cases, rises = np.zeros((len(terms.rates), len(branches), 2)), [], []
-        for rows, screened in self._screened(branches, least):
+
+        def find_worst(rows: Ints, screened: Screened) -> None:
             levels = Levels(intact_peak[rows], notable[rows], by_lane(limit[:, rows]))
             highest = np.zeros(len(rows))
             found = find_worst_flows(self._lanes, screened, levels, highest, insecure)
             row, period, outage = found[:, :MW].T.astype(np.int64)
             is_real = period < len(self._flow)  # the last period also fills the spare lanes
             cases.append([values[is_real] for values in (rows[row], period, outage, found[:, MW])])
-            rises.append((rows, self._rises(screened, level[rows])))
             worst[rows] = highest
+
+        def margin_of_worst() -> Floats:
+            to_peak = np.maximum(notable, worst - 2 * ZERO_MW) - largest
+            to_peak = np.where(is_lower, to_peak, np.maximum(to_peak, 0.0))
+            return np.asarray(np.minimum(to_peak, limit.min(axis=0) + ZERO_MW - largest))
+
+        # At its peak any outage at all could be a branch's worst, until a stronger one is found.
+        # So leave out the weak ones at first, and list them only where that proves too few.
+        least = np.maximum(margin_of_worst(), _FIRST_MARGIN * intact_peak)
+        least = np.min(
+            [least, level + 0.5 * ZERO_MW - largest, self._reserve_margin(branches, terms)], axis=0
+        )
+        for rows, screened in self._screened(branches, least):
+            find_worst(rows, screened)
+            rises.append((rows, self._rises(screened, level[rows], np.zeros((len(rows), 0), int))))
             for batch, hourly in self._claims(screened, terms, np.zeros((0, 0, 0))):
                 hours = padded(terms.weight[batch]).reshape(-1, 1, 1, LANES, 1)
                 claims[:, rows] += (hourly @ hours).sum(axis=0)[..., 0].swapaxes(1, 2)
-        is_insecure = (insecure[:, None] >> np.arange(LANES) & 1).ravel()[: len(self._flow)] > 0
+        if self._by_period(insecure).all():
+            limit = np.full((1, len(branches)), NO_LIMIT)
+        again = np.flatnonzero(margin_of_worst() < least)
+        for rows, screened in self._screened(branches[again], margin_of_worst()[again]):
+            find_worst(again[rows], screened)
         every_case = Cases(*map(np.concatenate, zip(*cases, strict=True)))
-        return Survey(worst, every_case, is_insecure, in_order(rises), claims)
+        return Survey(worst, every_case, self._by_period(insecure), in_order(rises), claims)
 
     def rises(self, branches: Ints, intact_peak: Floats) -> Iterator[tuple[Ints, csr_array]]:
         """Yield ``max(0, max_t |f_lkt| - m_l)``, a few branches at a time.
@@ -107,9 +126,22 @@ class OutageScan:
         ------
         Positions in `branches`, and their (branch, outage) rises in MW.
         """
-        gap = intact_peak + 0.5 * ZERO_MW - self._largest_mw[branches]
-        for rows, screened in self._screened(branches, gap):
-            yield rows, self._rises(screened, intact_peak[rows])
+        n_top = min(_TOP_PERIODS, len(self._flow))
+        top, next_mw = np.empty((len(branches), n_top), np.int64), np.empty(len(branches))
+        for start in range(0, len(branches), 1024):
+            some = slice(start, start + 1024)
+            size = np.pad(
+                np.abs(self._flow[:, branches[some]].T), ((0, 0), (0, 1)), constant_values=-1
+            )
+            falling = np.argpartition(-size, n_top, axis=1)
+            top[some], next_mw[some] = (
+                falling[:, :n_top],
+                size[np.arange(len(size)), falling[:, n_top]],
+            )
+        gap = intact_peak + 0.5 * ZERO_MW - next_mw
+        level = np.where(self._is_unmoved[branches], NO_LIMIT, intact_peak)
+        for rows, screened in self._screened(branches, gap, with_lodf=True):
+            yield rows, self._rises(screened, level[rows], top[rows])
 
     def reserve_claims(self, branches: Ints, terms: ReserveTerms, by_outage: Floats) -> Floats:
         """Return ``sum_k q_k TRI(f_lkt) T_kt`` for the payers of `terms` together.
@@ -177,20 +209,38 @@ class OutageScan:
     def _lanes(self) -> Floats:
         return by_lane(self._flow)
 
-    def _screened(self, branches: Ints, least_mw: Floats) -> Iterator[tuple[Ints, Screened]]:
-        # Neighbouring branches are moved by the same outages, which are then still in the cache.
+    @cached_property
+    def _is_unmoved(self) -> Flags:
+        """Flag the bridges, whose flows no outage moves unless it takes a link."""
+        is_link = self._factors.grid.is_link
+        is_unmoved = ~is_link & ~is_link[self._outages.branch].any()
+        is_unmoved[self._factors.outages] = False
+        return is_unmoved
+
+    @cached_property
+    def _place(self) -> Ints:
         grid = self._factors.grid
-        order = np.argsort(depth_first_numbering(grid)[grid.from_bus[branches]], kind="stable")
+        return depth_first_numbering(grid)[grid.from_bus]
+
+    def _screened(
+        self, branches: Ints, least_mw: Floats, *, with_lodf: bool = False
+    ) -> Iterator[tuple[Ints, Screened]]:
+        # Neighbouring branches are moved by the same outages, which are then still in the cache.
+        least_mw = np.where(self._is_unmoved[branches] & (least_mw >= 0), NO_LIMIT, least_mw)
+        order = np.lexsort((self._place[branches], least_mw >= NO_LIMIT))
         given = self._factors, self._outages, self._largest_mw, branches[order], least_mw[order]
-        for some, screened in screened_outages(*given):
+        for some, screened in screened_outages(*given, with_lodf=with_lodf):
             yield order[some], screened
+
+    def _by_period(self, bits: Ints) -> Flags:
+        return np.asarray((bits[:, None] >> np.arange(LANES) & 1).ravel()[: len(self._flow)] > 0)
 
     def _reserve_margin(self, branches: Ints, terms: ReserveTerms) -> Floats:
         margin = (terms.threshold - 1) * self._least_mw[branches] + 0.5 * ZERO_MW
         return np.asarray(margin if terms.weight.any() else margin + NO_LIMIT)
 
-    def _rises(self, screened: Screened, intact_peak: Floats) -> csr_array:
-        rise, outage, first = find_rises(self._lanes, screened, intact_peak)
+    def _rises(self, screened: Screened, intact_peak: Floats, top: Ints) -> csr_array:
+        rise, outage, first = find_rises(self._lanes, screened, intact_peak, self._flow, top)
         shape = len(intact_peak), len(self._outages)
         return csr_array((rise, outage, first.astype(np.int32)), shape)
 

@@ -57,7 +57,7 @@ def _write_indices(
     flow: Floats, group: Index, screened: Screened, row: Index, index: ReserveIndex
 ) -> tuple[int, Any]:
     """Write a row into `index`; return its count of active outages, and ``TRI`` per MW past."""
-    branch, start, band_stop, outage, factor, members = screened
+    branch, start, band_stop, outage, factor, members, _ = screened
     rating, threshold, past, active = index
     at, b, begin = group * flow.shape[2] * LANES, branch[row], start[row]
     before = load(flow, at + b * LANES)

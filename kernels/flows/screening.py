@@ -4,7 +4,7 @@
 
 So an outage moves a branch's flow by no more than its *reach*, ``sum_j |LODF_lj| max_t |f_j|``.
 Each monitored branch lists its outages by falling reach, and a sum goes down the list only as far
-as the margin that matters to it in the periods at hand. No dense LODF is ever held.
+as the margin that matters to it in the periods at hand. The LODF is never held whole.
 """
 
 from collections.abc import Iterator
@@ -24,6 +24,10 @@ from .mixing import Index
 MOST_PAIRS = 48_000_000
 """The pairs of branch and outage that are held at once; each takes 12 bytes."""
 
+NO_LIMIT = 1e200
+"""A margin that no outage reaches. It is finite, for the vector kernels."""
+
+_DENSE_FACTORS = 4_000_000
 _COLUMNS_AT_ONCE = 256
 _ROWS_FOR_A_COLUMN = 8  # a column of the LODF takes as long as so many rows
 # The lists are sorted into bands, two to an octave, which are read off a float's leading bits.
@@ -49,10 +53,17 @@ class Screened(NamedTuple):
     outage: NDArray[np.uint32]  # (pair,)
     factor: Floats  # (pair,) the LODF, for the outages that come by row
     outages: Members
+    lodf: Floats  # (row, lost branch) every factor that comes by row; it may have no rows
 
 
 def screened_outages(
-    factors: Factors, outages: OutageSet, largest_mw: Floats, branches: Ints, least_mw: Floats
+    factors: Factors,
+    outages: OutageSet,
+    largest_mw: Floats,
+    branches: Ints,
+    least_mw: Floats,
+    *,
+    with_lodf: bool = False,
 ) -> Iterator[tuple[slice, Screened]]:
     """Yield runs of `branches`, each with the outages whose reach is over `least_mw`.
 
@@ -62,6 +73,7 @@ def screened_outages(
     largest_mw : (every branch,) ``max_t |f_j|`` over the periods that will be scanned.
     branches : (monitored branch,) in any order; neighbours are best kept together.
     least_mw : (monitored branch,) the least margin that will be asked about.
+    with_lodf : whether to keep the whole rows too, which makes the runs short.
 
     Yields
     ------
@@ -74,18 +86,21 @@ def screened_outages(
     room = max(min(MOST_PAIRS, (len(branches) + LANES) * len(outages)), LANES * len(outages))
     pairs = np.empty(room, np.uint32), np.empty(room)
     x = aligned_empty(len(equations.inverse_diagonal), LANES)
+    at_once = max(_DENSE_FACTORS // len(largest_mw) // LANES, 1) * LANES
+    lodf = np.zeros((min(at_once, len(branches)) * with_lodf, len(largest_mw)))
     most_rows = max(MOST_PAIRS // max(len(outages.branch) - n_by_row, 1), 1)
     for begin in range(0, len(branches), most_rows):
         done, stop = begin, min(begin + most_rows, len(branches))
         by_column = _lodf_columns(factors, outages[n_by_row:], branches[begin:stop])
         while done < stop:
             own = Members(outages.first, outages.branch, n_by_row, by_column[done - begin :])
-            rows, least = branches[done:stop].copy(), np.pad(least_mw[done:stop], (0, LANES))
+            some = slice(done, min(stop, done + at_once) if with_lodf else stop)
+            rows, least = branches[some].copy(), np.r_[least_mw[some], [NO_LIMIT] * LANES]
             start, bands = (
                 np.zeros(len(rows) + 1, np.int64),
                 np.zeros((len(rows), _BANDS), np.int32),
             )
-            lists = Screened(rows, start, bands, *pairs, own)
+            lists = Screened(rows, start, bands, *pairs, own, lodf)
             count = _fill_lists(equations, applies, largest_mw, least, x, lists)
             yield slice(done, done + count), lists._replace(branch=rows[:count])
             done += count
@@ -134,7 +149,7 @@ def _fill_lists(
     lists: Screened,
 ) -> int:
     """List the outages of as many rows as there is room for, and return how many that is."""
-    branch, start, band_stop, outage, factor, (first, lost, n_by_row, by_column) = lists
+    branch, start, band_stop, outage, factor, (first, lost, n_by_row, by_column), dense = lists
     transfer_rows, scale, n_outages = equations.transfer_rows, equations.scale, len(applies)
     # By lane, the outages as they are found. The odd length keeps the lanes apart in the cache.
     shape = LANES, n_outages | 73
@@ -145,12 +160,13 @@ def _fill_lists(
         rows = branch[begin : begin + LANES]
         if start[begin] + len(rows) * n_outages > len(outage):
             return begin
-        if n_by_row:
+        least, in_use = load(least_mw, begin), (1 << len(rows)) - 1
+        is_wanted = bits_above(0.5 * NO_LIMIT, least) != 0
+        if n_by_row and is_wanted:
             solve_transposed(equations, rows, x)
         for lane, b in enumerate(rows):
             lane_of[b], n_found[lane] = lane, 0
-        least, in_use = load(least_mw, begin), (1 << len(rows)) - 1
-        for k in range(n_outages):
+        for k in range(n_outages if is_wanted else 0):
             if not applies[k]:
                 continue
             if k < n_by_row:
@@ -159,6 +175,8 @@ def _fill_lists(
                 if lane_of[b] >= 0:
                     lodf[lane_of[b]] = -1.0
                 store(reach, 0, abs(load(lodf, 0)) * largest_mw[b])
+                for lane in range(len(rows) if len(dense) else 0):
+                    dense[np.uint64(begin + lane), b] = lodf[np.uint64(lane)]
             else:
                 for lane in range(len(rows)):
                     reach[lane] = 0.0

@@ -138,7 +138,7 @@ class Tracer:
             mixes = Mixes(first, *self._terms, at_bus)
             if _trace(self._junctions, flows, injections, self._column_of, n_columns, mixes):
                 return Traced(flows, self._ends, mixes, self._amounts, n_columns, len(flow))
-            size = max(2 * len(mixes.part), 6 * len(flows) * (len(self._ends) + n_columns + 1))
+            size = max(2 * len(mixes.part), 8 * len(flows) * (len(self._ends) + n_columns + 1))
             self._terms = np.empty(size, np.uint32), aligned_empty(size, LANES)
 
     def zeros(self, *rows: int) -> Floats:

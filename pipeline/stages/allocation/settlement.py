@@ -5,9 +5,11 @@ give the prices, and the money that a price raises is then one transposed tracin
 period and owner. So the passes here cost about as much as the first ones.
 """
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import zip_longest
 
 import numpy as np
 from scipy.sparse import csr_array, diags_array, eye_array, hstack, kron
@@ -59,21 +61,31 @@ class SecondPass(TiledStage[Result]):
         return csr_array(self.zones.ownership(branches) @ every_branch[branches])
 
     def raised(
-        self, accounts: Accounts, tracer: Tracer, add: Callable[[Accounts, Floats], None]
-    ) -> Raised:
-        """Return what the owners' accounts raise; `add` adds some of them to their totals."""
-        (n_owners, n_tariffs), groups = accounts.shape, self.zones.groups
-        by_payer = np.zeros((n_tariffs, 2 * len(self.grid.user_bus)))
-        by_owner = csr_array((n_owners * n_tariffs, 2 * groups.count))
-        most = max(_VALUES_AT_ONCE // max(n_tariffs * len(tracer.columns), 1), 1)
-        for owners, some in accounts.in_use(most):
-            total = tracer.zeros(*some.shape)
-            add(some, total)
-            by_payer[:, tracer.columns] += total.sum(axis=0)
-            rows = (owners[:, None] * n_tariffs + np.arange(n_tariffs)).ravel()
-            money = tracer.expand(total.reshape(len(rows), len(tracer.columns))) @ groups.matrix
-            by_owner += eye_array(n_owners * n_tariffs, format="csc")[:, rows] @ money
-        return Raised(by_payer.reshape(n_tariffs, 2, len(self.grid.user_bus)), csr_array(by_owner))
+        self,
+        accounts: Sequence[Accounts],
+        tracer: Tracer,
+        add: Callable[[Sequence[tuple[Accounts, Floats]]], None],
+    ) -> list[Raised]:
+        """Return what some sets of the owners' accounts raise.
+
+        `add` takes a few accounts of each set at a time, and adds them to their totals.
+        """
+        groups, n_columns, n_users = self.zones.groups, len(tracer.columns), len(self.grid.user_bus)
+        by_payer = [np.zeros((own.shape[1], 2 * n_users)) for own in accounts]
+        by_owner = [csr_array((math.prod(own.shape), 2 * groups.count)) for own in accounts]
+        most = max(_VALUES_AT_ONCE // max(sum(map(len, by_payer)) * n_columns, 1), 1)
+        for turn in zip_longest(*(own.in_use(most) for own in accounts)):
+            sums = {i: (own[1], tracer.zeros(*own[1].shape)) for i, own in enumerate(turn) if own}
+            add(list(sums.values()))
+            for i, (_, total) in sums.items():
+                by_payer[i][:, tracer.columns] += total.sum(axis=0)
+                rows = (turn[i][0][:, None] * total.shape[1] + np.arange(total.shape[1])).ravel()
+                money = tracer.expand(total.reshape(len(rows), n_columns)) @ groups.matrix
+                by_owner[i] += eye_array(by_owner[i].shape[0], format="csc")[:, rows] @ money
+        return [
+            Raised(money.reshape(len(money), 2, n_users), csr_array(paid))
+            for money, paid in zip(by_payer, by_owner, strict=True)
+        ]
 
     def solves_seconds(self, size: Size, each: float) -> float:
         """Return the time of `each` full transposed solves in every period that is charged."""
@@ -110,12 +122,12 @@ class ReserveCharges(SecondPass[Raised]):
         solved = self.solved(block, with_users=True)
         tracer, solved = Tracer.for_injections(self.grid, solved.injection), solved.charged()
 
-        def add(accounts: Accounts, total: Floats) -> None:
+        def add(sums: Sequence[tuple[Accounts, Floats]]) -> None:
             for alike, scan in solved.scans(self.system, self.system.outages):
                 terms = ReserveTerms(alike.weight, rates, self.outages.reserve_threshold)
-                scan.add_reserve_charges(tracer, alike.injection, terms, accounts, total)
+                scan.add_reserve_charges(tracer, alike.injection, terms, *sums[0])
 
-        return self.raised(Accounts.of(self.holding(block.branches), price), tracer, add)
+        return self.raised([Accounts.of(self.holding(block.branches), price)], tracer, add)[0]
 
 
 @dataclass(frozen=True, eq=False)
@@ -170,11 +182,13 @@ class UsageCharges(SecondPass[dict[str, Raised]]):
         solved = self.solved(block, with_users=True)
         tracer, solved = Tracer.for_injections(self.grid, solved.injection), solved.charged()
 
-        def add(accounts: Accounts, total: Floats) -> None:
+        def add(sums: Sequence[tuple[Accounts, Floats]]) -> None:
             for traced, weight in solved.traced(tracer):
-                add_traced_mw(traced, weight, total, accounts)
+                for accounts, total in sums:
+                    add_traced_mw(traced, weight, total, accounts)
 
-        return {basis: self.raised(own, tracer, add) for basis, own in self._accounts.items()}
+        raised = self.raised(list(self._accounts.values()), tracer, add)
+        return dict(zip(self._accounts, raised, strict=True))
 
     @cached_property
     def _accounts(self) -> dict[str, Accounts]:

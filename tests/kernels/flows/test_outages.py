@@ -5,7 +5,7 @@ import pytest
 from scipy.sparse import csr_array
 
 from gridtoll.kernels.flows import plain_sums, screening
-from gridtoll.kernels.flows.outages import OutageScan, ReserveTerms
+from gridtoll.kernels.flows.outages import OutageScan, ReserveTerms, in_order
 from gridtoll.kernels.flows.tracing import Accounts, Tracer, traced_fraction_by_lane
 from gridtoll.kernels.network.factors import Factors
 from gridtoll.kernels.network.outage_set import OutageSet
@@ -87,18 +87,21 @@ def periods(request, tmp_path_factory):
 def few_pairs_at_once(request, monkeypatch):
     if "periods" in request.fixturenames:
         monkeypatch.setattr(screening, "MOST_PAIRS", 700)
+        monkeypatch.setattr(screening, "_DENSE_FACTORS", 1)
 
 
-def test_the_survey_gives_the_formulas(periods):
+@pytest.mark.parametrize("has_rises", [True, False])
+def test_the_survey_gives_the_formulas(periods, has_rises):
     after, own = periods.after, periods.own
     intact = np.abs(periods.flow[:, own]).max(axis=0)
     limit = np.quantile(after.max(axis=2), 0.99, axis=0) + 1.0
     limit = limit * periods.rng.uniform(0.99, 1.2, after.shape[:2])
-    found = periods.scan.survey(own, intact, intact >= 0, limit, periods.terms)
+    found = periods.scan.survey(own, intact, np.full(len(own), has_rises), limit, periods.terms)
 
     np.testing.assert_allclose(found.claims, periods.claims.sum(axis=3), rtol=1e-7, atol=1e-6)
     peak = np.maximum(after.max(axis=0), intact[:, None])
-    np.testing.assert_allclose(found.rise.toarray() + intact[:, None], peak, atol=1.1e-6)
+    rise = found.rise if has_rises else in_order(list(periods.scan.rises(own, intact)))
+    np.testing.assert_allclose(rise.toarray() + intact[:, None], peak, atol=1.1e-6)
     np.testing.assert_allclose(np.maximum(found.worst, intact), peak.max(axis=1), atol=1e-6)
     assert list(found.insecure) == list((after.max(axis=2) > limit + 1e-6).any(axis=1))
     cases = found.cases
