@@ -30,6 +30,7 @@ class SampledContingencies:
     absent_units : (period, unit) flags of planned outages.
     value_of_lost_load : per MWh.
     drop : whether an outage that splits the network keeps only the parts with a reference bus.
+    emergency_mw : (period, unit) upper bounds that hold where an outage would start to shed load.
     """
 
     def __init__(
@@ -41,7 +42,9 @@ class SampledContingencies:
         value_of_lost_load: float,
         *,
         drop: bool,
+        emergency_mw: Floats | None = None,
     ) -> None:
+        self.most_mw = conditions.upper if emergency_mw is None else emergency_mw
         self.grid, self.conditions = conditions.grid, conditions
         self.applies: Flags = np.c_[np.ones((len(conditions), len(outages)), bool), ~absent_units]
         """Flags the (period, outage) pairs that are not skipped."""
@@ -49,7 +52,8 @@ class SampledContingencies:
         every_row = []
         for rows, topology in topologies.grouped(conditions.is_absent):
             problem = topology.factors, outages, conditions[rows], value_of_lost_load
-            self._parts.append(Contingencies(*problem, drop=drop))
+            emergency = None if emergency_mw is None else emergency_mw[rows]
+            self._parts.append(Contingencies(*problem, drop=drop, emergency_mw=emergency))
             self.applies[rows, : len(outages)] = ~self._parts[-1].skipped
             every_row.append(rows)
         self._order = np.argsort(np.concatenate(every_row))

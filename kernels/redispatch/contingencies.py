@@ -50,6 +50,22 @@ class LostEquipment(NamedTuple):
     splits: bool = False  # only a single branch can
 
 
+def _shed_mw(solution: Solution) -> float:
+    mw = float(np.abs(solution.shed).sum())
+    return mw * (mw > ZERO_MW)
+
+
+def _relieved(
+    dispatcher: Dispatcher, conditions: Conditions, t: int, solution: Solution, most_mw: Floats
+) -> Solution:
+    """Raise the units' upper bounds towards `most_mw`, by little more than the shed load needs."""
+    room = _shed_mw(solution)
+    while _shed_mw(solution) and (conditions.upper[t] < most_mw[t]).any():
+        conditions = replace(conditions, upper=np.minimum(conditions.upper + room, most_mw))
+        solution, room = dispatcher.solve(conditions, t), 4 * room
+    return solution
+
+
 class Contingencies:
     """The state after every outage, in a few periods that share a topology.
 
@@ -64,7 +80,9 @@ class Contingencies:
         value_of_lost_load: float,
         *,
         drop: bool,
+        emergency_mw: Floats | None = None,
     ) -> None:
+        self._emergency_mw = emergency_mw
         self.factors, self.grid, self.units = factors, factors.grid, conditions.units
         self.outages, self.conditions, self.drop = outages, conditions, drop
         self._dispatcher = Dispatcher(factors, self.units, value_of_lost_load)
@@ -119,6 +137,9 @@ class Contingencies:
                 for t in np.flatnonzero(~still_optimal).tolist():
                     dispatcher.start_from(self.solutions[t])
                     solutions[t] = dispatcher.solve(conditions, t)
+                    if self._emergency_mw is not None and not _shed_mw(self.solutions[t]):
+                        most = self._emergency_mw * in_service
+                        solutions[t] = _relieved(dispatcher, conditions, t, solutions[t], most)
         if loss.splits:
             solutions = self._priced_at_lost_load(solutions, conditions, loss)
         return self._summarise(solutions, conditions, kept, priced)

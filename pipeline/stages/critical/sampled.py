@@ -75,6 +75,7 @@ class OutageSample:
             system.absent_units(periods),
             system.dispatch.value_of_lost_load,
             drop=self.drops_islands,
+            emergency_mw=self.held.emergency_mw(periods),
         )
         return contingencies, self.periods[1][some]
 
@@ -106,7 +107,7 @@ def tracer_for(system: SampledContingencies) -> Tracer:
     """Return a tracer for whatever any outage can make the users do."""
     lower, upper, demand = (
         system.conditions.lower,
-        system.conditions.upper,
+        system.most_mw,
         system.conditions.demand,
     )
     return Tracer.for_injections(

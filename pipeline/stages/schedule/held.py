@@ -3,6 +3,8 @@
 from dataclasses import dataclass, replace
 from functools import cached_property
 
+import numpy as np
+
 from ....kernels.arrays import Floats, Ints
 from ....kernels.dispatch.conditions import Conditions
 from ....kernels.grid import Storage
@@ -66,3 +68,20 @@ class HeldStorage:
         """Return `conditions` in which each store may turn down, at the value of its energy."""
         held, value = self.conditions(periods), self._turn_down_value
         return held if value is None else free_to_turn_down(held, self.storage, value[periods])
+
+    def emergency_mw(self, periods: Ints) -> Floats | None:
+        """Return the (period, unit) upper bounds with which the stores keep load from being shed.
+
+        A store can then give what its power allows and, at most, what it holds when full.
+        """
+        if self._turn_down_value is None:
+            return None
+        storage, upper = self.storage, conditions_in(self.system, periods).upper
+        mw = (
+            storage.energy_mwh
+            * storage.discharge_efficiency
+            / self.system.periods.hours[periods, None]
+        )
+        held = self.conditions(periods).upper[:, storage.unit]
+        upper[:, storage.unit] = np.maximum(held, np.minimum(upper[:, storage.unit], mw))
+        return upper
