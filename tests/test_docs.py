@@ -6,7 +6,7 @@ import shutil
 import click
 import pytest
 
-import gridtoll.pipeline as public
+import gridtoll as public
 from gridtoll.kernels.pricing.methods import METHODS
 from gridtoll.pipeline.cli import gridtoll
 from support.manual import DOCS, FENCED, follow
@@ -46,7 +46,7 @@ def test_the_guide_to_choosing_has_every_method():
 
 def test_the_python_page_has_exactly_the_public_names():
     sections = re.findall(r"^## `(\w+)`", (DOCS / "python.md").read_text(), re.MULTILINE)
-    assert sorted(sections) == sorted(public.__all__)
+    assert sorted(sections) == sorted({*public.__all__} - {"__version__"})
 
 
 def anchors(page):
