@@ -39,7 +39,7 @@ def copy_with(
         constant = [{key: v for key, v in row.items() if not np.ndim(v)} for row in rows]
         target.static = pd.concat([target.static, pd.DataFrame(constant).set_index("name")])
         for name in {key for row in rows for key, value in row.items() if np.ndim(value)}:
-            series = {row["name"]: row[name] for row in rows if np.ndim(row.get(name))}
+            series = {row["name"]: row[name] for row in rows if np.ndim(row.get(name, 0))}
             frames = [target.dynamic.get(name), pd.DataFrame(series, index=copy.snapshots)]
             target.dynamic[name] = pd.concat(frames, axis=1)
     return copy
