@@ -30,7 +30,7 @@ class Timeline:
     @property
     def end(self) -> int:
         """The instant at which the last period ends."""
-        end = round(self.start[-1] + self.seconds[-1])
+        end: int = round(self.start[-1] + self.seconds[-1])
         return end + DAY * int(((self.start[-1] < self.leap_days) & (self.leap_days < end)).sum())
 
     @property

@@ -10,10 +10,12 @@ from ...problems import Findings
 from ...series.track import Track
 from ...settings import Settings
 
-# The first of these that has dates sets the study's span and step.
-KINDS = ("load", "availability", "output", "flows", "losses", "rating", "minimum", "inflow", "cost")
 _NETWORK_ONLY = ("shed", "set_point", "link_set_point")
-KINDS += _NETWORK_ONLY
+# The first of these that has dates sets the study's span and step.
+KINDS = (
+    *("load", "availability", "output", "flows", "losses", "rating", "minimum", "inflow", "cost"),
+    *_NETWORK_ONLY,
+)
 _SHOWN = 10
 
 

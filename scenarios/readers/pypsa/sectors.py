@@ -193,15 +193,20 @@ def _with_solved_ports(
             f"second bus ({a_few([row['name'] for _, row in users])})"
         )
     if len(beyond):
-        draft.assume(f"buses beyond the electrical grid are not priced ({a_few(beyond)})")
+        draft.assume(
+            f"buses beyond the electrical grid are not priced ({a_few(beyond)}), and dispatch_cost "
+            "counts only the grid's users and their fuel"
+        )
     return network
 
 
 def _solved_fuel_prices(tables: Tables, buses: Texts) -> dict[str, Floats]:
-    """Return the mean cost of what the generators at each of the buses gave, by snapshot."""
-    at, made = tables["generators"].texts("bus"), np.maximum(result(tables, "generators", "p"), 0)
-    spent = made * tables.by_snapshot("generators", "marginal_cost", 0)
-    made = made * tables["generators"].numbers("sign", 1)
+    """Return the mean cost of what the units at each of the buses gave, by snapshot."""
+    kinds = ("generators", "stores", "storage_units")
+    at = np.concatenate([tables[kind].texts("bus") for kind in kinds])
+    made = np.hstack([np.maximum(result(tables, kind, "p"), 0) for kind in kinds])
+    spent = made * np.hstack([tables.by_snapshot(kind, "marginal_cost", 0) for kind in kinds])
+    made *= np.concatenate([tables[kind].numbers("sign", 1) for kind in kinds])
     prices = {}
     for bus in np.intersect1d(at, buses).tolist():
         mw, cost = made[:, at == bus].sum(axis=1), spent[:, at == bus].sum(axis=1)
@@ -251,7 +256,9 @@ def _with_simple_converters(
         is_left &= (tables.size(each.kind) > 0) | may_grow
         what = f"the conversion of energy by {each.kind}"
         hint = "A link of two ports is taken as lossless, and the rest are left out."
-        draft.approximate(what, table.index[is_left], np.inf, hint, SOLVE_IT, even_given=True)
+        reach = np.abs([rate[:, is_left] for rate in each.rate]).max(axis=(0, 1))
+        mw = np.where(may_grow, np.inf, tables.size(each.kind))[is_left] @ reach
+        draft.approximate(what, table.index[is_left], mw, hint, SOLVE_IT, even_given=True)
     # An atmosphere or a gas field is no battery, and the conversion is what should be named.
     endless = np.isin(on_bus["stores"], beyond) & np.isinf(tables.size("stores"))
     network = _without(tables, np.array(replaced, np.str_), {"links": gone}, users, endless)

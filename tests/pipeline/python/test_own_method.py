@@ -78,7 +78,11 @@ def test_a_script_s_method_runs_on_workers_and_its_results_stand_without_it(tmp_
 
 def test_an_own_method_can_repeat_a_built_in_one_and_is_never_run_by_results(study):
     calls = []
-    seen = AnnualSum("seen", lambda b: calls.append(1) or b.branch_flow()[:, :, None] ** 2 * b.payer_mw()[:, None], True)
+    seen = AnnualSum(
+        "seen",
+        lambda b: calls.append(1) or b.branch_flow()[:, :, None] ** 2 * b.payer_mw()[:, None],
+        True,
+    )
 
     def allocate(inputs, ledger):
         calls.append(list(inputs.branches))

@@ -100,6 +100,11 @@ def test_the_optimisers_losses_and_shedding_stay_as_solved(tmp_path):
     assert results.summary["unserved_mwh"] == pytest.approx(shed.sum() * 8760 / 3)
 
 
+def chp(n, mw):
+    n.add("Bus", ["gas", "heat"], carrier=["gas", "heat"])
+    n.add("Link", "chp", bus0="gas", bus1="b", bus2="heat", p_nom=mw, efficiency=0.4)
+
+
 def ramp(n, limit):
     n.generators.loc["coal", "ramp_limit_up"] = limit
 
@@ -128,6 +133,7 @@ def uneven(n, least):
 @pytest.mark.parametrize(
     ("change", "slight", "large"),
     [
+        (chp, 1, 100),
         (ramp, 0.5, 0.05),
         (energy, 500, 100),
         (cap, 500, 100),
