@@ -35,9 +35,11 @@ class Ledger:
         self.price_of_energy = np.zeros_like(self._cost)  # the `residual` component
 
     def by_energy(self, fraction: Floats | float) -> None:
+        """Book a fraction of the cost in proportion to each user's energy."""
         self._spread(self._part(fraction))
 
     def by_usage(self, fraction: Floats | float, component: str = "usage") -> None:
+        """Book a fraction of the cost in proportion to the MWh that are traced to each user."""
         self._spread(self._share(self._part(fraction), {component: self._usage}))
 
     def by_claims(
@@ -55,6 +57,13 @@ class Ledger:
         """Charge a fraction of the cost for each unit of claim; return the fraction that is."""
         self._add(component, claims, self._part(fraction))
         return np.asarray(_by_branch_and_side(fraction) * claims.totals)
+
+    def booked_fraction(self) -> Floats:
+        """Return the fraction of each branch's cost that is booked; one where there is no cost."""
+        money = self.price_of_energy @ self._energy.sum(axis=1)
+        for (_, claims), price in self.prices.items():
+            money += (price * claims.totals).sum(axis=1)
+        return ratio(money, self._cost.sum(axis=1), 1.0)
 
     def by_payer(self) -> Floats:
         """Return (component, side, user) charges for energy and for the claims that are held."""

@@ -13,7 +13,7 @@ import xarray as xr
 
 from ...kernels.arrays import Floats, Ints, Texts
 from ...kernels.pricing.ledger import COMPONENTS, ratio
-from ...kernels.pricing.methods import ANNUAL_SUMS, METHODS, TRACED_MWH, basis_of, needs_of
+from ...kernels.pricing.methods import ANNUAL_SUMS, TRACED_MWH, basis_of, needs_of
 from ...kernels.pricing.methods.method import Method
 from ...kernels.pricing.sums.annual_sum import Claim
 from .claims import BranchOutages, scan_branch_outages
@@ -43,7 +43,8 @@ class Attribution:
     def __init__(self, year: Year, charge: Floats, ranking: pd.DataFrame | None) -> None:
         self._year, self._charge, self._ranking = year, charge, ranking
         settings = year.model.settings.allocation
-        self._methods = [METHODS[name] for name in settings.methods]
+        self._methods = list(settings.declared().values())
+        own = [settings.methods.index(method.name) for method in settings.own_methods]
         self._side_share = np.array([[settings.generation_share], [1 - settings.generation_share]])
         self._branches = np.flatnonzero(charge[:, OUTAGE].any(axis=0))
 
@@ -51,20 +52,26 @@ class Attribution:
         self.periods = np.zeros((*charge.shape[:2], len(year.model.periods)))
         per_mwh = np.zeros((*charge.shape[:2], *year.usage.shape))  # of the payers' usage
         per_energy = np.tile(ratio(self._side_share[:, 0], year.all_energy), (len(charge), 1))
-        if declares := [m for m, method in enumerate(self._methods) if method.annual_sums]:
+        if declares := [
+            m for m, method in enumerate(self._methods) if method.annual_sums or m in own
+        ]:
             per_mwh[declares], per_energy[declares] = self._declared(declares)
         for m, method in enumerate(self._methods):
-            for c in () if method.annual_sums else (USAGE, INTERNAL_MARGIN):
+            for c in () if m in declares else (USAGE, INTERNAL_MARGIN):
                 per_mwh[m, c] = _prices(charge[m, c], year.usage, self._usage_sides(m, c))
+            rest = charge[m] - (per_mwh[m] * year.usage).sum(axis=1)  # beyond the traced MWh
             if charge[m, OUTAGE].any() and Claim.MARGIN in method.needs:
-                per_mwh[m, OUTAGE] += self._margin(method, charge[m, OUTAGE])
+                per_mwh[m, OUTAGE] += self._margin(method, rest[OUTAGE])
             elif charge[m, OUTAGE].any() and _BY_OUTAGE & set(method.needs):
-                self.periods[m, OUTAGE] += self._claimed(m, charge[m, OUTAGE])
-            if charge[m, UNCERTAINTY].any() and Claim.UNCERTAINTY in method.needs:
-                self.periods[m, UNCERTAINTY] += self._uncertainty(charge[m, UNCERTAINTY])
+                self.periods[m, OUTAGE] += self._claimed(m, rest[OUTAGE])
+            if rest[UNCERTAINTY].any() and Claim.UNCERTAINTY in method.needs:
+                self.periods[m, UNCERTAINTY] += self._uncertainty(rest[UNCERTAINTY])
             self.periods[m, RESIDUAL] = charge[m, RESIDUAL].sum() * self._stamp(per_energy[m])
         if (priced := np.asarray(per_mwh.any(axis=(2, 3)))).any():
             self.periods[priced] += year.priced_usage(per_mwh[priced])
+        # Following a user's own sum would run the user's code, so that money goes by energy.
+        unfollowed = charge[own].sum(axis=2) - self.periods[own].sum(axis=2)
+        self.periods[own] += unfollowed[..., None] * self._stamp(np.ones(2))
 
     def _declared(self, methods: list[int]) -> tuple[Floats, Floats]:
         """Follow the sums that these methods declare, at the prices that the run stored.
@@ -86,7 +93,7 @@ class Attribution:
 
     @cached_property
     def _scan(self) -> BranchOutages:
-        needs = needs_of(method.name for method in self._methods)
+        needs = needs_of(self._methods)
         wanted = [claim for claim in _RESERVE_CLAIMS if claim in needs]
         return scan_branch_outages(self._year, self._branches, wanted)
 

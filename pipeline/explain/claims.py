@@ -81,7 +81,7 @@ class _Sums:
                 terms = ReserveTerms(alike.weight, self.rates, threshold, fraction)
                 rows = np.searchsorted(solved.period, alike.period)
                 hourly[:, rows] = scan.reserve_claims(branches, terms, self.by_outage)
-            if Claim.MARGIN in needs_of(self._settings.methods):
+            if Claim.MARGIN in needs_of(self._settings.declared().values()):
                 for some, rise in scan.rises(branches, self._peak_mw):
                     self.rise[some] = np.maximum(self.rise[some], rise.toarray())
 

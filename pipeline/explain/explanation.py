@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ...kernels.pricing.ledger import COMPONENTS
-from ...kernels.pricing.methods import METHODS
+from ...kernels.pricing.methods import ANNUAL_SUMS
 from ...scenarios.model import Model
 from ...scenarios.phrases import counted, shortened
 from ..results.terminal import figure, table_lines
@@ -107,7 +107,10 @@ def _of_method(table: pd.DataFrame, method: str) -> pd.DataFrame:
 
 def _shares(explanation: Explanation, method: str, model: Model, top: int) -> list[str]:
     settings, shares = model.settings.allocation, _of_method(explanation.shares, method)
-    rule = METHODS[method].described(settings.usage_share, settings.counterflow)
+    declared = settings.declared()[method]
+    rule = declared.described(settings.usage_share, settings.counterflow)
+    if any(each.by_payer and each.name not in ANNUAL_SUMS for each in declared.annual_sums):
+        rule += " The results do not hold this method's code, so its periods go by energy."
     lines = ["", f"== {method}: {figure(shares['total'].sum())}", *_wrapped(rule)]
     shares = _largest(_used_columns(shares), top)
     shares["share_of_cost"] = shares["share_of_cost"].map("{:.1%}".format, na_action="ignore")

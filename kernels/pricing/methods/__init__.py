@@ -26,9 +26,9 @@ METHODS: dict[str, Method] = {
 ANNUAL_SUMS = {own.name: own for method in METHODS.values() for own in method.annual_sums}
 
 
-def needs_of(methods: Iterable[str]) -> list[Need]:
+def needs_of(methods: Iterable[Method]) -> list[Need]:
     """Return what some methods need from the year, each once."""
-    return list(dict.fromkeys(need for name in methods for need in METHODS[name].needs))
+    return list(dict.fromkeys(need for method in methods for need in method.needs))
 
 
 def basis_of(need: Need) -> str:
@@ -36,7 +36,7 @@ def basis_of(need: Need) -> str:
     return need.name.lower() if isinstance(need, Claim) else need.name
 
 
-def priced_bases(methods: Iterable[str]) -> list[str]:
+def priced_bases(methods: Iterable[Method]) -> list[str]:
     """Name what the `unit_charge` array prices: energy, traced MWh, then the methods' sums."""
     needs = needs_of(methods)
     declared = [need for need in needs if isinstance(need, AnnualSum) and need.by_payer]

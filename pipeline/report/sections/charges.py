@@ -8,6 +8,7 @@ import pandas as pd
 from ....kernels.arrays import Floats
 from ....kernels.pricing.ledger import COMPONENTS
 from ....kernels.pricing.methods import METHODS
+from ....scenarios.own_methods import OwnMethod
 from .. import plots
 from ..elements import Chart, Column, Element, Figure, Notes, Table
 from ..source import Source
@@ -23,9 +24,13 @@ def section(source: Source) -> Iterator[Element]:
     yield _charges_table(source)
     settings = source.settings["allocation"]
     choices = settings["usage_share"], settings.get("counterflow", "zero")
+    own = [
+        OwnMethod.model_validate(record).declared() for record in settings.get("own_methods", ())
+    ]
+    rules = {method.name: method.described(*choices) for method in (*METHODS.values(), *own)}
     yield Notes(
         "How each method shares out the cost",
-        [f"{method}: {METHODS[method].described(*choices)}" for method in source.charges],
+        [f"{method}: {rules.get(method, 'A method of your own.')}" for method in source.charges],
     )
     money = np.stack([rows[list(COMPONENTS)] for rows in source.charges.values()], axis=1)
     views = {"By user": _by_component(source, user_names(users), money)}

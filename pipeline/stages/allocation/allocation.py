@@ -16,8 +16,8 @@ from ....kernels.grid import Grid
 from ....kernels.pricing.claims import Claims, HeldClaims
 from ....kernels.pricing.distinct_prices import Tariffs
 from ....kernels.pricing.ledger import COMPONENTS, Ledger, ratio
-from ....kernels.pricing.methods import METHODS, TRACED_MWH, basis_of, needs_of, priced_bases
-from ....kernels.pricing.methods.method import AllocationInputs, Need
+from ....kernels.pricing.methods import TRACED_MWH, basis_of, needs_of, priced_bases
+from ....kernels.pricing.methods.method import AllocationInputs, Method, Need
 from ....kernels.pricing.sampling_error import sampling_errors
 from ....kernels.pricing.sums.annual_sum import Claim
 from ....scenarios.model import Model
@@ -92,7 +92,7 @@ class Allocation(Stage[slice, Charges]):
             layout = (*dims, "branch", "user"), (*sizes, n_branches, n_users), chunks, units
             return ArrayLayout(*layout, compressed=True, omits_zeros=True)
 
-        bases = len(priced_bases(self.settings.methods))
+        bases = len(priced_bases(self.settings.declared().values()))
         arrays = {
             "unit_charge": ArrayLayout(
                 ("method", "component", "basis", "branch", "side"),
@@ -129,7 +129,7 @@ class Allocation(Stage[slice, Charges]):
             "method": np.array(self.settings.methods, dtype=str),
             "component": np.array(COMPONENTS),
             "cause": np.array(list(CAUSES)),
-            "basis": np.array(priced_bases(self.settings.methods)),
+            "basis": np.array(priced_bases(self.settings.declared().values())),
             "side": np.array(["source", "sink"]),
         }
         if "error_contribution" in self.arrays():
@@ -144,7 +144,7 @@ class Allocation(Stage[slice, Charges]):
         }
 
     def compute(self, block: slice) -> Charges:
-        methods = self.settings.methods
+        methods = self.settings.runnable().values()
         needs = dict.fromkeys([*CAUSES.values(), *needs_of(methods)])
         inputs = self._inputs(block, needs)
         bases = {TRACED_MWH: inputs.usage} | {basis_of(n): own for n, own in inputs.claims.items()}
@@ -221,19 +221,20 @@ class Allocation(Stage[slice, Charges]):
             sums=self.year.sums(needs, block),
             usage_share=self.settings.usage_share,
             counterflow=self.settings.counterflow,
+            branches=np.arange(block.start, block.stop),
             reserve_floor=reserve_floor(
                 peak, self.grid.rating[block], self.settings.reserve_floor_hours
             ),
         )
 
-    def _ledger(self, method: str, block: slice, inputs: AllocationInputs) -> Ledger:
+    def _ledger(self, method: Method, block: slice, inputs: AllocationInputs) -> Ledger:
         cost = self.costs.total.annual_cost[block]
         ledger = Ledger(cost, self.settings.generation_share, inputs.usage, self.year.energy)
-        METHODS[method].allocate(inputs, ledger)
+        method.allocate(inputs, ledger)
         return ledger
 
     def _write_arrays(self, block: slice, bases: dict[str, Claims], ledgers: list[Ledger]) -> None:
-        names = priced_bases(self.settings.methods)
+        names = priced_bases(self.settings.declared().values())
         prices = np.zeros((len(ledgers), len(COMPONENTS), len(names), block.stop - block.start, 2))
         for own, ledger in zip(prices, ledgers, strict=True):
             own[COMPONENTS.index("residual"), names.index("energy")] = ledger.price_of_energy

@@ -223,7 +223,7 @@ class Settlement:
         common = outages.dispatch, outages.analysis, outages.charging_weight
         if len(outages.outage_rate):
             reserve = ReserveCharges(*common, TileSize.for_charges(model), allocation)
-            if Claim.MARGIN in needs_of(allocation.settings.methods):
+            if Claim.MARGIN in needs_of(allocation.settings.declared().values()):
                 margin = MarginPrices(*common, outages.size, allocation)
         each_block = TileSize(max(model.grid.n_branches, 1), 1)
         return cls(allocation, reserve, UsageCharges(*common, each_block, allocation, margin))

@@ -62,8 +62,13 @@ class ClaimMatrix(RowStage[TileSums]):
 
 
 def needs_matrix(model: Model) -> bool:
-    """Say whether a study cannot do without the matrix: in AC, or with the `critical` method."""
-    return model.settings.dispatch.model == "ac" or "critical" in model.settings.allocation.methods
+    """Say whether a study cannot do without the matrix: in AC, or with the `critical` method.
+
+    Nor can a user's own sum by payer, as stored results may not run it again.
+    """
+    settings = model.settings.allocation
+    has_own = any(each.by_payer for method in settings.own_methods for each in method.sums)
+    return model.settings.dispatch.model == "ac" or "critical" in settings.methods or has_own
 
 
 def keeps_matrix(model: Model, system: System, pricings: float | None) -> bool:

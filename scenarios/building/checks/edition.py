@@ -31,7 +31,7 @@ def mention_edition_2(model: Model, asked: Container[str], findings: Findings) -
         "lric.form": bool(lric.triggers),
         "lric.backstop_quantile": has_backstop and _may_move_backstop(model),
         "allocation.reserve_floor_hours": not {Claim.OUTAGE, Claim.UNWEIGHTED_OUTAGE}.isdisjoint(
-            needs_of(settings.allocation.methods)
+            needs_of(settings.allocation.declared().values())
         ),
         "uncertainty.max_states": states.is_sampled and n_states != states.max_states,
         "store.charge_matrix": model.grid.n_branches * len(model.grid.user_bus) > _LARGE_MATRIX,

@@ -76,6 +76,23 @@ def test_a_script_s_method_runs_on_workers_and_its_results_stand_without_it(tmp_
     assert "Pay {as} the branch flows" in (tmp_path / "results" / "report.html").read_text("utf-8")
 
 
+def test_without_the_matrix_an_own_method_charges_and_explains_the_same(study):
+    def allocate(inputs, ledger):
+        ledger.by_usage(0.5, "outage")
+        ledger.by_claims(0.3, {"outage": inputs.claims[Claim.MARGIN]})
+        ledger.by_claims(0.2, {"uncertainty": inputs.claims[Claim.UNCERTAINTY]})
+
+    own = using(study, Method("mine", "", allocate, (Claim.MARGIN, Claim.UNCERTAINTY)))
+    held, without = (
+        gridtoll.run(own.with_settings({"store.charge_matrix": kept}), out=None, workers=0)
+        for kept in (True, False)
+    )
+    np.testing.assert_allclose(totals(without, "mine"), totals(held, "mine"))
+    why = without.explain("G6")
+    np.testing.assert_allclose(why.periods.total, held.explain("G6").periods.total)
+    assert why.periods.total.sum() == pytest.approx(why.charges.total.sum())
+
+
 def test_an_own_method_can_repeat_a_built_in_one_and_is_never_run_by_results(study):
     calls = []
     seen = AnnualSum(
