@@ -97,6 +97,12 @@ def _filter(study, out, workers):
 
 _LOAD = series("total", [60, 100, 120, 90])
 _SWEEP = {"sweep.scale.load": [1.2, 1.0, 0.8], "sweep.allocation.usage_share": [0.5, 0.8]}
+_SAMPLE = {
+    "sample.points": 4,
+    "sample.settings.finance.discount_rate.uniform": [0.04, 0.08],
+    "sample.settings.<b>.choice": [{"name": "<i>", "scale.load": 1.2}, {}],
+    "scenario": [{"name": "today"}, {"name": "demand pays", "allocation.generation_share": 0}],
+}
 _NOTHING = {"allocation.methods": [], "lric.triggers": []}
 _BOTH = {"lric.triggers": ["thermal", "economic"], "allocation.methods": ["reserve", "margin"]}
 _TENSORS = {"store.outage_flows": True, "store.state_flows": True, "store.block_periods": 20}
@@ -128,6 +134,7 @@ KINDS = {
     "market without times": (run, _small(settings=_SINGLE, load="total\n60\n100\n120\n")),
     "markets": (sweep, _small(settings={"sweep.market.design": ["nodal", "single", "zonal"]})),
     "sweep": (sweep, _small(settings=_SWEEP)),
+    "sample": (sweep, _small(settings=_SAMPLE)),
     "idle sweep": (
         sweep,
         _small(settings={"lric.triggers": [], "sweep.lric.security": [True, False]}),

@@ -17,6 +17,7 @@ def named_under(heading):
 
 def test_every_column_is_documented(any_results):
     swept = set(any_results.manifest.get("sweep", ()))
+    swept |= {*any_results.manifest.get("sample", {}).get("inputs", ()), "scale.load"}
     for name, columns in any_results.manifest["tables"].items():
         documented = named_under(f"`{name}`")
         if name == "summary":
