@@ -159,7 +159,7 @@ def _pickled(digests: tuple[str, ...]) -> bytes:
     """A worker may lack the user's modules, or find them changed, so they are sent as they are."""
     import cloudpickle
 
-    methods = [_code[digest] for digest in digests]
+    methods = [_code.get(digest) or _never_run() for digest in digests]
     modules = {name for method in methods for name in _Walk(method).modules} & sys.modules.keys()
     modules -= {"__main__", *cloudpickle.list_registry_pickle_by_value()}
     try:

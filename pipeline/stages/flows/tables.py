@@ -33,7 +33,6 @@ class BranchTables(TableStage):
     costs: Costs
     labels: Labels
     outage_names: Texts
-    left_out: Texts  # the listed contingencies that would split an island
     branch_outage_rate: Floats
     congestion_rule: str
 
@@ -48,8 +47,7 @@ class BranchTables(TableStage):
         costs: Costs,
     ) -> "BranchTables":
         outage_set, stages = dispatch.system.outages, (dispatch, impacts, uncertainty, peaks, costs)
-        left_out = np.delete(model.contingencies.id, outage_set.listed[outage_set.listed >= 0])
-        names = model.labels, outage_names(model, outage_set), left_out
+        names = model.labels, outage_names(model, outage_set)
         return cls(*stages, *names, model.assets.outage_rate, model.settings.congestion.rule)
 
     @property
@@ -90,11 +88,6 @@ class BranchTables(TableStage):
             yield (
                 f"The post-outage flows leave out the loss of {some(splitting, 'branch')}, "
                 "which would split an island (branches table, splits_island)."
-            )
-        if len(self.left_out) and self.system.grid.has_impedances:
-            yield (
-                f"The post-outage flows leave out {some(self.left_out, 'listed contingency')}, "
-                "which would split an island."
             )
         if self.uncertainty.states.is_sampled:
             count = self.uncertainty.states.max_states
