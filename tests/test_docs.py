@@ -35,7 +35,7 @@ def test_every_command_and_option_is_documented():
     assert set(sections) == set(gridtoll.commands)
     for name, command in gridtoll.commands.items():
         options = {each.opts[0] for each in command.params if isinstance(each, click.Option)}
-        text = sections[name] + (shared if "--workers" in options else "")
+        text = sections[name] + (shared if "--quiet" in options else "")
         assert set(re.findall(r"^\| `(--[\w-]+)", text, re.M)) == options, name
 
 
