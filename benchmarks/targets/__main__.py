@@ -3,7 +3,7 @@ import tempfile
 from pathlib import Path
 
 from .. import systems
-from . import cluster, filtering, kernels, lric, outages, overhead, scale, small, sweeps
+from . import cluster, filtering, kernels, lric, outages, overhead, planning, scale, small, sweeps
 from .bench import Bench
 
 BENCHMARKS = {
@@ -14,6 +14,8 @@ BENCHMARKS = {
     "sweep-join": sweeps.join_memory,
     "sweep-disk": sweeps.disk,
     "sweep-sample": sweeps.sample,
+    "connect": planning.connect,
+    "money": planning.money,
     "economic": lric.economic,
     "solvers": lric.solvers,
     "stability": lric.stability,

@@ -1,6 +1,6 @@
 """A stage's folder in `work/`: its blocks' results, their merges and the chunks of its arrays."""
 
-from collections.abc import Callable, Container, Mapping
+from collections.abc import Callable, Collection, Container, Mapping
 from contextlib import suppress
 from contextvars import ContextVar
 from functools import reduce
@@ -41,9 +41,9 @@ class StageStorage(Generic[Result]):
             return True
         return not self._tree.outlives_merge(node) and self.is_done(self._tree.parent(node))
 
-    def stored(self, node: Node) -> parts.Part | None:
+    def stored(self, node: Node, only: Collection[str] | None = None) -> parts.Part | None:
         """Return a node's marker, or None if it is missing or damaged."""
-        return parts.decode(self.folder.read(node.marker), f"{self._key}/{node.marker}")
+        return parts.decode(self.folder.read(node.marker), f"{self._key}/{node.marker}", only)
 
     def result(self, node: Node) -> Result:
         found: Result = restore(self._kind, self._part(node), "result")
@@ -85,9 +85,11 @@ class StageStorage(Generic[Result]):
         self, position: int, layouts: Mapping[str, ArrayLayout], region: Region
     ) -> dict[str, Any]:
         """Return a region, which one block wrote, of some arrays."""
-        return self._from_chunks(
-            position, lambda chunks: {n: chunks.read(n, of, region) for n, of in layouts.items()}
-        )
+
+        def read(chunks: Chunks) -> dict[str, Any]:
+            return {name: chunks.read(name, layout, region) for name, layout in layouts.items()}
+
+        return self._from_chunks(position, read, only=("chunks", "checksums"))
 
     def chunks(self, position: int) -> list[str]:
         """Return the names of a block's chunk files, without reading them."""
@@ -102,10 +104,13 @@ class StageStorage(Generic[Result]):
 
         return self._from_chunks(position, verified)
 
-    def _from_chunks(self, position: int, use: Callable[[Chunks], Found]) -> Found:
+    def _from_chunks(
+        self, position: int, use: Callable[[Chunks], Found], only: Collection[str] | None = None
+    ) -> Found:
         """Use a block's chunks, and compute the block again if one turns out to be damaged."""
-        for fetch in (self._part, self.make):
-            part = fetch(Node(0, position))
+        node = Node(0, position)
+        for is_first in (True, False):
+            part = (is_first and self.stored(node, only)) or self.make(node)
             checksums = zip(map(str, part["chunks"]), map(int, part["checksums"]), strict=True)
             with suppress(DamagedChunkError):
                 return use(Chunks(self.folder, dict(checksums)))

@@ -2,6 +2,7 @@
 
 import io
 import zipfile
+from collections.abc import Collection
 from functools import lru_cache
 from typing import Any
 
@@ -28,13 +29,19 @@ def encode(part: Part, stamp: str) -> bytes:
     return packed.getvalue()
 
 
-def decode(content: bytes | None, stamp: str) -> Part | None:
-    """Unpack arrays; None if the file is missing, damaged (the zip's checksums) or another's."""
+def decode(content: bytes | None, stamp: str, only: Collection[str] | None = None) -> Part | None:
+    """Unpack arrays; None if the file is missing, damaged (the zip's checksums) or another's.
+
+    With `only`, the other arrays are neither unpacked nor checked.
+    """
     try:
         with zipfile.ZipFile(io.BytesIO(content or b"")) as packed:
             arrays: Part = {
-                member.filename.removesuffix(".npy"): _array(packed, member)
+                name: _array(packed, member)
                 for member in packed.infolist()
+                if (name := member.filename.removesuffix(".npy")) == "#stamp"
+                or only is None
+                or name in only
             }
         if arrays.pop("#stamp") != stamp:
             return None
