@@ -250,18 +250,15 @@ class SweepRun:
     def _read_ended(self, until: float) -> None:
         """Hand on the points that have ended, in order. A damaged one is computed again."""
         while (number := self._next_read) < len(self.record) and time.monotonic() < until:
-            file = self.record.files[number]
+            is_waiting = number in self._in_flight or (self._left and self._left[0] == number)
             if error := self._progress.failures.get(str(number)):
-                point: PointResults | None = PointResults(error=error)
-            elif (
-                number in self._in_flight
-                or not self._is_stored(number)
-                or (self._left and self._left[0] == number)
-            ):
+                self._on_point(number, PointResults(error=error))
+            elif is_waiting:
                 return
-            elif (point := read_point(self._work / POINTS, file)) is None:
+            elif point := read_point(self._work / POINTS, self.record.files[number]):
+                self._on_point(number, point)
+            else:
                 return self._compute_again(number)
-            self._on_point(number, point)
             self._next_read += 1
 
     def _compute_again(self, number: int) -> None:

@@ -39,7 +39,11 @@ class StoredResults:
         manifest = output.read_manifest(self._folder)
         if manifest is None:
             if output.WORK in self._folder.names():
-                raise InputError(Problem(self.path, "The run here has not finished", _RUN_AGAIN))
+                remedy = (
+                    "See how far it is with gridtoll status, and run its command again if it has "
+                    "stopped. Results(..., partial=True) opens a sweep's finished points."
+                )
+                raise InputError(Problem(self.path, "The run here has not finished", remedy))
             raise InputError(
                 Problem(
                     self.path,
@@ -125,7 +129,10 @@ class StoredResults:
 
     def _stored_model(self) -> Model:
         if self.manifest["command"] == "sweep":
-            remedy = "Run the point that you want with gridtoll run and --set."
+            remedy = (
+                "Name a point, with --point or Results.point. Or run it by itself, with gridtoll "
+                "run and --set."
+            )
             raise InputError(
                 Problem(self.path, "A sweep keeps tables, not each point's flows", remedy)
             )

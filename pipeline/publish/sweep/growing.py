@@ -114,11 +114,11 @@ class GrowingArray:
 
     def write(self, group: Folder, name: str, axes: Mapping[str, int]) -> ArrayLayout:
         """Write the chunks into a Zarr group. Each holds consecutive points."""
-        chunk, room = [], max(VALUES_AT_ONCE // max(math.prod(self.shape), 1), 1)
-        for length in reversed(axes.values()):
+        shape, chunk = tuple(axes.values()), list[int]()
+        room = max(VALUES_AT_ONCE // max(math.prod(self.shape), 1), 1)
+        for length in reversed(shape):
             chunk.insert(0, min(length, room))
             room = max(room // length, 1)
-        shape = tuple(axes.values())
         dims, units = (*axes, *self.source.dims), self.source.units
         layout = ArrayLayout(dims, (*shape, *self.shape), (*chunk, *self.shape), units, True)
         numbers, chunks = np.arange(math.prod(shape)).reshape(shape), Chunks(group, {})
