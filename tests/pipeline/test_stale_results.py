@@ -133,8 +133,10 @@ CHANGES = {
     "alpha": {"critical.alpha": 0.5},
     "ac": {"dispatch.model": "dc", "tracing.losses": "gross-net", "network.balancing": "reference"},
     "listed": {"outages.singles": False},
-    "storage": {"periods.inflow": "inflow.csv", "schedule.window_hours": 2},
-    "commitment": {"schedule.commitment": False, "schedule.gap": 0.2, "schedule.reserve": 0.5},
+    "storage": {"periods.inflow": "inflow.csv", "schedule.window_hours": 2}
+    | {"schedule.levels": "planned", "lric.reschedule_years": 2},
+    "commitment": {"schedule.commitment": False, "schedule.gap": 0.2, "schedule.reserve": 0.5}
+    | {"schedule.status_minutes": 120},
     "given": {"dispatch.mode": "optimal", "periods.flows": "flows.csv"}
     | {"periods.load_column": "total"},
     "flows": {"periods.losses": "losses.csv"},

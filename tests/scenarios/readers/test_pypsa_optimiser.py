@@ -131,27 +131,34 @@ def commitment(n, random):
         shut_down_cost=random.uniform(0, 100, 2),
         min_up_time=[2, 1],
         min_down_time=[1, 2],
-        up_time_before=99,  # as good as a free first state, since the first hour needs them
+        up_time_before=[1, 0],
+    )
+    n.generators_t.p_max_pu["unit d"] = random.choice([0.9, 1], HOURS)
+
+
+def set_points(n, random):
+    def in_some_hours(low, high):
+        return np.where(random.random(HOURS) < 0.5, random.uniform(low, high, HOURS), np.nan)
+
+    n.generators_t.p_set["coal"] = in_some_hours(40, 60)
+    n.links_t.p_set["ap"] = in_some_hours(0, 5)
+    battery = {"p_nom": 20, "max_hours": 4, "efficiency_store": 0.9, "state_of_charge_initial": 40}
+    n.add("StorageUnit", "told", bus="d", p_set=in_some_hours(-8, 8), **battery)
+    shares = {"p_max_pu": random.random(HOURS), "p_min_pu": -random.random(HOURS)}
+    n.add(
+        "StorageUnit", "derated", bus="b", inflow=random.uniform(-3, 3, HOURS), **battery | shares
     )
 
 
 def optimised(network):
-    """Return a solved copy, whose storage starts and ends as gridtoll's does."""
-    n, last = network.copy(), network.snapshots[-1]
+    """Return a solved copy."""
+    n = network.copy()
     # PyPSA 1.2 keeps an inactive line in its cycles, and lets one of no circuits carry any flow.
     n.remove("Line", n.lines.index[~n.lines.active | (n.lines.num_parallel == 0)])
     if pypsa.__version__.startswith("1.0.") and "rooftop" in n.loads.index:
         # That optimiser passes over the documented sign of a load.
         n.loads.loc["rooftop", "sign"] = -1
         n.loads_t.p_set["rooftop"] *= -1
-    units, tanks = n.storage_units, n.stores
-    for name, unit in units.iterrows():
-        half = unit.max_hours * unit.p_nom / 2
-        level = half if unit.cyclic_state_of_charge else unit.state_of_charge_initial
-        n.storage_units_t.state_of_charge_set.loc[last, name] = level
-    for name, level in tanks.e_initial.items():
-        n.stores_t.e_set.loc[last, name] = level
-    units["cyclic_state_of_charge"], tanks["e_cyclic"] = True, True
     status = n.optimize(solver_options={"output_flag": False, "mip_rel_gap": 0, "threads": 1})
     assert status == ("ok", "optimal")
     return n
@@ -180,7 +187,9 @@ def test_cost_and_flows_are_those_of_optimize(tmp_path, seed, feature):
     assert_flows_of(solved, results, 1e-2 if feature is quadratic else 1e-5)
 
 
-@pytest.mark.parametrize(("seed", "feature"), [(3, storage_units), (4, stores), (5, commitment)])
+@pytest.mark.parametrize(
+    ("seed", "feature"), [(3, storage_units), (4, stores), (5, commitment), (6, set_points)]
+)
 def test_a_schedule_costs_what_optimize_finds_and_its_solution_is_priced(tmp_path, seed, feature):
     random = np.random.default_rng(seed)
     feature(n := meshed(random), random)
