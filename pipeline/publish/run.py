@@ -9,6 +9,7 @@ from importlib.metadata import version
 from typing import Any, Protocol
 
 from ...cluster.machine import processor
+from ...scenarios.impact import by_impact
 from ...scenarios.model import Model
 from ...scenarios.settings import Settings
 from ..graph.tables import Columns, TableStage
@@ -58,6 +59,7 @@ def tables_of(job: Job) -> tuple[dict[str, Columns], dict[str, Any]]:
         kind: [note for each in (job.model, *given) for note in getattr(each, kind)]
         for kind in ("warnings", "assumptions")
     }
+    notes["warnings"] = by_impact(notes["warnings"], job.model.settings.dispatch.model)
     return tables, figures | notes
 
 

@@ -14,6 +14,7 @@ from .allocation.annual_sums import AnnualSums
 from .allocation.costs import Costs
 from .allocation.inputs import YearSums
 from .allocation.settlement import Settlement
+from .allocation.surprises import Surprises
 from .allocation.tables import UserTables
 from .allocation.zone_tables import ZoneTables
 from .critical.claims import CriticalClaims
@@ -107,6 +108,7 @@ def published_stages(model: Model, system: System, request: Request) -> list[Sta
         ZoneTables.of(users, lric),
         TransportTables.of(model, MarginalKm.of(model)),
         FilterTable.of(rankings, allocation, request.filter_counts, request.filter_repeats),
+        Surprises.of(model, users),
     ]
     if request.arrays:
         tensors = OutageFlows.of(model, dispatch), StateFlows.of(model, dispatch)

@@ -20,6 +20,7 @@ from .settlement import Settlement
 
 _NOISY = 0.01  # a sampling error past this part of a charge is warned of
 _LEAST_MONEY = 0.01  # a year
+_ROUNDING = 1e-6  # of the dispatch cost, which the tie rule may move by as much
 _MATRIX_KEPT = (
     "The charges by branch and user are formed although store.charge_matrix is false, as the "
     "critical method and the AC model need them."
@@ -132,7 +133,7 @@ class UserTables(TableStage):
         traced = self.allocation.year.traced
         charge = traced.congestion_charge[RULES.index(self.congestion_rule)]
         to_sources = self.allocation.settings.generation_share
-        priced = self.dispatch.priced
+        priced, penalty = self.dispatch.priced, self._limit_penalty(charge)
         return {
             "user": labels.user,
             "kind": np.repeat(["generator", "load"], [len(labels.unit), n_loads]),
@@ -142,9 +143,22 @@ class UserTables(TableStage):
             "peak_mw": total.user_peak_mw * (total.user_peak_mw >= ZERO_MW),
             "load_factor": load_factor,
             "unconstrained_load_factor": unconstrained * priced,
-            "redispatch_cost": total.redispatch_cost * priced,
+            "redispatch_cost": (total.redispatch_cost + penalty) * priced,
             "congestion_charge": charge * priced,
             "name": np.r_[labels.unit_name, np.full(n_loads, "")],
             "owner": np.r_[labels.unit_owner, np.full(n_loads, "")],
             "losses_mwh": np.array([to_sources, 1 - to_sources]) @ traced.losses_mwh,
+            "limit_penalty": penalty * priced,
         }
+
+    def _limit_penalty(self, congestion_charge: Floats) -> Floats:
+        """Share the part of the congestion cost that is no user's own, as the congestion charge is.
+
+        That part is the price of exceeded limits, and of reserve that the limits make scarce.
+        """
+        total = self.dispatch.total
+        penalty = total.congestion_cost - total.redispatch_cost.sum()
+        if not abs(penalty) > _ROUNDING * abs(total.running_cost) + _LEAST_MONEY:
+            return np.zeros(len(congestion_charge))
+        weight = congestion_charge if congestion_charge.sum() > 0 else self._energy_mwh()
+        return penalty * ratio(weight, weight.sum())

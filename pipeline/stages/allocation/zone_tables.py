@@ -90,8 +90,10 @@ class ZoneTables(TableStage):
         table = {"method": self._methods[:, None], **keys, "energy_mwh": energy, "charge": charge}
         zone = np.searchsorted(self.users.allocation.zones.name, keys["zone"])
         peak = self.peaks.total.mw[(keys["kind"] == "load").astype(int), zone]
-        rates = {"per_mwh": ratio(charge, energy), "peak_mw": peak}
-        return _where(table | rates | {"per_kw": ratio(charge, 1e3 * peak, np.nan)}, "energy_mwh")
+        rates = {"per_mwh": ratio(charge, energy, np.nan), "peak_mw": peak}
+        return _where(
+            table | rates | {"per_kw": ratio(charge, 1e3 * peak, np.nan)}, "energy_mwh", "charge"
+        )
 
     def _compensation(self) -> Columns:
         zones, paid = self.users.allocation.zones, self.users.settlement.compensation
@@ -118,7 +120,8 @@ def _summed(group: Ints, by_user: Floats) -> Floats:
     return total
 
 
-def _where(table: Columns, column: str) -> Columns:
-    """Return the rows in which a column is not zero."""
+def _where(table: Columns, *columns: str) -> Columns:
+    """Return the rows in which any of some columns is not zero."""
     table = stacked([table])
-    return {name: values[table[column] != 0] for name, values in table.items()}
+    is_kept = np.any([table[column] != 0 for column in columns], axis=0)
+    return {name: values[is_kept] for name, values in table.items()}

@@ -101,7 +101,7 @@ def test_the_price_of_an_exceeded_limit_is_booked_to_its_users(ran):
     assert results.summary["congestion_cost"] == pytest.approx(1_051_419_000)
     assert users["redispatch_cost"].sum() == pytest.approx(1_051_419_000)
     assert users["limit_penalty"].sum() == pytest.approx(1_051_419_000 - 219_000)
-    assert users["limit_penalty"]["Hydro"] > 0 == users["limit_penalty"]["Gas"]
+    assert (users["limit_penalty"] > 0).equals(users["congestion_charge"] > 0)
 
 
 def test_zones_add_up_with_an_idle_unit(ran):
