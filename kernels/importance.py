@@ -109,16 +109,16 @@ def _fitted(bases: Sequence[Floats], values: Floats, weights: Floats, variance: 
         by_chance = noise * np.trace(inverse[own, own] @ gram[own, own])
         parts.append((slopes[own] * (gram[own, own] @ slopes[own])).sum(axis=0) - by_chance)
     # Not `variance`, which includes the inputs' chance correlation in this sample.
-    return np.array(parts) / _positive(sum(parts) + noise * (len(values) - 1))
+    return np.asarray(np.array(parts) / _positive(sum(parts) + noise * (len(values) - 1)))
 
 
 def _basis(x: Floats, segments: int, is_ordered: bool) -> Floats:
     """Return the (point, term) functions of an input that its effect is made of."""
     levels = np.unique(x)
     if not is_ordered or len(levels) <= segments + 1:
-        return (x[:, None] == levels[min(len(levels) - 1, 1) :]).astype(float)
+        return np.asarray(x[:, None] == levels[min(len(levels) - 1, 1) :], float)
     knots = np.unique(np.quantile(x, np.linspace(0, 1, segments + 1)))
-    return np.clip((x[:, None] - knots[:-1]) / np.diff(knots), 0, 1)
+    return np.asarray(np.clip((x[:, None] - knots[:-1]) / np.diff(knots), 0, 1))
 
 
 def _standardised(values: Floats, sample: Floats) -> Floats:
@@ -134,7 +134,7 @@ def _positive(variance: Floats) -> Floats:
 def _bootstrap_weights(count: int) -> Floats:
     """Return the (1 + resample, point) weights of the sample itself, then of its resamples."""
     drawn = np.random.default_rng(0).multinomial(count, np.full(count, 1 / count), _RESAMPLES)
-    return np.vstack([np.ones(count), drawn]) / count
+    return np.asarray(np.vstack([np.ones(count), drawn]) / count)
 
 
 def _error(estimates: Floats) -> Floats:

@@ -221,7 +221,8 @@ def _design(plan: SamplePlan) -> Floats:
     if plan.design == "sobol":
         return np.asarray(unit)
     is_from_b = np.vstack([np.zeros(count), np.ones(count), np.eye(count)]) > 0
-    return np.where(is_from_b, unit[:, None, count:], unit[:, None, :count]).reshape(-1, count)
+    mixed: Floats = np.where(is_from_b, unit[:, None, count:], unit[:, None, :count])
+    return mixed.reshape(-1, count)
 
 
 def _drawn_values(

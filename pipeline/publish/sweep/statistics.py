@@ -113,7 +113,7 @@ def _importance(sample: Sample, values: Floats, is_known: Flags) -> Importance:
         length = len(sample.inputs) + 2
         rows = values.reshape(-1, length, values.shape[1])
         return sobol_indices(rows[is_known.reshape(-1, length).all(axis=1)])
-    inputs, is_ordered = [], [name not in sample.choices for name in sample.inputs]
+    inputs, is_ordered = list[Any](), [name not in sample.choices for name in sample.inputs]
     for name, has_order in zip(sample.inputs, is_ordered, strict=True):
         column = as_column(sample.values[name])[is_known]
         inputs.append(column if has_order else np.unique(column, return_inverse=True)[1])
