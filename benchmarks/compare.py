@@ -21,7 +21,7 @@ from gridtoll.scenarios.study import Study
 from . import systems
 from .peers.environments import HOME, PEERS, Peer, PeerError, last_line
 from .peers.own import Own, timed_run
-from .peers.results import CORES, STAGES, WORKS, PeerResult, SystemResult, markdown
+from .peers.results import CORES, TIMED, WORKS, PeerResult, SystemResult, markdown
 from .peers.timing import TOLERANCE, TooSlowError, difference, time_peer
 
 DEFAULT_SYSTEMS = ("rts-gmlc", "case118", "case1354", "activsg2000", "case2869")
@@ -61,7 +61,9 @@ class Comparison:
         own = Own(Study.load(study).model())
         result.buses, result.year_periods = own.case.n_buses, own.year_periods
         result.year_seconds = year.seconds
-        result.ms = {stage: 1e3 * year.in_stage[stage] / own.year_periods for stage in STAGES}
+        for work, stages in TIMED.items():
+            seconds = sum(year.in_stage.get(stage, 0.0) for stage in stages)
+            result.ms[work] = 1e3 * seconds / own.year_periods
         self._time_peers(own, study.with_name("case.npz"), result)
         return result
 

@@ -38,9 +38,9 @@ def speed(name: str, study: Path, release: Path, periods: int | None) -> None:
     old_study = study.with_name("edition-1.toml")
     old_study.write_text(study.read_text().replace("edition = 2\n", ""))
     runs = {
-        "the release": partial(_cpu_seconds, release, old_study),
+        "the release": partial(cpu_seconds, release, old_study),
         "this version": partial(
-            _cpu_seconds,
+            cpu_seconds,
             Path(sys.executable).with_name("gridtoll"),
             study,
             f"uncertainty.max_states={_STATES_IN_A_YEAR}",
@@ -60,7 +60,7 @@ def speed(name: str, study: Path, release: Path, periods: int | None) -> None:
     show("a period", each[0] / each[1], "times faster", over=target if is_by_period else None)
 
 
-def _cpu_seconds(program: Path, study: Path, *settings: str, count: int) -> float:
+def cpu_seconds(program: Path, study: Path, *settings: str, count: int) -> float:
     settings += (f"periods.count={count}", "lric.form=stable", "lric.triggers=thermal")
     with tempfile.TemporaryDirectory() as out:
         command = [str(program), "run", str(study), "--out", out, "--workers", "0", "--quiet"]

@@ -8,12 +8,20 @@ STAGES = {
     "dispatch": ("dispatch",),
     "outages": ("outages", "tracing"),
 }  # gridtoll's, and their works
+# The pipeline's stages that are timed as each of those.
+TIMED = {
+    "dispatch": ("dispatch",),
+    "outages": (
+        *("tracing", "outages", "outage-impacts", "claim-matrix"),
+        *("reserve-charges", "margin-prices", "usage-charges"),
+    ),
+}
 CORES = 2
 
 METHOD = f"""\
 gridtoll runs its whole year, with default methods and the thermal LRIC. Its time per period is that
-of a stage's tasks, with their reading, storing and merging. One stage does the outages and the
-tracing, so all of its time stands against each. Its year is the wall time on {CORES} workers, from
+of a stage's tasks, with their reading, storing and merging. The outages and the tracing share
+stages, so all of their time stands against each. Its year is the wall time on {CORES} workers, from
 launch to report.
 
 The others run as many periods, from eight days spread over the year, as fit their time. Each is
@@ -22,7 +30,7 @@ set-up. Their year is extrapolated: the three works added, times the periods, ov
 if they used {CORES} cores without loss. Periods that repeat the one before count for neither side.
 
 gridtoll does more than they do. Its dispatch also solves the unconstrained system, applies the tie
-rule and shares out the congestion cost, and its outages also give the reserve sums.
+rule and shares out the congestion cost, and its outages also give each user's charges.
 
 The gap between two answers is over the largest value: in each period's cost, in each branch's peak
 flow, and in the MW traced from each branch to each bus on either side."""

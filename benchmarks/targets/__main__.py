@@ -32,10 +32,13 @@ BENCHMARKS = {
     "overhead": overhead.overhead,
     "kernels": kernels.kernels,
     "week-9241": scale.week_9241,
-    "day-30000": scale.day_30000,
+    "week-70000": scale.week_70000,
     "year-9241": scale.year_9241,
 }
-ON_REQUEST = ("year-9241",)
+ON_REQUEST = (
+    "year-9241",
+    "week-70000",
+)
 
 parser = argparse.ArgumentParser(description="Measure gridtoll against its own targets.")
 parser.add_argument(

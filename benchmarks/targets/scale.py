@@ -31,9 +31,9 @@ def year_9241(bench: Bench) -> None:
     _show_large("the 9,241-bus year", whole, seconds=1200, worker_gb=5, disk_gb=15)
 
 
-def day_30000(bench: Bench) -> None:
-    day = bench.timed("case30000", {**THERMAL, "periods.count": 48})
-    _show_large("a day of 30,000 buses", day, worker_gb=10)
+def week_70000(bench: Bench) -> None:
+    week = bench.timed("activsg70k", {**THERMAL, "periods.count": 336})
+    _show_large("a week of 70,000 buses", week, seconds=1200, worker_gb=8)
 
 
 def _show_large(

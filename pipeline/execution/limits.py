@@ -13,9 +13,10 @@ _LESS_MEMORY = {
         'Set it to "none", or use workers with more memory.',
     ),
     "sums": (
-        "network.file",
+        "store.charge_matrix",
         "the sums by branch and user",
-        "Reduce the network, merge the users at each bus, or use workers with more memory.",
+        "Set it to false, which gives the same tables. The critical method and the AC model "
+        "need those sums: with them, merge the users at each bus, or use workers with more memory.",
     ),
     "errors": (
         "network.generators",

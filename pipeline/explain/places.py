@@ -226,11 +226,12 @@ def _charges_behind(model: Model, dataset: xr.Dataset, name: str, branches: Ints
     methods = np.array(model.settings.allocation.methods, str)
     charge = np.zeros((len(methods), len(COMPONENTS), model.grid.n_branches))
     if len(methods) and len(branches):
-        stored = dataset["charge"].isel(component=_OUTAGE, branch=branches)
+        if "branch_charge" in dataset:  # from format 3 on
+            paid = dataset["branch_charge"].to_numpy()[:, _OUTAGE, branches]
+        else:
+            paid = dataset["charge"].isel(component=_OUTAGE, branch=branches).to_numpy().sum(axis=2)
         # The critical method has outages of its own, which the `outages` table ranks.
-        charge[:, _OUTAGE, branches] = (
-            stored.to_numpy().sum(axis=2) * (methods != "critical")[:, None]
-        )
+        charge[:, _OUTAGE, branches] = paid * (methods != "critical")[:, None]
     found = Attribution(Year(model, dataset, None), charge, None).outages if charge.any() else {}
     rows = []
     for method, behind in found.items():

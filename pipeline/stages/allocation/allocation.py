@@ -100,7 +100,14 @@ class Allocation(Stage[slice, Charges]):
                 (*methods, bases, self.block_branches, 2),
                 "{currency}/MWh",
                 compressed=True,
-            )
+            ),
+            "branch_charge": ArrayLayout(
+                ("method", "component", "branch"),
+                (*methods, n_branches),
+                (*methods, self.block_branches),
+                "{currency}/year",
+                compressed=True,
+            ),
         }
         if self.year.matrix:
             return arrays | {
@@ -241,6 +248,11 @@ class Allocation(Stage[slice, Charges]):
             for b, name in enumerate(names[1:], 1):
                 own[:, b] = ledger.prices_of(bases[name])
         self.write("unit_charge", (*[slice(None)] * 3, block), prices)
+        energy = np.broadcast_to(self.year.energy.sum(axis=1), prices.shape[3:])
+        totals = [energy, *(bases[name].totals for name in names[1:])]
+        self.write(
+            "branch_charge", (slice(None), slice(None), block), (prices * totals).sum((2, 4))
+        )
         if "error_contribution" in self.arrays():
             self.write(
                 "error_contribution", (block,), self.year.uncertainty.total.contribution[block]

@@ -122,6 +122,12 @@ def test_the_lazy_matrix_is_the_stored_one(both, where):
         xr.testing.assert_allclose(found.compute(), expected, rtol=1e-9, atol=1e-7)
 
 
+def test_each_branchs_charges_are_the_sum_over_its_users(both):
+    held, free = both
+    by_branch = held.dataset["charge"].sum("user")
+    xr.testing.assert_allclose(free.dataset["branch_charge"], by_branch, rtol=1e-9, atol=1e-7)
+
+
 def test_explanations_are_the_same(both):
     held, free = both
     dearest = held.charges.groupby("user")["outage"].sum().idxmax()
