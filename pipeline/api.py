@@ -4,6 +4,7 @@ import os
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
+from ..scenarios.own_methods import forget_digests
 from ..scenarios.problems import InputError, Problem
 from ..scenarios.study import Study
 from ..scenarios.sweep import scenario_study, sweep_points
@@ -258,6 +259,7 @@ def connect(
 
 def _loaded(study: Study | Place) -> Study:
     # A value that a user's own method refers to may have changed since its study was made.
+    forget_digests()
     if isinstance(study, Study) and not study.settings.allocation.own_methods:
         return study
     return Study(study)

@@ -38,6 +38,7 @@ _GATHERED_FOR = {Claim.UNWEIGHTED_OUTAGE: "reserve-unweighted", Claim.CRITICAL: 
 _ROUNDING = 1e-6  # of a branch's cost
 
 _code: dict[str, Method] = {}  # by digest
+_digests: dict[int, str] = {}  # by the id of a method in `_code`
 
 
 class OwnSum(BaseModel):
@@ -130,9 +131,15 @@ def _fault(method: Method, own: list[Method], names: list[object]) -> tuple[str,
     return None
 
 
+def forget_digests() -> None:
+    """Start a command. Within one, a method keeps its digest, even if it changes its own values."""
+    _digests.clear()
+
+
 def _record(method: Method) -> OwnMethod:
-    digest = _Walk(method).digest
-    _code[digest] = method
+    if _code.get(digest := _digests.get(id(method), "")) is not method:
+        digest = _digests[id(method)] = _Walk(method).digest
+        _code[digest] = method
     return OwnMethod(
         name=method.name,
         description=method.description,

@@ -30,6 +30,10 @@ class Sources:
         default_factory=lambda: defaultdict(OrderedDict)
     )
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Leave out what was built: a study is hashed and sent if a user's method refers to it."""
+        return Sources, (self.folder, self.network_object, self.frames)
+
     def once(
         self, step: str, key: Hashable, build: Callable[[Findings], Built], findings: Findings
     ) -> Built | None:

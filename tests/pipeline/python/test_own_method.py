@@ -169,7 +169,8 @@ def test_the_digest_follows_all_that_the_code_refers_to(source):
 
 
 def test_a_sweep_takes_an_own_method_and_a_variant_its_name(study):
-    method, _ = defined("def allocate(i, l): l.by_usage(1)")
+    source = "def allocate(i, l): calls.append(study.network.base_mva); l.by_usage(1)"
+    method, _ = defined(source, calls=[], study=study)  # it changes a value that it refers to
     variant = using(using(study, method), "mine", "tracing")
     swept = gridtoll.sweep(variant.with_settings({"sweep.scale.load": [1, 0.9]}), None, workers=0)
     np.testing.assert_allclose(totals(swept, "mine"), totals(swept, "tracing"))
