@@ -70,7 +70,7 @@ class ConnectRun:
             self._failed[bus] = point.error
             return
         for kind, notes in self._notes.items():
-            notes.add(f"bus = {bus}", point.summary[kind])
+            notes.add(f"bus {bus}" if number else "the study alone", point.summary[kind])
         if self._quotes is None:
             self._quotes = Quotes(self._newcomer, point)
         else:
