@@ -64,6 +64,9 @@ nav:
   - How to:
       - Price your own dispatch: own-dispatch.md
       - Run a sweep: sweeps.md
+      - Appraise a line: appraise-a-line.md
+      - Quote a connection: quote-a-connection.md
+      - Forecast tariffs: forecast-tariffs.md
       - Run on a cluster: on-a-cluster.md
       - Work in Python: python.md
   - Reference:

@@ -13,7 +13,13 @@ from support.manual import DOCS, FENCED, follow
 from support.places import EXAMPLES, ROOT
 
 
-@pytest.mark.parametrize("page", ["tutorial.md", "own-dispatch.md", "sweeps.md"])
+@pytest.mark.parametrize(
+    "page",
+    [
+        *("tutorial.md", "own-dispatch.md", "sweeps.md"),
+        *("appraise-a-line.md", "quote-a-connection.md", "forecast-tariffs.md"),
+    ],
+)
 def test_a_page_can_be_followed_in_an_empty_folder(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     follow(DOCS / page)
