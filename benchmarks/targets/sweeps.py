@@ -22,7 +22,7 @@ def _points(default: int) -> int:
 
 def memory(bench: Bench) -> None:
     """Sweep a small system, with every stage computed for every point."""
-    _show_memory(bench, "case118", **_SAMPLE)
+    _show_memory(bench, "case118", **_SAMPLE, **{"allocation.methods": ["tracing"]})
 
 
 def join_memory(bench: Bench) -> None:

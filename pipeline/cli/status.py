@@ -44,7 +44,9 @@ def _lines(about: dict[str, Any]) -> list[str]:
         lines.append(f"{counted(about['points'], 'point')}: {counts}.")
     if about["running"]:
         lines.append(f"Running: {running_text(about['running'])}.")
-    if about["seconds_left"]:
+    if about["state"] == "running" and not about["left"]:
+        lines.append("The points are being joined.")
+    elif about["seconds_left"]:
         lines.append(f"Time left: about {duration(about['seconds_left'])}.")
     if about["state"] == "stopped":
         lines.append("The same command resumes it.")

@@ -14,10 +14,14 @@ from ..stages.job import model_files
 from ..store import output
 from ..store.folder import Folder
 from ..store.output import Output
+from .status import PARTIAL_REPORT
 
 _OWNERS = "owners.json"
-_REMOVABLE = re.compile(
-    rf"{output.WORK}/(?!{output.LOCKS}/)|{POINTS}/({output.MODELS}/|{RECORD}|\d+-[0-9a-f]{{8}}/)"
+_STAGE = "[a-z_-]+-[0-9a-f]{20}"
+_FOLDERS = (output.STAGING, output.MODELS, output.PROBES, POINTS, PARTIAL_REPORT, _STAGE)
+_REMOVABLE = re.compile(  # anything else is the user's
+    rf"{output.WORK}/(({'|'.join(_FOLDERS)})/|{_OWNERS}$|unfinished[\w-]*\.json$)"
+    rf"|{POINTS}/({output.MODELS}/|{RECORD}|\d+-[0-9a-f]{{8}}/)"
 )
 
 
@@ -64,7 +68,7 @@ def clean(folder: Folder) -> Cleaned:
         raise InputError(Problem(folder.url, cause, remedy))
     out.claim()
     try:
-        spared = _files_of_sweeps(folder) | {f"{output.WORK}/{output.OWNER}"}
+        spared = _files_of_sweeps(folder)
         unused = {
             name: size
             for top in (output.WORK, POINTS)

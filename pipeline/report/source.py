@@ -28,7 +28,8 @@ class Source:
         self._results, self._model, self._drawn_series = results, model, drawn_series
         self.folder, self.tables = results._folder, results.tables
         warnings = [*results._edits.values(), *results.summary["warnings"]]
-        self.summary, self.manifest = results.summary | {"warnings": warnings}, results.manifest
+        self.summary: dict[str, Any] = results.summary | {"warnings": warnings}
+        self.manifest = results.manifest
         self.settings: dict[str, Any] = self.manifest["settings"]
         self.is_sweep: bool = self.manifest["command"] == "sweep"
         self.is_run: bool = self.manifest["command"] in ("run", "filter")  # it has a model

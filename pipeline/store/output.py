@@ -28,7 +28,7 @@ ZARR, MODEL, REPORT, WORKBOOK, TABLES = (
 )
 
 EARLIER, INPUTS = "earlier", "inputs"
-OWNER = "README.txt"
+_OWNER = "README.txt"
 _OWNER_TEXT = (
     b"gridtoll keeps finished blocks here, to resume and reuse. Results do not need them.\n"
 )
@@ -87,12 +87,12 @@ class Output:
         """Lock the folder, unless it holds something else, and clear up after a killed run."""
         try:
             # The first request is not waited for, as a wrong endpoint would never answer.
-            mark = self.work.waiting(0).read(OWNER)
+            mark = self.work.waiting(0).read(_OWNER)
             if cause := self._foreign(mark):
                 remedy = "Choose a new or empty folder with --out."
                 raise InputError(Problem(self.folder.url, cause, remedy))
             if mark != _OWNER_TEXT:
-                self.work.write(OWNER, _OWNER_TEXT)
+                self.work.write(_OWNER, _OWNER_TEXT)
             self.lock.acquire()
         except OSError as error:
             if error.errno in (errno.ENOSPC, errno.EDQUOT):
@@ -225,5 +225,5 @@ def _is_our_workbook(content: bytes | None) -> bool:
 
 
 def _is_work(name: str) -> bool:
-    is_own_partial = name.startswith((OWNER, _PUBLISHED, _SEAL)) and name.endswith(PARTIAL)
+    is_own_partial = name.startswith((_OWNER, _PUBLISHED, _SEAL)) and name.endswith(PARTIAL)
     return name in (STAGING, MODELS, PROBES) or is_own_partial or bool(_STAGE.fullmatch(name))

@@ -124,7 +124,9 @@ def test_only_clean_removes_another_commands_work(tmp_path):
     with pytest.raises(InputError, match="Did you mean 'more'"):
         run(study, tmp_path, scenario="mor")
 
-    assert "kB of work" in gridtoll("clean", tmp_path).out
+    (tmp_path / "work" / "notes.txt").write_text("mine")
+    assert "B of work" in gridtoll("clean", tmp_path).out
+    assert (tmp_path / "work" / "notes.txt").exists()
     assert stages(tmp_path, "dispatch") == 0
     assert aside.point(scenario="more").summary["dispatch_cost"] == cost[1]
     (tmp_path / "mine").mkdir()
