@@ -142,7 +142,11 @@ def _is_sound(kind: str, given: list[Any]) -> bool:
         return len({isinstance(choice, Mapping) for choice in given}) == 1
     if len(given) != (3 if kind == "triangular" else 2):
         return False
-    if not all(type(value) in (int, float) and abs(value) < 1e100 for value in given):
+    try:
+        given = [float(str(value)) for value in given]  # --set gives .05 as text
+    except ValueError:
+        return False
+    if not all(abs(value) < 1e100 for value in given):
         return False
     if kind in ("uniform", "triangular"):
         return bool(given == sorted(given) and given[0] < given[-1])
