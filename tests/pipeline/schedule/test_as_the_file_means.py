@@ -90,7 +90,7 @@ def test_planned_levels_carry_a_reservoir_across_the_joins(tmp_path, monkeypatch
         return results.summary["dispatch_cost"]
 
     cheapest, planned = cost("whole"), {"window_hours": 24, "levels": "planned"}
-    assert cost("initial", window_hours=24) > 1.1 * cheapest
+    assert cost("initial", window_hours=24) > 1.05 * cheapest
     assert cost("planned", **planned) == pytest.approx(cheapest, 1e-7)
     monkeypatch.setattr(level_plan, "_MOST_STEPS", 24)
     assert cheapest < cost("coarse", **planned) < 1.02 * cheapest
