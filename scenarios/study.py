@@ -25,6 +25,11 @@ if TYPE_CHECKING:
 
 __all__ = ["Study", "parse_override"]
 
+_NEEDED_BY_ADDITIONS = (
+    *("bus", "from_bus", "to_bus", "like"),
+    *("reactance_pu", "rating_mw", "capacity_mw", "peak_mw"),
+)
+
 
 @dataclass(frozen=True)
 class _Request:
@@ -87,6 +92,9 @@ class Study:
         findings = Findings(warnings=list(request.warnings))
         origin = {key: request.origin(key) for key in request.values}
         own = {key: value for key, value in request.values.items() if not is_sweep_key(key)}
+        for key, first in _swept_keys_of_additions(request.values).items():
+            own[key], origin[key] = first, origin[f"sweep.{key}"]
+            findings.assumptions.append(f"Outside the sweep, {key} is {shortened(first)}.")
         resolved = validated(own, origin, findings)
         if request.plan is None:
             request = replace(request, plan=read_plan(request.values, origin, findings))
@@ -130,6 +138,20 @@ class Study:
     def __repr__(self) -> str:
         grid, periods = self._model.grid, self._model.periods
         return f"<Study {self.settings.name!r}: {grid.n_buses:,} buses, {len(periods):,} periods>"
+
+
+def _swept_keys_of_additions(values: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the first value of each key that an addition leaves to the sweep, such as its bus."""
+    additions = {key.rpartition(".")[0] for key in values if key.startswith("add.")}
+    return {
+        key: choices[0]
+        for swept, choices in values.items()
+        if (key := swept.removeprefix("sweep.")) not in values
+        and key.rpartition(".")[0] in additions
+        and key.rpartition(".")[2] in _NEEDED_BY_ADDITIONS
+        and isinstance(choices, list | tuple | range)
+        and choices
+    }
 
 
 def _opened(source: object) -> _Request:

@@ -70,18 +70,20 @@ class ScenarioChanges:
 
     def __init__(self, keys: Sequence[str], discount_rate: float) -> None:
         self._keys, self._discount_rate = keys, discount_rate
-        self._first: Outcome | None = None
+        self._first: tuple[list[Any], Outcome | None] = [], None  # its other settings, and itself
         self._rows: list[Columns] = []
         self._warnings: dict[str, dict[str, str]] = {}  # by scenario, and by kind
 
     def add(self, leading: Columns, point: Outcome | None, *, is_first: bool) -> dict[str, Columns]:
         """Return the tables of a point, with these `leading` columns. It is None if it failed."""
+        others = [values[0] for key, values in leading.items() if key != SCENARIO]
         if is_first:
-            self._first = point
+            self._first = others, point
             return {}
         found = Comparison({}, dict.fromkeys(FIGURES, np.nan), [])
-        if self._first and point:
-            found = compared(self._first, point)
+        first_others, first = self._first
+        if first and point and first_others == others:  # an unfinished sweep may lack the first
+            found = compared(first, point)
         self._rows.append(leading | found.figures)
         said = self._warnings.setdefault(str(leading[SCENARIO][0]), {})
         for text in found.warnings:
@@ -194,6 +196,13 @@ def rise(before: Outcome, after: Outcome, name: str) -> float:
     return 0.0 if abs(new - old) <= 1e-12 * abs(old) else new - old
 
 
+def schedule_noise(outcome: Outcome) -> float:
+    """Return the most by which a result's commitment may cost more than the cheapest one."""
+    return float(
+        np.nan_to_num(_figure(outcome, "schedule_gap") * _figure(outcome, "dispatch_cost"))
+    )
+
+
 def _savings(
     before: Outcome, after: Outcome, old: "pd.DataFrame", new: "pd.DataFrame", added_cost: float
 ) -> dict[str, float]:
@@ -264,6 +273,14 @@ def _cautions(
         warnings.append(
             f"Only one of the two results has {a_few(alone)}. The benefits leave out such a "
             "unit's surplus, and added_cost counts the cost of branches, not of plant."
+        )
+    noise = max(schedule_noise(before), schedule_noise(after))
+    if noise > abs(rise(after, before, "variable_cost")):
+        warnings.append(
+            Impact.TOTALS.of(
+                f"The saving may be noise: a commitment can cost up to {noise:,.0f} a year more "
+                "than the cheapest. Lower schedule.gap."
+            )
         )
     if abs(moved := rise(before, after, "unrated_cost")) > 0.5:
         warnings.append(

@@ -114,6 +114,9 @@ class _Points:
         if (command := results.manifest["command"]) in ("compare", "connect"):
             cause = f"These are the results of gridtoll {command}, which cannot be compared"
             raise InputError(Problem(results.path, cause, "Name those of a run or a sweep."))
+        if "users" not in results.tables and "charges" not in results.tables:
+            cause, remedy = "The results have no users or charges", "Add them to store.tables."
+            raise InputError(Problem(results.path, cause, remedy))
         return cls(results, list(results.manifest.get("sweep", ())))
 
     def outcomes(self, keys: list[str]) -> dict[_Place, _Outcome | None]:
@@ -131,6 +134,8 @@ class _Points:
         for row in results.tables["summary"].to_dict("records"):
             place = tuple(row[key] for key in keys)
             tables = {name: rows[place] for name, rows in grouped.items() if place in rows}
+            if "charges" in tables:  # store.tables may have left the users out
+                tables.setdefault("users", tables["charges"][["user"]].drop_duplicates())
             found[place] = _Outcome(row, tables) if "users" in tables else None
         return found
 
@@ -256,6 +261,8 @@ def _notes(before: StoredResults | Bills, sides: list[_Points]) -> tuple[list[st
             why = "has given outputs, and so no prices"
             if side.results.manifest["format_version"] < 3:
                 why = "was stored by a release that kept no surpluses. Run its study again"
+            elif "users" not in side.results.tables:
+                why = "has no users table. Add it to store.tables"
             warnings.append(f"There are changes and no benefits: {side.results.path} {why}.")
         old, new = (side.results for side in sides)
         if len(money := {one.manifest["settings"]["currency"] for one in (old, new)}) > 1:

@@ -16,7 +16,7 @@ from ...scenarios.phrases import shortened, some
 from ...scenarios.problems import InputError, Problem
 from ...scenarios.zones import NO_ZONE
 from ..graph.tables import Columns
-from .changes import Outcome, charges_of, rise
+from .changes import Outcome, charges_of, rise, schedule_noise
 
 MOST_BUSES = 200
 _ROUNDING = 1e-9  # of the network's cost
@@ -156,6 +156,11 @@ class Quotes:
         if said:
             text = f"The two rankings disagree. Bus {shortened(best)} is the best for the system, "
             warnings.append(Impact.TOTALS.of(f"{text}but for the newcomer {'; '.join(said)}."))
+        if (noise := schedule_noise(self.base)) > np.ptp(sites["variable_cost_change"]) / 10:
+            warnings.append(
+                f"A commitment can cost up to {noise:,.0f} a year more than the cheapest, so sites "
+                "that differ by less cannot be ranked for the system. Lower schedule.gap."
+            )
         if len(short := sites["bus"][sites["unserved_change_mwh"] > 1e-3]):
             warnings.append(
                 f"More load is shed with the newcomer at {some(short, 'bus')}, and the value of "

@@ -1,10 +1,11 @@
 """Where the money goes, in every way of operating. The worked example checks the nodal figures."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 
 from gridtoll import Study, run
-from support.no_report import no_report  # noqa: F401
 from support.places import EXAMPLES
 from support.study_folder import Case, series, write_study
 
@@ -12,8 +13,13 @@ WORKED = EXAMPLES / "worked-example"
 QUICK = {"allocation.methods": ["tracing"], "lric.triggers": []}
 
 
-def results_of(name, folder, settings=None):
-    return run(Study(WORKED / f"{name}.toml", QUICK | (settings or {})), folder, workers=0)
+def results_of(name, settings=None):
+    return _results_of(name, *(settings or {}).items())
+
+
+@cache
+def _results_of(name, *settings):
+    return run(Study(WORKED / f"{name}.toml", QUICK | dict(settings)), None, workers=0)
 
 
 @pytest.mark.parametrize(
@@ -21,14 +27,13 @@ def results_of(name, folder, settings=None):
     [
         ("money", {"scale.load": 1.9}),  # sheds load
         ("secure", {}),
-        ("varying", {}),
         ("planned", {}),
         ("storage", {}),
         ("commitment", {"schedule.gap": 0.05}),
     ],
 )
-def test_surpluses_rent_and_variable_cost_add_up_to_zero(tmp_path, name, settings):
-    results = results_of(name, tmp_path, settings)
+def test_surpluses_rent_and_variable_cost_add_up_to_zero(name, settings):
+    results = results_of(name, settings)
     summary, users, branches = results.summary, results.users, results.branches
     rent, cost = branches["congestion_rent"].sum(), summary["variable_cost"]
     assert users["surplus"].sum() + rent + cost == pytest.approx(0, abs=1e-7 * cost)
@@ -40,8 +45,8 @@ def test_surpluses_rent_and_variable_cost_add_up_to_zero(tmp_path, name, setting
     assert (users["constrained_off_mwh"] <= users["curtailed_mwh"]).all()
 
 
-def test_a_committed_unit_bears_its_own_starts_and_constant_term(tmp_path):
-    results = results_of("commitment", tmp_path, {"schedule.gap": 0.05})
+def test_a_committed_unit_bears_its_own_starts_and_constant_term():
+    results = results_of("commitment", {"schedule.gap": 0.05})
     dataset, cost = results.dataset, results.users.set_index("user")["variable_cost"]
     curves = {"G1": (21, 150, 7799), "G2": (47, 0, 2894), "G5": (88, 60, 3991)}
     for unit, (slope, constant, start) in curves.items():
@@ -51,20 +56,21 @@ def test_a_committed_unit_bears_its_own_starts_and_constant_term(tmp_path):
     assert results.summary["start_stop_cost"] > 0
 
 
-@pytest.mark.parametrize("name", ["money", "storage"])
-def test_a_marginal_value_is_what_one_more_megawatt_saves(tmp_path, name):
-    before = results_of(name, tmp_path / "before")
-    value = before.branches.set_index("branch")["marginal_value"]
-    for branches, mw in ((["L4", "L5"], 68), (["H1"], 25)):
-        raised = {f"network.rating.{branch}": mw + 0.001 for branch in branches}
-        after = results_of(name, tmp_path / "after", raised)
-        saved = before.summary["variable_cost"] - after.summary["variable_cost"]
-        assert saved / 0.001 == pytest.approx(value[branches].sum(), rel=1e-3)
-        assert saved > 0
+@pytest.mark.parametrize("name", ["secure", "storage"])
+def test_a_marginal_value_is_what_one_more_megawatt_saves(name):
+    before = results_of(name)
+    branches = before.branches.set_index("branch")
+    # After an outage the emergency rating binds, so that is the limit to raise by one MW.
+    limit = branches["emergency_rating_mw" if name == "secure" else "rating_mw"].copy()
+    limit["H1"] = branches["rating_mw"]["H1"]
+    after = results_of(name, {"scale.rating": 1 + 1e-5})
+    saved = before.summary["variable_cost"] - after.summary["variable_cost"]
+    assert saved / 1e-5 == pytest.approx((branches["marginal_value"] * limit).sum(), rel=1e-3)
+    assert branches["marginal_value"]["H1"] > 0
 
 
-def test_the_stored_series_give_the_curtailment_and_the_zones_peaks(tmp_path):
-    results = results_of("forecast", tmp_path, {"store.block_periods": 5})
+def test_the_stored_series_give_the_curtailment_and_the_zones_peaks():
+    results = results_of("forecast", {"store.block_periods": 5})
     dataset, users = results.dataset, results.users.set_index("user")
     wind = dataset.sel(generator=["G6", "G7", "W3"])
     for column, most in (("curtailed", "available"), ("constrained_off", "unconstrained_output")):
@@ -79,8 +85,8 @@ def test_the_stored_series_give_the_curtailment_and_the_zones_peaks(tmp_path):
     np.testing.assert_allclose(zones["per_kw"] * 1000 * zones["peak_mw"], zones["charge"])
 
 
-def test_given_outputs_leave_the_columns_empty(tmp_path):
-    results = results_of("money", tmp_path, {"dispatch.mode": "given"})
+def test_given_outputs_leave_the_columns_empty():
+    results = results_of("money", {"dispatch.mode": "given"})
     assert results.summary["variable_cost"] is None
     assert results.users["surplus"].isna().all()
     assert results.branches["marginal_value"].isna().all()

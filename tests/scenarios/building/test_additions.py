@@ -202,6 +202,12 @@ def test_an_addition_before_its_year_changes_nothing(tmp_path):
     np.testing.assert_equal(model.periods.available.at(ALL), before.periods.available.at(ALL))
 
 
+def test_an_addition_may_leave_its_bus_to_the_sweep(tmp_path):
+    model = model_of(tmp_path, {"add.load.C.peak_mw": 5, "sweep.add.load.C.bus": [4, 1]})
+    assert model.labels.bus[model.grid.load_bus[-1]] == "4"
+    assert said(model.assumptions, "add.load.C.bus is 4")
+
+
 def test_a_link_and_split_circuits(tmp_path):
     added = line(1, 3) | {"add.branch.N.circuits": 2, "network.split_circuits": True}
     added |= {"add.branch.H": {"from_bus": 2, "to_bus": 4, "link": True, "rating_mw": 25}}
