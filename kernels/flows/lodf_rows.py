@@ -15,6 +15,7 @@ from ..arrays import Flags, Floats, Ints
 from ..compiled import inner_step, vector_kernel, vector_subroutine
 from ..lanes import LANES, aligned_empty, load, spread, store, zero_below
 from ..network.factors import Factors
+from ..network.outage_set import OutageSet
 from ..network.solves import NEGLIGIBLE_FACTOR
 from .mixing import Index
 
@@ -49,7 +50,8 @@ _by_topology = WeakKeyDictionary[Factors, RowEquations]()  # every block of rows
 
 def row_equations(factors: Factors) -> RowEquations:
     if factors not in _by_topology:
-        given, lost = factors.equations, factors.outages
+        given, alone = factors.equations, OutageSet.singles(np.arange(factors.grid.n_branches))
+        lost = np.flatnonzero(~alone.skipped(factors.grid))  # `factors.outages`, found sooner
         (row, column), n, size = given.entries.T, given.n_lower, len(given.inverse_diagonal)
         equations = RowEquations(
             Triangle.of(row[:n], column[:n], given.values[:n], size),

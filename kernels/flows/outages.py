@@ -12,6 +12,7 @@ from ..lanes import LANES, aligned_empty
 from ..network.factors import Factors
 from ..network.outage_set import OutageSet
 from ..network.topology import depth_first_numbering
+from .lodf_rows import row_equations
 from .outage_peaks import MW, Levels, find_rises, find_worst_flows
 from .plain_sums import Cases
 from .reserve_sums import ReserveIndex, add_charges, add_claims
@@ -213,9 +214,8 @@ class OutageScan:
     def _is_unmoved(self) -> Flags:
         """Flag the bridges, whose flows no outage moves unless it takes a link."""
         is_link = self._factors.grid.is_link
-        is_unmoved = ~is_link & ~is_link[self._outages.branch].any()
-        is_unmoved[self._factors.outages] = False
-        return is_unmoved
+        is_bridge = (row_equations(self._factors).scale == 0) & ~is_link
+        return np.asarray(is_bridge & ~is_link[self._outages.branch].any())
 
     @cached_property
     def _place(self) -> Ints:

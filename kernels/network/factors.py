@@ -12,6 +12,8 @@ from .solves import NEGLIGIBLE_FACTOR, branch_flows, flow_sensitivity, outage_co
 from .topology import grid_without, splitting_branches
 from .update import updated_equations
 
+_FACTORS_IN_CACHE = 60_000
+
 
 class Factors:
     """One sparse factorisation of `Bbus`, and everything that follows from it."""
@@ -76,22 +78,23 @@ class Factors:
         outage_columns(self.equations, branch[live], live, lodf)
         size = np.bincount(outage[live])[outage[live]]
         for count in np.unique(size[size > 1]).tolist():
-            for rows in live[size == count].reshape(-1, count):
-                lodf[rows] = self._lost_together(branch[rows], lodf[rows])
+            rows = live[size == count].reshape(-1, count)
+            has_switches = self._is_backed_up_switch[branch[rows]].sum(axis=1) > 1
+            for own in rows[has_switches]:
+                lodf[own] = self._rerouted(branch[own])
+            at_once = max(_FACTORS_IN_CACHE // (count * self.grid.n_branches), 1)
+            for start in range(0, len(others := rows[~has_switches]), at_once):
+                some = others[start : start + at_once]
+                among = lodf[some[:, :, None], branch[some][:, None]]
+                together = np.linalg.inv(-among) @ lodf[some]
+                lodf[some] = together * (np.abs(together) >= NEGLIGIBLE_FACTOR)
+            lodf[rows[:, :, None], branch[rows][:, None]] = -np.eye(count)
         return lodf
 
-    def _lost_together(self, lost: Ints, each_alone: Floats) -> Floats:
-        if self._is_backed_up_switch[lost].sum() > 1:
-            # They may be each other's only backup. Reroute their flows in what is left instead.
-            rest = self.without(lost).equations
-            buses = np.c_[self.grid.from_bus, self.grid.to_bus]
-            rest = rest._replace(transfer_rows=rest.bus_row[buses])
-            lodf = Factors(self.grid, rest).lodf(lost)
-        else:
-            lodf = np.linalg.inv(-each_alone[:, lost]) @ each_alone
-            lodf[np.abs(lodf) < NEGLIGIBLE_FACTOR] = 0.0
-        lodf[:, lost] = -np.eye(len(lost))
-        return lodf
+    def _rerouted(self, lost: Ints) -> Floats:
+        """Return the factors of switches that may be each other's only backup, in what is left."""
+        rest, buses = self.without(lost).equations, np.c_[self.grid.from_bus, self.grid.to_bus]
+        return Factors(self.grid, rest._replace(transfer_rows=rest.bus_row[buses])).lodf(lost)
 
     @cached_property
     def _is_backed_up_switch(self) -> Flags:
