@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ....kernels.arrays import Floats, Ints
+from ....kernels.arrays import ZERO_MW, Floats, Ints
 from ....kernels.schedule.pricing_run import with_limits_and_without
 from ....kernels.schedule.store_offers import StoreOffers
 from ....scenarios.model import Model
@@ -18,6 +18,7 @@ from .schedule import Schedule
 
 _VALUES_IN_ALL = 1_200_000  # years x periods x (users + branches): a few seconds
 _VALUES_PER_WINDOW = 3000  # what building a window costs, however small it is
+_LARGE_STORES = 0.1  # of the peak load; smaller stores are worth less work, in proportion
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +64,13 @@ class StoresAhead:
         horizon, grid = lric.horizon_years, model.grid
         n_steps = len(inputs.steps(slice(0, len(model.periods))).first)
         values = n_steps * (len(grid.user_bus) + grid.n_branches)
-        affordable = _VALUES_IN_ALL // (values + _VALUES_PER_WINDOW * len(inputs.calendar.windows))
+        values += _VALUES_PER_WINDOW * len(inputs.calendar.windows)
+        store_mw, peak_mw = (
+            model.units.capacity[held.storage.unit].sum(),
+            model.periods.total_demand().max(),
+        )
+        importance = min(store_mw / max(_LARGE_STORES * peak_mw, ZERO_MW), 1.0)
+        affordable = int(importance * _VALUES_IN_ALL / values)
         every = lric.reschedule_years or (-(-horizon // affordable) if affordable else horizon + 1)
         years = (*range(0, horizon, every), horizon) if every <= horizon else (0,)
 
