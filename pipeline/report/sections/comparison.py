@@ -25,6 +25,7 @@ _FIGURES = {
 }
 _SIDES = {"before": "Before", "after": "After"}
 _MOST_VIEWS = 60
+_MOST_POINTS = 60  # of a sweep, whose report must not grow with its points and its users at once
 
 
 def study_line(source: Source) -> str:
@@ -127,6 +128,8 @@ def charges(source: Source) -> Iterator[Element]:
             if _moved(part).any()
         }
         caption = "The largest changes each way. A tariff is the method lric-<trigger>."
+        if len(rows.drop_duplicates(keys)) > _MOST_VIEWS:
+            caption += f" The chart offers the first {_MOST_VIEWS} views; the table has them all."
         yield Chart(
             f"Who pays more and who pays less, by {payer}", caption, views, name=f"{payer}_changes"
         )
@@ -193,8 +196,9 @@ def scenarios(source: Source) -> Iterator[Element]:
         first = source.manifest["sweep"]["scenario"][0]
         yield Paragraph(f"Each scenario is compared with '{first}', at the same other settings.")
         yield from appraisal(source, source.tables["appraisal"], "appraisal")
-    # A sample has a table of its own for this, and far too many rows here to read.
-    if "changes" in source.tables and "sample" not in source.manifest:
+    if "changes" in source.tables and source.summary["points"] > _MOST_POINTS:
+        yield Paragraph("The users' changes are in tables/changes.csv and tables/benefits.csv.")
+    elif "changes" in source.tables:
         yield from charges(source)
         yield from benefits(source)
 
