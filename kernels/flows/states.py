@@ -28,18 +28,20 @@ def automatic_states(n_units: int, n_periods: int) -> int:
 
 
 class MoveLimits(NamedTuple):
-    """How far errors can move the (period, unit) outputs, in MW."""
+    """The (period, unit) outputs, and how low and high errors can take them, in MW."""
 
-    down: Floats  # 0 or less
-    up: Floats  # 0 or more
+    output: Floats
+    least: Floats
+    most: Floats
 
     def clipped(self, errors: Floats) -> Floats:
-        """Return the (period, unit, case) moves that (unit, case) errors make."""
-        return np.ascontiguousarray(np.clip(errors, self.down[:, :, None], self.up[:, :, None]))
+        """Return (period, unit, case) moves, ``clip(p + e) - p``, for (unit, case) errors."""
+        output, least, most = (mw[:, :, None] for mw in self)
+        return np.ascontiguousarray(np.clip(output + errors, least, most) - output)
 
     def of(self, rows: Ints | slice) -> "MoveLimits":
         """Return the limits in some of the periods."""
-        return MoveLimits(self.down[rows], self.up[rows])
+        return MoveLimits(*(mw[rows] for mw in self))
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,9 +8,9 @@ from .interface import Physics, Snapshots
 
 
 def move_limits(physics: Physics, snapshots: Snapshots) -> MoveLimits:
-    """Return the room from each unit's output down to zero and up to its capacity.
+    """Return the range of each unit's output under errors, which is from zero to its capacity.
 
-    A unit that can withdraw, such as a store, has room down to its own lower limit. A unit with
+    A unit that can withdraw, such as a store, can go down to its own lower limit. A unit with
     nothing available has no forecast error. That is so in a planned outage, and at zero output
     for a unit that the schedule switches or that has only an output series.
     """
@@ -20,6 +20,6 @@ def move_limits(physics: Physics, snapshots: Snapshots) -> MoveLimits:
     is_told |= np.isin(unit, physics.analysis.committed)
     is_idle = is_told & (np.abs(output) < ZERO_MW)
     has_errors = ~is_idle & (system.available(snapshots.period)[:, unit] >= ZERO_MW)
-    down = np.minimum(np.minimum(units.minimum[unit], 0.0) - output, 0.0)
-    up = np.maximum(units.capacity[unit] - output, 0.0)
-    return MoveLimits(np.where(has_errors, down, 0.0), np.where(has_errors, up, 0.0))
+    least = np.minimum(np.minimum(units.minimum[unit], 0.0), output)
+    most = np.maximum(units.capacity[unit], output)
+    return MoveLimits(output, *(np.where(has_errors, mw, output) for mw in (least, most)))

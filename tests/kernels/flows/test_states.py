@@ -56,17 +56,18 @@ def test_the_kernel_is_the_formula(n_periods, n_units, n_states, as_share):
 
 
 def test_a_unit_stays_within_its_limits():
-    limits = MoveLimits(np.array([[-95.0, 0.0]]), np.array([[5.0, 0.0]]))
+    limits = MoveLimits(*np.array([[[95.0, 0.0]], [[0.0, 0.0]], [[100.0, 0.0]]]))
     (moves,) = independent(np.array([10.0, 10.0]), 49).moves(np.arange(1), limits)
     assert sorted(set(moves[0])) == [-30, -20, -10, 0, 5]
     assert not moves[1].any()
 
 
 def test_a_sample_depends_on_the_seed_and_the_period_alone():
-    deviation, room = np.arange(1.0, 6.0), np.full((2, 5), 50.0)
+    deviation = np.arange(1.0, 6.0)
+    limits = MoveLimits(*(np.full((2, 5), mw) for mw in (50.0, 0.0, 100.0)))
 
     def moves(*periods, seed=0):
-        return independent(deviation, 512, seed).moves(np.array(periods), MoveLimits(-room, room))
+        return independent(deviation, 512, seed).moves(np.array(periods), limits)
 
     first, second = moves(7, 8)
     assert np.array_equal(first, moves(3, 7)[1])
