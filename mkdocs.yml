@@ -63,6 +63,7 @@ nav:
   - Glossary: glossary.md
   - How to:
       - Price your own dispatch: own-dispatch.md
+      - Price the German year: germany.md
       - Run a sweep: sweeps.md
       - Appraise a line: appraise-a-line.md
       - Quote a connection: quote-a-connection.md
