@@ -85,6 +85,7 @@ nav:
       - Regulators' methods and zones: zones.md
       - The transport model: transport-model.md
       - Storage and commitment: operation.md
+      - Boundaries, markets and redispatch: markets.md
       - Outages: outages.md
       - Contingency filtering: filtering.md
       - The AC model: ac.md

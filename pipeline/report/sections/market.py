@@ -62,12 +62,16 @@ def section(source: Source) -> Iterator[Element]:
 
 def _bill(source: Source, users: pd.DataFrame, n_zones: int) -> Paragraph:
     summary = source.summary
-    figures = [summary[name] for name in ("market_cost", "redispatch_bill", "congestion_cost")]
-    premiums = users["premium"].sum()
-    market, bill, congestion, moves, paid = (
-        f"{source.currency} {round(value):,}"
-        for value in (*figures, figures[1] - premiums, premiums)
+    lost_load, total = source.settings["dispatch"]["value_of_lost_load"], summary["redispatch_bill"]
+    loads, premiums = users[users["kind"] == "load"], users["premium"].sum()
+    shed = lost_load * (loads["redispatch_up_mwh"] - loads["redispatch_down_mwh"]).sum()
+    figures = summary["market_cost"], total, total - premiums - shed, premiums, shed
+    market, bill, moves, paid, unserved, congestion = (
+        f"{source.currency} {round(value):,}" for value in (*figures, summary["congestion_cost"])
     )
+    parts = f"{moves} for dearer generation, and {paid} in premiums"
+    if abs(shed) >= 0.5:
+        parts = f"{unserved} for shed load at its value, {parts}"
     design = "The market clears as one zone, and ignores the network."
     if source.settings["market"]["design"] == "zonal":
         design = (
@@ -75,9 +79,9 @@ def _bill(source: Source, users: pd.DataFrame, n_zones: int) -> Paragraph:
         )
     return Paragraph(
         f"{design} Its outputs would cost {market} a year. The operator then moves units until "
-        f"the flows are within their limits. That redispatch bill is {bill} a year: {moves} for "
-        f"dearer generation and shed load, and {paid} in premiums. The congestion cost, "
-        f"{congestion}, is the least that the network's limits could cost, under any market."
+        f"the flows are within their limits. That redispatch bill is {bill} a year: {parts}. The "
+        f"congestion cost, {congestion}, is the least that the network's limits could cost, under "
+        "any market."
     )
 
 

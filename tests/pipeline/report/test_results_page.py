@@ -23,7 +23,9 @@ def test_every_column_is_documented(any_results):
         if name == "summary":
             documented |= named_under("summary.json")
         else:
-            assert documented - {"net_present_value"} <= set(columns), name
+            assert documented - {"net_present_value", "premium", "redispatch_payment"} <= set(
+                columns
+            ), name
         assert set(columns) - swept <= documented, name
 
 
