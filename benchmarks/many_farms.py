@@ -32,8 +32,8 @@ _STATES_IN_A_YEAR = 32
 _FEW_PERIODS = 16
 
 
-def speed(name: str, study: Path, release: Path, periods: int | None) -> None:
-    """Time a year. With `periods`, time so many and a few, and draw the line through them."""
+def speed(name: str, study: Path, release: Path, periods: tuple[int | None, ...]) -> None:
+    """Time a year of the release and of this version, or project it from their `periods`."""
     _, in_year, target = SYSTEMS[name]
     old_study = study.with_name("edition-1.toml")
     old_study.write_text(study.read_text().replace("edition = 2\n", ""))
@@ -46,8 +46,9 @@ def speed(name: str, study: Path, release: Path, periods: int | None) -> None:
             f"uncertainty.max_states={_STATES_IN_A_YEAR}",
         ),
     }
-    each, year, count = [], [], periods or in_year
-    for label, seconds_of in runs.items():
+    each, year = [], []
+    for (label, seconds_of), asked in zip(runs.items(), periods, strict=True):
+        count = asked or in_year
         seconds_of(count=_FEW_PERIODS)  # compiles the kernels
         few, many = seconds_of(count=_FEW_PERIODS), seconds_of(count=count)
         each.append((many - few) / (count - _FEW_PERIODS))
@@ -107,19 +108,21 @@ def main() -> None:
     parser.add_argument("--systems", nargs="+", choices=SYSTEMS, default=["case1354", "germany"])
     parser.add_argument("--release", type=Path, help="the gridtoll command to compare speed with")
     parser.add_argument("--periods", type=int, help="run only the first so many")
+    parser.add_argument("--release-periods", type=int, help="likewise, for the release alone")
     parser.add_argument("--seeds", type=int, default=3)
     parser.add_argument("--workers", type=int, help="for steadiness")
     options = parser.parse_args()
     if options.what == "speed" and not options.release:
         parser.error("speed needs --release")
-    if options.seeds < 2 or (options.periods is not None and options.periods <= _FEW_PERIODS):
+    periods = options.release_periods or options.periods, options.periods
+    if options.seeds < 2 or any(count is not None and count <= _FEW_PERIODS for count in periods):
         parser.error(f"give 2 seeds or more, and over {_FEW_PERIODS} periods")
     for name in options.systems:
         print(f"\n## {name}", flush=True)
         with tempfile.TemporaryDirectory() as folder:
             study = SYSTEMS[name][0](Path(folder))
             if options.what == "speed":
-                speed(name, study, options.release, options.periods)
+                speed(name, study, options.release, periods)
             else:
                 steadiness(study, options.seeds, options.periods, options.workers)
 

@@ -74,9 +74,11 @@ class Uncertainty(FlowStage[tuple[slice, slice], UncertaintySums]):
         n_states, sums = max(len(self.states.probability), LANES), size.branches * n_units
         each = 4e-5 + 1e-8 * size.width + n_states * (6e-9 * n_units + 9e-10 * size.branches)
         each += 6e-11 * n_states * sums
-        in_total = 1 + (self._span.max() + 1) * self._pairs
+        in_total = 1 + (int(self._span[-1]) + 1) * self._pairs
         in_task = max(1 + self._pairs, in_total / n_tasks)
-        seconds = np.count_nonzero(self.charging_weight) * each + 2e-8 * sums * in_task * n_tasks
+        seconds = (
+            int(np.count_nonzero(self.charging_weight)) * each + 2e-8 * sums * in_task * n_tasks
+        )
         waiting = in_task * min(n_tasks - 1, BLOCKS_AWAITING_MERGE)
         return Workload(seconds, 8 * sums * (in_total + waiting), {"errors": 24 * sums * in_total})
 
