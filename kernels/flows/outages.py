@@ -20,7 +20,7 @@ from .screening import NO_LIMIT, Screened, screened_outages
 from .tracing import BATCH_PERIODS, Accounts, Tracer, by_lane, padded
 
 _TOP_PERIODS = 4
-_FIRST_MARGIN = 0.03  # of the peak: most branches have an outage that raises it by more
+FIRST_MARGIN = 0.03  # of the peak: most branches have an outage that raises it by more
 
 
 class ReserveTerms(NamedTuple):
@@ -79,13 +79,13 @@ class OutageScan:
         notable[is_lower] *= emergency[is_lower] / rating[is_lower]
         notable, limit = notable - ZERO_MW, np.minimum(limit, NO_LIMIT)
         level = np.where(has_rises, intact_peak, NO_LIMIT)
-        worst, insecure = np.zeros(len(branches)), np.zeros(len(self._lanes), np.int64)
+        worst, insecure = np.zeros(len(branches)), np.zeros(len(self.lanes), np.int64)
         claims, cases, rises = np.zeros((len(terms.rates), len(branches), 2)), [], []
 
         def find_worst(rows: Ints, screened: Screened) -> None:
             levels = Levels(intact_peak[rows], notable[rows], by_lane(limit[:, rows]))
             highest = np.zeros(len(rows))
-            found = find_worst_flows(self._lanes, screened, levels, highest, insecure)
+            found = find_worst_flows(self.lanes, screened, levels, highest, insecure)
             row, period, outage = found[:, :MW].T.astype(np.int64)
             is_real = period < len(self._flow)  # the last period also fills the spare lanes
             cases.append([values[is_real] for values in (rows[row], period, outage, found[:, MW])])
@@ -98,11 +98,11 @@ class OutageScan:
 
         # At its peak any outage at all could be a branch's worst, until a stronger one is found.
         # So leave out the weak ones at first, and list them only where that proves too few.
-        least = np.maximum(margin_of_worst(), _FIRST_MARGIN * intact_peak)
+        least = np.maximum(margin_of_worst(), FIRST_MARGIN * intact_peak)
         least = np.min(
             [least, level + 0.5 * ZERO_MW - largest, self._reserve_margin(branches, terms)], axis=0
         )
-        for rows, screened in self._screened(branches, least):
+        for rows, screened in self.screened(branches, least):
             find_worst(rows, screened)
             rises.append((rows, self._rises(screened, level[rows], np.zeros((len(rows), 0), int))))
             for batch, hourly in self._claims(screened, terms, np.zeros((0, 0, 0))):
@@ -111,7 +111,7 @@ class OutageScan:
         if self._by_period(insecure).all():
             limit = np.full((1, len(branches)), NO_LIMIT)
         again = np.flatnonzero(margin_of_worst() < least)
-        for rows, screened in self._screened(branches[again], margin_of_worst()[again]):
+        for rows, screened in self.screened(branches[again], margin_of_worst()[again]):
             find_worst(again[rows], screened)
         every_case = Cases(*map(np.concatenate, zip(*cases, strict=True)))
         return Survey(worst, every_case, self._by_period(insecure), in_order(rises), claims)
@@ -141,7 +141,7 @@ class OutageScan:
             )
         gap = intact_peak + 0.5 * ZERO_MW - next_mw
         level = np.where(self._is_unmoved[branches], NO_LIMIT, intact_peak)
-        for rows, screened in self._screened(branches, gap, with_lodf=True):
+        for rows, screened in self.screened(branches, gap, with_lodf=True):
             yield rows, self._rises(screened, level[rows], top[rows])
 
     def reserve_claims(self, branches: Ints, terms: ReserveTerms, by_outage: Floats) -> Floats:
@@ -157,8 +157,8 @@ class OutageScan:
         -------
         (weighting, period, side, monitored branch) MW; it may be zero where a weight is.
         """
-        claims = np.zeros((len(terms.rates), len(self._lanes), LANES, 2, len(branches)))
-        for rows, screened in self._screened(branches, self._reserve_margin(branches, terms)):
+        claims = np.zeros((len(terms.rates), len(self.lanes), LANES, 2, len(branches)))
+        for rows, screened in self.screened(branches, self._reserve_margin(branches, terms)):
             own = np.zeros((len(by_outage), len(rows), len(self._outages)))
             for batch, hourly in self._claims(screened, terms, own):
                 claims[:, _groups(batch), ..., rows] = hourly.transpose(1, 0, 4, 2, 3)
@@ -191,7 +191,7 @@ class OutageScan:
         on_outage = aligned_empty(2 * n_tariffs, len(self._outages), LANES)
         on_outage[:] = 0.0
         rates, by_row = np.array(terms.rates, order="C"), total.reshape(-1, total.shape[-1])
-        for rows, screened in self._screened(branches, self._reserve_margin(branches, terms)):
+        for rows, screened in self.screened(branches, self._reserve_margin(branches, terms)):
             row_of = np.full(len(branches), -1)
             row_of[rows] = np.arange(len(rows))
             entries = np.lexsort((row_of[entry_of], account))
@@ -207,7 +207,8 @@ class OutageScan:
                     )
 
     @cached_property
-    def _lanes(self) -> Floats:
+    def lanes(self) -> Floats:
+        """The (group, branch, lane) flows."""
         return by_lane(self._flow)
 
     @cached_property
@@ -222,9 +223,10 @@ class OutageScan:
         grid = self._factors.grid
         return depth_first_numbering(grid)[grid.from_bus]
 
-    def _screened(
+    def screened(
         self, branches: Ints, least_mw: Floats, *, with_lodf: bool = False
     ) -> Iterator[tuple[Ints, Screened]]:
+        """Yield positions in `branches`, and their outages that can move them by `least_mw`."""
         # Neighbouring branches are moved by the same outages, which are then still in the cache.
         least_mw = np.where(self._is_unmoved[branches] & (least_mw >= 0), NO_LIMIT, least_mw)
         order = np.lexsort((self._place[branches], least_mw >= NO_LIMIT))
@@ -240,7 +242,7 @@ class OutageScan:
         return np.asarray(margin if terms.weight.any() else margin + NO_LIMIT)
 
     def _rises(self, screened: Screened, intact_peak: Floats, top: Ints) -> csr_array:
-        rise, outage, first = find_rises(self._lanes, screened, intact_peak, self._flow, top)
+        rise, outage, first = find_rises(self.lanes, screened, intact_peak, self._flow, top)
         shape = len(intact_peak), len(self._outages)
         return csr_array((rise, outage, first.astype(np.int32)), shape)
 
@@ -252,7 +254,7 @@ class OutageScan:
         rates, n_sides = np.array(terms.rates, order="C"), 2 if terms.fraction else 1
         for batch in self._batches:
             if terms.weight[batch].any():
-                flow, hours = self._lanes[_groups(batch), None], padded(terms.weight[batch])
+                flow, hours = self.lanes[_groups(batch), None], padded(terms.weight[batch])
                 fraction = terms.fraction(batch) if terms.fraction else flow[:0]
                 hourly = np.zeros((len(flow), len(rates), n_sides, len(screened.branch), LANES))
                 add_claims(flow, fraction, hours, screened, index, rates, hourly, by_outage)

@@ -3,20 +3,23 @@
     u_lt = max(|f_lt| / rating_l,  max over outages k of |f_lkt| / emergency_l)
 
 The case is the first within `TIE` of that: the intact network, then the outages in order.
-Outages are offered last to first. One that ties with the highest loading so far then replaces
-the case, and a single sweep ends on the first that ties with the highest of all.
+`add_flows` is the plain version, which takes the outages last to first: one that ties with the
+highest loading so far then replaces the case. `add_outages` screens them, in the DC model.
 """
 
 import numpy as np
 
-from ..arrays import ZERO_MW, Flags, Floats, Ints
+from ..arrays import ZERO_MW, Floats, Ints
 from ..compiled import vector_kernel
+from ..flows.outages import FIRST_MARGIN, OutageScan
+from ..flows.screening import Screened, flow_after, listed_above
+from ..lanes import LANES, bits_above, highest, larger, load, lowest_bit, spread, store
+from ..network.factors import Factors
 from ..network.outage_set import OutageSet
 
 TIE = 1e-6
 INTACT = -1
 
-_NEIGHBOUR_FACTOR = 0.1
 _NEVER = 1e300  # finite, for the vector kernel
 
 
@@ -43,20 +46,34 @@ class WorstCases:
         self._worst_mw = np.abs(self._flow) * self._intact_scale[:, None]
         self._signed_case = np.zeros_like(self._flow)  # (outage + 1) times the flow's direction
 
-    def add_factors(self, outages: OutageSet, number: Ints, lodf: Floats, skipped: Flags) -> None:
-        """Offer some outages by their LODF. Their rising `number` is below all offered so far."""
-        tie, size = TIE * self._emergency, np.abs(self._flow)
-        level = np.maximum(self._worst_mw, self._floor_mw[:, None]) - tie[:, None]
-        margin = (np.maximum(level, size * self._intact_scale[:, None]) - size).min(axis=1)
-        limits = np.stack([self._intact_scale, self._floor_mw, tie, margin])
-        members = outages.first, outages.branch, np.where(skipped, -1, number)
-        # Close outages first: they widen the margins, which then screen out most of the others.
-        for least_factor in (_NEIGHBOUR_FACTOR, 0.0):
-            state = self._flow, size.max(axis=1), limits, self._worst_mw, self._signed_case
-            _sweep(*members, lodf, least_factor, *state)
+    def add_outages(self, factors: Factors, outages: OutageSet) -> None:
+        """Offer all the outages of the periods' topology at once, by their DC factors."""
+        scan, size = OutageScan(factors, outages, self._flow.T), np.abs(self._flow)
+        tie, intact = TIE * self._emergency, size * self._intact_scale[:, None]
+        worst, signed = np.zeros((2, len(size), len(scan.lanes) * LANES))
+        worst[:, : size.shape[1]] = intact
+        self._worst_mw, self._signed_case = worst[:, : size.shape[1]], signed[:, : size.shape[1]]
+
+        def margin() -> Floats:
+            level = np.maximum(self._worst_mw, self._floor_mw[:, None]) - tie[:, None]
+            return np.asarray((np.maximum(level, intact) - size).min(axis=1))
+
+        def offer(branches: Ints, least_mw: Floats) -> None:
+            for _, screened in scan.screened(branches, least_mw[branches]):
+                _find_cases(
+                    scan.lanes, screened, self._intact_scale, self._floor_mw, tie, worst, signed
+                )
+
+        # The strong outages widen the margins, so that few branches need the weak ones listed.
+        least = np.maximum(margin(), FIRST_MARGIN * size.max(axis=1))
+        offer(np.flatnonzero(self._is_monitored), least)
+        offer(np.flatnonzero(self._is_monitored & ((left := margin()) < least)), left)
 
     def add_flows(self, period: int, number: Ints, after: Floats) -> None:
-        """Offer some outages of one period by their (outage, branch) flows, as `add_factors`."""
+        """Offer some outages of one period by their (outage, branch) flows.
+
+        Their rising `number` is below all that were offered so far.
+        """
         if len(number):
             size, worst = np.abs(after), self._worst_mw[:, period]
             np.maximum(worst, size.max(axis=0), out=worst)
@@ -82,53 +99,49 @@ class WorstCases:
 
 
 @vector_kernel
-def _sweep(
-    first: Ints,
-    lost: Ints,
-    number: Ints,
-    lodf: Floats,
-    least_factor: float,
+def _find_cases(
     flow: Floats,
-    largest: Floats,
-    limits: Floats,
+    screened: Screened,
+    intact_scale: Floats,
+    floor_mw: Floats,
+    tie: Floats,
     worst_mw: Floats,
     signed_case: Floats,
 ) -> None:
-    """An outage moves a flow by at most ``sum |LODF| max_t |f_k|``; most fall within its margin."""
-    intact_scale, floor_mw, tie, margin = limits[0], limits[1], limits[2], limits[3]
-    n_branches, n_periods = flow.shape
-    bound, after = np.empty(n_branches), np.empty(n_periods)
-    for k in range(len(number) - 1, -1, -1):
-        if number[k] < 0:
-            continue
-        bound[:] = 0.0
-        for j in range(first[k], first[k + 1]):
-            reach = largest[lost[j]]
-            for b in range(n_branches):
-                factor = abs(lodf[j, b])
-                bound[b] += factor * reach if factor >= least_factor else 0.0
-        case = number[k] + 1.0
-        for b in range(n_branches):
-            if bound[b] <= margin[b]:
-                continue
-            own, worst, signed = flow[b], worst_mw[b], signed_case[b]
-            for t in range(n_periods):
-                after[t] = own[t]
-            for j in range(first[k], first[k + 1]):
-                factor, displaced = lodf[j, b], flow[lost[j]]
-                for t in range(n_periods):
-                    after[t] += factor * displaced[t]
-            close, floor, scale = tie[b], floor_mw[b], intact_scale[b]
-            has_risen = 0
-            for t in range(n_periods):
-                size = abs(after[t])
-                has_risen += size > worst[t]
-                mark = case if after[t] > 0 else -case
-                signed[t] = mark if size >= worst[t] - close else signed[t]
-                worst[t] = max(worst[t], size)
-            if has_risen:
-                least = _NEVER
-                for t in range(n_periods):
-                    size = abs(own[t])
-                    least = min(least, max(max(worst[t], floor) - close, size * scale) - size)
-                margin[b] = least
+    """Write the listed branches' (branch, period) worst flows and cases; `flow` is by lane."""
+    branch, start, band_stop, outage, factor, members, _ = screened
+    for group in range(len(flow)):
+        at = group * flow.shape[1] * LANES
+        for row, b in enumerate(branch):
+            before, done = load(flow, at + b * LANES), start[row]
+            worst = intact = abs(before) * intact_scale[b]
+            while True:  # each step down the list widens the margin, which shortens the rest
+                level = larger(larger(worst, floor_mw[b]) - tie[b], intact)
+                stop = listed_above(start, band_stop, row, -highest(abs(before) - level))
+                if stop <= done:
+                    break
+                stop = min(stop, 2 * done - start[row] + 4)
+                for pair in range(np.uint64(done), np.uint64(stop)):
+                    mw = flow_after(flow, at, before, members, row, outage[pair], factor[pair])
+                    worst = larger(worst, mw)
+                done = stop
+            store(worst_mw, (b * len(flow) + group) * LANES, worst)
+            store(signed_case, (b * len(flow) + group) * LANES, spread(0.0))
+
+            lanes = bits_above(worst, larger(intact, floor_mw[b] - tie[b]))
+            for pair in range(np.uint64(start[row]), np.uint64(done if lanes else 0)):
+                k, times = outage[pair], factor[pair]
+                mw = flow_after(flow, at, before, members, row, k, times)
+                left = lanes & ~bits_above(worst - tie[b], mw)
+                if left == 0:
+                    continue
+                # A flow is positive where adding its own size to it doubles it.
+                is_positive = bits_above(
+                    flow_after(flow, at, before + mw, members, row, k, times), mw
+                )
+                while left:
+                    lane = lowest_bit(left)
+                    t = group * LANES + lane
+                    if signed_case[b, t] == 0 or k + 1.0 < abs(signed_case[b, t]):
+                        signed_case[b, t] = (k + 1.0) * (2 * (is_positive >> lane & 1) - 1)
+                    left &= left - 1

@@ -174,7 +174,7 @@ class UsageCharges(SecondPass[dict[str, Raised]]):
         solves = 3 * len(self.allocation.settings.methods) + len(self.zones.owner) * bool(
             self.margin
         )
-        tracing = 2 * size.tracing_seconds * np.count_nonzero(self.charging_weight)
+        tracing = size.tracing_seconds * np.count_nonzero(self.charging_weight)
         held = self.held_bytes(size) + size.tracing_bytes
         return Workload(tracing + self.solves_seconds(size, solves), memory={"periods": held})
 

@@ -46,14 +46,13 @@ def test_loadings_and_first_cases_are_those_of_every_outage_written_out(tmp_path
         WorstCases(flow, grid.rating, grid.emergency_rating, floor),
         np.arange(len(outages)),
     )
-    for some in (slice(11, None), slice(11)):
-        if by_flows:
+    if by_flows:
+        for some in (slice(11, None), slice(11)):
             for t in range(len(flow)):
                 applies = number[some][~skipped[some]]
                 cases.add_flows(t, applies, after[t, applies])
-        else:
-            lodf = factors.generalised_lodf(outages[some])
-            cases.add_factors(outages[some], number[some], lodf, skipped[some])
+    else:
+        cases.add_outages(factors, outages)
     branch, period, found, case, per_mw = cases.above(floor)
 
     np.testing.assert_array_equal([branch, period], np.nonzero(floor[:, None] < loading.T))

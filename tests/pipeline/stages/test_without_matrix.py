@@ -177,3 +177,32 @@ def test_prices_in_proportion_share_a_tariff():
     tariffs = Tariffs.of(lines)
     assert tariffs.price.shape == (9, 2, 2)
     np.testing.assert_allclose(np.einsum("bts,lts->bls", tariffs.price, tariffs.scale), lines)
+
+
+@pytest.mark.parametrize(
+    ("branches", "settings"),
+    [
+        ("AB,A,B,0.1,50\n", {}),
+        ("AB,A,B,0.1,50\nBA,B,A,0.2,50\n", {"allocation.methods": []}),
+        ("AB,A,B,0.1,50\nBA,B,A,0.2,50\n", {"scale.load": 0}),
+        ("AB,A,B,0.1,50\nBA,B,A,0.2,50\n", {"scale.outage_rate": 0}),
+    ],
+    ids=["no outage", "no method", "no flow", "no rate"],
+)
+def test_a_study_that_lacks_something(tmp_path, branches, settings):
+    files = {
+        "buses": "id,load_mw\nA,5\nB,30\n",
+        "branches": "id,from_bus,to_bus,reactance,rating_mw\n" + branches,
+        "generators": "id,bus,capacity_mw,marginal_cost\nG,A,100,10\n",
+    }
+    for name, text in files.items():
+        (tmp_path / f"{name}.csv").write_text(text)
+    study = Study(tmp_path, {"lric.triggers": [], **settings})
+    held, free = (
+        run(study.with_settings({"store.charge_matrix": own}), None, workers=0)
+        for own in (True, False)
+    )
+    for name, table in held.tables.items():
+        assert_same_table(free.tables[name], table)
+    xr.testing.assert_allclose(free.dataset["charge"].compute(), held.dataset["charge"])
+    assert_adds_up(free.explain("G"))

@@ -36,11 +36,8 @@ class DcCases:
     def add_outages(self, cases: WorstCases, snapshots: Snapshots, block_outages: int) -> None:
         """The snapshots share a `network_period`."""
         [(_, topology)] = self.physics.system.by_topology(snapshots.period[:1])
-        outages, number = topology.outages, np.arange(len(topology.outages))
-        for some in reversed(cut(len(outages), block_outages)):
-            cases.add_factors(
-                outages[some], number[some], topology.lodf(some), topology.skipped[some]
-            )
+        if len(topology.outages):
+            cases.add_outages(topology.factors, topology.outages)
 
     def flows(self, snapshots: Snapshots, row: Ints, terms: WeightedFlows) -> Floats:
         """Return each term's flow in its `row` of the snapshots."""

@@ -98,6 +98,10 @@ class NearPeak(PeakPeriods):
         after = self.outages.total.peak_after_outage if self.outages else 0 * intact
         return peak_loading(intact, after, grid.rating, grid.emergency_rating)
 
+    def workload(self, size: Size) -> Workload:
+        factors = 5e-9 * size.pairs * len(self.cuts) * bool(self.outages)
+        return Workload(5e-8 * size.periods * size.branches + factors)
+
     def compute(self, block: slice) -> LoadingTerms:
         grid, floor = self.grid, near_peak_floor(self.loading, self.peak_band)
         emergency = grid.emergency_rating if self.outages else np.full(grid.n_branches, np.inf)
