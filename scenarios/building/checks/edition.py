@@ -14,7 +14,7 @@ from ...problems import Findings
 from ...sampling import charged_periods, error_states
 from ...settings import EDITION_2
 
-_LARGE_MATRIX = 2_000_000  # pairs of branch and user, from which the matrix doubles a run's time
+_LARGE_MATRIX = 1_000_000  # pairs of branch and user, from which the matrix doubles a run's time
 
 
 def mention_edition_2(model: Model, asked: Container[str], findings: Findings) -> None:
@@ -27,6 +27,8 @@ def mention_edition_2(model: Model, asked: Container[str], findings: Findings) -
     has_backstop = is_stable and "economic" in lric.triggers and lric.backstop_price is None
     n_states = automatic_states(len(model.errors.unit), charged_periods(model))
     has_windows = model.periods.hours.sum() > settings.schedule.window_hours
+    is_large = model.grid.n_branches * len(model.grid.user_bus) > _LARGE_MATRIX
+    needs_matrix = settings.dispatch.model == "ac" or "critical" in settings.allocation.methods
     matters = {
         "lric.form": bool(lric.triggers),
         "lric.backstop_quantile": has_backstop and _may_move_backstop(model),
@@ -34,7 +36,7 @@ def mention_edition_2(model: Model, asked: Container[str], findings: Findings) -
             needs_of(settings.allocation.declared().values())
         ),
         "uncertainty.max_states": states.is_sampled and n_states != states.max_states,
-        "store.charge_matrix": model.grid.n_branches * len(model.grid.user_bus) > _LARGE_MATRIX,
+        "store.charge_matrix": is_large and not needs_matrix,
         "schedule.levels": len(model.storage.unit) > 0 and has_windows,
     }
     changes = [
