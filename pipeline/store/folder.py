@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 from . import remote
 
 PARTIAL = ".partial"
+_REMEMBERED_BYTES = 200_000_000
 _STAMPS = ("ETag", "etag", "md5Hash", "mtime", "modify", "created")  # as drivers call them
 
 
@@ -28,6 +29,8 @@ class Folder:
     url: str  # an absolute path if local
     options: Mapping[str, Any] = field(default_factory=dict, compare=False, repr=False)
     patience: float = field(default=0.0, compare=False, repr=False)  # seconds; see `waiting`
+    # By URL, what this process has written, if it is the only writer; see `remembering`.
+    written: dict[str, bytes] | None = field(default=None, compare=False, repr=False)
 
     @classmethod
     def at(
@@ -44,7 +47,7 @@ class Folder:
         return cls(url.rstrip("/"), options or {})
 
     def __truediv__(self, name: str) -> "Folder":
-        return Folder(self._url_of(name), self.options, self.patience)
+        return Folder(self._url_of(name), self.options, self.patience, self.written)
 
     def _url_of(self, name: str) -> str:
         return f"{self.url}/{name}" if name else self.url
@@ -56,6 +59,14 @@ class Folder:
     def waiting(self, seconds: float) -> "Folder":
         """Return this folder, with requests that wait so long for a store that drops out."""
         return replace(self, patience=seconds)
+
+    def remembering(self) -> "Folder":
+        """Return this folder, such that reading back what it has written takes no request."""
+        return self if self.is_local else replace(self, written={})
+
+    def _forget(self) -> None:
+        if self.written:
+            self.written.clear()
 
     def _request(self, name: str, ask: Callable[[Any, str], remote.Answer]) -> remote.Answer:
         return remote.request(self._url_of(name), self.options, self.patience, ask)
@@ -69,6 +80,8 @@ class Folder:
         return False
 
     def read(self, name: str) -> bytes | None:
+        if self.written and (content := self.written.get(self._url_of(name))) is not None:
+            return content
         with suppress(FileNotFoundError, NotADirectoryError):
             if self.is_local:
                 return Path(self.url, name).read_bytes()
@@ -89,14 +102,19 @@ class Folder:
     def write(self, name: str, content: bytes) -> None:
         if self.is_local:
             _atomically(Path(self.url, name), lambda partial: partial.write_bytes(content))
-        else:
-            self._request(name, lambda system, path: remote.write(system, path, content))
+            return
+        self._request(name, lambda system, path: remote.write(system, path, content))
+        if self.written is not None:
+            self.written.pop(self._url_of(name), None)
+            if len(content) + sum(map(len, list(self.written.values()))) <= _REMEMBERED_BYTES:
+                self.written[self._url_of(name)] = content
 
     def put(self, name: str, file: Path) -> None:
         """Move a file here without holding it in memory. It is on this disk, if that is local."""
         if self.is_local:
             _atomically(Path(self.url, name), file.replace)
         else:
+            self._forget()
             self._request(name, lambda system, path: remote.put(system, str(file), path))
             file.unlink()
 
@@ -155,6 +173,7 @@ class Folder:
 
     def remove(self, name: str) -> None:
         """Remove a file or a folder, if it is there."""
+        self._forget()
         with suppress(FileNotFoundError):
             if not self.is_local:
                 self._request(name, remote.remove)
@@ -168,6 +187,7 @@ class Folder:
         if self.is_local:
             self.for_each(self.remove, names)
         elif names:
+            self._forget()
             self._request(
                 "", lambda system, at: remote.remove_files(system, [f"{at}/{n}" for n in names])
             )

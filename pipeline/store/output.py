@@ -111,8 +111,9 @@ class Output:
                 self.folder.remove(ZARR)
                 staging = self.staging
                 self.staging = _FirstStaging(
-                    staging.url, staging.options, staging.patience, self.folder.url
+                    staging.url, staging.options, staging.patience, output_url=self.folder.url
                 )
+            self.staging = self.staging.remembering()
         except BaseException:
             self.lock.release()
             raise

@@ -16,7 +16,7 @@ Answer = TypeVar("Answer")
 
 _LONGEST_PAUSE_SECONDS = 5.0
 # Azure's driver starts a copy and does not wait for it, and SFTP's has none.
-_AWAITS_COPIES = {"s3", "gs", "gcs", "memory"}
+_AWAITS_COPIES = {"gs", "gcs", "memory"}
 # The store has answered, or the request is at fault: asking again would change nothing.
 _FINAL_ERRORS = (
     *(FileNotFoundError, FileExistsError, NotADirectoryError, IsADirectoryError, PermissionError),
@@ -31,6 +31,8 @@ class StoreLostError(OSError):
 
 def _driver_options(url: str, options: Mapping[str, Any]) -> dict[str, Any]:
     """Return what fsspec needs to open a URL without remembering listings, which go stale."""
+    if url.startswith(("s3://", "s3a://")):  # or it would ask for each file's size before reading
+        options = {"max_concurrency": 1, **options}
     # Other drivers pass an unknown option on to their connection, which refuses it.
     return {**options, "use_listings_cache": False} if is_object_store(url) else dict(options)
 
@@ -107,7 +109,16 @@ def put(system: Any, file: str, path: str) -> None:
 def copy(system: Any, path: str, destination: str) -> None:
     """Copy a file, within the store if it can do so. The copy is whole on return."""
     protocols = {system.protocol} if isinstance(system.protocol, str) else set(system.protocol)
-    if protocols & _AWAITS_COPIES:
+    if "s3" in protocols:  # its `cp_file` asks for the size first, which matters only over 5 GB
+        (bucket, key, _), (to_bucket, to_key, _) = map(system.split_path, (path, destination))
+        try:
+            source = {"Bucket": bucket, "Key": key}
+            system.call_s3("copy_object", Bucket=to_bucket, Key=to_key, CopySource=source)
+        except OSError as error:
+            if error.errno != errno.EINVAL:
+                raise
+            system.cp_file(path, destination)
+    elif protocols & _AWAITS_COPIES:
         _make_parent(system, destination)
         system.cp_file(path, destination)
     else:
