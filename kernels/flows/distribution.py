@@ -48,7 +48,7 @@ def convolve(
     n_largest, n_rest = (1024, 255) if most == _POINTS_NEAR_RATING else (most, 17)
     mw, mass = pool(mw, mass, float(rating), n_largest)
     # The small units also make up for the variance that pooling has lost.
-    missing = variance - mass @ (mw - mass @ mw) ** 2
+    missing = variance - float(mass @ (mw - mass @ mw) ** 2)
     rest = _sum_of_many(moving[_LARGEST_UNITS:], probability, missing, n_rest)
     return _with_unit(mw, mass, *rest)
 
