@@ -9,6 +9,7 @@ from ..graph.merging import MergeTree, Node
 
 _SCHEDULER_SECONDS = 0.002  # for each task, one after another
 _HANDOVER_SECONDS = 0.004  # from the end of a task to the start of the next
+_SHARE_READ = 0.55  # of the arrays that a stage needs: the flows and outputs, but not the prices
 _REQUESTS_PER_TASK = 4  # beside those for chunks
 
 
@@ -61,12 +62,13 @@ def project(
 
 
 class _Schedule:
-    """Events in order of time. The scheduler and the store each serve one task at a time."""
+    """Events in order of time. The scheduler serves one task at a time."""
 
     def __init__(
         self, loads: Sequence[StageLoad], serial: Serial, workers: int, store: StoreSpeed
     ) -> None:
-        self._loads, self._serial, self._workers, self._store = loads, serial, workers, store
+        self._loads, self._serial, self._store = loads, serial, store
+        self._workers = min(workers, sum(len(load.tree) for load in loads))
         self._by_key = {load.key: load for load in loads}
         self._waits: dict[tuple[int, Node], int] = {}  # how many children a merge still awaits
         self._later: dict[str, list[int]] = {load.key: [] for load in loads}
@@ -85,7 +87,7 @@ class _Schedule:
         for n, load in enumerate(self._loads):
             self._unmet[n] += 1
             heapq.heappush(events, (jobs[load.job] * self._serial.each_job, n, (), -1))
-        count = min(self._workers, sum(len(load.tree) for load in self._loads))
+        count = self._workers
         free, now = list(range(count)), 0.0
         opened: list[tuple[str, ...]] = [()] * count
         has_read = [set[str]() for _ in range(count)]
@@ -125,13 +127,15 @@ class _Schedule:
                     has_read.add(need.key)
                     moved, requests = moved + need.result_bytes, requests + 1
                 if blocks > 1 and need.n_arrays:  # each group of blocks reads the arrays through
-                    share = load.tree.n_groups / blocks
+                    share = _SHARE_READ * load.tree.n_groups / blocks
                     moved += share * need.array_bytes
                     requests += round(share * need.n_arrays * need.tree.widths[0])
         self._moved += moved
         self._scheduler_free = start = max(now, self._scheduler_free) + _SCHEDULER_SECONDS
         self._store_free = max(start, self._store_free) + moved / store.total_bytes_per_second
-        transfer = max(moved / store.bytes_per_second, self._store_free - start)
+        # The store serves all the workers at once, so a small file does not wait for large ones.
+        own_share = moved * self._workers / store.total_bytes_per_second
+        transfer = max(moved / store.bytes_per_second, min(self._store_free - start, own_share))
         return start + _HANDOVER_SECONDS + requests * store.request_seconds + transfer + seconds
 
     def _finish(self, n: int, node: Node) -> None:
