@@ -22,9 +22,10 @@ def disagreements(file, out):
             lines.append(f"the schedule costs {cost}, not {least}")
     expected = brute_force(model, held)
     if len(model.storage.unit):
-        # A held store leaves periods on a kink of the cost, which has no derivative there.
+        # The brute force holds a store's output in the years ahead, where gridtoll lets it move.
         for tables in (found, expected):
-            for name in {"lric", "tariffs", "zonal_tariffs"} & set(tables):
+            tables.pop("branch_congestion_by_year", None)
+            for name in {"lric", "tariffs", "zonal_tariffs", "horizons"} & set(tables):
                 tables[name] = tables[name].query("trigger == 'thermal'")
     return lines + differences(found, expected)
 

@@ -205,7 +205,9 @@ class RandomStudy:
             "dispatch.value_of_lost_load": [1000],
             "congestion.rule": ["relief", "rent"],
             "uncertainty.contribution": ["mw", "share"],
-            "allocation.methods": [METHODS + ["critical"] * self.has("critical")],
+            "allocation.methods": [
+                METHODS + ["critical"] * (self.has("critical") > self.has("storage"))
+            ],
             "allocation.generation_share": [0.5, 0.3],
             "allocation.counterflow": ["zero", "absolute", "credit"],
             "allocation.peak_periods": [None, None, 3],

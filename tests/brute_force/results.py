@@ -79,6 +79,8 @@ def _refuse_what_is_not_written(model):
         "dropping islands": settings.critical.islands == "drop",
         "a finite increment": settings.lric.increment_mw and "economic" in settings.lric.triggers,
         "a schedule with quadratic costs": is_scheduled and model.units.quadratic_cost.any(),
+        "critical with stores": "critical" in settings.allocation.methods
+        and len(model.storage.unit),
         "a transport model of islands": settings.icrp.backgrounds and model.grid.island.any(),
     }
     for name, is_asked_for in missing.items():

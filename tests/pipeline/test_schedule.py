@@ -95,7 +95,9 @@ def test_a_store_balances_in_every_period_and_ends_each_window_as_it_began(tmp_p
 )
 def test_minimum_times_hold_across_joins(tmp_path, window_hours, options):
     model, results = ran(tmp_path, schedule__window_hours=window_hours, **options)
-    assert_operable(model, results)
+    stored, initial, _ = assert_operable(model, results)
+    if window_hours == 24:
+        np.testing.assert_allclose(stored[47::48], initial, atol=1e-6)
     summary, on, c = results.summary, results.dataset["on"].to_numpy(), model.commitment
     assert summary["tasks"]["joins"] > 1 and not on[43:52, 1][1:-1].any()
 

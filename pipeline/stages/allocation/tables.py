@@ -161,4 +161,4 @@ class UserTables(TableStage):
         if not abs(penalty) > _ROUNDING * abs(total.running_cost) + _LEAST_MONEY:
             return np.zeros(len(congestion_charge))
         weight = congestion_charge if congestion_charge.sum() > 0 else self._energy_mwh()
-        return penalty * ratio(weight, weight.sum())
+        return ratio(penalty * weight, weight.sum())

@@ -187,7 +187,7 @@ class PlannedOutageTable(TableStage):
         last = planned.stop - 1
         back = periods.time[last] + np.rint(3600 * periods.hours[last]).astype("timedelta64[s]")
         n_solved = np.array([len(sample) for sample, _ in self.costs.samples])
-        n_held = np.count_nonzero(n_solved) * (self.costs.held.schedule is not None)
+        n_held = int(np.count_nonzero(n_solved)) * (self.costs.held.schedule is not None)
         if rescheduled := self.costs.rescheduled:
             added = merge(added, rescheduled.total)
             n_solved[rescheduled.outages] = (planned.stop - planned.start)[rescheduled.outages]

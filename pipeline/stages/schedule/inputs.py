@@ -153,11 +153,10 @@ class ScheduleInputs:
         before, time = self.fleet.before if span.start == 0 else None, self.calendar.time[span]
         return Statuses(self.fleet, time, step_slot, least, most, self.reserve, before)
 
-    def solved(self, span: slice, stored_ends: Floats | None = None) -> tuple[Problem, Steps]:
+    def solved(self, span: slice) -> tuple[Problem, Steps]:
         """Return a span's problem, solved with its statuses as fractions, and its steps."""
         steps = self.steps(self.calendar.periods(span))
-        window = self.window(steps, stored_ends)
-        return solved_relaxation(window, self.statuses(span, steps)), steps
+        return solved_relaxation(self.window(steps), self.statuses(span, steps)), steps
 
     def inflow(self, periods: Ints) -> Floats:
         """Return the (period, store) MW that flow into the stores."""
@@ -170,8 +169,8 @@ class ScheduleInputs:
     def window(self, steps: Steps, stored_ends: Floats | None = None) -> Window:
         """Return the inputs of some steps, whose stores start and end at (2, store) MWh.
 
-        By default the stores have their `levels` at every join among the steps, and at each end
-        the level of the nearest such join.
+        The stores have their `levels` at every join among the steps. By default each end has the
+        level of the nearest such join.
         """
         system, period, edges = self.system, steps.first, self.calendar.edges
         conditions = conditions_in(system, period, self.load_growth, self.copies)
@@ -180,11 +179,13 @@ class ScheduleInputs:
         honours = is_committed | conditions.honours_minimums
         minimum = np.where(honours, conditions.unit_minimum, conditions.lower)
 
-        held_stored = np.full((len(period), len(self.storage.unit)), np.nan)
+        stop, levels = (
+            np.append(period[1:], period[0] + len(steps.hours)),
+            self.levels * self.copies,
+        )
+        join = np.asarray(np.searchsorted(edges, stop, "right")) - 1
+        held_stored = np.where((edges[join] == stop)[:, None], levels[join], np.nan)
         if stored_ends is None:
-            stop = np.r_[period[1:], period[0] + len(steps.hours)]
-            join, levels = np.searchsorted(edges, stop, "right") - 1, self.levels * self.copies
-            held_stored[edges[join] == stop] = levels[join[edges[join] == stop]]
             stored_ends = levels[[np.searchsorted(edges, period[0]), join[-1]]]
         first_stored, held_stored[-1] = stored_ends
 

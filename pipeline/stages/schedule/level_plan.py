@@ -89,11 +89,15 @@ class LevelPlan(Stage[None, Levels]):
         ends = np.where(storage.is_cyclic, np.nan, inputs.levels[[0, -1]])
         columns = map(np.concatenate, zip(*means, strict=True))
         averaged: dict[str, Any] = dict(zip(_AVERAGED, columns, strict=True))
-        window = replace(inputs.window(steps, ends), **averaged)
-        whole = slice(0, len(inputs.calendar.time) - 1)
-        problem = solved_relaxation(window, inputs.statuses(whole, steps))
+        problem = self._solved(slice(0, len(inputs.calendar.time) - 1), steps, ends, **averaged)
         problem.share_between_like_stores()
         return problem, steps, kept >= 1
+
+    def _solved(self, span: slice, steps: Steps, stored_ends: Floats, **inputs: Any) -> Problem:
+        """Solve some steps with the stores free at the joins, and some `Window` inputs replaced."""
+        window = replace(self.inputs.window(steps, stored_ends), **inputs)
+        window.held_stored[:-1] = np.nan
+        return solved_relaxation(window, self.inputs.statuses(span, steps))
 
     def _refine(self, levels: Floats, planned: Floats, value: Floats) -> None:
         """Move each join's level to where every period is seen, with a day's look ahead.
@@ -111,7 +115,8 @@ class LevelPlan(Stage[None, Levels]):
             if is_slow or span.start <= before.start:
                 span, first = slice(before.start, span.stop), levels[join - 1]
             is_last = span.stop == len(planned) - 1
-            problem, steps = inputs.solved(span, np.stack([first, levels[-1] if is_last else last]))
+            steps = inputs.steps(calendar.periods(span))
+            problem = self._solved(span, steps, np.stack([first, levels[-1] if is_last else last]))
             if not is_last:
                 aim_at_levels(problem, planned[span.stop], value[span.stop])
             problem.share_between_like_stores()

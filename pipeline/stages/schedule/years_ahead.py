@@ -89,9 +89,7 @@ class StoresAhead:
         return StoreOffers(mw * copies, up_value, down_value)
 
     def _scheduled(self, place: int) -> Floats:
-        if self.pricing and place == 0:
-            offers = self.pricing.total.stores
-        else:
-            offers = self.rescheduled and self.rescheduled.of_group(place - bool(self.pricing))
-        assert offers is not None
-        return offers.fields
+        if self.rescheduled and place >= bool(self.pricing):
+            return self.rescheduled.of_group(place - bool(self.pricing)).fields
+        assert self.pricing and self.pricing.total.stores
+        return self.pricing.total.stores.fields

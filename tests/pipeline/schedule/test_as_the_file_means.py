@@ -2,6 +2,7 @@
 
 import shutil
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
@@ -93,7 +94,9 @@ def test_planned_levels_carry_a_reservoir_across_the_joins(tmp_path, monkeypatch
     assert cost("initial", window_hours=24) > 1.05 * cheapest
     assert cost("planned", **planned) == pytest.approx(cheapest, 1e-7)
     monkeypatch.setattr(level_plan, "_MOST_STEPS", 24)
-    assert cheapest < cost("coarse", **planned) < 1.02 * cheapest
+    with patch.object(level_plan, "aim_at_levels", wraps=level_plan.aim_at_levels) as aimed:
+        assert cost("coarse", **planned) == pytest.approx(cheapest, 0.005)
+    assert aimed.called
 
 
 def test_a_table_commits_a_unit_with_availability_in_slots_of_any_length(tmp_path):
