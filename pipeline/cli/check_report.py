@@ -27,6 +27,7 @@ def check_report(study: Study, out: str, workers: int | None = None) -> str:
     sizes = {
         "bus": grid.n_buses,
         "branch": grid.n_branches,
+        **({"boundary": len(grid.boundaries)} if len(grid.boundaries) else {}),
         "generator": len(grid.unit_bus),
         "load": len(grid.load_bus),
         "period": len(model.periods),

@@ -160,8 +160,10 @@ def _user_extras(explanation: Explanation) -> list[str]:
         )
         lines += ["", "== Congestion", *_wrapped(text)]
     if pd.notna(user.get("surplus")):
+        payment = user.get("redispatch_payment")
+        paid = "" if payment is None else f", its payment for redispatch {figure(payment)}"
         text = (
-            f"Its market value is {figure(user['market_value'])} and its variable cost "
+            f"Its market value is {figure(user['market_value'])}{paid} and its variable cost "
             f"{figure(user['variable_cost'])}, which leaves a surplus of {figure(user['surplus'])}."
         )
         if curtailed := user["curtailed_mwh"]:
@@ -184,6 +186,8 @@ def _branch_extras(explanation: Explanation) -> list[str]:
             f"Its limit binds for {figure(branch['congested_hours'])} hours a year, and its part "
             f"of the congestion cost is {figure(branch['congestion_cost'])}."
         )
+        if branch["congestion_cost"] >= 1 and not branch["congested_hours"]:
+            text += " The branch bears that cost as a member of a boundary that binds."
         if (value := branch.get("marginal_value", 0.0)) > 0:
             text += f" One more MW of its limit would save {figure(value)}."
         lines += ["", "== Congestion", *_wrapped(text)]

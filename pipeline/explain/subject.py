@@ -47,6 +47,9 @@ def find_subject(labels: Labels, name: str, contingencies: Sequence[str] = ()) -
                     cause = f"'{shortened(name)}' stands for {len(found):,} things"
                     raise InputError(Problem("", cause, f"Name one of: {choices}."))
 
+    if name in labels.boundary:
+        remedy = "Read its row of the boundaries table, or explain one of its branches."
+        raise InputError(Problem("", f"'{shortened(name)}' is a boundary", remedy))
     close = nearest(name, [text for text, _ in ids + names + place_ids])
     remedy = "The users and branches tables list the ids."
     if close is not None:

@@ -80,8 +80,8 @@ def _bill(source: Source, users: pd.DataFrame, n_zones: int) -> Paragraph:
     return Paragraph(
         f"{design} Its outputs would cost {market} a year. The operator then moves units until "
         f"the flows are within their limits. That redispatch bill is {bill} a year: {parts}. The "
-        f"congestion cost, {congestion}, is the least that the network's limits could cost, under "
-        "any market."
+        f"congestion cost, {congestion}, is what the limits would cost in a nodal market, which "
+        "needs no redispatch."
     )
 
 
@@ -117,15 +117,17 @@ def _prices(source: Source, names: list[str], price: Floats) -> Chart:
     elif len(shown) > _MOST_LINES:
         shown = shown[np.rint(np.linspace(0, len(shown) - 1, _MOST_LINES)).astype(int)]
         caption += f" These {len(shown)} zones run from the dearest to the cheapest."
-    lines = list(zip(shown, cycle(plots.COLOURS)))
+    # Earlier lines are wider, so that zones with one price can all be seen.
+    widths = np.linspace(min(1.5 + len(shown), 5), 1.5, len(shown))
+    lines = list(zip(np.sort(shown), cycle(plots.COLOURS), widths))
     layout = {"yaxis": plots.axis(f"Price ({unit})"), "showlegend": True, "margin": {"t": 36}}
     over_time = [
-        plots.line(names[z], places, _means(point, weight, price[:, z]), unit, colour)
-        for z, colour in lines
+        plots.line(names[z], places, _means(point, weight, price[:, z]), unit, colour, width=w)
+        for z, colour, w in lines
     ]
     durations = [
-        plots.line(names[z], *duration_curve(price[:, z], weight), unit, colour)
-        for z, colour in lines
+        plots.line(names[z], *duration_curve(price[:, z], weight), unit, colour, width=w)
+        for z, colour, w in lines
     ]
     views = {
         "Over time": Figure(over_time, layout | {"xaxis": time_axis}),

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from gridtoll import Study, compare, run
+from gridtoll import InputError, Study, compare, run
 from support.no_report import no_report  # noqa: F401
 from support.places import EXAMPLES
 from support.study_folder import said
@@ -174,6 +174,14 @@ def test_the_economic_lric_of_a_boundary_is_that_of_a_real_increment(tmp_path):
     derived = derived.set_index(["bus", "technology"])["lric"][added.index]
     assert added.abs().max() > 100
     np.testing.assert_allclose(derived, added, atol=2e-3 * added.abs().max())
+
+
+def test_explain_knows_of_markets_and_boundaries(results_of):
+    found = results_of(BOUNDARY, ZONAL)
+    assert "its payment for redispatch" in " ".join(found.explain("G1").text().split())
+    assert "member of a boundary" in " ".join(found.explain("L4").text().split())
+    with pytest.raises(InputError, match="'B1' is a boundary"):
+        found.explain("B1")
 
 
 def test_given_outputs_are_not_limited_by_a_boundary_but_reported(results_of):
