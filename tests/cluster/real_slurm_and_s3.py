@@ -7,6 +7,7 @@ import os
 import re
 import secrets
 import shlex
+import shutil
 import socket
 import subprocess
 import time
@@ -18,13 +19,13 @@ import pytest
 
 from gridtoll.pipeline import Results, Study, run
 from gridtoll.pipeline.store.folder import Folder
-from support.in_process import gridtoll
 from support.manual import DOCS, FENCED
+from support.places import EXAMPLES
 from support.runs import PATIENCE, Processes, assert_same, wait_for
 
 OUTAGE_SECONDS = 120
 S3_PORT = 9000
-SETTINGS = {"periods.count": 960, "store.block_periods": 24, "lric.triggers": "thermal"}
+SETTINGS = {"store.block_periods": 1}
 SETTINGS_AS_OPTIONS = [f"--set={key}={value}" for key, value in SETTINGS.items()]
 SLURM_CONF = """
 ClusterName=test
@@ -142,7 +143,7 @@ def how_to(slurm, tmp_path):
     file = tmp_path / name.removeprefix("~/")
     file.parent.mkdir(parents=True)
     file.write_text(settings)
-    assert gridtoll("demo", "--write", tmp_path).status == 0
+    shutil.copytree(EXAMPLES / "worked-example", tmp_path, dirs_exist_ok=True)
 
     def start(command, out="", **site):
         """`site` replaces what the page cannot know, and one node of four cores cannot give."""
@@ -174,7 +175,7 @@ def test_a_study_outlasts_the_queue_a_cancel_the_wall_time_and_the_store(how_to,
 
     assert how_to("check").wait(PATIENCE) == 0
     subprocess.run(["scontrol", "update", "PartitionName=batch", "State=DOWN"], check=True)
-    command = how_to("run", out, walltime="00:03:00", log_directory=tmp_path / "logs")
+    command = how_to("run", out, walltime="00:02:00", log_directory=tmp_path / "logs")
     wait_for(lambda: command.poll() is not None or len(queued_jobs("PENDING")) == 2, 0.5)
     time.sleep(10)
     subprocess.run(["scontrol", "update", "PartitionName=batch", "State=UP"], check=True)

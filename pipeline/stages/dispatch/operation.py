@@ -54,7 +54,8 @@ class Operation(ABC):
         return {}
 
     def seconds_per_period(self, size: Size) -> float:
-        return 2 * size.solve_seconds
+        # Two solves, without the call's own cost, which a whole block of periods shares.
+        return 2 * (size.solve_seconds - 1.4e-4)
 
 
 @dataclass(frozen=True, eq=False)
