@@ -115,11 +115,8 @@ def find_worst_flows(
                 stop = listed_above(start, band_stop, row, min(to_peak, to_limit))
                 if stop <= done:
                     break
-                stop = min(stop, 2 * done - start[row] + 4)
-                for pair in range(np.uint64(done), np.uint64(stop)):
-                    mw = flow_after(flow, at, before, members, row, outage[pair], factor[pair])
-                    after = larger(after, mw)
-                done, worst[row] = stop, max(worst[row], highest(after))
+                done, after = take_next_outages(flow, at, before, screened, row, done, stop, after)
+                worst[row] = max(worst[row], highest(after))
                 if bits_above(after, most) & ~insecure[group]:
                     insecure[group] |= bits_above(after, most)
                     is_settled = _unlimited_where(insecure[group], spare)
@@ -139,6 +136,18 @@ def find_worst_flows(
                     cases[n_cases, OUTAGE], cases[n_cases, MW] = outage[pair], spare[0, lane]
                     n_cases, left = n_cases + 1, left & (left - 1)
     return cases[:n_cases]
+
+
+@inner_step
+def take_next_outages(
+    flow: Floats, at: int, before: Any, screened: Screened, row: int, done: int, stop: int, mw: Any
+) -> tuple[int, Any]:
+    """Go twice as far down a row's list, up to `stop`; return the place, and the largest `mw`."""
+    _, start, _, outage, factor, members, _ = screened
+    stop = min(stop, 2 * done - start[row] + 4)
+    for pair in range(np.uint64(done), np.uint64(stop)):
+        mw = larger(mw, flow_after(flow, at, before, members, row, outage[pair], factor[pair]))
+    return stop, mw
 
 
 @inner_step

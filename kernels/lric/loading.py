@@ -11,6 +11,7 @@ import numpy as np
 
 from ..arrays import ZERO_MW, Floats, Ints
 from ..compiled import vector_kernel
+from ..flows.outage_peaks import take_next_outages
 from ..flows.outages import FIRST_MARGIN, OutageScan
 from ..flows.screening import Screened, flow_after, listed_above
 from ..lanes import LANES, bits_above, highest, larger, load, lowest_bit, spread, store
@@ -120,11 +121,7 @@ def _find_cases(
                 stop = listed_above(start, band_stop, row, -highest(abs(before) - level))
                 if stop <= done:
                     break
-                stop = min(stop, 2 * done - start[row] + 4)
-                for pair in range(np.uint64(done), np.uint64(stop)):
-                    mw = flow_after(flow, at, before, members, row, outage[pair], factor[pair])
-                    worst = larger(worst, mw)
-                done = stop
+                done, worst = take_next_outages(flow, at, before, screened, row, done, stop, worst)
             store(worst_mw, (b * len(flow) + group) * LANES, worst)
             store(signed_case, (b * len(flow) + group) * LANES, spread(0.0))
 
