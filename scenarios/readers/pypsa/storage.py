@@ -34,7 +34,7 @@ def find_linked_stores(tables: Tables) -> LinkedStores:
     is_free = ~tables.has_more_ports() & (least <= 0).all(axis=0) & (most >= 0).all(axis=0)
     is_free &= np.isnan(tables.by_snapshot("links", "p_set", np.nan)).all(axis=0)
     is_free &= tables.constant("links", "efficiency", 1) > 0
-    is_set = ~np.isnan(tables.by_snapshot("stores", "p_set", np.nan)).all(axis=0)
+    is_set = np.isfinite(tables.by_snapshot("stores", "p_set", np.nan)).sum(axis=0) > 0
     at, is_live, found = stores.texts("bus"), tables.live("stores"), []
     for store, bus in enumerate(at.tolist()):
         into, out = live & (end == bus), live & (start == bus)
