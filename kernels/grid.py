@@ -92,7 +92,16 @@ class Units:
     segment_slope: Floats  # per MWh
 
     def running_cost(self, output: Floats) -> Floats:
-        """Return each unit's cost per hour, constant term aside, for (period, unit) outputs."""
+        """Return each unit's cost without its constant term: its segments' costs plus ``q p^2``.
+
+        Parameters
+        ----------
+        output : (period, unit) `p`, MW.
+
+        Returns
+        -------
+        (period, unit) money an hour.
+        """
         start, end = self.segment_start, self.segment_end
         used = np.clip(output[:, self.segment_unit], start, end) - np.clip(0.0, start, end)
         first = np.searchsorted(self.segment_unit, np.arange(len(self.capacity)))

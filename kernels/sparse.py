@@ -9,7 +9,17 @@ from .compiled import kernel
 
 
 def compress(dense: Floats, columns: Ints, n_columns: int) -> csr_array:
-    """Return the non-zero entries, with column `j` moved to ``columns[j]``."""
+    """Return the entries of a dense array that are not zero, as a sparse one.
+
+    Parameters
+    ----------
+    dense : (row, column) values.
+    columns : (column,) the place of each column among the `n_columns` of the result.
+
+    Returns
+    -------
+    (row, `n_columns`) the same values.
+    """
     count = np.count_nonzero(dense != 0) + 1  # `_fill` writes one entry ahead
     data, indices = np.empty(count), np.empty(count, np.int32)
     starts = np.zeros(len(dense) + 1, np.int32)

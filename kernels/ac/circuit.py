@@ -29,6 +29,16 @@ class Circuit:
 
     @classmethod
     def of(cls, grid: Grid, ac: AcData) -> "Circuit":
+        """Form each branch's pi model and the bus admittance matrix, in per unit.
+
+        With ``y = 1 / (r + jx)`` and ``t = tap e^(j shift)``, a branch's admittances are
+        ``[[(y + jb/2) / |t|^2, -y / conj(t)], [-y / t, y + jb/2]]``.
+
+        Parameters
+        ----------
+        grid : the network, with its reactances, taps and shifts.
+        ac : its resistances and line charging in per unit, and its shunts in MW and Mvar.
+        """
         impedance = np.where(grid.is_link, 1.0, ac.resistance + 1j * grid.reactance)
         impedance[impedance == 0] = 1j * SWITCH_REACTANCE
         series = 1 / impedance
@@ -72,7 +82,17 @@ class Circuit:
         return power
 
     def end_power(self, voltage: Phasors, link_mw: Floats) -> Phasors:
-        """Return (..., branch, 2) MVA into each end. `link_mw` is by branch, 0 unless a link."""
+        """Return the complex power into each end of each branch, ``S = V conj(Y V)``.
+
+        Parameters
+        ----------
+        voltage : (..., bus) per unit.
+        link_mw : (..., branch) MW on each link, and 0 on every other branch.
+
+        Returns
+        -------
+        (..., branch, 2) MVA into the from end and the to end.
+        """
         driven = power_into(self.admittance, voltage[..., self.ends]) * self.grid.base_mva
         power: Phasors = driven + link_mw[..., None] * np.array([1.0, -1.0])
         return power
@@ -86,7 +106,16 @@ def power_into(admittance: Phasors, voltage: Phasors) -> Phasors:
 
 
 def mean_flow(end_power: Phasors) -> Floats:
-    """Return a branch's one signed flow: the mean of the MW that enter and that leave it."""
+    """Return each branch's one signed flow, ``(P_from - P_to) / 2``.
+
+    Parameters
+    ----------
+    end_power : (..., branch, 2) MVA into the from end and the to end.
+
+    Returns
+    -------
+    (..., branch) MW: the mean of what enters the branch and what leaves it.
+    """
     return (end_power[..., 0].real - end_power[..., 1].real) / 2
 
 

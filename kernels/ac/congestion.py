@@ -11,7 +11,16 @@ from .opf import AcDispatch
 
 
 def binding_branches(grid: Grid, dispatch: AcDispatch) -> Flags:
-    """Flag the branches that bind. Parallel circuits at their limits do so together."""
+    """Flag the branches that bind. Parallel circuits at their limits do so together.
+
+    Parameters
+    ----------
+    dispatch : one period, with a multiplier for each branch in money per MVA and hour.
+
+    Returns
+    -------
+    (branch,) whether the multipliers between the branch's two buses add up to a binding price.
+    """
     price = np.abs(dispatch.multiplier)
     corridor = np.sort([grid.from_bus, grid.to_bus], axis=0).T @ [grid.n_buses, 1]
     group = np.unique(corridor, return_inverse=True)[1]
@@ -20,7 +29,19 @@ def binding_branches(grid: Grid, dispatch: AcDispatch) -> Flags:
 
 
 def congestion_shares(grid: Grid, constrained: AcDispatch, unconstrained: AcDispatch) -> Floats:
-    """Return (rule, branch) shares; all zero if no limit has a price."""
+    """Share one period's congestion cost among the binding branches, by each rule.
+
+    A branch's weight is its multiplier times the MVA by which the unconstrained flow passes its
+    limit (`relief`), times its limit (`rent`), or times its limit less its MW (`slack`).
+
+    Parameters
+    ----------
+    constrained, unconstrained : the period, dispatched with the branch limits and without.
+
+    Returns
+    -------
+    (rule, branch) fractions that add up to one; all zero if no limit has a price.
+    """
     shares = np.zeros((len(RULES), grid.n_branches))
     held = np.flatnonzero(constrained.multiplier)
     if not len(held):

@@ -12,10 +12,20 @@ from .power_flow import PowerFlow
 def given_power_flow(
     circuit: Circuit, ac: AcData, output: Floats, load: Floats, link_flow: Floats
 ) -> tuple[Phasors, Floats] | None:
-    """Return the voltages and the MW that each island's reference bus adds, or None.
+    """Solve ``V conj(Ybus V) = S`` for one period's given injections, by Newton's method.
 
-    `output` is MW by unit, `load` by load, shunts aside, and `link_flow` by branch. Reactive
-    limits are not enforced.
+    Reactive limits are not enforced.
+
+    Parameters
+    ----------
+    output : (unit,) MW.
+    load : (load,) MW, without shunts.
+    link_flow : (branch,) MW on each link.
+
+    Returns
+    -------
+    voltage : (bus,) per unit.
+    losses : (island,) MW that each reference bus adds. The pair is None if Newton fails.
     """
     grid = circuit.grid
     injection = -1j * ac.fixed_mvar.astype(complex)

@@ -27,7 +27,16 @@ class SolvedPoint:
         )
 
     def sensitivity(self, buses: Ints) -> Floats | None:
-        """Return (branch, bus) MW of flow per MW injected at `buses`; None at a singular point."""
+        """Return how every flow moves with an injection at some buses, ``(df/dx) J^-1 e_bus``.
+
+        Parameters
+        ----------
+        buses : (chosen bus,) positions among the buses.
+
+        Returns
+        -------
+        (branch, chosen bus) MW per MW; None if the Jacobian `J` is singular.
+        """
         if self._factors is None:
             return None
         injected = np.zeros((self._factors.shape[0], len(buses)))
@@ -37,7 +46,16 @@ class SolvedPoint:
         return result
 
     def sensitivity_of(self, branches: Ints) -> Floats | None:
-        """Return the rows of `sensitivity` for `branches`, at every bus."""
+        """Return the rows of `sensitivity` for some branches, by one transposed solve each.
+
+        Parameters
+        ----------
+        branches : (chosen branch,) positions among the branches.
+
+        Returns
+        -------
+        (chosen branch, bus) MW per MW; None if the Jacobian is singular.
+        """
         if self._factors is None:
             return None
         gradient = np.zeros((self._factors.shape[0], len(branches)))
@@ -60,9 +78,16 @@ class SolvedPoint:
         return mean_flow(self._circuit.end_power(self._equations.voltage, self._link_mw))
 
     def outage_flows(self, lost: Ints) -> tuple[Floats, Flags]:
-        """Return (outage, branch) MW after each outage, and which converged; the rest are NaN.
+        """Return the AC flows after the loss of each of some branches, without redispatch.
 
-        No outage may split an island.
+        Parameters
+        ----------
+        lost : (outage,) branches, none of which may split an island.
+
+        Returns
+        -------
+        flows : (outage, branch) MW; NaN after an outage that did not converge.
+        converged : (outage,) flags.
         """
         grid = self._circuit.grid
         flows = np.full((len(lost), grid.n_branches), np.nan)

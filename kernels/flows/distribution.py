@@ -139,7 +139,16 @@ def _mean_and_variance(mw: Floats, mass: Floats) -> tuple[float, float]:
 
 
 def is_overload(mw: Floats, rating: float) -> Floats:
-    """Return +1 or -1 where a flow is past its rating, else 0."""
+    """Find the flows that are past a rating, and in which direction.
+
+    Parameters
+    ----------
+    mw : (...) flows, MW.
+
+    Returns
+    -------
+    (...) +1 or -1 for an overload, and 0 otherwise.
+    """
     return np.sign(mw) * (np.abs(mw) > rating + ZERO_MW)
 
 
@@ -166,7 +175,17 @@ def pool(mw: Floats, mass: Floats, rating: float, bins: int) -> tuple[Floats, Fl
 
 
 def tabulate(mw: Floats, mass: Floats, rating: float) -> tuple[Floats, Floats]:
-    """Return the distinct values in order or, if there are over `TABLE_POINTS`, pooled ones."""
+    """Turn a distribution into a short table: its distinct values, pooled if they are too many.
+
+    Parameters
+    ----------
+    mw, mass : (value,) flows in MW, and the probability of each.
+    rating : MW. Pooling keeps the mean, and the probability of passing the rating.
+
+    Returns
+    -------
+    mw, mass : (point,) at most `TABLE_POINTS` rising flows in MW, and their probabilities.
+    """
     if len(mw) > 7**4 or len(distinct := np.unique(rounded := mw.round(9))) > TABLE_POINTS:
         return pool(mw, mass, float(rating), TABLE_POINTS)
     place = distinct.searchsorted(rounded)

@@ -16,7 +16,13 @@ class Peaks(NamedTuple):
 
     @classmethod
     def of(cls, mw: Floats, period: Ints) -> "Peaks":
-        """Find them in (period, branch) magnitudes, periods rising."""
+        """Find the periods that could be each branch's first peak, however later blocks turn out.
+
+        Parameters
+        ----------
+        mw : (period, branch) magnitudes of flow, MW.
+        period : (period,) rising numbers.
+        """
         kept, record = mw >= mw.max(axis=0) - ZERO_MW, mw[0].copy()
         for later, is_kept in zip(
             mw[1:], kept[1:], strict=True

@@ -9,7 +9,19 @@ FLOOR_FLOW = 0.05  # of the peak
 
 
 def reserve_terms(flow: Floats, rating: Floats, reserve_threshold: float) -> tuple[Floats, Floats]:
-    """Return the index's threshold and scale for (..., branch) normal flows."""
+    """Return the two terms of the reserve index that depend on the normal flow `f`.
+
+    Parameters
+    ----------
+    flow : (..., branch) `f`, MW.
+    rating : (branch,) MW; infinite for an unrated branch.
+    reserve_threshold : the factor on `f` at which the reserve begins.
+
+    Returns
+    -------
+    threshold : (..., branch) ``reserve_threshold |f|``, MW.
+    scale : (..., branch) ``1 / max(rating - threshold, 0.05 rating)``, per MW; 1 if unrated.
+    """
     threshold = reserve_threshold * np.abs(flow)
     reserve = np.maximum(rating - threshold, LEAST_RESERVE * rating)
     return threshold, 1 / np.where(np.isfinite(rating), reserve, 1.0)

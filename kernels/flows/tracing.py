@@ -184,7 +184,12 @@ def add_shares(traced: Traced, amount: Floats, total: Floats, branches: Ints | N
 
 
 def traced_fraction(traced: Traced) -> Floats:
-    """Return the (period, side, branch) part of each flow that is traced to somebody."""
+    """Return the part of each flow that is traced to somebody, ``sum_u T_lu / |f_l|``.
+
+    Returns
+    -------
+    (period, side, branch) fractions: 1, unless flows are given or run in a loop without users.
+    """
     return by_period(traced_fraction_by_lane(traced), traced.n_periods)
 
 
@@ -201,7 +206,17 @@ def least_traced_fraction(traced: Traced) -> float:
 
 
 def payers_mw(grid: Grid, flow: Floats, injection: Floats, is_payer: Flags) -> Floats:
-    """Return the (period, side, branch) MW of some users together. The rest is as for `trace`."""
+    """Return the MW of each flow that are traced to some users together, ``sum_u T_lut``.
+
+    Parameters
+    ----------
+    flow, injection : MW, as for `Tracer.trace`.
+    is_payer : (user,) whether a user is among those that are summed.
+
+    Returns
+    -------
+    (period, side, branch) MW.
+    """
     tracer = Tracer(grid, -is_payer.astype(float), is_payer.astype(float))
     mw = np.empty((len(flow), 2, grid.n_branches))
     for start in range(0, len(flow), BATCH_PERIODS):

@@ -20,7 +20,13 @@ class Contributions:
 
     @classmethod
     def of(cls, by_user: Floats, branch: Ints) -> "Contributions":
-        """Keep the largest of (user, branch) parts: all of them, in a small network."""
+        """Keep each user's largest parts of its LRIC. In a small network, that is all of them.
+
+        Parameters
+        ----------
+        by_user : (user, branch) each branch's part of each user's LRIC, money per MW and year.
+        branch : (branch,) or (user, branch) the branch of each part.
+        """
         branch, kept = np.broadcast_to(branch, by_user.shape), kept_branches(len(by_user))
         if by_user.shape[1] <= kept:
             return cls(branch.copy(), by_user)
@@ -36,7 +42,17 @@ def kept_branches(n_users: int) -> int:
 
 
 def ranked(each: Sequence[Contributions]) -> tuple[Ints, Floats]:
-    """Return (entry, user, rank) branches and parts, largest first; padded with parts of zero."""
+    """Sort each user's parts of its LRIC, largest first, and pad them with parts of zero.
+
+    Parameters
+    ----------
+    each : the contributions of each trigger.
+
+    Returns
+    -------
+    branch : (trigger, user, rank) positions among the branches.
+    lric : (trigger, user, rank) money per MW and year.
+    """
     shape = len(each), len(each[0].lric), max(one.lric.shape[1] for one in each)
     branch, lric = np.zeros(shape, np.int64), np.zeros(shape)
     for i, one in enumerate(each):

@@ -39,7 +39,18 @@ class ExpectedCost:
     cost_uncertainty: float
 
     def present_value(self, congestion: Floats) -> Floats:
-        """Return `PV` by branch, by parts: ``[-e^(-r y) Phi] + integral of e^(-r y) dPhi``."""
+        """Return the expected present value of each branch's reinforcement.
+
+        The module's integral is taken by parts: ``[-e^(-r y) Phi] + integral of e^(-r y) dPhi``.
+
+        Parameters
+        ----------
+        congestion : (year, branch) `ACC`, money a year.
+
+        Returns
+        -------
+        (branch,) money a year.
+        """
         nodes = self._quadrature(congestion)
         first, last = ndtr(self._z(congestion[[0, -1]], self.annual_cost))
         ends = first - last * (1 + self.discount_rate) ** (1.0 - len(congestion))
@@ -48,9 +59,17 @@ class ExpectedCost:
         return value
 
     def value_per_congestion(self, congestion: Floats) -> Floats:
-        """Return ``dPV_l / dACC_l(y)``, as (year, branch).
+        """Return how the present value moves with each year's congestion, ``dPV_l / dACC_l(y)``.
 
         More congestion at a date brings what is built then forward by ``dACC / rise`` years.
+
+        Parameters
+        ----------
+        congestion : (year, branch) `ACC`, money a year.
+
+        Returns
+        -------
+        (year, branch) money per money.
         """
         nodes = self._quadrature(congestion)
         per_money = self.annual_cost[nodes.branch] * np.log1p(self.discount_rate) / abs(nodes.rise)
@@ -93,7 +112,16 @@ class ExpectedCost:
 
 
 def smoothed(congestion: Floats) -> Floats:
-    """Return (year, branch) costs averaged with weights 1, 2, 1; the first and last as they are."""
+    """Average each year's cost with its neighbours: ``(ACC(y - 1) + 2 ACC(y) + ACC(y + 1)) / 4``.
+
+    Parameters
+    ----------
+    congestion : (year, branch) money a year.
+
+    Returns
+    -------
+    (year, branch) money a year. The first and the last year stay as they are.
+    """
     smooth = congestion.copy()
     smooth[1:-1] = (congestion[:-2] + 2 * congestion[1:-1] + congestion[2:]) / 4
     return smooth

@@ -25,12 +25,32 @@ _NEVER = 1e300  # finite, for the vector kernel
 
 
 def capped_loading(peak_mw: Floats, rating: Floats) -> Floats:
-    """Return ``min(1, P / rating)``: exactly 1 from a tie with the rating up, 0 without flow."""
+    """Return each branch's loading, ``min(1, peak / rating)``.
+
+    Parameters
+    ----------
+    peak_mw : (branch,) largest flow, MW.
+    rating : (branch,) MW; infinite for an unrated branch.
+
+    Returns
+    -------
+    (branch,) fractions: exactly 1 from a tie with the rating up, and 0 without flow.
+    """
     return np.where(peak_mw > rating - ZERO_MW, 1.0, peak_mw / rating) * (peak_mw >= ZERO_MW)
 
 
 def peak_loading(intact_mw: Floats, outage_mw: Floats, rating: Floats, emergency: Floats) -> Floats:
-    """Return ``U_l = min(1, max_t u_lt)`` from each branch's peak flows."""
+    """Return each branch's highest loading in any period and case, ``U_l = min(1, max_t u_lt)``.
+
+    Parameters
+    ----------
+    intact_mw, outage_mw : (branch,) largest flow in the intact network and after an outage, MW.
+    rating, emergency : (branch,) the limits of those two flows, MW.
+
+    Returns
+    -------
+    (branch,) fractions from 0 to 1.
+    """
     return np.maximum(capped_loading(intact_mw, rating), capped_loading(outage_mw, emergency))
 
 
@@ -71,9 +91,13 @@ class WorstCases:
         offer(np.flatnonzero(self._is_monitored & ((left := margin()) < least)), left)
 
     def add_flows(self, period: int, number: Ints, after: Floats) -> None:
-        """Offer some outages of one period by their (outage, branch) flows.
+        """Raise one period's loadings by some outages whose flows are known, as in AC.
 
-        Their rising `number` is below all that were offered so far.
+        Parameters
+        ----------
+        period : the period's row in the block.
+        number : (outage,) rising, and below the numbers of all outages that were added before.
+        after : (outage, branch) flows, MW.
         """
         if len(number):
             size, worst = np.abs(after), self._worst_mw[:, period]

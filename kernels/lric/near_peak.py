@@ -41,9 +41,16 @@ class WeightedFlows:
 
 
 def near_peak_floor(peak_loading: Floats, peak_band: float) -> Floats:
-    """Return the loading above which a period counts; infinite for a branch that is never loaded.
+    """Return the loading above which a period counts as near a peak, ``(1 - peak_band) U_l``.
 
-    A band of zero leaves the periods that tie with the peak.
+    Parameters
+    ----------
+    peak_loading : (branch,) `U`, fractions.
+    peak_band : a fraction of the peak. A band of zero leaves the periods that tie with the peak.
+
+    Returns
+    -------
+    (branch,) fractions; infinite for a branch that is never loaded.
     """
     return np.where(peak_loading > 0, (1 - max(peak_band, TIE)) * peak_loading, np.inf)
 
@@ -51,10 +58,20 @@ def near_peak_floor(peak_loading: Floats, peak_band: float) -> Floats:
 def near_peak_sums(
     cases: WorstCases, floor: Floats, hours: Floats, injection: Floats, network_period: int
 ) -> tuple[WeightedFlows, Floats]:
-    """Return ``sum_t b_lt du_lt`` as flows to differentiate, and ``sum_t b_lt`` by branch.
+    """Sum the periods in which each branch is near its peak, by the case that loads it.
 
-    `injection` is (period, technology) MW per MW of increment. The periods share the
-    sensitivities of `network_period`.
+    Parameters
+    ----------
+    cases : the loadings `u` of a block of periods, and the case behind each.
+    floor : (branch,) from `near_peak_floor`.
+    hours : (period,) `w`, hours a year.
+    injection : (period, technology) MW injected per MW of increment.
+    network_period : a period whose sensitivities all these periods share.
+
+    Returns
+    -------
+    flows : the weighted flows whose derivative is ``sum_t b_lt du_lt``.
+    weight : (branch,) ``sum_t b_lt``, hours a year.
     """
     branch, period, loading, case, per_mw = cases.above(floor)
     near_peak = hours[period] * (np.minimum(loading, 1.0) - floor[branch])

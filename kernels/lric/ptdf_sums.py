@@ -15,9 +15,19 @@ _FACTORS_AT_ONCE = 2_000_000
 
 
 def intact_terms(factors: Factors, outages: OutageSet, terms: WeightedFlows) -> csr_array:
-    """Return (term, branch) coefficients that give each term's flow from the intact ones.
+    """Express each term's flow after its outage by the flows of the intact network.
 
     ``f_lk = f_l + sum over members j of k of  LODF_lj f_j``
+
+    Parameters
+    ----------
+    factors : the factors of the terms' topology.
+    outages : the outages that `terms.case` numbers.
+    terms : each term's branch `l` and case `k`.
+
+    Returns
+    -------
+    (term, branch) MW per MW.
     """
     n_terms, n_branches = len(terms.branch), factors.grid.n_branches
     rows, columns, values = [np.arange(n_terms)], [terms.branch], [np.ones(n_terms)]
@@ -35,7 +45,18 @@ def intact_terms(factors: Factors, outages: OutageSet, terms: WeightedFlows) -> 
 
 
 def ptdf_sums(factors: Factors, weights: csr_array, balancing: Floats) -> Floats:
-    """Return ``(weights @ PTDF).T``, as (bus, sum), for (sum, branch) weights."""
+    """Return weighted sums of the PTDF's rows, ``(weights @ PTDF).T``, without forming the PTDF.
+
+    Parameters
+    ----------
+    factors : the factors of the network.
+    weights : (sum, branch) each flow's weight in each sum.
+    balancing : (bus,) who takes up an injection; the weights add up to one in each island.
+
+    Returns
+    -------
+    (bus, sum) each sum's change per MW injected at the bus.
+    """
     by_bus, entries = np.empty((factors.grid.n_buses, weights.shape[0])), weights.tocoo()
     place = entries.row.astype(np.int64), entries.col.astype(np.int64)
     _solve_transposed(

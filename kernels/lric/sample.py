@@ -19,13 +19,29 @@ _TILT = 0.5
 
 
 def groups_by_time(n_periods: int, count: int) -> list[Ints]:
+    """Cut the periods, in their order, into `count` groups of nearly equal length.
+
+    Returns
+    -------
+    Each group's periods.
+    """
     return np.array_split(np.arange(n_periods), count)
 
 
 def groups_by_load(total_load: Floats, count: int) -> list[Ints]:
-    """Return groups by falling load that grow from single periods: a fifth hold the top 1%.
+    """Cut the periods, by falling load, into groups that grow from single periods.
 
-    In a large network most branches first congest in a few peak hours, which decide their dates.
+    A fifth of the groups hold the top 1% of the periods. In a large network most branches first
+    congest in a few peak hours, which decide their dates.
+
+    Parameters
+    ----------
+    total_load : (period,) MW.
+    count : the number of groups.
+
+    Returns
+    -------
+    Each group's periods.
     """
     edge = np.arange(1, count)
     edge += np.rint((len(total_load) - count) * (edge / count) ** _LOAD_POWER).astype(np.int64)
@@ -33,17 +49,31 @@ def groups_by_load(total_load: Floats, count: int) -> list[Ints]:
 
 
 def drawn(groups: list[Ints], year: int) -> Ints:
-    """Return each group's element ``floor(len * frac(a (j + 1) + b (y + 1)))``."""
+    """Draw one period from each group `j`: its element ``floor(len frac(a (j + 1) + b (y + 1)))``.
+
+    Parameters
+    ----------
+    groups : each group's periods.
+    year : `y`, from 0.
+
+    Returns
+    -------
+    (group,) periods.
+    """
     place = (_GROUP_STEP * np.arange(1, len(groups) + 1) + _YEAR_STEP * (year + 1)) % 1.0
     return np.array([group[int(len(group) * at)] for group, at in zip(groups, place, strict=True)])
 
 
 def replicate_weights(n_years: int) -> Floats:
-    """Return (replicate, year, half) weights on the even and the odd groups.
+    """Return the weights on the even and the odd groups from which the sample's error follows.
 
-    This is balanced repeated replication (Fay's). A replicate leans towards one half in a year
-    and towards the other in the next, so that lasting differences between the groups cancel. The
+    This is balanced repeated replication (Fay's). A replicate leans towards one half in a year and
+    towards the other in the next, so that lasting differences between the groups cancel. The
     patterns of the pairs of years are orthogonal.
+
+    Returns
+    -------
+    (replicate, year, half) factors on the groups' hours.
     """
     pair, place = np.divmod(np.arange(n_years), 2)
     patterns = hadamard(2 ** int(pair[-1] + 1).bit_length())
@@ -53,6 +83,15 @@ def replicate_weights(n_years: int) -> Floats:
 
 
 def standard_error(replicates: Floats) -> Floats:
-    """Return it from the results with each of `replicate_weights`, along the first axis."""
+    """Return the standard error of a sampled result, ``std(replicates) / tilt``.
+
+    Parameters
+    ----------
+    replicates : (replicate, ...) the result with each of `replicate_weights`.
+
+    Returns
+    -------
+    (...) in the result's own unit.
+    """
     error: Floats = replicates.std(axis=0) / _TILT
     return error

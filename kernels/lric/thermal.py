@@ -14,21 +14,48 @@ _SERIES_RANGE = 0.01  # of max(e, 1) |z|: the first term left out is then under 
 
 
 def years_to_reinforcement(loading: Floats, growth: float) -> Floats:
-    """Return ``-ln(U) / ln(1 + growth)``: 0 if it is due, NaN if it never is."""
+    """Return the years until each branch's growing flow reaches its limit.
+
+    ``n = -ln(U) / ln(1 + growth)``
+
+    Parameters
+    ----------
+    loading : (branch,) `U`, fractions up to 1.
+    growth : a fraction a year.
+
+    Returns
+    -------
+    (branch,) years: 0 for a branch that is due, and NaN for one without flow.
+    """
     years: Floats = np.log(1 / np.where(loading > 0, loading, np.nan)) / np.log1p(growth)
     return years
 
 
 def discount_exponent(discount_rate: float, growth: float) -> float:
+    """Return ``e = ln(1 + d) / ln(1 + growth)``, by which ``(1 + d)^-n`` equals ``U^e``.
+
+    Parameters
+    ----------
+    discount_rate, growth : fractions a year.
+    """
     return float(np.log1p(discount_rate) / np.log1p(growth))
 
 
 def increment_signal(
     loading: Floats, annual_cost: Floats, change: Floats, exponent: float
 ) -> Floats:
-    """Return the paper form's ``annual_cost (|U + dU|^e - U^e)`` for a (..., branch) `change`.
+    """Return the paper form's change in present value, ``annual_cost (|U + dU|^e - U^e)``.
 
-    A signal too large for a float is infinite.
+    Parameters
+    ----------
+    loading : (branch,) `U`, fractions above 0.
+    annual_cost : (branch,) money a year.
+    change : (..., branch) `dU`, the change in loading that an increment causes.
+    exponent : `e`, from `discount_exponent`.
+
+    Returns
+    -------
+    (..., branch) money a year; infinite where it is too large for a float.
     """
     order, signal = np.arange(_SERIES_TERMS, dtype=float), np.empty(change.shape)
     binomial = np.cumprod((exponent - order) / (order + 1), dtype=np.float64)
@@ -63,7 +90,18 @@ def _increment_signal(
 
 
 def value_per_loading(loading: Floats, annual_cost: Floats, exponent: float) -> Floats:
-    """Return the stable form's ``annual_cost e U^(e - 1)``."""
+    """Return the stable form's present value of more loading, ``annual_cost e U^(e - 1)``.
+
+    Parameters
+    ----------
+    loading : (branch,) `U`, fractions above 0.
+    annual_cost : (branch,) money a year.
+    exponent : `e`, from `discount_exponent`.
+
+    Returns
+    -------
+    (branch,) money a year per unit of loading.
+    """
     value: Floats = annual_cost * (exponent * loading ** (exponent - 1))
     return value
 
@@ -71,7 +109,17 @@ def value_per_loading(loading: Floats, annual_cost: Floats, exponent: float) -> 
 def highest_value(change: Floats, basis_mw: Floats, annual_cost: Floats) -> Floats:
     """Return the value per loading at which a branch raises, or refunds, all that it costs.
 
-    `change` is the (user, branch) ``dU`` per MW at each user's bus and of its technology.
+    ``annual_cost / max(sum_u basis_u max(dU_u, 0), sum_u basis_u max(-dU_u, 0))``
+
+    Parameters
+    ----------
+    change : (user, branch) `dU` per MW at each user's bus and of its technology.
+    basis_mw : (user,) capacity or peak demand, MW.
+    annual_cost : (branch,) money a year.
+
+    Returns
+    -------
+    (branch,) money a year per unit of loading; infinite for a branch that no user moves.
     """
     # The larger of the positive and the negative sum, from their sum and their difference.
     larger = (basis_mw @ np.abs(change) + np.abs(basis_mw @ change)) / 2

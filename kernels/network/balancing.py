@@ -7,16 +7,31 @@ from ..grid import Grid, Units
 
 
 def reference_balancing(grid: Grid) -> Floats:
-    """Return a weight per bus: one on each island's reference."""
+    """Let each island's reference bus take up an extra injection.
+
+    Returns
+    -------
+    (bus,) weights: one on each reference bus, and zero elsewhere.
+    """
     weights = np.zeros(grid.n_buses)
     weights[grid.reference] = 1.0
     return weights
 
 
 def distributed_balancing(grid: Grid, units: Units, uncertain: Ints) -> Floats:
-    """Return a weight per bus: each island's firm capacity, else all its capacity.
+    """Let each island's firm units take up an extra injection, in proportion to their capacity.
 
-    An island without capacity spreads it over its buses, so that the reference never matters.
+    A unit is firm if it has neither an availability series nor a forecast error. An island without
+    one uses all its units, and one without capacity all its buses, so that the choice of the
+    reference bus never matters.
+
+    Parameters
+    ----------
+    uncertain : the positions of the units that have a forecast error.
+
+    Returns
+    -------
+    (bus,) weights that add up to one in each island.
     """
     capacity = np.maximum(units.capacity, 0.0)
     firm = capacity * ~units.is_variable
@@ -29,10 +44,19 @@ def distributed_balancing(grid: Grid, units: Units, uncertain: Ints) -> Floats:
 
 
 def slack_shares(grid: Grid, units: Units, here: Ints, is_absent: Flags) -> Floats:
-    """Return the (period, unit) shares in which the units `here`, on one bus, meet an imbalance.
+    """Return the shares in which the units on one bus meet an imbalance.
 
-    Of those that are not absent, the file's slack units take it, else all. They share it by
-    capacity, or equally if they have none. Where all are absent, every share is 0.
+    Of the units that are not absent, the file's slack units take it, or else all. They share it by
+    capacity, or equally if they have none.
+
+    Parameters
+    ----------
+    here : (unit on the bus,) positions among the units.
+    is_absent : (period, unit on the bus) whether a unit is on planned outage.
+
+    Returns
+    -------
+    (period, unit on the bus) fractions that add up to one; all zero where every unit is absent.
     """
     is_slack = ~is_absent & np.isin(here, grid.slack_units)
     takes = np.where(is_slack.any(axis=1, keepdims=True), is_slack, ~is_absent)
@@ -45,9 +69,20 @@ def slack_shares(grid: Grid, units: Units, here: Ints, is_absent: Flags) -> Floa
 def balanced_schedule(
     grid: Grid, units: Units, scheduled: Floats, is_absent: Flags, demand: Floats, link_flow: Floats
 ) -> Floats:
-    """Return (period, unit) outputs in which the reference bus's units meet the imbalance.
+    """Return given outputs in which the units on each reference bus meet the imbalance.
 
-    `is_absent` flags the units on planned outage. `link_flow` is (..., branch).
+    An island's imbalance is ``sum(demand) - sum(scheduled) - imports``.
+
+    Parameters
+    ----------
+    scheduled : (period, unit) MW.
+    is_absent : (period, unit) whether a unit is on planned outage.
+    demand : (period, load) MW.
+    link_flow : (..., branch) MW on each link.
+
+    Returns
+    -------
+    (period, unit) MW.
     """
     output = scheduled.copy()
     carries = grid.is_link & grid.is_present

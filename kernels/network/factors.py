@@ -23,7 +23,13 @@ class Factors:
         self.equations = network_equations(grid) if equations is None else equations
 
     def without(self, absent: Ints, unit_capacity: Floats | None = None) -> "Factors":
-        """Return the factors of `grid_without`: every branch and outage keeps its number."""
+        """Return the factors of the network without some branches.
+
+        Parameters
+        ----------
+        absent : the rising positions of those branches. Every branch and outage keeps its number.
+        unit_capacity : (unit,) MW, by which an island that is cut off chooses its reference bus.
+        """
         if not len(absent):
             return self
         grid = grid_without(self.grid, absent, unit_capacity)
@@ -41,9 +47,16 @@ class Factors:
         return outages.skipped(self.grid)
 
     def flows(self, injection: Floats, branch_schedule: Floats) -> Floats:
-        """Return (period, branch) flows for (period, user) injections.
+        """Return the DC power flow, ``f = Bf Bbus^-1 (p - Cft' f_shift) + f_shift``.
 
-        Each link carries its entry of `branch_schedule`; reference buses take any imbalance.
+        Parameters
+        ----------
+        injection : (period, user) MW. The reference buses take any imbalance.
+        branch_schedule : (branch,) or (period, branch) MW, of which each link carries its entry.
+
+        Returns
+        -------
+        (period, branch) MW, positive from the from bus to the to bus.
         """
         grid = self.grid
         link = np.flatnonzero(grid.is_link)
@@ -57,20 +70,32 @@ class Factors:
         return flow
 
     def lodf(self, lost: Ints) -> Floats:
-        """Return (outage, branch) MW gained per MW on the lost branch; -1 on that branch.
+        """Return the line outage distribution factors, ``LODF_lk = H_lk / (1 - H_kk)``.
 
-        ``LODF_lk = H_lk / (1 - H_kk)``, where ``H_lk`` is the flow on `l` per MW sent from one
-        end of `k` to the other. `lost` must be among `outages`.
+        ``H_lk`` is the flow on `l` per MW sent from one end of `k` to the other.
+
+        Parameters
+        ----------
+        lost : (outage,) branches, which must be among `outages`.
+
+        Returns
+        -------
+        (outage, branch) MW gained per MW on the lost branch; -1 on that branch.
         """
         lodf = np.empty((len(lost), self.grid.n_branches))
         outage_columns(self.equations, np.array(lost, np.int64), np.arange(len(lost)), lodf)
         return lodf
 
     def generalised_lodf(self, outages: OutageSet) -> Floats:
-        """Return (member, branch) MW gained per MW that the member carried before its outage.
+        """Return the distribution factors of outages that may remove several branches at once.
 
-        For the members `M` of one outage this is ``(-LODF[M, M])^-1 LODF[M, :]``, which leaves
-        nothing on any of them. Absent members and `skipped` outages have rows of zeros.
+        For the members `M` of one outage they are ``(-LODF[M, M])^-1 LODF[M, :]``, which leaves
+        nothing on any of those.
+
+        Returns
+        -------
+        (member, branch) MW gained per MW that the member carried before its outage. Absent members
+            and `skipped` outages have rows of zeros.
         """
         outage, branch = outages.outage, outages.branch
         live = np.flatnonzero(self.grid.is_present[branch] & ~self.skipped(outages)[outage])
@@ -101,10 +126,16 @@ class Factors:
         return is_closed_switch(self.grid) & (self.equations.own_share > 0)
 
     def ptdf(self, branches: Ints, balancing: Floats) -> Floats:
-        """Return (branch, bus) MW per MW injected at the bus and taken up by `balancing`.
+        """Return rows of the power transfer distribution factors, ``Bf Bbus^-1 (I - w 1')``.
 
-        ``PTDF = Bf Bbus^-1 (I - w 1')``, where `w` is `balancing`: a weight per bus that sums to
-        one in each island.
+        Parameters
+        ----------
+        branches : (chosen branch,) positions among the branches.
+        balancing : (bus,) `w`, who takes up an injection; it adds up to one in each island.
+
+        Returns
+        -------
+        (chosen branch, bus) MW per MW injected at the bus.
         """
         island = self.grid.island
         ptdf = np.empty((len(branches), self.grid.n_buses))
@@ -115,7 +146,16 @@ class Factors:
         return ptdf
 
     def weighted_ptdf(self, branches: Ints, weight: Floats, balancing: Floats) -> Floats:
-        """Return ``weight @ ptdf(branches, balancing)``, by bus, in one transposed solve."""
+        """Return ``weight @ ptdf(branches, balancing)``, by one transposed solve.
+
+        Parameters
+        ----------
+        weight : (chosen branch,) each flow's weight in the sum.
+
+        Returns
+        -------
+        (bus,) the sum's change per MW injected at the bus.
+        """
         island, row = self.grid.island, np.empty(self.grid.n_buses)
         flow_sensitivity(self.equations, np.array(branches, np.int64), np.array(weight, float), row)
         row -= np.bincount(island, row * balancing)[island]
@@ -123,7 +163,16 @@ class Factors:
         return row
 
     def ptdf_columns(self, buses: Ints, balancing: Floats) -> Floats:
-        """Return the columns of `ptdf` for some buses, as (branch, bus), by one solve each."""
+        """Return the columns of `ptdf` for some buses, by one solve each.
+
+        Parameters
+        ----------
+        buses : (chosen bus,) positions among the buses.
+
+        Returns
+        -------
+        (branch, chosen bus) MW per MW injected at the bus.
+        """
         grid = self.grid
         columns = np.empty((len(buses), grid.n_branches))
         idle = np.empty(grid.n_branches)

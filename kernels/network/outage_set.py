@@ -24,18 +24,36 @@ class OutageSet:
 
     @classmethod
     def singles(cls, branches: Ints) -> "OutageSet":
+        """Return an outage for each of some branches alone.
+
+        Parameters
+        ----------
+        branches : (outage,) positions among the branches.
+        """
         count = len(branches)
         return cls(np.arange(count + 1), np.array(branches, np.int64), np.full(count, -1))
 
     @classmethod
     def from_list(cls, contingency: Ints, branch: Ints) -> "OutageSet":
-        """Return listed contingencies, from each member's rising number and its branch."""
+        """Return the outages of a user's list of contingencies.
+
+        Parameters
+        ----------
+        contingency : (member,) the rising number of each member's contingency.
+        branch : (member,) the branch that each member removes.
+        """
         listed, first = np.unique(contingency, return_index=True)
         return cls(np.append(first, len(branch)), np.array(branch, np.int64), listed)
 
     @classmethod
     def of(cls, grid: Grid, contingency: Ints, branch: Ints, *, singles: bool) -> "OutageSet":
-        """Return a study's outages: the singles, then the listed; none that splits an island."""
+        """Return a study's outages, none of which splits an island: the singles, then the listed.
+
+        Parameters
+        ----------
+        contingency, branch : (member,) the listed contingencies, as for `from_list`.
+        singles : whether each branch alone is an outage.
+        """
         alone = np.flatnonzero(~splitting_branches(grid) & grid.is_present & singles)
         listed = cls.from_list(contingency, branch)
         return cls.singles(alone) + listed[~listed.splits(grid)]
@@ -71,12 +89,27 @@ class OutageSet:
         return self.branch[self.first[outage] : self.first[outage + 1]]
 
     def incidence(self, n_branches: int) -> csr_array:
-        """Return (outage, branch) ones. Times a (branch, ...) array, it sums over the members."""
+        """Return the matrix that sums a (branch, ...) array over each outage's members.
+
+        Returns
+        -------
+        (outage, branch) ones where the outage removes the branch.
+        """
         ones = np.ones(len(self.branch))
         return csr_array((ones, self.branch, self.first), (len(self), n_branches), copy=True)
 
     def flows_after(self, flow: Floats, lodf: Floats) -> Floats:
-        """Return (period, outage, branch) flows, from (period, branch) ones."""
+        """Return the flows after each outage, ``f_lk = f_l + sum_j LODF_lj f_j``.
+
+        Parameters
+        ----------
+        flow : (period, branch) flows before any outage, MW.
+        lodf : (member, branch) MW gained per MW that member `j` carried.
+
+        Returns
+        -------
+        (period, outage, branch) MW.
+        """
         moved = flow[:, self.branch, None] * lodf
         if len(self.branch) > len(self):
             moved = np.add.reduceat(moved, self.first[:-1], axis=1)
@@ -84,7 +117,12 @@ class OutageSet:
         return moved
 
     def splits(self, grid: Grid) -> Flags:
-        """Flag the outages that would split an island, or remove a link between two."""
+        """Find the outages that would split an island, or remove a link between two.
+
+        Returns
+        -------
+        (outage,) flags.
+        """
         is_present = grid.is_present
         between = is_present & (grid.island[grid.from_bus] != grid.island[grid.to_bus])
         splits = np.bincount(self.outage, between[self.branch], len(self)) > 0

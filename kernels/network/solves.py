@@ -26,7 +26,13 @@ def _solve(equations: Equations, x: Floats) -> None:
 
 @kernel
 def branch_flows(equations: Equations, injection: Floats, flow: Floats) -> None:
-    """Write ``f = Bf Bbus^-1 (p - Cft' f_shift) + f_shift``; references take the imbalance."""
+    """Write the DC power flow, ``f = Bf Bbus^-1 (p - Cft' f_shift) + f_shift``.
+
+    Parameters
+    ----------
+    injection : (bus,) `p`, MW. The reference buses take any imbalance.
+    flow : (branch,) MW, which is written.
+    """
     x = equations.shifter_injection.copy()
     for bus in range(len(equations.bus_row)):
         x[equations.bus_row[bus]] += injection[bus]
@@ -81,7 +87,14 @@ def outage_columns(equations: Equations, lost: Ints, rows: Ints, lodf: Floats) -
 def flow_sensitivity(equations: Equations, branches: Ints, weight: Floats, by_bus: Floats) -> float:
     """Write ``weight' PTDF[branches]``, with ``PTDF = Bf Bbus^-1``, by one transposed solve.
 
-    Returns that sum of flows at zero injection, which phase shifters cause.
+    Parameters
+    ----------
+    branches, weight : (term,) the flows in a sum, and the weight of each.
+    by_bus : (bus,) the sum's change per MW injected at the bus, which is written.
+
+    Returns
+    -------
+    The sum at zero injection, which phase shifters cause, MW.
     """
     entries, values, ends = equations.entries, equations.values, equations.ends
     x = np.zeros(len(equations.shifter_injection))

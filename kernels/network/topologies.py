@@ -33,7 +33,12 @@ class Topology:
         return self.factors.skipped(self.outages)
 
     def lodf(self, some: slice = slice(None)) -> Floats:
-        """Return the (member, branch) factors of ``outages[some]``. The last are kept for reuse."""
+        """Return the distribution factors of ``outages[some]``, and keep them for the next call.
+
+        Returns
+        -------
+        (member, branch) MW gained per MW that the member carried before its outage.
+        """
         kept, wanted = self._last_lodf, range(len(self.outages))[some]
         if kept is None or kept[0] != wanted:
             self._last_lodf = kept = None  # free them before the next are formed
@@ -41,7 +46,13 @@ class Topology:
         return kept[1]
 
     def terms(self, branch: Ints, outage: Ints) -> list[FlowTerms]:
-        """Return the flow of each ``branch[i]`` after ``outage[i]``; -1 is no outage."""
+        """Express some flows after outages by the flows before them, ``f_l + sum_j LODF_lj f_j``.
+
+        Parameters
+        ----------
+        branch : (flow,) the branch `l` of each flow.
+        outage : (flow,) the position of its outage, or -1 for the intact network.
+        """
         terms = [FlowTerms(own, np.ones(1)) for own in branch[:, None]]
         needed = np.unique(outage[outage >= 0])
         for start in range(0, len(needed), _OUTAGES_AT_ONCE):
@@ -74,7 +85,12 @@ class Topologies:
         return last
 
     def grouped(self, is_absent: Flags) -> Iterator[tuple[Ints, Topology]]:
-        """Yield the rising rows of (period, branch) flags that are alike, with their topology."""
+        """Group periods by their topology, and yield each group's rising rows with that topology.
+
+        Parameters
+        ----------
+        is_absent : (period, branch) whether a branch is on planned outage.
+        """
         rows: dict[bytes, list[int]] = {}
         for row, flags in enumerate(is_absent[:, is_absent.any(axis=0)]):
             rows.setdefault(flags.tobytes(), []).append(row)

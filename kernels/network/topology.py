@@ -66,7 +66,12 @@ def bridges(n_buses: int, from_bus: Ints, to_bus: Ints) -> Flags:
 
 
 def splitting_branches(grid: Grid) -> Flags:
-    """Flag the outages that need a redispatch: AC bridges, and links between islands."""
+    """Find the branches whose loss needs a redispatch: AC bridges, and links between islands.
+
+    Returns
+    -------
+    (branch,) flags.
+    """
     ac = ~grid.is_link & grid.is_present
     splits: Flags = (grid.island[grid.from_bus] != grid.island[grid.to_bus]) & grid.is_present
     splits[ac] = bridges(grid.n_buses, grid.from_bus[ac], grid.to_bus[ac])
@@ -74,7 +79,17 @@ def splitting_branches(grid: Grid) -> Flags:
 
 
 def parts_without(grid: Grid, lost: Ints, *, links_join: bool) -> Ints:
-    """Return each bus's part once the branches `lost` are gone."""
+    """Find the connected parts that are left once some branches are gone.
+
+    Parameters
+    ----------
+    lost : the positions of those branches.
+    links_join : whether an HVDC link holds two parts together.
+
+    Returns
+    -------
+    (bus,) each bus's part, numbered from 0.
+    """
     kept = (~grid.is_link | links_join) & grid.is_present
     kept[lost] = False
     return components(grid.n_buses, grid.from_bus[kept], grid.to_bus[kept])
@@ -106,7 +121,12 @@ def grid_without(grid: Grid, absent: Ints, unit_capacity: Floats | None = None) 
 
 
 def depth_first_numbering(grid: Grid) -> Ints:
-    """Return a number for each bus, such that neighbours mostly have close numbers."""
+    """Number the buses so that neighbours mostly have close numbers.
+
+    Returns
+    -------
+    (bus,) each bus's place in a depth-first walk from the reference buses.
+    """
     root = np.full(len(grid.reference), grid.n_buses)
     ends = np.r_[grid.from_bus, root], np.r_[grid.to_bus, grid.reference]
     graph = coo_array((np.ones(len(ends[0])), ends), shape=(grid.n_buses + 1,) * 2)

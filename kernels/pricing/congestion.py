@@ -113,10 +113,21 @@ def limit_weights(multiplier: Floats, bound: Floats, wanted: Floats) -> Floats:
 def limit_shares(
     weights: Floats, multiplier: Floats, binds: Flags, period: Ints | None = None
 ) -> Floats:
-    """Normalise (rule, limit) weights over the limits that bind, in each `period` or over all.
+    """Turn each rule's weights into shares of the congestion cost, ``w / sum(w)``.
 
     No cost is left unshared: a rule that weighs nothing gives way to the multipliers themselves,
     and if no limit is dear enough to bind, those that have a price at all take it.
+
+    Parameters
+    ----------
+    weights : (rule, limit) money an hour.
+    multiplier : (limit,) money per MWh.
+    binds : (limit,) flags.
+    period : (limit,) the period within which each limit shares; by default, one for all.
+
+    Returns
+    -------
+    (rule, limit) fractions that add up to one in each period.
     """
     group = np.zeros(len(multiplier), np.int64) if period is None else period
 

@@ -13,7 +13,7 @@ COMPONENTS = ("usage", "internal_margin", "outage", "uncertainty", "residual")
 
 
 def ratio(top: Floats, bottom: Floats | float, otherwise: float = 0.0) -> Floats:
-    """Divide, with `otherwise` where the divisor is zero."""
+    """Return ``top / bottom``, broadcast, with `otherwise` where the divisor is zero."""
     result = np.full(np.broadcast(top, bottom).shape, otherwise)
     np.divide(top, bottom, out=result, where=np.asarray(bottom) != 0)
     return result
@@ -35,26 +35,52 @@ class Ledger:
         self.price_of_energy = np.zeros_like(self._cost)  # the `residual` component
 
     def by_energy(self, fraction: Floats | float) -> None:
-        """Book a fraction of the cost in proportion to each user's energy."""
+        """Book a fraction of the cost in proportion to each user's energy, as `residual`.
+
+        Parameters
+        ----------
+        fraction : of each branch's cost: one number, or (branch,), or (branch, side).
+        """
         self._spread(self._part(fraction))
 
     def by_usage(self, fraction: Floats | float, component: str = "usage") -> None:
-        """Book a fraction of the cost in proportion to the MWh that are traced to each user."""
+        """Book a fraction of the cost in proportion to the MWh that are traced to each user.
+
+        Parameters
+        ----------
+        fraction : of each branch's cost: one number, or (branch,), or (branch, side).
+        component : the one of `COMPONENTS` under which it is booked.
+        """
         self._spread(self._share(self._part(fraction), {component: self._usage}))
 
     def by_claims(
         self, fraction: Floats | float, claims: Mapping[str, Claims], floor: Floats | float = 0.0
     ) -> None:
-        """Book by several components' claims, normalised together.
+        """Book a fraction of the cost by several components' claims, normalised together.
 
-        Where a side's claims add up to less than a branch's `floor`, only that part of the money
-        follows them.
+        A claim `c` pays ``money c / max(N, floor)``, where `N` is the sum of the claims on that
+        branch and side. What is left follows the usage shares.
+
+        Parameters
+        ----------
+        fraction : of each branch's cost: one number, or (branch,), or (branch, side).
+        claims : by component, all in one unit.
+        floor : one number, or (branch,), in the claims' unit.
         """
         unclaimed = self._share(self._part(fraction), claims, floor)
         self._spread(self._share(unclaimed, {"usage": self._usage}))
 
     def per_claim(self, fraction: Floats, claims: Claims, component: str = "usage") -> Floats:
-        """Charge a fraction of the cost for each unit of claim; return the fraction that is."""
+        """Charge a fixed fraction of the cost for each unit of a claim.
+
+        Parameters
+        ----------
+        fraction : (branch,) or (branch, side) of the cost, per unit of claim.
+
+        Returns
+        -------
+        (branch, side) the fraction of the cost that this books.
+        """
         self._add(component, claims, self._part(fraction))
         return np.asarray(_by_branch_and_side(fraction) * claims.totals)
 
@@ -74,12 +100,22 @@ class Ledger:
         return charges
 
     def prices_of(self, claims: Claims) -> Floats:
-        """Return the (component, branch, side) prices of some claims."""
+        """Return what a unit of some claims has been charged.
+
+        Returns
+        -------
+        (component, branch, side) money a year per unit of claim.
+        """
         none = np.zeros_like(self._cost)
         return np.array([self.prices.get((component, claims), none) for component in COMPONENTS])
 
     def by_branch(self, component: str) -> Floats | None:
-        """Return one component's (branch, user) charges, or None if there are none."""
+        """Return one component's charges, from the claims that are held by branch and user.
+
+        Returns
+        -------
+        (branch, user) money a year, or None if the component has no charges.
+        """
         if component == "residual":
             return self.price_of_energy @ self._energy if self.price_of_energy.any() else None
         booked = [
@@ -90,7 +126,12 @@ class Ledger:
         return reduce(operator.iadd, booked) if booked else None
 
     def by_group(self, groups: Groups) -> Floats:
-        """Return (branch, group) charges of all components."""
+        """Return the charges of all components to some groups of users, such as zones.
+
+        Returns
+        -------
+        (branch, group) money a year.
+        """
         money = self.price_of_energy @ groups.summed(self._energy)
         for _, claims, price in self._held():
             money += np.einsum("bs,bsg->bg", price, claims.by_group(groups))
