@@ -48,14 +48,16 @@ def _opened(side: Any, out: Folder) -> StoredResults | Study | Bills:
         return side if isinstance(side, Study) else Study(side)
     if isinstance(side, pd.DataFrame):
         return Bills.read(side)
-    if not isinstance(side, StoredResults):
-        if Path(side).suffix.lower() in _TABLE_SUFFIXES and not Path(side).is_dir():
-            return Bills.read(Path(side))
-        side = StoredResults(side, out.options if "://" in str(side) else None)
-    if _place(side.path) == _place(out.url):
+    if isinstance(side, StoredResults):
+        results = side
+    elif Path(side).suffix.lower() in _TABLE_SUFFIXES and not Path(side).is_dir():
+        return Bills.read(Path(side))
+    else:
+        results = StoredResults(side, out.options if "://" in str(side) else None)
+    if _place(results.path) == _place(out.url):
         cause = "The comparison would replace the results that it compares"
-        raise InputError(Problem(side.path, cause, "Name another folder with --out."))
-    return side
+        raise InputError(Problem(results.path, cause, "Name another folder with --out."))
+    return results
 
 
 def _place(url: str) -> str:

@@ -35,9 +35,9 @@ class ConnectRun:
                 for problem in error.problems
             ) from None
         self._runner, self._study, self._newcomer, self._buses = runner, study, newcomer, buses
-        sites = {_WITHOUT: {}} | {bus: newcomer.settings_at(bus) for bus in buses}
+        sites = {bus: newcomer.settings_at(bus) for bus in buses}
         lean = study.with_settings({"store.tables": _TABLES, "store.keep_work": False})
-        self._points = SweepRun(runner, lean, listed_points("bus", sites))
+        self._points = SweepRun(runner, lean, listed_points("bus", {_WITHOUT: {}, **sites}))
         self._quotes: Quotes | None = None
         self._failed: dict[str, str] = {}
         self._notes = {"warnings": MergedNotes(), "assumptions": MergedNotes()}

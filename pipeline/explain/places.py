@@ -138,7 +138,8 @@ def explain_contingency(
     lost = listed.branch[listed.contingency == subject.position - len(labels.branch)]
     lost = lost if subject.position >= len(labels.branch) else np.array([subject.position])
     opening = f"Outage {shortened(subject.id)} is the loss of {a_few(labels.branch[lost], 10)}"
-    facts = {"contingency": subject.id, "branches": ";".join(labels.branch[lost])}
+    facts: dict[str, object] = {"contingency": subject.id}
+    facts["branches"] = ";".join(labels.branch[lost])
     names = outage_names(model, physics.outages).tolist()
     if subject.id not in names:
         why = "it would split an island"

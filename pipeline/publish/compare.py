@@ -150,7 +150,8 @@ def compare_results(
 ) -> tuple[dict[str, Columns], dict[str, Any], dict[str, list[Any]]]:
     """Return a comparison's tables, its summary, and the values of any swept settings."""
     sides = [_Points.of(side) for side in (before, after) if isinstance(side, StoredResults)]
-    swept = next((side.results.manifest["sweep"] for side in sides[::-1] if side.keys), {})
+    manifests = (side.results.manifest for side in reversed(sides) if side.keys)
+    swept: dict[str, list[Any]] = next((manifest["sweep"] for manifest in manifests), {})
     keys, warnings = list(swept), list[str]()
     if any(side.keys and set(side.keys) != set(keys) for side in sides):
         raise _other_points(sides, " and ".join(a_few(side.keys) for side in sides))
@@ -249,7 +250,7 @@ def _joined(
 
 def _notes(before: StoredResults | Bills, sides: list[_Points]) -> tuple[list[str], list[str]]:
     """Return the warnings and the assumptions that hold at every point."""
-    warnings, assumptions = [], []
+    warnings, assumptions = list[str](), list[str]()
     if isinstance(before, Bills):
         warnings += before.warnings
         assumptions.append(
@@ -267,8 +268,9 @@ def _notes(before: StoredResults | Bills, sides: list[_Points]) -> tuple[list[st
         old, new = (side.results for side in sides)
         if len(money := {one.manifest["settings"]["currency"] for one in (old, new)}) > 1:
             warnings.append(f"The currencies differ ({a_few(sorted(money))}); none is converted.")
-        spans = [(one.summary.get("periods"), one.summary.get("hours")) for one in (old, new)]
-        if spans[0] != spans[1] and None not in (*spans[0], *spans[1]):
+        runs = [one.summary for one in (old, new) if "periods" in one.summary]
+        spans = [(summary["periods"], summary["hours"]) for summary in runs]
+        if len(set(spans)) > 1:
             said = " and ".join(f"{counted(n, 'period')} over {h:,g} hours" for n, h in spans)
             warnings.append(f"The results cover other periods ({said}), which moves every figure.")
     own = [side.results.summary["warnings"] for side in sides]

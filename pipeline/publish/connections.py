@@ -126,7 +126,7 @@ class Quotes:
         """Return the tables, the summary's figures and the warnings."""
         sites = {name: np.array([site[name] for site in self._sites]) for name in self._sites[0]}
         kinds = (str, str, float, float, str, float)
-        charges = {
+        charges: Columns = {
             name: np.array([row[i] for row in self._charges], kind)
             for i, (name, kind) in enumerate(zip(_CHARGES, kinds, strict=True))
         }

@@ -37,7 +37,7 @@ class MoneyTables(TableStage):
 
         def exact(values: Floats) -> Floats:
             """A marginal unit earns its cost, and equal prices give no rent, but for rounding."""
-            return values * (np.abs(values) > rounding)
+            return np.asarray(values * (np.abs(values) > rounding))
 
         users = {
             "market_value": money.market_value,
@@ -121,4 +121,4 @@ class Availability(Stage[slice, int]):
 
     def compute(self, block: slice) -> int:
         self.write("available", (block,), self.system.available(np.arange(block.start, block.stop)))
-        return block.stop - block.start
+        return int(block.stop - block.start)

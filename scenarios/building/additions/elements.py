@@ -326,13 +326,13 @@ def _changed_fields(before: Rows, after: Rows, at: int) -> Row:
 
 def _with_row(rows: Rows, row: Row, at: int | None = None) -> Rows:
     """Return the table with the row in place of the one `at`, or else appended."""
-    at = len(rows.id) if at is None else at
+    place = len(rows.id) if at is None else at
     columns: Row = {}
     for name, value in row.items():
-        old = getattr(rows, name)
+        old: Any = getattr(rows, name)
         if isinstance(old, tuple):
-            columns[name] = (*old[:at], value, *old[at + 1 :])
+            columns[name] = (*old[:place], value, *old[place + 1 :])
         else:
             new = np.array([value], None if old.dtype.kind == "U" else old.dtype)
-            columns[name] = np.concatenate([old[:at], new, old[at + 1 :]])
+            columns[name] = np.concatenate([old[:place], new, old[place + 1 :]])
     return replace(rows, **columns)

@@ -82,7 +82,7 @@ def read_entries(settings: Settings, findings: Findings) -> dict[str, list[Entry
     entries: dict[str, list[Entry]] = {kind: [] for kind in ADDITION_KEYS}
     for kind, columns in ADDITION_KEYS.items():
         for name, table in getattr(settings.add, kind).items():
-            blank, values = Entry(kind, name, {}, None, None, True), {}
+            blank, values = Entry(kind, name, {}, None, None, True), dict[str, Any]()
             if not name:
                 problems.append(blank.problem("The id is empty", f"Write [add.{kind}.<id>]."))
             for key, value in table.items():

@@ -144,7 +144,8 @@ def _copied(series: ByPeriod, source: ByPeriod, at: int, original: int, scale: f
 def _total_load(described: Described, profiles: Profiles) -> Floats:
     buses = described.network.buses
     is_live = buses.in_service[profiles.loads.bus]
-    return profiles.load.total(1.0 * is_live) + float(buses.shunt_mw[buses.in_service].sum())
+    shunts = float(buses.shunt_mw[buses.in_service].sum())
+    return profiles.load.total(is_live.astype(np.float64)) + shunts
 
 
 def _with_load(
