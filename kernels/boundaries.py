@@ -30,7 +30,7 @@ class Boundaries:
     @property
     def limits(self) -> Floats:
         """The (boundary, 3) least flows, most flows and (infinite) limits after an outage, MW."""
-        return np.c_[self.min_flow, self.max_flow, np.full(len(self), np.inf)]
+        return np.column_stack([self.min_flow, self.max_flow, np.full(len(self), np.inf)])
 
     def members(self, boundary: int) -> slice:
         """Return the part of `branch` and `sign` that belongs to one boundary."""

@@ -90,7 +90,7 @@ def _in_period_order(rows: Sequence[Ints], parts: Sequence[Solved]) -> Solved:
 
 @dataclass(frozen=True)
 class DcOpf:
-    """What all of a study's DC dispatches share. Their equations are in `dc_opf`."""
+    """The network and the rules that all of a study's DC dispatches share. See `dc_opf`."""
 
     topologies: Topologies
     value_of_lost_load: float

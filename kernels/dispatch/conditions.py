@@ -59,7 +59,11 @@ class VaryingLimits(NamedTuple):
 
 @dataclass(frozen=True)
 class Conditions:
-    """What some periods ask of the dispatch, as (period, ...) arrays."""
+    """The bounds, costs and limits of some periods' dispatch, as (period, ...) arrays.
+
+    Power is in MW, slopes are per MWh, and constant costs per hour. Each `with_` method returns a
+    changed copy, and takes positions in `units` with (period, such a unit) values.
+    """
 
     grid: Grid  # the whole network
     units: Units  # with the costs that hold where no series says otherwise

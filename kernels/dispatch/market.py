@@ -117,6 +117,7 @@ class MarketAreas(NamedTuple):
 
     @classmethod
     def of(cls, grid: Grid, zone: Ints) -> "MarketAreas":
+        """Return the areas of a topology's grid, given each bus's zone."""
         key = zone * len(grid.reference) + grid.island
         _, first_bus, of_bus = np.unique(key, return_index=True, return_inverse=True)
         return cls(of_bus, zone[first_bus], first_bus)
@@ -151,7 +152,7 @@ def zonal_conditions(
     each = _tie_line_limits(conditions, tie_line, rules.transfer_share)
     each = np.where(is_reversed[:, None], each[..., ::-1], each)
     transfer = np.zeros((len(conditions), len(pairs), 2))  # backward, and forward
-    np.add.at(transfer, (slice(None), link.ravel()), each)
+    np.add.at(transfer.swapaxes(0, 1), link.ravel(), each.swapaxes(0, 1))
     for way, (sender, receiver) in enumerate((areas.zone[pairs.T[::-1]], areas.zone[pairs.T])):
         for pair in set(zip(sender.tolist(), receiver.tolist(), strict=True)):
             if not np.isnan(stated := rules.transfer_mw[pair]):

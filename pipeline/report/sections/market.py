@@ -177,7 +177,8 @@ def _bars(moved: pd.DataFrame, by: str) -> Figure:
 def _map(source: Source, users: pd.DataFrame) -> Chart:
     grid, diagram = source.model.grid, Diagram(source)
     net = users["redispatch_up_mwh"] - users["redispatch_down_mwh"]
-    figure = diagram.by_bus({"": np.bincount(grid.user_bus, net, grid.n_buses)}, "MWh/year")
+    by_bus = np.bincount(grid.user_bus, net, grid.n_buses).astype(float)
+    figure = diagram.by_bus({"": by_bus}, "MWh/year")
     caption = f"Energy turned up at each bus, less that turned down. {diagram.caption}"
     return Chart(
         "Where units are redispatched", caption, {"": figure}, diagram.common, "redispatch_map"

@@ -98,7 +98,7 @@ def build_boundaries(
     """
     listed = _for_the_model(described.network, settings, findings)
     members: dict[int, dict[int, float]] = {}
-    reduced, empty, problems = [], [], []
+    reduced, empty, problems = list[str](), list[str](), list[Problem]()
     for at, boundary in listed.items():
         faults: list[tuple[str, str]] = []
         named = (_between_zones if boundary.zones else _named)(boundary, described, kept, faults)
@@ -154,7 +154,7 @@ def _named(
     boundary: Boundary, described: Described, kept: Ints, faults: list[tuple[str, str]]
 ) -> dict[int, float]:
     """Return the sign of each branch that a boundary lists, by its position in the network."""
-    names, members = described.branch_names, {}
+    names, members = described.branch_names, dict[int, float]()
     for written in boundary.branches:
         name, sign = _signed(written, described)
         if fault := names.fault(name):
