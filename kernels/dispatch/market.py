@@ -145,10 +145,10 @@ def zonal_conditions(
 
     `grid` is the periods' own topology.
     """
-    ends = areas.of_bus[np.c_[grid.from_bus, grid.to_bus]]
-    tie_line = np.flatnonzero(grid.is_present & (ends[:, 0] != ends[:, 1]))
-    pairs, link = np.unique(np.sort(ends[tie_line], axis=1), axis=0, return_inverse=True)
-    is_reversed = ends[tie_line, 0] > ends[tie_line, 1]
+    start, end = areas.of_bus[grid.from_bus], areas.of_bus[grid.to_bus]
+    tie_line = np.flatnonzero(grid.is_present & (start != end))
+    pairs, link = np.unique(np.sort(np.c_[start, end][tie_line]), axis=0, return_inverse=True)
+    is_reversed = start[tie_line] > end[tie_line]
     each = _tie_line_limits(conditions, tie_line, rules.transfer_share)
     each = np.where(is_reversed[:, None], each[..., ::-1], each)
     transfer = np.zeros((len(conditions), len(pairs), 2))  # backward, and forward
@@ -159,8 +159,9 @@ def zonal_conditions(
                 own = (sender == pair[0]) & (receiver == pair[1])
                 transfer[:, own, way] = stated * _proportions(transfer[:, own, way])
     # A link that is held at a flow gives a limit below zero one way; a stated limit overrules it.
-    transfer = np.maximum(transfer, -transfer[..., ::-1])
-    mw = np.dstack([-transfer[..., 0], transfer[..., 1], np.full(transfer.shape[:2], np.inf)])
+    transfer = np.maximum(transfer, np.minimum(-transfer[..., ::-1], 0.0))
+    backward, forward = np.moveaxis(transfer, -1, 0)
+    mw = np.dstack([-backward, forward, np.full(forward.shape, np.inf)])
 
     n_links, area = len(pairs), np.arange(len(areas.zone))
     zeros, unlimited = np.zeros(n_links), np.full(n_links, np.inf)

@@ -22,6 +22,7 @@ from ..network.outage_set import OutageSet
 from ..network.topology import parts_without, splitting_branches
 
 INDICES = ("rent", "congestion", "price-spread", "price-norm", "cost")
+_RENT, _CONGESTION, _PRICE_SPREAD, _PRICE_NORM, _COST = range(len(INDICES))
 _EQUAL_PRICES = 1e-3
 _ROUNDING = 1e-8  # of all the money that changes hands
 
@@ -273,8 +274,8 @@ class Contingencies:
             rents = np.c_[-paid.sum(axis=1), (solved.flow * rise).sum(axis=1)]
             # Islands have different prices and no rent, and rounding must not become a divisor.
             is_real = np.abs(rents) > _ROUNDING * np.abs(paid).sum(axis=1, keepdims=True)
-            indices[:, :2] = differ[:, None] * is_real * rents
-            indices[:, 2] = differ * price[:, priced].std(axis=1)
-            indices[:, 3] = np.linalg.norm(price, axis=1)
-        indices[:, 4] = solved.cost + solved.constant_cost
+            indices[:, [_RENT, _CONGESTION]] = differ[:, None] * is_real * rents
+            indices[:, _PRICE_SPREAD] = differ * price[:, priced].std(axis=1)
+            indices[:, _PRICE_NORM] = np.linalg.norm(price, axis=1)
+        indices[:, _COST] = solved.cost + solved.constant_cost
         return RedispatchedState(solved.flow, injection, indices, np.abs(solved.shed).sum(axis=1))

@@ -7,7 +7,12 @@ import numpy as np
 import pytest
 
 from gridtoll.kernels.boundaries import Boundaries
-from gridtoll.kernels.dispatch.market import MarketRules, clear_and_redispatch
+from gridtoll.kernels.dispatch.market import (
+    MarketAreas,
+    MarketRules,
+    clear_and_redispatch,
+    zonal_conditions,
+)
 from gridtoll.scenarios.sampling import conditions_in
 from support import plain
 from support.varying import PERIODS, alone_in, varying_system, with_boundaries
@@ -102,3 +107,20 @@ def test_without_premiums_the_redispatch_is_the_nodal_dispatch(tmp_path):
     nodal = clear_and_redispatch(system.opf, conditions_in(system, PERIODS), rules)
     np.testing.assert_array_equal(nodal.final.flow, nodal.constrained.flow)
     assert np.abs(nodal.market.cleared.output - nodal.constrained.output).max() > 1
+
+
+def test_a_zonal_market_of_one_zone_is_a_single_one(tmp_path):
+    system = varying_system(tmp_path, 0)
+    rules = replace(random_rules(system, 0, True), zone=0 * system.grid.island)
+    solved = clear_and_redispatch(system.opf, conditions_in(system, PERIODS[:1]), rules)
+    np.testing.assert_allclose(solved.market.cleared.output, solved.unconstrained.output, atol=1e-6)
+
+
+def test_a_stated_transfer_limit_overrules_a_held_link(tmp_path):
+    system = varying_system(tmp_path, 1)
+    grid, conditions = system.grid, conditions_in(system, PERIODS[:1])
+    held, zone = system.periods.link_flow.values[0, 0], np.zeros(grid.n_buses, np.int64)
+    zone[(grid.to_bus if held > 0 else grid.from_bus)[grid.is_link]] = 1
+    rules = MarketRules(zone, True, 0.0, np.array([[np.nan, abs(held) / 2], [np.nan, np.nan]]))
+    zonal = zonal_conditions(conditions, grid, MarketAreas.of(grid, zone), rules)
+    np.testing.assert_allclose(zonal.limits.mw[0, 0, :2], abs(held) / 2)
