@@ -1,10 +1,10 @@
 """Flows in a case (the intact network or an outage), and their sensitivities, in DC and in AC."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, eye_array
 
 from .....kernels.arrays import Floats, Ints
 from .....kernels.lric.loading import WorstCases
@@ -18,6 +18,12 @@ from ....physics.interface import Snapshots
 from ...dispatch.dispatch import Dispatch
 
 _SOLVED_TOGETHER = 64  # branches: their sensitivities to all buses are held at once
+
+Places = tuple[Ints, Ints]
+"""Each user's technology, and its bus."""
+
+ValueOf = Callable[[Ints, Floats], Floats]
+"""Gives some branches' values, from their sums' (user, branch) derivatives."""
 
 
 @dataclass(frozen=True)
@@ -49,17 +55,54 @@ class DcCases:
 
     def sensitivities(self, terms: WeightedFlows, branches: Ints) -> Iterator[tuple[Ints, Floats]]:
         """Yield a few branches at a time, and their sums' (technology, bus, branch) derivatives."""
-        sums = [
-            (factors, self.physics.balancing_in(factors.grid), technology, by_branch @ intact)
-            for some, factors, intact in self._by_topology(terms)
-            for technology, by_branch in enumerate(_summed_by_branch(terms[some], branches))
-        ]
+        sums = self._sums(terms, branches)
         for few in cut(len(branches), _SOLVED_TOGETHER):
             total = np.zeros((terms.weight.shape[1], self.physics.grid.n_buses, len(branches[few])))
-            for factors, balancing, technology, on_intact in sums:
-                if (weights := on_intact[few]).nnz:
-                    total[technology] += ptdf_sums(factors, weights, balancing)
+            for factors, balancing, by_technology in sums:
+                for own, on_intact in zip(total, by_technology, strict=True):
+                    if (weights := on_intact[few]).nnz:
+                        own += ptdf_sums(factors, weights, balancing)
             yield branches[few], total
+
+    def valued(
+        self, terms: WeightedFlows, branches: Ints, users: Places, value_of: ValueOf
+    ) -> tuple[Floats, Floats]:
+        """Return `sensitivities` times a value by branch: summed, and at each of the `users`.
+
+        The sum is (bus, technology), and the other (user, branch). As the sum is linear, it takes
+        one solve for each technology, and the users of all technologies share their PTDF rows.
+        """
+        (technology, bus), sums = users, self._sums(terms, branches)
+        members = [np.flatnonzero(technology == own) for own in range(terms.weight.shape[1])]
+        by_user, value = np.zeros((len(branches), len(bus))), np.zeros(len(branches))
+        one_each = eye_array(self.physics.grid.n_branches, format="csr")
+        for few in cut(len(branches), _SOLVED_TOGETHER) if len(branches) else ():
+            for factors, balancing, by_technology in sums:
+                weights = [on_intact[few] for on_intact in by_technology]
+                if len(used := np.unique(np.concatenate([own.indices for own in weights]))):
+                    ptdf = ptdf_sums(factors, one_each[used], balancing)
+                    for own, weight in zip(members, weights, strict=True):
+                        by_user[few, own] += weight[:, used].toarray() @ ptdf[bus[own]].T
+            value[few] = value_of(branches[few], by_user[few].T)
+        by_user *= value[:, None]
+        total = np.zeros((self.physics.grid.n_buses, len(members)))
+        for factors, balancing, by_technology in sums:
+            weights_by_branch = csr_array(np.array([value @ own for own in by_technology]))
+            total += ptdf_sums(factors, weights_by_branch, balancing)
+        return total, by_user.T
+
+    def _sums(
+        self, terms: WeightedFlows, branches: Ints
+    ) -> list[tuple[Factors, Floats, list[csr_array]]]:
+        """Return each topology's factors, balancing, and (branch, intact flow) weights."""
+        return [
+            (
+                factors,
+                self.physics.balancing_in(factors.grid),
+                [by_branch @ intact for by_branch in _summed_by_branch(terms[some], branches)],
+            )
+            for some, factors, intact in self._by_topology(terms)
+        ]
 
     def _by_topology(self, terms: WeightedFlows) -> Iterator[tuple[Ints, Factors, csr_array]]:
         """Yield the terms that share a topology, its factors, and their `intact_terms`."""
@@ -103,6 +146,13 @@ class AcCases:
             )
             total += [(by_branch @ rows).T for by_branch in _summed_by_branch(some, branches)]
         yield branches, total
+
+    def valued(
+        self, terms: WeightedFlows, branches: Ints, users: Places, value_of: ValueOf
+    ) -> tuple[Floats, Floats]:
+        [(_, change)] = self.sensitivities(terms, branches)
+        change *= value_of(branches, change[users])
+        return change.sum(axis=2).T, change[users]
 
 
 def cases_of(physics: Physics, dispatch: Dispatch) -> DcCases | AcCases:
