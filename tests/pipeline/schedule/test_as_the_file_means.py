@@ -1,7 +1,6 @@
 """Schedules whose right cost is known from PyPSA's optimiser, and ties that rows do not decide."""
 
 import shutil
-from pathlib import Path
 from unittest.mock import patch
 
 import numpy as np
@@ -11,10 +10,10 @@ import pytest
 from gridtoll.pipeline import Study, run
 from gridtoll.pipeline.stages.schedule import level_plan
 from support.no_report import no_report  # noqa: F401
+from support.places import CASES
 from support.stored_energy import two_stores
 from support.study_folder import said
 
-CASES = Path(__file__).parent / "cases"
 QUICK = {"lric.triggers": [], "allocation.methods": ["tracing"]}
 
 

@@ -1,15 +1,14 @@
 """The default backstop price, which a tiny dear unit must not set."""
 
-from pathlib import Path
-
 import pytest
 
 from gridtoll.pipeline import Study, run
 from gridtoll.pipeline.stages.lric.backstop import default_backstop_price
 from gridtoll.scenarios.system import System
+from support.places import CASES
 from support.study_folder import said
 
-FILE = Path(__file__).parent / "cases" / "tiny-unit-sets-backstop" / "study.toml"
+FILE = CASES / "tiny-unit-sets-backstop" / "study.toml"
 
 
 @pytest.mark.parametrize(("quantile", "price"), [(1, 2000), (0.99, 100), (0.91, 100), (0.9, 40)])

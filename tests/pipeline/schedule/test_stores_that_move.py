@@ -1,16 +1,13 @@
 """Stores in the years ahead, after outages and around planned outages, against direct runs."""
 
-from pathlib import Path
-
 import numpy as np
 import pytest
 
 from gridtoll.pipeline import Study, run
 from support.explanations import assert_adds_up
 from support.no_report import no_report  # noqa: F401
+from support.places import CASES
 from support.stored_energy import in_year, two_stores
-
-CASES = Path(__file__).parent / "cases"
 
 
 @pytest.fixture

@@ -1,16 +1,14 @@
 """Warnings of what a reader would not believe, and the order of all warnings."""
 
 import shutil
-from pathlib import Path
 
 import pandas as pd
 
 from gridtoll.pipeline import Study, run
 from gridtoll.scenarios.impact import Impact, by_impact
 from support.no_report import no_report  # noqa: F401
+from support.places import CASES
 from support.study_folder import said
-
-CASES = Path(__file__).parent / "cases"
 
 
 def warnings_of(file, out, settings=None):

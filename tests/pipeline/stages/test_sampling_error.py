@@ -7,7 +7,7 @@ from gridtoll.kernels.pricing.sampling_error import sampling_errors
 from gridtoll.pipeline import Study, run
 from support.made_up import random_case
 from support.no_report import no_report  # noqa: F401
-from support.places import EXAMPLES
+from support.places import CASES
 
 QUICK = {"allocation__methods": ["reserve", "tracing"], "lric__triggers": []}
 
@@ -75,7 +75,7 @@ def test_one_rare_state_is_a_large_error_unless_there_is_a_floor(floor, error):
 
 
 def test_a_charging_store_moves_by_its_error_alone(tmp_path):
-    folder = EXAMPLES.parents[1] / "tests/pipeline/schedule/cases/store-forecast-error-jump"
+    folder = CASES / "store-forecast-error-jump"
     results = run(Study(folder, {"scale.forecast_error": 0}), tmp_path, workers=0)
     store = results.charges.query("method == 'reserve' and user == 'Bat'").iloc[0]
     assert (store["uncertainty"], store["total"]) == pytest.approx((0, 88_235), abs=1)

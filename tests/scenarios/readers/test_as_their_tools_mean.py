@@ -7,9 +7,8 @@ import pytest
 
 from gridtoll.pipeline import Study, run
 from support.networks import read, refused
-from support.places import ROOT
+from support.places import CASES
 
-CASES = ROOT / "tests" / "fixtures" / "networks"
 ANGLE_MW = np.radians(10) / 0.2 * 100
 ANGLE_COST = (200 - ANGLE_MW) * 40 * 8760
 PYPSA_COST = (6000 + 800) * 4380

@@ -9,9 +9,8 @@ import pytest
 from gridtoll.pipeline import InputError, Study, run
 from support.networks import read
 from support.no_report import no_report  # noqa: F401
-from support.places import ROOT
+from support.places import CASES
 
-CASES = ROOT / "tests" / "fixtures" / "networks"
 QUICK = {"lric.triggers": [], "allocation.methods": ["tracing"]}
 pytestmark = pytest.mark.filterwarnings("ignore")
 

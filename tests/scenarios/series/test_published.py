@@ -1,13 +1,13 @@
 """Series laid out as operators publish them. The values are made up."""
 
 from itertools import pairwise
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 
 from gridtoll.scenarios.study import Study
+from support.places import CASES
 from support.study_folder import ALL, model_of, problems_of, said, series
 
 HOUR = pd.Timedelta("1h")
@@ -27,7 +27,7 @@ HOUR = pd.Timedelta("1h")
     ],
 )
 def test_files_that_were_misread(case, count, first, first_mw, gas_cost):
-    model = Study(Path(__file__).parent / "faults" / case).model()
+    model = Study(CASES / case).model()
     periods, load = model.periods, model.periods.total_demand()
     assert (len(periods), periods.time[0], load[0]) == (count, np.datetime64(first), first_mw)
     available = periods.available.at(ALL)
