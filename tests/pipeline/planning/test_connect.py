@@ -98,20 +98,18 @@ def test_tariffs_can_add_the_congestion_of_every_period():
 
 
 @needs_shared
-def test_on_rts_gmlc_a_charge_can_point_to_the_wrong_bus(tmp_path):
+def test_on_rts_gmlc_a_charge_can_point_to_the_wrong_bus():
     quick = {"allocation.methods": ["tracing"], "lric.triggers": ["thermal"], "periods.minutes": 60}
-    study = Study(RTS, quick | {"lric.form": "stable", "scale.forecast_error": 0})
+    lric = {"lric.form": "stable", "lric.add_congestion": True}
+    study = Study(RTS, quick | lric | {"scale.forecast_error": 0})
     site = {"generator": 300, "like": "G155", "buses": [303, 309], "workers": 0}
-    quote = connect(study, tmp_path, **site)
+    quote = connect(study, None, **site)
     change = quote.connections["congestion_cost_change"]
     np.testing.assert_allclose(change, [5.8e6, -1.5e6], atol=0.05e6)
-    charge = quote.connection_charges.set_index(["bus", "method"])["charge"]
-    assert (charge["303"] < charge["309"]).all()
-    assert said(quote.summary["warnings"], "disagree", "Bus 309")
-
-    seeing = connect(study.with_settings({"lric.add_congestion": True}), tmp_path, **site)
-    tariff = seeing.connection_charges.query("method == 'lric-thermal'").set_index("bus")["charge"]
-    assert tariff["303"] > tariff["309"]
+    charge = quote.connection_charges.pivot(index="bus", columns="method", values="charge")
+    assert charge["tracing"]["303"] < charge["tracing"]["309"]
+    assert charge["lric-thermal"]["303"] > charge["lric-thermal"]["309"]
+    assert said(quote.summary["warnings"], "disagree", "Bus 309", "tracing is cheapest at bus 303")
 
 
 @needs_shared
