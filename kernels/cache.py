@@ -72,7 +72,7 @@ def turn(lock: Path, seconds: float) -> Iterator[bool]:
 
 
 class _CheckedFiles(IndexDataCacheFile):  # type: ignore[misc]
-    """One kernel's index and code for one kind of processor. The code has a checksum."""
+    """The cache files of a kernel on one kind of processor: an index, and checksummed code."""
 
     def __init__(self, folder: str, name: str) -> None:
         super().__init__(folder, name, source_stamp=None)  # the name has the sources' digest

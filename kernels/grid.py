@@ -58,13 +58,26 @@ class Grid:
         """The (branch, 3) least flows, most flows and emergency ratings."""
         return np.stack([self.min_flow, self.max_flow, self.emergency_rating], axis=1)
 
-    @property
-    def emergency_ratio(self) -> Floats:
-        """Each branch's emergency rating over its rating; one if it is monitored and unrated."""
+    def emergency_rating_at(self, branch: Ints, rating: Floats) -> Floats:
+        """Return the emergency ratings that go with some branches' ratings by period.
+
+        Each keeps the ratio of the branch's own two ratings. For an unrated branch the ratio is
+        one, or infinite if the branch is not monitored.
+
+        Parameters
+        ----------
+        branch : (chosen branch,) positions among the branches.
+        rating : (period, chosen branch) normal ratings, MW.
+
+        Returns
+        -------
+        (period, chosen branch) MW.
+        """
         is_rated = np.isfinite(self.rating) & (self.rating > 0)
         ratio = np.ones(self.n_branches)
         ratio[self.unmonitored] = np.inf
-        return np.divide(self.emergency_rating, self.rating, out=ratio, where=is_rated)
+        np.divide(self.emergency_rating, self.rating, out=ratio, where=is_rated)
+        return rating * ratio[branch]
 
     @property
     def user_bus(self) -> Ints:

@@ -12,7 +12,7 @@ _STOPS = [
 
 @contextmanager
 def stops_deferred() -> Iterator[None]:
-    """Deliver them once the step is over. Only the main thread ever sees one."""
+    """Hold back the signals that stop a run until the block ends. Only the main thread gets any."""
     is_main = threading.current_thread() is threading.main_thread()
     numbers = [n for n in _STOPS if is_main and signal.getsignal(n) not in (None, signal.SIG_IGN)]
     held: list[int] = []

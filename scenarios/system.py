@@ -100,9 +100,8 @@ class System:
             np.tile(mw, (len(periods), 1)) for mw in (grid.rating, grid.emergency_rating)
         )
         if len(series.element):
-            normal[:, series.element] = series.values[periods]
-            ratio = grid.emergency_ratio[series.element]
-            emergency[:, series.element] = series.values[periods] * ratio
+            normal[:, series.element] = mw = series.values[periods]
+            emergency[:, series.element] = grid.emergency_rating_at(series.element, mw)
         return normal, emergency
 
 

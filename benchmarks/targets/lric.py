@@ -8,8 +8,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from gridtoll.kernels.arrays import Floats
-from gridtoll.kernels.redispatch.dual_simplex import DualSimplex
-from gridtoll.kernels.redispatch.limit_relaxation import relax_by_newton
+from gridtoll.kernels.redispatch.dual_simplex import DualSimplex, relax_by_newton
 from gridtoll.pipeline import Study
 from gridtoll.scenarios.sampling import conditions_in
 from gridtoll.scenarios.system import System

@@ -77,7 +77,7 @@ class Optimum:
 
 
 class Ipopt:
-    """One nonlinear program, differentiated once."""
+    """A nonlinear program for IPOPT, which is differentiated once and solved many times."""
 
     def __init__(self, variables: Any, parameters: Any, objective: Any, rows: Any):
         import casadi

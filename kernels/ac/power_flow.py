@@ -21,7 +21,7 @@ _MAX_ITERATIONS = 20
 
 @dataclass(frozen=True)
 class PowerFlow:
-    """One period's equations. A bus whose voltage is 0 is dead, and stays so."""
+    """The AC power flow equations of one period. A bus whose voltage is 0 is dead, and stays so."""
 
     circuit: Circuit
     voltage: Phasors  # (bus,) the start, which also gives the magnitudes that are held

@@ -17,7 +17,7 @@ TIE_WEIGHT = 1e-5
 _STIFF = 1e-5  # per unit; under this impedance, flows are too sensitive to derive from voltages
 
 
-class Layout:
+class VectorParts:
     """Named parts of one long vector."""
 
     def __init__(self, **sizes: int):
@@ -64,7 +64,7 @@ class Program:
         self.angled = np.flatnonzero(has_angle_limit & ~grid.is_link)
         self.stiff = np.flatnonzero(np.abs(circuit.impedance) < _STIFF)
         n_buses, n_loads = grid.n_buses, len(grid.load_bus)
-        self.variables = Layout(
+        self.variables = VectorParts(
             angle=n_buses,
             magnitude=n_buses,
             reactive=n_buses,
@@ -75,10 +75,10 @@ class Program:
             stiff_p=len(self.stiff),
             stiff_q=len(self.stiff),
         )
-        self.parameters = Layout(
+        self.parameters = VectorParts(
             load=n_loads, unit_tie=len(grid.unit_bus), shed_tie=n_loads, shed_sign=n_loads
         )
-        self.rows = Layout(
+        self.rows = VectorParts(
             active=n_buses,
             reactive=n_buses,
             from_limit=len(self.rated),

@@ -65,7 +65,12 @@ class SolvedPoint:
         return rows
 
     def after(self, lost: int) -> "SolvedPoint | None":
-        """Return the point that follows the loss of a branch, or None if Newton finds none."""
+        """Return the point that follows the loss of a branch, or None if Newton finds none.
+
+        Parameters
+        ----------
+        lost : the branch's position. Its loss must split no island.
+        """
         equations = self._equations.without(lost, self._link_mw)
         solution = equations.solve()
         if solution is None:

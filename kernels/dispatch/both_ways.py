@@ -18,7 +18,10 @@ from .solution import Dispatches, MarketOutcome, Solutions, costed
 
 @dataclass(frozen=True)
 class Solved:
-    """Some periods, dispatched both ways. In `given` mode the two are one, without prices."""
+    """The dispatches of some periods, with branch limits and without.
+
+    In `given` mode the two are the same, and have no prices.
+    """
 
     constrained: Dispatches
     unconstrained: Dispatches

@@ -1,4 +1,4 @@
-"""All that varies from one period's dispatch to the next: bounds, costs, limits and topology."""
+"""The bounds, costs, limits and topology of the dispatch, which can differ in every period."""
 
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -51,7 +51,7 @@ class VaryingLimits(NamedTuple):
         flow = np.clip(flow, *np.hsplit(kept, 2))
         if len(grid.angle_limit_mw):
             flow = np.clip(flow, *np.hsplit(grid.angle_limit_mw[branch], 2))
-        mw = np.dstack([flow, new * grid.emergency_ratio[branch]])
+        mw = np.dstack([flow, grid.emergency_rating_at(branch, new)])
         place, held = np.searchsorted(branch, fixed), fixed_flow[..., None]
         mw[:, place, :2] = np.where(np.isnan(held), mw[:, place, :2], held)
         return cls(branch, np.isin(branch, fixed), new, mw)
@@ -136,7 +136,16 @@ class Conditions:
         return np.hstack([self.branch_limits(), self.boundary_limits])
 
     def running_cost(self, output: Floats) -> Floats:
-        """Return each unit's cost per hour, constant term aside, for (period, unit) outputs."""
+        """Return what the units cost to run in each period, without their constant terms.
+
+        Parameters
+        ----------
+        output : (period, unit) MW.
+
+        Returns
+        -------
+        (period, unit) money an hour.
+        """
         return self._units_by_period().running_cost(output)
 
     def marginal_cost_at_capacity(self) -> Floats:

@@ -1,4 +1,4 @@
-"""One period's DC optimal power flow.
+"""The DC optimal power flow of one period.
 
     minimise    sum_u cost_u(p_u) + VoLL sum_d |shed_d|
     such that   lower_u <= p_u <= upper_u,    shed_d between 0 and demand_d

@@ -70,7 +70,15 @@ class Dispatcher:
         self._rows = make_rows(self.factors.grid, self._offers, len(self._rows.dual))
 
     def solve(self, conditions: Conditions, t: int) -> Solution:
-        """Dispatch period `t`, above the units' minimums if those are asked for and can be met."""
+        """Dispatch period `t`, above the units' minimums if those are asked for and can be met.
+
+        `dc_opf.py` states the problem.
+
+        Returns
+        -------
+        The (unit,) outputs, (load,) shed load and (branch,) flows in MW, the (bus,) prices per MWh,
+        and the limits that have a shadow price.
+        """
         period = slice(t, t + 1)
         if (minimum := conditions.minimum) is not None:
             solution = self._best(self.inputs(conditions, minimum, period))

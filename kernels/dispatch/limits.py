@@ -41,7 +41,7 @@ class Security(NamedTuple):
 
 
 class PeriodLimits(NamedTuple):
-    """One period's limits on flows, with the outages and boundaries that define those flows."""
+    """The limits on flows in one period, with the outages and boundaries that define the flows."""
 
     applies: bool  # false in the unconstrained dispatch
     mw: Floats  # (element, 3) by LEAST, MOST and EMERGENCY

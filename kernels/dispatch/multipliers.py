@@ -69,7 +69,15 @@ def share_multipliers(
 ) -> float:
     """Group the limits that are one constraint, like twin circuits, and even out their prices.
 
-    `excesses` are the MW by which the rows pass their bounds. Returns the sum of the violations.
+    Parameters
+    ----------
+    rows : the constraints, whose groups and multipliers are rewritten.
+    excesses : (row,) MW by which each row passes its bound.
+    island : (bus,) each bus's island.
+
+    Returns
+    -------
+    The sum of the violations, MW.
     """
     count, n = rows.held[0], len(offers.mw)
     reached, n_reached, broken = np.empty(count, np.int64), 0, 0.0

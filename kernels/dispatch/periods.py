@@ -119,7 +119,14 @@ def finish_period(
 def write_solution(
     offers: Offers, rows: ConstraintRows, limits: PeriodLimits, found: Solutions, t: int
 ) -> None:
-    """Write period `t` of `found`, but for its flows, from the offers' MW and the multipliers."""
+    """Write period `t` of `found`, but for its flows, from the offers' MW and the multipliers.
+
+    ``LMP_b = -sum_i dual_i by_bus_ib``, over the islands' balances and the limits that are held.
+
+    Parameters
+    ----------
+    found : (period, ...) MW and prices per MWh. Its outputs and prices must start at zero.
+    """
     segments, links, loads = offers.first[SEGMENTS], offers.first[LINKS], offers.first[SHED]
     spills, mw, count = offers.first[SPILL], offers.mw, rows.held[0]
     output, price = found.output[t], found.price[t]

@@ -66,7 +66,14 @@ def enlarged(rows: ConstraintRows) -> ConstraintRows:
 
 @subroutine
 def limit_of(key: Ints, i: int, limit_mw: Floats, ease: float) -> float:
-    """Return the bound on ``direction * flow`` of row `i`, eased by `ease` MW."""
+    """Return the bound on ``direction * flow`` of one row: its emergency rating after an outage.
+
+    Parameters
+    ----------
+    key, i : the keys of `ConstraintRows`, and the row.
+    limit_mw : (element, 3) MW by LEAST, MOST and EMERGENCY.
+    ease : MW that are added to a limit, but not to an equality.
+    """
     if key[i, DIRECTION] == EQUALITY:
         return 0.0
     mw = limit_mw[key[i, ELEMENT]]
@@ -122,7 +129,18 @@ def add_rows(
     limits: PeriodLimits,
     at: Ints,
 ) -> bool:
-    """Hold the `wanted` limits, with `duals` as their multipliers; say whether there was room."""
+    """Hold more limits as rows, each as ``direction * (PTDF_l + sum_j LODF_lj PTDF_j)``.
+
+    Parameters
+    ----------
+    wanted : (limit, 3) by ELEMENT, OUTAGE and DIRECTION.
+    duals : (limit,) the multipliers to start from, per MWh.
+    at : (variable, 3) `Offers.at`.
+
+    Returns
+    -------
+    Whether `rows` had room for them all.
+    """
     for w in range(len(wanted)):
         element, outage, direction = wanted[w, ELEMENT], wanted[w, OUTAGE], wanted[w, DIRECTION]
         i = find_row(rows.key, rows.held[0], element, outage, direction)
@@ -185,7 +203,12 @@ def set_bounds(
 def dispatch_flows(
     offers: Offers, equations: Equations, limits: PeriodLimits, flow: Floats
 ) -> None:
-    """Write every branch's flow for the offers' present MW."""
+    """Write the DC power flow of the offers' present MW, after any branch that is taken out.
+
+    Parameters
+    ----------
+    flow : (branch,) MW, which is written.
+    """
     injection = offers.fixed_injection.copy()
     for j in range(len(offers.mw)):
         injection[offers.at[j, INJECTED_AT]] += offers.mw[j]

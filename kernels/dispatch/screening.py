@@ -52,7 +52,13 @@ def _screen_outages(
 
 @subroutine
 def boundary_flow(first: Ints, branch: Ints, sign: Floats, boundary: int, flow: Floats) -> float:
-    """Return the MW across one boundary. The first three arguments are those of `Boundaries`."""
+    """Return the MW across one boundary, ``sum_l sign_bl f_l``.
+
+    Parameters
+    ----------
+    first, branch, sign : the arrays of `Boundaries` that have these names.
+    flow : (branch,) MW.
+    """
     total = 0.0
     for j in range(first[boundary], first[boundary + 1]):
         total += sign[j] * flow[branch[j]]
@@ -63,10 +69,19 @@ def boundary_flow(first: Ints, branch: Ints, sign: Floats, boundary: int, flow: 
 def missing_limits(
     key: Ints, count: int, limits: PeriodLimits, susceptance: Floats, flow: Floats
 ) -> Ints:
-    """Return the worst limits that `flow` reaches and that the first `count` rows do not hold.
+    """Return the worst limits that the flows reach, among those that no row holds yet.
 
-    The result is (limit, 3), by ELEMENT, OUTAGE and DIRECTION, with at most one limit for each
-    element. A limit that is reached and not broken counts too: it may coincide with one that binds.
+    A limit that is reached and not broken counts too: it may coincide with one that binds.
+
+    Parameters
+    ----------
+    key, count : the keys of `ConstraintRows`, and the number of rows in use.
+    susceptance : (branch,) zero for a link.
+    flow : (branch,) MW.
+
+    Returns
+    -------
+    (limit, 3) by ELEMENT, OUTAGE and DIRECTION, with at most one limit for each element.
     """
     n_branches, n = len(flow), len(limits.mw)
     loading, worst = np.zeros(n), np.empty((n, 3), np.int64)

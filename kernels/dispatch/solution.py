@@ -18,7 +18,7 @@ OVERLOAD_PRICE = 2.0
 
 
 class Solution(NamedTuple):
-    """One period's dispatch, in MW and per MWh, with the limits that have a multiplier."""
+    """The dispatch of one period, in MW and per MWh, with the limits that have a multiplier."""
 
     output: Floats  # (unit,)
     shed: Floats  # (load,) with the load's sign
@@ -139,7 +139,7 @@ class Dispatches:
 
 @dataclass(frozen=True)
 class MarketOutcome:
-    """Some periods' market, and the redispatch that follows it."""
+    """The market's dispatch of some periods, and the redispatch that follows it."""
 
     cleared: Dispatches  # the positions. A bus's price is its zone's, and there are no flows
     redispatched: Dispatches  # its costs leave the premiums out, and its prices are not used

@@ -14,6 +14,14 @@ _LARGEST_UNITS = 8
 _DEVIATIONS = 5.0  # a sum of many small units reaches this far, and twice that is out of reach
 
 
+def plain_convolve(flow: float, pushes: Floats, probability: Floats) -> tuple[Floats, Floats]:
+    """Return what `convolve` stands for: the flow and the probability of every joint state."""
+    mw, mass = np.array([flow]), np.ones(1)
+    for push in pushes:
+        mw, mass = np.add.outer(mw, push).ravel(), np.outer(mass, probability).ravel()
+    return mw, mass
+
+
 def convolve(
     flow: float, pushes: Floats, probability: Floats, rating: float
 ) -> tuple[Floats, Floats]:

@@ -16,8 +16,8 @@ from .screening import NO_LIMIT, Screened, flow_after, listed_above
 ROW, PERIOD, OUTAGE, MW = range(4)  # the columns of the cases that `find_worst_flows` returns
 
 
-class Levels(NamedTuple):
-    """The flows that matter on each monitored branch."""
+class FlowThresholds(NamedTuple):
+    """The sizes of post-outage flow that matter on each monitored branch, MW."""
 
     intact_peak: Floats  # (row,) the year's
     notable: Floats  # (row,) the worst flow is exact from here up
@@ -90,7 +90,7 @@ def _take_every_outage(
 
 @vector_kernel
 def find_worst_flows(
-    flow: Floats, screened: Screened, levels: Levels, worst: Floats, insecure: Ints
+    flow: Floats, screened: Screened, levels: FlowThresholds, worst: Floats, insecure: Ints
 ) -> Floats:
     """Raise each row's `worst` post-outage flow, and return the cases that may be its first peak.
 

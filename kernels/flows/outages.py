@@ -13,7 +13,7 @@ from ..network.factors import Factors
 from ..network.outage_set import OutageSet
 from ..network.topology import depth_first_numbering
 from .lodf_rows import row_equations
-from .outage_peaks import MW, Levels, find_rises, find_worst_flows
+from .outage_peaks import MW, FlowThresholds, find_rises, find_worst_flows
 from .plain_sums import Cases
 from .reserve_sums import ReserveIndex, add_charges, add_claims
 from .screening import NO_LIMIT, Screened, screened_outages
@@ -83,7 +83,7 @@ class OutageScan:
         claims, cases, rises = np.zeros((len(terms.rates), len(branches), 2)), [], []
 
         def find_worst(rows: Ints, screened: Screened) -> None:
-            levels = Levels(intact_peak[rows], notable[rows], by_lane(limit[:, rows]))
+            levels = FlowThresholds(intact_peak[rows], notable[rows], by_lane(limit[:, rows]))
             highest = np.zeros(len(rows))
             found = find_worst_flows(self.lanes, screened, levels, highest, insecure)
             row, period, outage = found[:, :MW].T.astype(np.int64)

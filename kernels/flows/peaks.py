@@ -50,4 +50,5 @@ class Peaks(NamedTuple):
 
     @classmethod
     def from_array(cls, array: Floats) -> "Peaks":
+        """Return the peaks that were stored as the three rows of one array."""
         return cls(array[0].astype(np.int64), array[1].astype(np.int64), array[2])

@@ -45,7 +45,7 @@ class Members(NamedTuple):
 
 
 class Screened(NamedTuple):
-    """Some monitored branches, one a row, and the outages that can move each."""
+    """A list for each of some monitored branches, of the outages that can move its flow."""
 
     branch: Ints  # (row,)
     start: Ints  # (row + 1,) into the pairs
@@ -124,7 +124,19 @@ def listed_above(start: Ints, band_stop: NDArray[np.int32], row: Index, margin: 
 def flow_after(
     flow: Floats, at: Index, before: Any, outages: Members, row: Index, k: Any, factor: float
 ) -> Any:
-    """Return ``|f_lk|`` in the group of periods that starts `at` a place in `flow`."""
+    """Return ``|f_lk| = |f_l + sum_j LODF_lj f_j|`` in one group of `LANES` periods.
+
+    Parameters
+    ----------
+    flow, at : (group, branch, lane) MW, and the flat position at which the group starts.
+    before : (lane,) ``f_l``, MW.
+    row, k : the monitored branch's row, and the outage.
+    factor : ``LODF_lk``, which is read only for an outage of one branch.
+
+    Returns
+    -------
+    (lane,) MW.
+    """
     first, lost, n_by_row, by_column = outages
     if k < n_by_row:
         return abs(before + factor * load(flow, at + lost[k] * LANES))

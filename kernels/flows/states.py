@@ -35,7 +35,16 @@ class MoveLimits(NamedTuple):
     most: Floats
 
     def clipped(self, errors: Floats) -> Floats:
-        """Return (period, unit, case) moves, ``clip(p + e) - p``, for (unit, case) errors."""
+        """Return how far errors move the units within their limits, ``dp = clip(p + e) - p``.
+
+        Parameters
+        ----------
+        errors : (unit, case) `e`, MW.
+
+        Returns
+        -------
+        (period, unit, case) MW.
+        """
         output, least, most = (mw[:, :, None] for mw in self)
         return np.ascontiguousarray(np.clip(output + errors, least, most) - output)
 
@@ -76,7 +85,18 @@ class States:
         return np.asarray(LEVEL_PROBABILITY[self._every_level].prod(axis=0))
 
     def moves(self, periods: Ints, limits: MoveLimits, some: slice | Ints = slice(None)) -> Floats:
-        """Return the (period, unit, state) changes of output in some of the states, in MW."""
+        """Return the changes of output in each state, ``dp_us = clip(p_u + e_us) - p_u``.
+
+        Parameters
+        ----------
+        periods : (period,) positions in the study, which decide the sample.
+        limits : the units' outputs and limits in those periods.
+        some : the states that are wanted; all by default.
+
+        Returns
+        -------
+        (period, unit, state) MW.
+        """
         if not self.is_sampled:
             return limits.clipped(self._every_error[:, some])
         net = np.ascontiguousarray(self._net[:, some])

@@ -32,10 +32,10 @@ from .flow_order import Junctions
 from .mixing import Index, Mixes, write_mixes
 from .transposed_solve import Amounts, add_on_branch, close_slot, pass_to_users, per_mw
 
-SOURCE, SINK = 0, 1
+SINK = 1  # on an axis of sides, after the source side
 
 BATCH_PERIODS = 6 * LANES
-"""Periods a call."""
+"""The number of periods that are best traced in one call."""
 
 
 class Traced(NamedTuple):
@@ -69,7 +69,13 @@ class Accounts(NamedTuple):
 
     @classmethod
     def of(cls, holding: csr_array, price: Floats) -> "Accounts":
-        """Return accounts that hold (account, branch) parts of (branch, tariff, side) prices."""
+        """Return accounts that each hold parts of some branches, at those branches' prices.
+
+        Parameters
+        ----------
+        holding : (account, branch) fractions.
+        price : (branch, tariff, side) money per claim.
+        """
         holding = csr_array(holding.multiply(price.any(axis=(1, 2))))
         holding.eliminate_zeros()
         first, branch = holding.indptr.astype(np.int64), holding.indices.astype(np.int64)
@@ -124,10 +130,19 @@ class Tracer:
         return cls(grid, rows.min(axis=0), rows.max(axis=0))
 
     def trace(self, flow: Floats, injection: Floats) -> Traced:
-        """Trace (period, branch) flows and (period, user) injections.
+        """Find the mix of users at every bus, ``throughput_i mix_i = own_i + sum_l |f_l| mix_j``.
 
-        With losses the two sides differ: give both a side axis after the period. The result is
-        good until the next call.
+        The sum is over the branches `l` that bring power to bus `i`, each from its bus `j`. With
+        losses the two sides differ: give both arrays a side axis after the period.
+
+        Parameters
+        ----------
+        flow : (period, branch) MW.
+        injection : (period, user) MW.
+
+        Returns
+        -------
+        The mixes, which the sums in this file take. The next call overwrites them.
         """
         if flow.ndim == 2:
             flow, injection = flow[:, None], injection[:, None]
@@ -146,6 +161,7 @@ class Tracer:
         return np.zeros((*(rows or (self.grid.n_branches,)), len(self.columns)))
 
     def expand(self, total: Floats) -> csr_array:
+        """Lay out (branch, column) sums as a sparse (branch, side * users + user) matrix."""
         return compress(total, self.columns, self._column_of.size)
 
 

@@ -68,7 +68,12 @@ class WorstCases:
         self._signed_case = np.zeros_like(self._flow)  # (outage + 1) times the flow's direction
 
     def add_outages(self, factors: Factors, outages: OutageSet) -> None:
-        """Offer all the outages of the periods' topology at once, by their DC factors."""
+        """Take in every outage at once, by ``f_lk = f_l + sum_j LODF_lj f_j``.
+
+        Parameters
+        ----------
+        factors, outages : the DC factors and the outages of the periods' topology.
+        """
         scan, size = OutageScan(factors, outages, self._flow.T), np.abs(self._flow)
         tie, intact = TIE * self._emergency, size * self._intact_scale[:, None]
         worst, signed = np.zeros((2, len(size), len(scan.lanes) * LANES))

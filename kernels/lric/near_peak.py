@@ -28,6 +28,7 @@ class WeightedFlows:
         return WeightedFlows(*(values[terms] for values in vars(self).values()))
 
     def on(self, branches: Ints) -> "WeightedFlows":
+        """Return the terms that belong to the given branches."""
         return self[np.flatnonzero(np.isin(self.branch, branches))]
 
     def __add__(self, other: "WeightedFlows") -> "WeightedFlows":

@@ -41,6 +41,13 @@ def discount_exponent(discount_rate: float, growth: float) -> float:
     return float(np.log1p(discount_rate) / np.log1p(growth))
 
 
+def plain_increment_signal(
+    loading: Floats, annual_cost: Floats, change: Floats, exponent: float
+) -> Floats:
+    """Return `increment_signal` by its formula, which loses digits where `change` is small."""
+    return annual_cost * (np.abs(loading + change) ** exponent - loading**exponent)
+
+
 def increment_signal(
     loading: Floats, annual_cost: Floats, change: Floats, exponent: float
 ) -> Floats:

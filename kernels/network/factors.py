@@ -1,4 +1,7 @@
-"""The DC model of a grid: flows, PTDF and LODF, formed for the rows that are asked for."""
+"""The DC model of a grid: flows, PTDF and LODF, formed for the rows that are asked for.
+
+`plain_factors.py` has the plain version of each.
+"""
 
 from functools import cached_property
 
@@ -16,7 +19,7 @@ _FACTORS_IN_CACHE = 60_000
 
 
 class Factors:
-    """One sparse factorisation of `Bbus`, and everything that follows from it."""
+    """A grid's sparse factorisation of `Bbus`, and the flows and factors that follow from it."""
 
     def __init__(self, grid: Grid, equations: Equations | None = None) -> None:
         self.grid = grid
@@ -41,7 +44,7 @@ class Factors:
         return np.flatnonzero(~splitting_branches(self.grid) & self.grid.is_present)
 
     def skipped(self, outages: OutageSet) -> Flags:
-        """Flag those of a study's outages that do not apply, as branches are absent."""
+        """Flag the outages of a study that do not apply here, because some branches are absent."""
         if not len(self.grid.absent):
             return np.zeros(len(outages), dtype=bool)
         return outages.skipped(self.grid)

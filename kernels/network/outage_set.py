@@ -16,7 +16,7 @@ from .topology import splitting_branches
 
 @dataclass(frozen=True)
 class OutageSet:
-    """Some outages, in order. Outage `k` removes ``branch[first[k] : first[k + 1]]``."""
+    """A sequence of outages. Outage `k` removes ``branch[first[k] : first[k + 1]]``."""
 
     first: Ints  # (outage + 1,) from 0
     branch: Ints  # (member,)

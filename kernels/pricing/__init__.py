@@ -1,1 +1,1 @@
-"""From flows and sums to money: allocation, congestion cost and LRIC."""
+"""The kernels that turn flows and sums into money: allocation, congestion cost and payments."""

@@ -43,15 +43,33 @@ class HeldClaims(Claims, ABC):
 
     @abstractmethod
     def by_side_and_user(self, price: Floats) -> Floats:
-        """Return the money that a price raises."""
+        """Return the money that a price raises on each side, ``sum_l price_ls claim_lsu``.
+
+        Parameters
+        ----------
+        price : (branch, side) money per claim.
+
+        Returns
+        -------
+        (side, user) money a year.
+        """
 
     @abstractmethod
     def by_branch_and_user(self, price: Floats) -> Floats:
-        """Return the money that a price raises."""
+        """Return the money that a price raises on each branch, ``sum_s price_ls claim_lsu``.
+
+        Parameters
+        ----------
+        price : (branch, side) money per claim.
+
+        Returns
+        -------
+        (branch, user) money a year.
+        """
 
     @abstractmethod
     def by_group(self, groups: Groups) -> Floats:
-        """Return (branch, side, group) claims."""
+        """Return the claims added up over each group of users, as (branch, side, group)."""
 
 
 class _Matrix(HeldClaims):

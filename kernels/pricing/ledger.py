@@ -20,7 +20,7 @@ def ratio(top: Floats, bottom: Floats | float, otherwise: float = 0.0) -> Floats
 
 
 class Ledger:
-    """One method's charges on a block of branches, held as a price for each kind of claim.
+    """The charges of one method on a block of branches, held as a price for each kind of claim.
 
     Each booking takes a fraction of the cost: one number, or by branch, or by branch and side. What
     nobody has a claim on follows the usage shares, and what has none of those is spread by energy.

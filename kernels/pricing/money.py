@@ -130,7 +130,12 @@ def market_money(
 
 
 def rise_of_injections(before: Dispatches, after: Dispatches) -> Floats:
-    """Return the (period, user) MW by which the users inject more in the second dispatch."""
+    """Return how much more each user injects in the second dispatch than in the first.
+
+    Returns
+    -------
+    (period, user) MW: the rise of a unit's output, or of a load's shed demand.
+    """
     return np.hstack([after.output - before.output, after.shed - before.shed])
 
 

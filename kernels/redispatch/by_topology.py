@@ -80,12 +80,22 @@ class SampledContingencies:
         return binds
 
     def flow_shift(self, outage: int) -> Floats:
-        """Return the (period, branch) MW that an outage moves with no redispatch."""
+        """Return how far an outage moves each flow with no redispatch, ``|f_lkt - f_lt|``.
+
+        Returns
+        -------
+        (period, branch) MW.
+        """
         moved: Floats = np.abs(self.rebalanced(outage).flow - self.base.flow)
         return moved
 
     def dispatch_shift(self, outage: int) -> Floats:
-        """Return the (period, branch) MW that an outage moves with an estimated redispatch."""
+        """Return how far an outage moves each flow with the redispatch of `dispatch_shift.py`.
+
+        Returns
+        -------
+        (period, branch) MW.
+        """
         return np.concatenate([moved(outage) for moved in self._estimates])[self._order]
 
     @cached_property

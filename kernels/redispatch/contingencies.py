@@ -1,4 +1,4 @@
-"""One topology after losing some branches or a unit: redispatched, or merely rebalanced.
+"""A topology after it loses some branches or a unit: redispatched, or merely rebalanced.
 
 The outages of branches are numbered first, and then one outage for each unit. A boundary keeps its
 limit in the redispatch, on the members that are left.

@@ -1,4 +1,6 @@
-"""A `LimitRelaxation` by dual simplex re-solves: each is a few pivots from the period's vertex.
+"""The cost and prices of a period, as it is and with each binding limit doubled in turn.
+
+The dual simplex method finds each in a few pivots from the period's vertex.
 
 Costs and prices do not depend on how ties are split, so any optimal vertex will do.
 """
@@ -12,7 +14,7 @@ from ..compiled import kernel, subroutine
 from ..dispatch.conditions import Conditions
 from ..dispatch.dc_opf import NO_ROOM, SOLVED, STALLED
 from ..dispatch.dispatcher import HARD_PRICE, Dispatcher
-from ..dispatch.limits import ELEMENT, LEAST, MOST, PeriodLimits
+from ..dispatch.limits import ELEMENT, GROUP, LEAST, MOST, PeriodLimits
 from ..dispatch.multipliers import share_multipliers
 from ..dispatch.offers import (
     END,
@@ -30,6 +32,7 @@ from ..dispatch.offers import (
 from ..dispatch.periods import Penalties, set_period, write_solution
 from ..dispatch.rows import ConstraintRows, add_rows, dispatch_flows, enlarged, limit_of, make_rows
 from ..dispatch.screening import missing_limits
+from ..dispatch.solution import Solution, stack
 from ..dispatch.solvers.newton import add_multiple, dot
 from ..dispatch.solvers.simplex import (
     KNOWN,
@@ -43,9 +46,44 @@ from ..dispatch.solvers.simplex import (
     restart,
 )
 from ..network.equations import Equations
-from .limit_relaxation import LimitRelaxation, binding_groups
 
 _NO_ELEMENTS = np.zeros(0, np.int64)
+
+
+class LimitRelaxation(NamedTuple):
+    """The dispatch of one period, and its cost and prices with each group's limits doubled."""
+
+    base: Solution
+    groups: list[Ints]  # the branches and boundaries that are doubled together
+    cost: Floats  # (1 + group,) per hour: of the base, then with each group doubled
+    price: Floats  # (1 + group, bus) per MWh
+
+
+def binding_groups(solution: Solution) -> list[Ints]:
+    """Return the elements that bind, with those that share a constraint together."""
+    first_element: dict[int, int] = {}
+    group_of: dict[int, frozenset[int]] = {}
+    for element, constraint in solution.limit[solution.binding()][:, [ELEMENT, GROUP]].tolist():
+        pair = (element, first_element.setdefault(constraint, element))
+        joined = frozenset(pair).union(*(group_of.get(one, ()) for one in pair))
+        group_of |= dict.fromkeys(joined, joined)
+    return [np.array(sorted(group)) for group in dict.fromkeys(group_of.values())]
+
+
+def relax_by_newton(dispatcher: Dispatcher, conditions: Conditions, t: int) -> LimitRelaxation:
+    """Dispatch period `t`, and again for each group: the plain version of `DualSimplex.solve`."""
+    base = dispatcher.solve(conditions, t)
+    kept, solutions, groups = (
+        conditions[t : t + 1].as_solved(base.honours_minimums),
+        [base],
+        binding_groups(base),
+    )
+    for elements in groups:
+        with dispatcher.doubled(elements):
+            solutions.append(dispatcher.solve(kept, 0))
+        dispatcher.start_from(base)
+    solved = stack(solutions, kept, dispatcher.value_of_lost_load)
+    return LimitRelaxation(base, groups, solved.cost, solved.price)
 
 
 class DualSimplex:
@@ -67,9 +105,12 @@ class DualSimplex:
         self._base, self._trial = (empty_vertex(len(rows.dual), n) for _ in range(2))
 
     def solve(self, conditions: Conditions, t: int) -> LimitRelaxation | None:
-        """Return the costs and prices of period `t`; None if the Newton search has to find them.
+        """Dispatch period `t`, and again with each group of binding limits doubled.
 
-        That is so with quadratic costs, with an unlimited link, and if a limit cannot be met.
+        Returns
+        -------
+        Costs an hour and (bus,) prices per MWh. None means that `relax_by_newton` has to find
+        them, as with quadratic costs, an unlimited link, or a limit that cannot be met.
         """
         dispatcher, offers, honour = self._dispatcher, self._offers, conditions.honours_minimums
         if conditions.quadratic_cost[t].any():

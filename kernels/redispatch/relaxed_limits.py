@@ -11,8 +11,7 @@ from ..dispatch.dispatcher import Dispatcher
 from ..dispatch.limits import DIRECTION, ELEMENT
 from ..dispatch.solution import Solution, costed, stack
 from ..lric.economic import added_cost
-from .dual_simplex import DualSimplex
-from .limit_relaxation import relax_by_newton
+from .dual_simplex import DualSimplex, relax_by_newton
 
 _EQUAL_PRICES = 1e-3
 

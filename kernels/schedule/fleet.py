@@ -114,7 +114,16 @@ class Fleet:
         return counts
 
     def statuses(self, counts: Ints) -> Flags:
-        """Deal counts out: start the module that is off longest, and stop the one on longest."""
+        """Turn counts into statuses: start the module off longest, and stop the one on longest.
+
+        Parameters
+        ----------
+        counts : (slot, group) the number of modules that are on.
+
+        Returns
+        -------
+        (slot, module) whether each is on.
+        """
         on = np.zeros((len(counts), len(self.group)), dtype=bool)
         for group, count in enumerate(counts.T):
             idle, running = deque(np.flatnonzero(self.group == group).tolist()), deque[int]()

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..arrays import Floats, Ints
-from .formulation.problem import Problem
+from .formulation.problem import WindowProblem
 
 _LEEWAY = 0.2
 """A window leaves the plan where prices differ from the planned value of energy by this part."""
@@ -38,7 +38,7 @@ def coarse_starts(residual_mw: Floats, hours: Floats, count: int) -> Ints:
     return first
 
 
-def aim_at_levels(problem: Problem, planned_mwh: Floats, value: Floats) -> None:
+def aim_at_levels(problem: WindowProblem, planned_mwh: Floats, value: Floats) -> None:
     """Solve a problem again, with its stores drawn to planned levels after its last step.
 
     A MWh short of the plan costs a little more than its value, and a MWh above it earns a little

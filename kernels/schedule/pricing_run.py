@@ -12,13 +12,16 @@ from ..arrays import Floats
 from ..dispatch.solution import OVERLOAD_PRICE
 from ..pricing.congestion import RULES, by_element, limit_shares
 from .formulation.limits import flow_weights
-from .formulation.problem import RESERVE_PRICE, Problem
+from .formulation.problem import RESERVE_PRICE, WindowProblem
 from .shadow_prices import ShadowPrices
 from .window import Window
 
 
-class Operation(NamedTuple):
-    """One of the two solutions. Costs are per hour, and a group's units share equally."""
+class WindowDispatch(NamedTuple):
+    """A window's solution, with branch limits or without.
+
+    Costs are per hour, and the units of a group share equally.
+    """
 
     output: Floats  # (step, unit)
     shed: Floats  # (step, load)
@@ -37,8 +40,16 @@ class Operation(NamedTuple):
         return cost + value_of_lost_load * penalised
 
 
-def operation(problem: Problem) -> Operation:
-    """Return the (step, user) MW and costs per hour of a problem's last solution."""
+def window_dispatch(problem: WindowProblem) -> WindowDispatch:
+    """Read the outputs and costs from a problem's last solution.
+
+    The units of a committed group share its output and its cost equally. The cost of a start or a
+    stop is spread over the hours of its slot.
+
+    Returns
+    -------
+    (step, unit) and (step, load) MW, with (step, unit) costs an hour.
+    """
     window, program, injections = problem.window, problem.program, problem.injections
     fleet, step_slot, n_units = (
         problem.statuses.fleet,
@@ -62,7 +73,7 @@ def operation(problem: Problem) -> Operation:
 
     rows = problem.limit_rows
     overload = program.value[rows.overload] * (program.cost[rows.overload] > 0)
-    return Operation(
+    return WindowDispatch(
         output,
         shed,
         unit_cost,
@@ -71,8 +82,8 @@ def operation(problem: Problem) -> Operation:
     )
 
 
-def with_limits_and_without(problem: Problem) -> tuple[list[Operation], list[Floats]]:
-    """Return a solved problem's operation, and then its operation with no branch limits.
+def with_limits_and_without(problem: WindowProblem) -> tuple[list[WindowDispatch], list[Floats]]:
+    """Return a solved problem's dispatch, and then its dispatch with no branch limits.
 
     Parameters
     ----------
@@ -80,15 +91,15 @@ def with_limits_and_without(problem: Problem) -> tuple[list[Operation], list[Flo
 
     Returns
     -------
-    The two operations, and each one's (step, store) value of a stored MWh.
+    The two dispatches, and each one's (step, store) value of a stored MWh.
     """
-    operations, values = [], []
+    dispatches, values = [], []
     for solve in (problem.solve, problem.solve_without_limits):
         solve()
         values.append(problem.energy_value())
         problem.share_between_like_stores()
-        operations.append(operation(problem))
-    return operations, values
+        dispatches.append(window_dispatch(problem))
+    return dispatches, values
 
 
 def congestion_by_element(

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..arrays import Flags, Floats, Ints
-from .formulation.problem import Problem
+from .formulation.problem import WindowProblem
 
 _WHOLE = 1e-6
 _APART = 6
@@ -28,7 +28,7 @@ def _choose(on: Floats, capacity: Floats) -> tuple[Ints, Ints]:
     return chosen, score[chosen].argmax(axis=1)
 
 
-def dive(problem: Problem, least: Ints, most: Ints, threshold: float) -> Ints:
+def dive(problem: WindowProblem, least: Ints, most: Ints, threshold: float) -> Ints:
     """Return whole (slot, group) counts within bounds. A fraction above `threshold` goes up.
 
     The programme must be solved within those bounds.
@@ -54,7 +54,9 @@ def dive(problem: Problem, least: Ints, most: Ints, threshold: float) -> Ints:
             return on.round().astype(np.int64)
 
 
-def _round(problem: Problem, bounds: Floats, slot: Ints, group: Ints, threshold: float) -> None:
+def _round(
+    problem: WindowProblem, bounds: Floats, slot: Ints, group: Ints, threshold: float
+) -> None:
     """Tighten (least or most, slot, group) `bounds` at some statuses, and solve.
 
     One status alone can be rounded either way: the minimum times have whole corners, and all else

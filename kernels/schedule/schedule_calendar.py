@@ -60,7 +60,7 @@ class ScheduleCalendar:
 
     @cached_property
     def time(self) -> Floats:
-        """When each slot starts, and the last one ends, in hours from the study's start."""
+        """The start of each slot and the end of the last, in hours from the first."""
         return np.append(0.0, np.cumsum(self.hours))[self.first_period]
 
     @cached_property

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats, Ints
-from .formulation.problem import Problem
+from .formulation.problem import WindowProblem
 from .rounding import dive
 
 _THRESHOLDS = (0.35, 0.6, 0.2, 0.45, 0.1, 0.7, 0.3)
@@ -42,11 +42,11 @@ def relative_gap(cost: float, bound: float) -> float:
     return max(cost - bound, 0.0) / max(abs(cost), abs(bound), 1.0)
 
 
-def _free(problem: Problem, least: Ints, most: Ints) -> None:
+def _free(problem: WindowProblem, least: Ints, most: Ints) -> None:
     problem.program.bound_columns(problem.on, least.astype(float), most.astype(float))
 
 
-def _held(problem: Problem, counts: Ints) -> _Candidate:
+def _held(problem: WindowProblem, counts: Ints) -> _Candidate:
     """Solve with the statuses held. The cost is infinite if they break a minimum time."""
     _free(problem, counts, counts)
     if not problem.solve():
@@ -60,7 +60,7 @@ def _cheaper(*candidates: _Candidate) -> _Candidate:
     return min(candidates, key=lambda candidate: candidate.cost)
 
 
-def _dive_again(problem: Problem, best: _Candidate, number: int) -> _Candidate:
+def _dive_again(problem: WindowProblem, best: _Candidate, number: int) -> _Candidate:
     """Hold a few slots between parts, dive on all the parts, and keep those that get cheaper."""
     statuses = problem.statuses
     place = np.arange(len(best.counts)) + _HELD_SLOTS + number * 14 % _PART_SLOTS
@@ -80,7 +80,7 @@ def _dive_again(problem: Problem, best: _Candidate, number: int) -> _Candidate:
 
 
 def _branch_and_bound(
-    problem: Problem, best: _Candidate, gap: float, max_nodes: int | None
+    problem: WindowProblem, best: _Candidate, gap: float, max_nodes: int | None
 ) -> tuple[_Candidate, float, bool]:
     """Return the best schedule, a bound, and whether the search ended by itself."""
     program, statuses, bound = problem.program, problem.statuses, -np.inf
@@ -100,7 +100,7 @@ def _branch_and_bound(
 
 
 def find_schedule(
-    problem: Problem, gap: float, *, start: Ints | None = None, to_the_end: bool = False
+    problem: WindowProblem, gap: float, *, start: Ints | None = None, to_the_end: bool = False
 ) -> Found:
     """Take a problem from its solved relaxation to its best schedule, and leave it solved there.
 

@@ -14,7 +14,7 @@ from .formulation.limits import (
     reached_limits,
     sensitivity,
 )
-from .formulation.problem import Problem
+from .formulation.problem import WindowProblem
 
 _NO_PRICE = 1e-7
 
@@ -26,13 +26,18 @@ class ShadowPrices(NamedTuple):
     binds: Flags  # (limit,)
 
 
-def bus_prices(problem: Problem) -> Floats:
-    """Return the (step, bus) cost per MWh of more load, in a problem's last solution."""
+def bus_prices(problem: WindowProblem) -> Floats:
+    """Return the cost of more load at each bus (the LMP), in a problem's last solution.
+
+    Returns
+    -------
+    (step, bus) money per MWh.
+    """
     cost = problem.injections.marginal_cost(problem.program.row_duals())
     return cost / problem.window.hours[:, None]
 
 
-def shadow_prices(problem: Problem) -> ShadowPrices:
+def shadow_prices(problem: WindowProblem) -> ShadowPrices:
     """Return the prices and the limits' multipliers of a problem's last solution.
 
     FlowLimits that are one constraint, such as equal circuits, share their multiplier equally and
@@ -75,7 +80,7 @@ def shadow_prices(problem: Problem) -> ShadowPrices:
     return ShadowPrices(price, limits, multiplier[kept], together[kept] > BINDING_PRICE)
 
 
-def _coinciding(problem: Problem, step: int, limits: FlowLimits) -> tuple[Floats, Ints]:
+def _coinciding(problem: WindowProblem, step: int, limits: FlowLimits) -> tuple[Floats, Ints]:
     """Return one step's (limit, bus) rows, and for each the first that no injection tells from it.
 
     Each row is taken from a bus that injects, so that the reference bus plays no part.
@@ -97,7 +102,7 @@ def _coinciding(problem: Problem, step: int, limits: FlowLimits) -> tuple[Floats
     return by_bus, np.array(group, np.int64)
 
 
-def _link_limits(problem: Problem) -> tuple[FlowLimits, Floats]:
+def _link_limits(problem: WindowProblem) -> tuple[FlowLimits, Floats]:
     """A link's limits are its column's bounds. One that is held at a flow has none."""
     window, link = problem.window, problem.injections.link
     worth = -problem.program.reduced_costs()[problem.link] / window.hours[:, None]

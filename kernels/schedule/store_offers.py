@@ -16,7 +16,7 @@ from ..dispatch.both_ways import DcOpf
 from ..dispatch.conditions import Conditions
 from ..dispatch.solution import costed
 from ..grid import Storage
-from .pricing_run import Operation
+from .pricing_run import WindowDispatch
 from .window import Window
 
 _FIRMNESS = 1e-3  # per MWh: enough to outweigh the dispatch's tie rule
@@ -34,7 +34,7 @@ def fitted_offers(
     opf: DcOpf,
     conditions: Conditions,
     window: Window,
-    runs: Sequence[Operation],
+    runs: Sequence[WindowDispatch],
     values: Sequence[Floats],
 ) -> StoreOffers:
     """Return the offers with which single periods give a window's congestion cost.
@@ -52,7 +52,7 @@ def fitted_offers(
     opf : the dispatch of single periods.
     conditions : (step, ...) of the window's steps.
     window : the inputs of its two runs, in which no unit is committed.
-    runs : its operation with branch limits, and without.
+    runs : the window's dispatch with branch limits, and without.
     values : the (step, store) value of a stored MWh in each run.
     """
     from scipy.optimize import brentq  # slow to import

@@ -16,7 +16,7 @@ from ..network.outage_set import OutageSet
 
 @dataclass(frozen=True)
 class SecuredNetwork:
-    """One topology, and the outages that the dispatch must be secure against."""
+    """A topology, and the outages that the dispatch must be secure against."""
 
     factors: Factors
     outages: OutageSet
@@ -65,7 +65,16 @@ class Window:
         return cost
 
     def running_cost(self, output: Floats) -> Floats:
-        """Return the (step, unit) cost per hour of (step, unit) MW, constant terms aside."""
+        """Return what the units cost to run in each step, without their constant terms.
+
+        Parameters
+        ----------
+        output : (step, unit) MW.
+
+        Returns
+        -------
+        (step, unit) money an hour.
+        """
         step, unit = np.indices(output.shape).reshape(2, -1)
         return self.cost_at(step, unit, output.ravel()).reshape(output.shape)
 

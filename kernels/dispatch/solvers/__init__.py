@@ -1,4 +1,4 @@
-"""Three ways to solve the DC OPF. Each does something that the other two cannot.
+"""The three solvers of the DC OPF. Each does something that the other two cannot.
 
 - `newton` solves every dispatch. No other has the quadratic term that makes ties, and so the flows
   that are charged for, unique.

@@ -1,6 +1,7 @@
-"""The same dispatch by HiGHS, for a period in which the Newton search stalls.
+"""The DC OPF as a programme for HiGHS, which is the plain version of the Newton search.
 
-Costs and prices are optimal, but equally cheap units are not made to share.
+HiGHS also takes any period in which that search stalls. Its costs and prices are optimal, but
+equally cheap units are not made to share.
 """
 
 import numpy as np

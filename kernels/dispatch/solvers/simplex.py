@@ -59,7 +59,14 @@ def empty_vertex(n_rows: int, n_variables: int) -> Vertex:
 
 
 def restart(vertex: Vertex, program: LinearProblem, cost: Floats) -> None:
-    """Keep the basis for new costs and bounds if it is still dual feasible; work out the rest."""
+    """Set a vertex for new costs and bounds. Its basis is kept if that is still dual feasible.
+
+    ``y' = -c_B' A_B^-1``, and every other variable goes to the bound that its reduced cost favours.
+
+    Parameters
+    ----------
+    cost : (variable,) `c`, per MWh.
+    """
     k = vertex.counts[TIGHT]
     tight, basic = program.by_row[vertex.row[:k], : len(cost)], vertex.variable[:k]
     inverse = np.linalg.inv(tight[:, basic])
@@ -105,9 +112,12 @@ def move(x: Floats, excess: Floats, by_variable: Floats, known: int, j: int, to:
 
 @subroutine
 def optimise(vertex: Vertex, program: LinearProblem, max_pivots: int) -> bool:
-    """Pivot until every known row and bound is met.
+    """Pivot until every known row and bound is met. The vertex is changed in place.
 
-    Returns false if the problem is infeasible, or if rounding has spoilt the inverse.
+    Returns
+    -------
+    False if the problem is infeasible, if `max_pivots` are too few, or if rounding has spoilt the
+    inverse.
     """
     counts, row, variable, inverse, dual, x, reduced_cost, side, excess = vertex
     by_row, by_variable, lower, upper, n_equalities = program

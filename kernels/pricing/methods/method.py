@@ -15,7 +15,7 @@ Need = Claim | AnnualSum
 
 @dataclass(frozen=True)
 class AllocationInputs:
-    """All that the methods decide on, for a block of branches."""
+    """The costs, ratings and annual sums that the methods decide on, for a block of branches."""
 
     pricing_capacity: Floats  # (branch,) MW
     peak_mw: Floats
@@ -67,6 +67,7 @@ class Method:
         return any(isinstance(need, Claim) or need.needs_impedances for need in self.needs)
 
     def described(self, usage_share: float, counterflow: Counterflow) -> str:
+        """Return the description, with the study's own settings put into it."""
         counts_as = {"zero": "nothing", "absolute": "its magnitude", "credit": "a credit"}
         text = self.description.replace("{usage_share}", f"{100 * usage_share:.4g}%")
         return text.replace("{counterflow}", counts_as[counterflow])

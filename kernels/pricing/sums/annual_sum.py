@@ -40,7 +40,7 @@ class Ptdf(Protocol):
 
 @dataclass(frozen=True)
 class Batch:
-    """Some periods of one topology, and the branches and payers that are asked about.
+    """A batch of periods of one topology, with the branches and payers that are asked about.
 
     A payer is a user on one side, numbered ``side * users + user``: sources, then sinks.
     """
@@ -80,6 +80,16 @@ class AnnualSum:
     fused: Callable[[Batch, Floats], Floats] | None = None  # `total`, without the period axis
 
     def total(self, batch: Batch, weight: Floats) -> Floats:
+        """Return ``sum_t w_t x_t`` over a batch, where ``x_t`` is `per_hour`.
+
+        Parameters
+        ----------
+        weight : (period,) the hours a year that each period stands for.
+
+        Returns
+        -------
+        (branch,) or (branch, payer) sums, in the unit of `per_hour` times hours.
+        """
         if self.fused:
             return self.fused(batch, weight)
         return np.asarray(sum(np.tensordot(weight[t], x, 1) for t, x in self.pieces(batch)))

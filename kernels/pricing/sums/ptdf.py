@@ -1,4 +1,4 @@
-"""Two ways to hold the PTDF of a `Batch`: as rows, or as the equations that give any column."""
+"""The PTDF of a `Batch`, held either as rows or as the equations that give any column."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -11,7 +11,7 @@ from ...network.factors import Factors
 
 
 class PtdfRows:
-    """For few branches. The (branch, bus) rows are formed only if a sum asks for them."""
+    """A `Ptdf` for few branches, whose (branch, bus) rows are formed when a sum asks for them."""
 
     def __init__(self, form: Callable[[], Floats]) -> None:
         self._form = form
@@ -28,7 +28,7 @@ class PtdfRows:
 
 
 class PtdfSolves:
-    """For many branches and few payers: a power flow for each column, and for each period."""
+    """A `Ptdf` for many branches and few payers: each column or period is one power flow."""
 
     def __init__(self, factors: Factors, branches: Ints) -> None:
         self._factors, self._branches = factors, branches

@@ -17,7 +17,7 @@ _FLOWS_AT_ONCE = 2_000_000
 
 
 class FlowLimits(NamedTuple):
-    """Some limits, ``direction * flow <= mw``, as (limit,) arrays."""
+    """A list of limits, ``direction * flow <= mw``, as (limit,) arrays."""
 
     step: Ints
     element: Ints  # a branch or, numbered after those, a boundary

@@ -1,4 +1,4 @@
-"""One window's least-cost operation, with statuses as fractions unless they are held.
+"""The least-cost operation of one window, with statuses as fractions unless they are held.
 
 Load can be shed at the value of lost load. As in the dispatch, a limit is exceeded, or a fixed
 output turned down, only in a step in which nothing else will do.
@@ -27,7 +27,7 @@ _SHARING_PRICE = 1e-5
 """Per MWh by which like stores' loadings differ: too little to choose a dearer schedule."""
 
 
-class Problem:
+class WindowProblem:
     """A window's linear programme, and its last solution.
 
     Parameters
@@ -213,7 +213,7 @@ class Problem:
         return StoreStates(net, discharge, stored, first, missing)
 
 
-def solved_relaxation(window: Window, statuses: Statuses) -> Problem:
+def solved_relaxation(window: Window, statuses: Statuses) -> WindowProblem:
     """Return a window's problem, solved with the statuses as fractions.
 
     The cost is the sum over steps of their hours times the units' costs and the value of shed
@@ -228,7 +228,7 @@ def solved_relaxation(window: Window, statuses: Statuses) -> Problem:
     is_strict = np.ones(len(window), dtype=bool)
     is_committed = window.is_among(statuses.fleet.commitment.unit)
     while True:
-        problem = Problem(window, statuses, is_strict)
+        problem = WindowProblem(window, statuses, is_strict)
         if not problem.solve():
             raise RuntimeError("the held statuses of a window break a minimum up or down time")
         unmet = problem.unmet_steps() & is_strict

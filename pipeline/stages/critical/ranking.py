@@ -10,7 +10,7 @@ from scipy.sparse import csr_array, lil_array
 from ....kernels.arrays import ZERO_MW, Flags, Floats, Ints
 from ....kernels.redispatch.by_topology import SampledContingencies
 from ....kernels.redispatch.contingencies import INDICES
-from ....kernels.redispatch.ranking import idle_branch_shares, ranked, severities
+from ....kernels.redispatch.filtering import idle_branch_shares, ranked, severities
 from ....scenarios.model import Model
 from ...graph.merging import merged_by
 from ...graph.workload import Size, Workload

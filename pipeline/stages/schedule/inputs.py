@@ -9,7 +9,7 @@ import numpy as np
 from ....kernels.arrays import ZERO_MW, Floats, Ints
 from ....kernels.grid import Commitment, Storage
 from ....kernels.schedule.fleet import Fleet
-from ....kernels.schedule.formulation.problem import Problem, solved_relaxation
+from ....kernels.schedule.formulation.problem import WindowProblem, solved_relaxation
 from ....kernels.schedule.formulation.statuses import Statuses
 from ....kernels.schedule.schedule_calendar import ScheduleCalendar
 from ....kernels.schedule.window import SecuredNetwork, Window
@@ -153,7 +153,7 @@ class ScheduleInputs:
         before, time = self.fleet.before if span.start == 0 else None, self.calendar.time[span]
         return Statuses(self.fleet, time, step_slot, least, most, self.reserve, before)
 
-    def solved(self, span: slice) -> tuple[Problem, Steps]:
+    def solved(self, span: slice) -> tuple[WindowProblem, Steps]:
         """Return a span's problem, solved with its statuses as fractions, and its steps."""
         steps = self.steps(self.calendar.periods(span))
         return solved_relaxation(self.window(steps), self.statuses(span, steps)), steps

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ....kernels.arrays import ZERO_MW, Floats, Ints
-from ....kernels.schedule.formulation.problem import Problem, solved_relaxation
+from ....kernels.schedule.formulation.problem import WindowProblem, solved_relaxation
 from ....kernels.schedule.levels import aim_at_levels, coarse_starts
 from ....kernels.schedule.schedule_calendar import MARGIN_HOURS
 from ....scenarios.model import Model
@@ -66,7 +66,7 @@ class LevelPlan(Stage[None, Levels]):
             self._refine(levels, planned, value[step])
         return Levels(levels)
 
-    def _coarse_pass(self) -> tuple[Problem, Steps, bool]:
+    def _coarse_pass(self) -> tuple[WindowProblem, Steps, bool]:
         """Solve the study in steps of similar periods; say too whether no period was merged."""
         inputs, system, storage = self.inputs, self.inputs.system, self.inputs.storage
         periods, edges = system.periods, inputs.calendar.edges.tolist()
@@ -93,7 +93,9 @@ class LevelPlan(Stage[None, Levels]):
         problem.share_between_like_stores()
         return problem, steps, kept >= 1
 
-    def _solved(self, span: slice, steps: Steps, stored_ends: Floats, **inputs: Any) -> Problem:
+    def _solved(
+        self, span: slice, steps: Steps, stored_ends: Floats, **inputs: Any
+    ) -> WindowProblem:
         """Solve some steps with the stores free at the joins, and some `Window` inputs replaced."""
         window = replace(self.inputs.window(steps, stored_ends), **inputs)
         window.held_stored[:-1] = np.nan

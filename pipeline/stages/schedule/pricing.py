@@ -7,7 +7,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from ....kernels.arrays import Floats, Ints
-from ....kernels.schedule.pricing_run import Operation, congestion_by_element, operation
+from ....kernels.schedule.pricing_run import WindowDispatch, congestion_by_element, window_dispatch
 from ....kernels.schedule.shadow_prices import bus_prices, shadow_prices
 from ....kernels.schedule.store_offers import fitted_offers
 from ....kernels.schedule.window import Window
@@ -54,7 +54,7 @@ class Pricing(Stage[slice, PricingRuns]):
         window, lost_load = problem.window, problem.window.value_of_lost_load
         prices, value = shadow_prices(problem), problem.energy_value()
         problem.share_between_like_stores()
-        series, limited = ScheduleSeries.of(problem, steps), operation(problem)
+        series, limited = ScheduleSeries.of(problem, steps), window_dispatch(problem)
         cost = window.hours @ limited.cost(lost_load)
         constant = window.hours @ window.constant_cost @ ~window.is_among(inputs.commitment.unit)
 
@@ -65,7 +65,7 @@ class Pricing(Stage[slice, PricingRuns]):
             problem.solve_without_limits()
             unlimited_price, unlimited_value = bus_prices(problem), problem.energy_value()
             problem.share_between_like_stores()
-            unlimited = operation(problem)
+            unlimited = window_dispatch(problem)
             congestion = max(float(cost - window.hours @ unlimited.cost(lost_load)), 0.0)
             unlimited, free_flow = self._with_ties_shared(
                 window, steps, unlimited, constrained=False
@@ -87,8 +87,8 @@ class Pricing(Stage[slice, PricingRuns]):
         return PricingRuns(series, a_year, stores, value[steps.of_period], priced)
 
     def _with_ties_shared(
-        self, window: Window, steps: Steps, solution: Operation, *, constrained: bool
-    ) -> tuple[Operation, Floats]:
+        self, window: Window, steps: Steps, solution: WindowDispatch, *, constrained: bool
+    ) -> tuple[WindowDispatch, Floats]:
         """Dispatch the other units again by the tie rule; return that, and its flows.
 
         The simplex method might curtail one of two equal wind farms, and without limits the other.
@@ -129,7 +129,7 @@ def offers_by_period(
     inputs: ScheduleInputs,
     window: Window,
     steps: Steps,
-    runs: Sequence[Operation],
+    runs: Sequence[WindowDispatch],
     values: Sequence[Floats],
 ) -> OffersByPeriod:
     """Return the stores' offers, from a window's runs with limits and without."""

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ....kernels.arrays import Floats, Ints
-from ....kernels.schedule.formulation.problem import Problem
+from ....kernels.schedule.formulation.problem import WindowProblem
 from ...graph.merging import joined
 from .inputs import Steps
 
@@ -22,7 +22,7 @@ class ScheduleSeries:
     missing_mw: Floats = joined()  # (period, store) of a negative inflow
 
     @classmethod
-    def of(cls, problem: Problem, steps: Steps) -> "ScheduleSeries":
+    def of(cls, problem: WindowProblem, steps: Steps) -> "ScheduleSeries":
         """Spread a solution over its steps' periods, in each of which a store moves evenly."""
         window, states, step = problem.window, problem.store_states(), steps.of_period
         before = np.r_[[states.first_mwh], states.stored_mwh[:-1]][step]

@@ -7,8 +7,7 @@ import pytest
 
 from gridtoll.kernels.dispatch.conditions import VaryingLimits
 from gridtoll.kernels.network.outage_set import OutageSet
-from gridtoll.kernels.redispatch.dual_simplex import DualSimplex
-from gridtoll.kernels.redispatch.limit_relaxation import relax_by_newton
+from gridtoll.kernels.redispatch.dual_simplex import DualSimplex, relax_by_newton
 from gridtoll.scenarios.sampling import conditions_in, distinct_periods
 from support import plain
 from support.varying import PERIODS, alone_in, varying_system

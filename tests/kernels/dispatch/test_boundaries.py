@@ -11,8 +11,7 @@ from gridtoll.kernels.dispatch.solution import stack
 from gridtoll.kernels.network.factors import Factors
 from gridtoll.kernels.network.outage_set import OutageSet
 from gridtoll.kernels.redispatch.by_topology import SampledContingencies
-from gridtoll.kernels.redispatch.dual_simplex import DualSimplex
-from gridtoll.kernels.redispatch.limit_relaxation import relax_by_newton
+from gridtoll.kernels.redispatch.dual_simplex import DualSimplex, relax_by_newton
 from gridtoll.kernels.redispatch.relaxed_limits import doubling_savings
 from gridtoll.scenarios.sampling import conditions_in
 from gridtoll.scenarios.study import Study

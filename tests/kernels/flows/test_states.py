@@ -6,7 +6,13 @@ import numpy as np
 import pytest
 from scipy.stats import norm
 
-from gridtoll.kernels.flows.distribution import TABLE_POINTS, convolve, is_overload, tabulate
+from gridtoll.kernels.flows.distribution import (
+    TABLE_POINTS,
+    convolve,
+    is_overload,
+    plain_convolve,
+    tabulate,
+)
 from gridtoll.kernels.flows.reserve import reserve_terms
 from gridtoll.kernels.flows.states import (
     LEVEL_PROBABILITY,
@@ -110,12 +116,7 @@ def test_many_units_keep_their_mean_their_spread_and_their_chance_of_overload(n_
 def test_the_convolution_gives_the_chance_of_overload(n_units, error):
     rng = np.random.default_rng(n_units)
     pushes = np.minimum(LEVELS * rng.uniform(-4, 4, (n_units, 1)), 5.0)
-    every, chance = np.array([100.0]), np.ones(1)
-    for row in pushes:
-        every, chance = (
-            np.add.outer(every, row).ravel(),
-            np.outer(chance, LEVEL_PROBABILITY).ravel(),
-        )
+    every, chance = plain_convolve(100.0, pushes, LEVEL_PROBABILITY)
     for rating, tidy in itertools.product((100.0, 104.0), (False, True)):
         mw, mass = convolve(100.0, pushes, LEVEL_PROBABILITY, rating)
         if tidy:

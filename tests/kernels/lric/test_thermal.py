@@ -9,8 +9,7 @@ def test_the_series_for_small_increments_is_the_power(exponent):
     random = np.random.default_rng(1)
     loading, cost = np.r_[1.0, random.uniform(0.01, 1, 8)], random.uniform(1e3, 1e6, 9)
     change = random.normal(size=(3, 200, 9)) * 10 ** random.uniform(-7, 0, (200, 1))
-    moved = loading + change.astype(np.longdouble)
-    plain = cost * (np.abs(moved) ** exponent - loading.astype(np.longdouble) ** exponent)
+    plain = thermal.plain_increment_signal(loading.astype(np.longdouble), cost, change, exponent)
     found = thermal.increment_signal(loading, cost, change, exponent)
     np.testing.assert_allclose(found, plain.astype(float), rtol=1e-7)
 

@@ -3,8 +3,7 @@
 import numpy as np
 import pytest
 
-from gridtoll.kernels.redispatch.dual_simplex import DualSimplex
-from gridtoll.kernels.redispatch.limit_relaxation import relax_by_newton
+from gridtoll.kernels.redispatch.dual_simplex import DualSimplex, relax_by_newton
 from support.made_up import prepared
 
 KINDS = {

@@ -5,7 +5,7 @@ import pytest
 
 from gridtoll.kernels.schedule.formulation.limits import branch_flows
 from gridtoll.kernels.schedule.formulation.problem import solved_relaxation
-from gridtoll.kernels.schedule.pricing_run import congestion_by_element, operation
+from gridtoll.kernels.schedule.pricing_run import congestion_by_element, window_dispatch
 from gridtoll.kernels.schedule.shadow_prices import shadow_prices
 from support.made_up_windows import made_up_window, with_quadratic_costs
 from support.plain_schedule import least_cost
@@ -15,7 +15,7 @@ def cost_of(problem):
     window = problem.window
     always_on = ~window.is_among(problem.statuses.fleet.commitment.unit)
     constant = window.constant_cost @ always_on
-    return window.hours @ (operation(problem).cost(window.value_of_lost_load) + constant)
+    return window.hours @ (window_dispatch(problem).cost(window.value_of_lost_load) + constant)
 
 
 @pytest.mark.parametrize(("secure", "commits"), [(False, False), (True, False), (False, True)])
@@ -76,7 +76,7 @@ def test_a_quadratic_unit_runs_where_its_marginal_cost_meets_its_price(commits):
     window = with_quadratic_costs(replace(window, demand=1.2 * window.demand), 0.6)
     problem = solved_relaxation(window, statuses)
     unit = 0
-    output, price = operation(problem).output[:, unit], shadow_prices(problem).price
+    output, price = window_dispatch(problem).output[:, unit], shadow_prices(problem).price
     if commits:  # of those that are on
         output = (
             3 * output / np.maximum(problem.program.value[problem.on][statuses.step_slot, 0], 1e-9)
