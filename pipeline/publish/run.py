@@ -5,6 +5,7 @@ import json
 import math
 import platform
 from collections.abc import Mapping
+from functools import cache
 from importlib.metadata import version
 from typing import Any, Protocol
 
@@ -130,6 +131,7 @@ def describe_results(
     staging.write(output.MANIFEST, _json(manifest))
 
 
+@cache
 def versions() -> dict[str, str]:
     return {"python": platform.python_version(), **{name: version(name) for name in _PACKAGES}}
 

@@ -6,6 +6,7 @@ through `Chunks`, which notes the checksum of each that is written and checks ea
 
 from collections.abc import Iterator, MutableMapping
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import google_crc32c
@@ -16,7 +17,7 @@ from .folder import Folder
 Region = tuple[slice | int, ...]
 """Part of an array, by its leading dimensions."""
 
-_METADATA = "zarr.json"
+METADATA = "zarr.json"
 
 
 class DamagedChunkError(OSError):
@@ -34,25 +35,28 @@ class ArrayLayout:
     omits_zeros: bool = False  # a region of nothing but zeros takes no file
     is_result: bool = True  # it goes into results.zarr
 
-    def create(self, store: Any, name: str, attributes: dict[str, Any] | None = None) -> Any:
-        """Return the Zarr array, having written its metadata to a Zarr store."""
-        import zarr
-        from zarr.codecs import Crc32cCodec, ZstdCodec
 
-        # Where it can be helped, a lost chunk must not read as zeros.
-        can_be_nan = np.dtype(self.dtype).kind == "f" and not self.omits_zeros
-        return zarr.create_array(
-            store,
-            name=name,
-            shape=self.shape,
-            chunks=tuple(max(size, 1) for size in self.chunks),
-            dtype=self.dtype,
-            fill_value=np.nan if can_be_nan else 0,
-            compressors=[*([ZstdCodec(level=1)] if self.compressed else []), Crc32cCodec()],
-            dimension_names=self.dims,
-            attributes=attributes,
-            config={"write_empty_chunks": True},  # its search for empty ones is slow
-        )
+@lru_cache(maxsize=256)
+def blank_array(layout: ArrayLayout, units: str = "") -> tuple[Any, bytes]:
+    """Return a layout's Zarr metadata, as an object and as its file. Zarr is slow to make them."""
+    import zarr
+    from zarr.codecs import Crc32cCodec, ZstdCodec
+    from zarr.storage import MemoryStore
+
+    files: dict[str, Any] = {}
+    # Where it can be helped, a lost chunk must not read as zeros.
+    can_be_nan = np.dtype(layout.dtype).kind == "f" and not layout.omits_zeros
+    array = zarr.create_array(
+        MemoryStore(files),
+        shape=layout.shape,
+        chunks=tuple(max(size, 1) for size in layout.chunks),
+        dtype=layout.dtype,
+        fill_value=np.nan if can_be_nan else 0,
+        compressors=[*([ZstdCodec(level=1)] if layout.compressed else []), Crc32cCodec()],
+        dimension_names=layout.dims,
+        attributes={"units": units} if units else {},
+    )
+    return array.metadata, files[METADATA].to_bytes()
 
 
 class Chunks:
@@ -85,30 +89,30 @@ class Chunks:
         return content
 
     def _array(self, name: str, layout: ArrayLayout) -> Any:
-        from zarr.storage import MemoryStore
+        import zarr
+        from zarr.storage import MemoryStore, StorePath
 
         if name not in self._arrays:
-            self._arrays[name] = layout.create(MemoryStore(_Files(self)), name)
+            place = StorePath(MemoryStore(_Files(self)), name)
+            config: Any = {"write_empty_chunks": True}  # Zarr's search for empty ones is slow
+            self._arrays[name] = zarr.Array(zarr.AsyncArray(blank_array(layout)[0], place, config))
         return self._arrays[name]
 
 
 class _Files(MutableMapping[str, Any]):
-    """What Zarr takes for its store. Metadata stays in memory, as the client writes that, once."""
+    """What Zarr takes for its store. It holds chunks alone: the client writes the metadata."""
 
     def __init__(self, chunks: Chunks) -> None:
-        self._chunks, self._metadata = chunks, dict[str, Any]()
+        self._chunks = chunks
 
     def __getitem__(self, name: str) -> Any:
         from zarr.core.buffer import cpu
 
-        if name in self._chunks.checksums:
-            return cpu.Buffer.from_bytes(self._chunks.content(name))
-        return self._metadata[name]
+        if name not in self._chunks.checksums:
+            raise KeyError(name)
+        return cpu.Buffer.from_bytes(self._chunks.content(name))
 
     def __setitem__(self, name: str, buffer: Any) -> None:
-        if name.endswith(_METADATA):
-            self._metadata[name] = buffer
-            return
         content = buffer.to_bytes()
         self._chunks.folder.write(name, content)
         self._chunks.checksums[name] = _checksum(content)
@@ -118,10 +122,10 @@ class _Files(MutableMapping[str, Any]):
         self._chunks.checksums.pop(name, None)
 
     def __iter__(self) -> Iterator[str]:
-        return iter([*self._metadata, *self._chunks.checksums])
+        return iter([*self._chunks.checksums])
 
     def __len__(self) -> int:
-        return len(self._metadata) + len(self._chunks.checksums)
+        return len(self._chunks.checksums)
 
 
 def _checksum(content: bytes) -> int:

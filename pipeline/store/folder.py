@@ -150,12 +150,12 @@ class Folder:
             return self._request("", listed)
         found = {}
         for folder, _, files in os.walk(self.url):
-            inside = Path(folder).relative_to(self.url)
+            # Plain strings, as making a Path of each name took most of the time.
+            inside = f"{folder}/"[len(self.url) :].replace(os.sep, "/").lstrip("/")
             for file in files:
                 with suppress(FileNotFoundError):  # renamed meanwhile
-                    about = Path(folder, file).stat()
-                    stored = Stored(about.st_size, str(about.st_mtime_ns))
-                    found[(inside / file).as_posix()] = stored
+                    about = os.stat(f"{folder}/{file}")  # noqa: PTH116
+                    found[inside + file] = Stored(about.st_size, str(about.st_mtime_ns))
         return found
 
     def sizes(self) -> dict[str, int]:

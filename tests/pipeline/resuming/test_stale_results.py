@@ -1,4 +1,4 @@
-"""Change each setting in turn and rerun in the same folder: no stale stage may be reused."""
+"""Change each setting in turn: a rerun in the same folder may reuse no stale stage."""
 
 import shutil
 
@@ -178,13 +178,38 @@ def test_every_setting_is_changed():
     assert [key for key in KEYS if not any(c.startswith(f"{key}.") for c in changed)] == []
 
 
-@pytest.mark.parametrize(("base", "key"), [(b, key) for b in CHANGES for key in CHANGES[b]])
-def test_a_rerun_equals_a_fresh_run(folder, finished, tmp_path, base, key):
+def changed(folder, base, key):
     if base == "ac":
         pytest.importorskip("casadi")
-    changed = Study(folder, SHORT | BASES[base] | {key: CHANGES[base][key]})
+    return Study(folder, SHORT | BASES[base] | {key: CHANGES[base][key]})
+
+
+def stored(stage):
+    """Return a stage's markers, which hold its results and the checksums of its chunks."""
+    return {file.name: file.read_bytes() for file in stage.glob("*.npz")}
+
+
+@pytest.mark.parametrize(("base", "key"), [(b, key) for b in CHANGES for key in CHANGES[b]])
+def test_a_stage_that_would_be_reused_is_what_a_fresh_run_gives(
+    folder, finished, tmp_path, base, key
+):
+    run(changed(folder, base, key), tmp_path, workers=0)
+    fresh = [stage for stage in tmp_path.glob("work/*-*") if stored(stage)]
+    assert fresh
+    for stage in fresh:
+        if (earlier := finished(base) / "work" / stage.name).exists():
+            assert stored(earlier) == stored(stage), stage.name
+
+
+@pytest.mark.parametrize(
+    ("base", "key"),
+    [(base, list(changes)[-1]) for base, changes in CHANGES.items()]
+    + [("dc", key) for key in ("currency", "network.buses", "finance.revenue", "lric.growth")],
+)
+def test_a_rerun_equals_a_fresh_run(folder, finished, tmp_path, base, key):
+    study = changed(folder, base, key)
     shutil.copytree(finished(base) / "work", tmp_path / "used" / "work")
-    rerun, fresh = (run(changed, tmp_path / out, workers=0) for out in ("used", "new"))
+    rerun, fresh = (run(study, tmp_path / out, workers=0) for out in ("used", "new"))
     assert_same(rerun, fresh)
     for summary in (rerun.summary, fresh.summary):
         del summary["seconds"], summary["tasks"]
