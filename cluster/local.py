@@ -23,6 +23,7 @@ _CONFIG = {
     "distributed.comm.timeouts.connect": "10s",  # a call to a worker that just died waits this long
     "distributed.worker.http.routes": [],
     "distributed.worker.profile.enabled": False,
+    "distributed.admin.low-level-log-length": 50,  # its entries hold whole graphs
     "distributed.admin.tick.interval": "500ms",
     "distributed.admin.system-monitor.interval": "10s",
     "distributed.scheduler.work-stealing-interval": "100ms",
@@ -43,6 +44,8 @@ class LocalWorkers:
             raise ClusterError(
                 "The local workers could not start, or were killed. --workers 0 does without them."
             )
+        scheduler = self.client.cluster.scheduler
+        scheduler.loop.add_callback(_forget_finished_stages, scheduler)
 
     def diagnose(self) -> None:
         """They share this process's code and files."""
@@ -53,6 +56,16 @@ class LocalWorkers:
             for child in self.pool.children(recursive=True):
                 if child.pid == worker.process:
                     child.kill()
+
+
+def _forget_finished_stages(scheduler: Any) -> None:
+    """Dask keeps a record of every group of tasks for its dashboard: 60 kB for a sweep's point."""
+    with suppress(AttributeError, KeyError):  # another version of Dask
+        for history in (*scheduler.computations, *scheduler.extensions["spans"].spans.values()):
+            finished = [
+                group for group in history.groups if group.name not in scheduler.task_groups
+            ]
+            history.groups.difference_update(finished[1:])  # a span needs one, for its end
 
 
 def head_start(prepare: Callable[[], None]) -> None:

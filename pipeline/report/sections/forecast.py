@@ -28,7 +28,7 @@ def section(source: Source) -> Iterator[Element]:
     ):
         if not source.has_array(array):
             continue
-        users, values = source.array("user").tolist(), source.array(array)[along]
+        users, values = source.array("user").tolist(), source.array(array, along)
         tables = {
             name: pd.DataFrame(values[:, i].T, users, sweep[YEAR]).sort_index(axis=1)
             for i, name in enumerate(source.array(kind).tolist())
