@@ -20,15 +20,20 @@ METHODS = {
 REST_IS_RESIDUAL = ("postage-stamp", "mw-mile", "used-capacity")
 
 
+def charges_by(method, year):
+    """Return (component, branch, user) money."""
+    return allocation.charges(year, METHODS[method](year), method in REST_IS_RESIDUAL)
+
+
 def charge_tables(year, uncommitted_periods, users):
     labels, methods, tables, money = year.model.labels, year.settings.allocation.methods, {}, []
     for method in methods:
         if method == "critical":
             tables["outages"] = ranked = critical.ranking(year, uncommitted_periods)
             fractions = critical.critical(year, uncommitted_periods, ranked["critical"])
+            money.append(allocation.charges(year, fractions))
         else:
-            fractions = METHODS[method](year)
-        money.append(allocation.charges(year, fractions, method in REST_IS_RESIDUAL))
+            money.append(charges_by(method, year))
     index = pd.MultiIndex.from_product(
         [methods, allocation.COMPONENTS, labels.branch, labels.user],
         names=["method", "component", "branch", "user"],

@@ -1,1 +1,1 @@
-"""What the tests share: where the reference data is, made-up networks and plain twins."""
+"""What the tests share: where the reference data is, made-up networks, and ways to run a study."""

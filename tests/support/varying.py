@@ -3,13 +3,13 @@
 from dataclasses import replace
 
 import numpy as np
+from brute_force import plain
 
 from gridtoll.kernels.network.outage_set import OutageSet
 from gridtoll.kernels.network.topology import grid_without
 from gridtoll.scenarios.model import ByPeriod, PlannedOutages
 from gridtoll.scenarios.sampling import conditions_in
 from gridtoll.scenarios.system import System
-from support import plain
 from support.made_up import random_case
 
 PERIODS = np.arange(8)

@@ -26,18 +26,22 @@ def _rest(parts):
     return np.where(np.abs(rest) < 1e-12, 0, rest)
 
 
-def reserve_index(year, t, flow):
-    rating = year.model.grid.rating
-    threshold = year.settings.allocation.reserve_threshold * np.abs(year.flow[t])
-    room = np.where(np.isfinite(rating), np.maximum(rating - threshold, 0.05 * rating), 1)
-    return np.maximum(0, significant(np.abs(flow) - threshold)) / room
+def reserve_index(after, before, rating, threshold=1.05):
+    level = threshold * np.abs(before)
+    room = np.where(np.isfinite(rating), np.maximum(rating - level, 0.05 * rating), 1)
+    return np.maximum(0, significant(np.abs(after) - level)) / room
+
+
+def _index(year, t, flow):
+    threshold = year.settings.allocation.reserve_threshold
+    return reserve_index(flow, year.flow[t], year.model.grid.rating, threshold)
 
 
 def outage_contribution(year, is_weighted):
     total = np.zeros(year.usage.shape)
     for t, weight in enumerate(year.charging_weight):
         for k, outage in enumerate(year.outages):
-            index = reserve_index(year, t, year.outage_flow[t, k])
+            index = _index(year, t, year.outage_flow[t, k])
             lost = year.traced[t][:, outage.branches].sum(axis=1, keepdims=True)
             total += weight * (outage.rate if is_weighted else 1) * index[:, None] * lost
     return total
@@ -51,7 +55,7 @@ def uncertainty_contribution(year):
         push = np.maximum(0, significant(np.sign(flow)[:, :, None] * change))
         if year.settings.uncertainty.contribution == "share":
             push = shares(push)
-        expected = np.einsum("s,sl,slu->lu", states(errors)[1], reserve_index(year, t, flow), push)
+        expected = np.einsum("s,sl,slu->lu", states(errors)[1], _index(year, t, flow), push)
         total[0][:, errors.unit] += weight * expected
     return total
 

@@ -5,22 +5,29 @@ import numpy as np
 from .network import divided
 from .tracing import shares, sides
 
+RULES = {"zero": lambda use: np.maximum(use, 0), "absolute": np.abs, "credit": lambda use: use}
+
+
+def transfers(network, user_mw, flow, counterflow):
+    """Return the (side, branch, user) MW along each flow of each user's transfer to its island."""
+    mw, bus, uses = sides(user_mw), network.grid.user_bus, []
+    link_ends = sides(-network.incidence[network.links] * flow[network.links, None])
+    at_bus = mw @ network.user_at_bus.T + link_ends.sum(axis=1)
+    for side, sign in enumerate((1, -1)):
+        others = shares(at_bus[1 - side] * network.in_island)[network.island[bus]]
+        caused = sign * (network.ptdf[:, bus] - network.ptdf @ others.T) * others.any(axis=1)
+        uses.append(RULES[counterflow](mw[side] * np.sign(flow)[:, None] * caused.round(12)))
+    return np.array(uses)
+
 
 def marginal_use(year):
     """Return (side, branch, user) MWh."""
-    grid, rule = year.model.grid, year.settings.allocation.counterflow
+    is_link, rule = year.model.grid.is_link, year.settings.allocation.counterflow
     total = np.zeros(year.usage.shape)
     for t, dispatch in enumerate(year.dispatches):
-        network, mw = dispatch.period.network, sides(dispatch.user_mw)
-        link_ends = sides(-network.incidence[network.links] * dispatch.link_flow[:, None])
-        at_bus = mw @ network.user_at_bus.T + link_ends.sum(axis=1)
-        for side, sign in enumerate((1, -1)):
-            others = shares(at_bus[1 - side] * network.in_island)[network.island[grid.user_bus]]
-            caused = sign * (network.ptdf[:, grid.user_bus] - network.ptdf @ others.T)
-            use = mw[side] * np.sign(year.flow[t])[:, None] * caused.round(12)
-            use = {"zero": np.maximum(use, 0), "absolute": np.abs(use), "credit": use}[rule]
-            use[grid.is_link] = year.traced[t, side, grid.is_link]
-            total[side] += year.charging_weight[t] * use
+        use = transfers(dispatch.period.network, dispatch.user_mw, year.flow[t], rule)
+        use[:, is_link] = year.traced[t][:, is_link]
+        total += year.charging_weight[t] * use
     return total
 
 

@@ -45,12 +45,11 @@ def listed_outages(model):
     return (singles if model.settings.outages.singles else []) + several
 
 
-class Network:
+class Topology:
     """``flow = ptdf @ injection + by_link @ link flows + shift_flow``, if each island balances."""
 
-    def __init__(self, model, absent=()):
-        grid = model.grid
-        self.model, self.absent, self._smaller = model, frozenset(absent), {}
+    def __init__(self, grid, absent=()):
+        self.grid, self.absent = grid, frozenset(absent)
         self.is_present = ~np.isin(np.arange(grid.n_branches), list(self.absent))
         self.links = np.flatnonzero(grid.is_link)
         buses = np.eye(grid.n_buses)
@@ -79,16 +78,24 @@ class Network:
         ends = np.abs(self.incidence[is_used])
         return connected_components(ends.T @ ends)[1]
 
+    def flow(self, user_mw, link_flow):
+        """Return the flows for what each user injects and each link carries."""
+        injection = self.user_at_bus @ user_mw
+        return significant(self.ptdf @ injection + self.by_link @ link_flow + self.shift_flow)
+
+
+class Network(Topology):
+    """A topology with its study's outages and balancing."""
+
+    def __init__(self, model, absent=()):
+        super().__init__(model.grid, absent)
+        self.model, self._smaller = model, {}
+
     def without(self, branches):
         absent = self.absent.union(branches)
         if absent not in self._smaller:
             self._smaller[absent] = Network(self.model, absent)
         return self._smaller[absent]
-
-    def flow(self, user_mw, link_flow):
-        """Return the flows for what each user injects and each link carries."""
-        injection = self.user_at_bus @ user_mw
-        return significant(self.ptdf @ injection + self.by_link @ link_flow + self.shift_flow)
 
     @cached_property
     def joins_islands(self):

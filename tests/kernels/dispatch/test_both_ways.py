@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from brute_force import plain
 
 from gridtoll.kernels.dispatch.conditions import VaryingLimits
 from gridtoll.kernels.network.outage_set import OutageSet
 from gridtoll.kernels.redispatch.dual_simplex import DualSimplex, relax_by_newton
 from gridtoll.scenarios.sampling import conditions_in, distinct_periods
-from support import plain
 from support.varying import PERIODS, alone_in, varying_system
 
 

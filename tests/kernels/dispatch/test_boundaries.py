@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from brute_force import plain
 
 from gridtoll.kernels.dispatch.dispatcher import Dispatcher
 from gridtoll.kernels.dispatch.limits import ELEMENT
@@ -16,7 +17,6 @@ from gridtoll.kernels.redispatch.relaxed_limits import doubling_savings
 from gridtoll.scenarios.sampling import conditions_in
 from gridtoll.scenarios.study import Study
 from gridtoll.scenarios.system import System
-from support import plain
 from support.made_up import random_case
 from support.networks import write_plain
 from support.varying import PERIODS, alone_in, varying_system, with_boundaries

@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from brute_force import plain
 
 from gridtoll.kernels.dispatch.dispatcher import Dispatcher
 from gridtoll.kernels.network.factors import Factors
 from gridtoll.scenarios.sampling import conditions_in
 from gridtoll.scenarios.system import System
-from support import plain
 from support.made_up import prepared, random_case
 
 KINDS = {

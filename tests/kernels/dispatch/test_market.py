@@ -5,6 +5,7 @@ from itertools import combinations
 
 import numpy as np
 import pytest
+from brute_force import plain
 
 from gridtoll.kernels.boundaries import Boundaries
 from gridtoll.kernels.dispatch.market import (
@@ -14,7 +15,6 @@ from gridtoll.kernels.dispatch.market import (
     zonal_conditions,
 )
 from gridtoll.scenarios.sampling import conditions_in
-from support import plain
 from support.varying import PERIODS, alone_in, varying_system, with_boundaries
 
 

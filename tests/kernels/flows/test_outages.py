@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from brute_force import plain
 from scipy.sparse import csr_array
 
 from gridtoll.kernels.flows import plain_sums, screening
@@ -9,7 +10,6 @@ from gridtoll.kernels.flows.outages import OutageScan, ReserveTerms, in_order
 from gridtoll.kernels.flows.tracing import Accounts, Tracer, traced_fraction_by_lane
 from gridtoll.kernels.network.factors import Factors
 from gridtoll.kernels.network.outage_set import OutageSet
-from support import plain
 from support.made_up import random_case
 
 

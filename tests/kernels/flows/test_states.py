@@ -4,6 +4,7 @@ import itertools
 
 import numpy as np
 import pytest
+from brute_force.methods.allocation import reserve_index
 from scipy.stats import norm
 
 from gridtoll.kernels.flows.distribution import (
@@ -22,7 +23,6 @@ from gridtoll.kernels.flows.states import (
     automatic_states,
 )
 from gridtoll.kernels.flows.uncertainty import add_uncertainty, plain_uncertainty
-from support import plain
 
 
 def independent(deviation, max_states, seed=0):
@@ -55,7 +55,7 @@ def test_the_kernel_is_the_formula(n_periods, n_units, n_states, as_share):
         after = flow[t] + a @ moves[t, :, s]
         push = np.maximum(0, np.sign(after)[:, None] * a * moves[t, :, s])
         push = push / np.maximum(push.sum(axis=1, keepdims=True), 1e-300) if as_share else push
-        expected += probability[s] * plain.reserve_index(after, flow[t], rating)[:, None] * push
+        expected += probability[s] * reserve_index(after, flow[t], rating)[:, None] * push
     np.testing.assert_allclose(found, expected, rtol=1e-10, atol=1e-12)
     np.testing.assert_allclose(plain_uncertainty(*terms), expected, rtol=1e-10, atol=1e-12)
     assert np.array_equal(found == 0, expected == 0)

@@ -2,6 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from brute_force import plain
 from scipy.sparse import csr_array
 
 from gridtoll.kernels.lric.loading import INTACT, WorstCases, peak_loading
@@ -10,7 +11,6 @@ from gridtoll.kernels.lric.ptdf_sums import intact_terms, ptdf_sums
 from gridtoll.kernels.network.balancing import distributed_balancing
 from gridtoll.kernels.network.factors import Factors
 from gridtoll.kernels.network.outage_set import OutageSet
-from support import plain
 from support.made_up import random_case
 
 

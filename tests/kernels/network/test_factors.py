@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from brute_force import plain
 
 from gridtoll.kernels.network.balancing import distributed_balancing
 from gridtoll.kernels.network.factorisation import SingularNetworkError
 from gridtoll.kernels.network.factors import Factors
 from gridtoll.kernels.network.topology import components, splitting_branches
-from support import plain
 from support.made_up import random_case
 
 

@@ -2,12 +2,12 @@
 
 import numpy as np
 import pytest
+from brute_force import plain
 
 from gridtoll.kernels.network.equations import is_closed_switch
 from gridtoll.kernels.network.factors import Factors
 from gridtoll.kernels.network.outage_set import OutageSet
 from gridtoll.kernels.network.update import updated_equations
-from support import plain
 from support.made_up import random_case
 
 

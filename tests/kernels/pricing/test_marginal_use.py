@@ -2,6 +2,8 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from brute_force.methods.marginal_use import RULES
+from brute_force.plain import marginal_use
 
 from gridtoll.kernels.network.balancing import reference_balancing
 from gridtoll.kernels.network.factors import Factors
@@ -9,7 +11,6 @@ from gridtoll.kernels.pricing.sums.annual_sum import Batch
 from gridtoll.kernels.pricing.sums.marginal_use import MARGINAL_USE
 from gridtoll.kernels.pricing.sums.ptdf import PtdfRows, PtdfSolves
 from support.made_up import random_case
-from support.plain_use import RULES, marginal_use
 
 
 def batch_of(factors, flow, injection, counterflow):
@@ -30,12 +31,9 @@ def test_every_path_gives_the_plain_transfers(tmp_path, seed, islands, absent, c
     injection[0] = np.abs(injection[0])
     flow = factors.flows(injection, rng.normal(0, 20, (7, grid.n_branches)))
     weight = rng.uniform(1, 9, 7)
-    left = replace(
-        factors.grid, reactance=np.where(factors.grid.is_present, grid.reactance, np.inf)
-    )
-    expected = np.array(
-        [marginal_use(left, *period, counterflow) for period in zip(flow, injection, strict=True)]
-    ).reshape(7, grid.n_branches, -1)
+    periods = zip(flow, injection, strict=True)
+    expected = np.array([marginal_use(factors.grid, *period, counterflow) for period in periods])
+    expected = expected.swapaxes(1, 2).reshape(7, grid.n_branches, -1)
     assert np.abs(expected).max() > 10
 
     batch = batch_of(factors, flow, injection, counterflow)

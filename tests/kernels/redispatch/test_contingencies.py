@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from brute_force import plain
 
 from gridtoll.kernels.dispatch.dispatcher import Dispatcher
 from gridtoll.kernels.dispatch.solution import stack
@@ -14,7 +15,6 @@ from gridtoll.kernels.redispatch.contingencies import Contingencies
 from gridtoll.scenarios.sampling import conditions_in
 from gridtoll.scenarios.study import Study
 from gridtoll.scenarios.system import System
-from support import plain
 from support.made_up import random_case
 from support.networks import write_plain
 from support.varying import PERIODS, varying_system

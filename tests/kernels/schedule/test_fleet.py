@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
+from brute_force.plain_schedule import broken_minimum_times
 
 from gridtoll.kernels.grid import Commitment
 from gridtoll.kernels.schedule.fleet import Fleet
 from gridtoll.kernels.schedule.schedule_calendar import ScheduleCalendar
-from support.plain_schedule import broken_minimum_times
 
 
 @pytest.mark.parametrize("seed", range(10))

@@ -2,13 +2,13 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from brute_force.plain_schedule import least_cost
 
 from gridtoll.kernels.schedule.formulation.limits import branch_flows
 from gridtoll.kernels.schedule.formulation.problem import solved_relaxation
 from gridtoll.kernels.schedule.pricing_run import congestion_by_element, window_dispatch
 from gridtoll.kernels.schedule.shadow_prices import shadow_prices
 from support.made_up_windows import made_up_window, with_quadratic_costs
-from support.plain_schedule import least_cost
 
 
 def cost_of(problem):

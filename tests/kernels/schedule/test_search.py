@@ -2,12 +2,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from brute_force.plain_schedule import broken_minimum_times, least_cost
 
 from gridtoll.kernels.schedule import search
 from gridtoll.kernels.schedule.formulation.problem import solved_relaxation
 from gridtoll.kernels.schedule.search import find_schedule, relative_gap
 from support.made_up_windows import made_up_window
-from support.plain_schedule import broken_minimum_times, least_cost
 
 
 def plain(window, statuses, **options):

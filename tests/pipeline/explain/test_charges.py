@@ -6,6 +6,10 @@ from functools import cache
 import numpy as np
 import pandas as pd
 import pytest
+from brute_force import plain
+from brute_force.methods.allocation import reserve_index
+from brute_force.methods.network import divided
+from brute_force.methods.tracing import sides
 
 from gridtoll.pipeline import InputError, Results, Study, run
 from gridtoll.pipeline.explain import attribution
@@ -93,31 +97,11 @@ def test_every_charge_is_accounted_for(results_of, explained, study):
     assert_users_and_branches_agree(users, branches)
 
 
-def traced_mw(results, study):
-    """Return (period, side, branch, user) MW by Bialek's linear system, and each user's own."""
-    model, data = study.model(), results.dataset
-    grid, flows = model.grid, data["flow"].values
-    served = model.periods.demand(slice(None)) - data["shed"].values
-    injection = np.c_[data["output"].values, -served]
-    own = np.stack([injection, -injection], axis=1).clip(0)
-    traced = np.zeros((len(flows), 2, grid.n_branches, len(grid.user_bus)))
-    for t, side in np.ndindex(*traced.shape[:2]):
-        forward = (flows[t] > 0) == (side == 0)
-        start = np.where(forward, grid.from_bus, grid.to_bus)
-        end = np.where(forward, grid.to_bus, grid.from_bus)
-        passed = np.zeros((grid.n_buses, grid.n_buses))
-        np.add.at(passed, (end, start), np.abs(flows[t]))
-        entering = np.eye(grid.n_buses)[:, grid.user_bus] * own[t, side]
-        through = np.maximum(passed.sum(axis=1) + entering.sum(axis=1), 1e-12)
-        mix = np.linalg.solve(np.diag(through) - passed, entering)
-        traced[t, side] = np.abs(flows[t])[:, None] * mix[start]
-    return traced, own
-
-
 def plain_money(results, study):
     """Return, by method, `outage` money by (period, outage, branch, user), and the others'."""
     model, data, weight = study.model(), results.dataset, results.dataset["weight"].values
-    traced, own = traced_mw(results, study)
+    year = plain.year_of(model, results)
+    traced, own = year.traced, sides(year.user_mw).swapaxes(0, 1)
     traced, own = traced * weight[:, None, None, None], own * weight[:, None, None]
     branches, share = results.branches, model.settings.allocation.generation_share
     cost = np.outer([share, 1 - share], branches["annual_cost"])  # (side, branch)
@@ -125,15 +109,8 @@ def plain_money(results, study):
     lost = np.flatnonzero(~branches["splits_island"])
     rate, rating = branches["forced_outage_rate"].values[lost], model.grid.rating
 
-    def over(top, bottom):
-        return np.divide(
-            top, bottom, out=np.zeros(np.broadcast(top, bottom).shape), where=bottom > 0
-        )
-
     def index(size):
-        threshold = 1.05 * flow[:, None]
-        spare = np.where(np.isinf(rating), 1, np.maximum(rating - threshold, 0.05 * rating))
-        return np.where(size - threshold >= 1e-6, size - threshold, 0) / spare
+        return reserve_index(size, flow[:, None], rating)
 
     in_states = results.state_flows()
     unit, chance = model.errors.unit, in_states["probability"].values
@@ -149,7 +126,7 @@ def plain_money(results, study):
         "t,s,tsl,tslu->tlu", weight, chance, index(np.abs(in_states.values)), pushes
     )
 
-    usage = over(traced, traced.sum(axis=(0, 3), keepdims=True))
+    usage = divided(traced, traced.sum(axis=(0, 3), keepdims=True))
     calls = np.einsum("tkl,tsku->tkslu", index(after.values), traced[:, :, lost])
     rise = after.values.max(axis=0) - flow.max(axis=0)
     rise = np.where(rise >= 1e-6, rise, 0) * rate[:, None]
@@ -174,7 +151,7 @@ def plain_money(results, study):
     money = {"postage-stamp": (0 * calls.sum(axis=2), {"residual": stamp})}
     for method, (part, outage, error) in rules.items():
         claimed = outage.sum(axis=(0, 1, 4)) + np.outer([1, 0], error.sum(axis=(0, 2)))
-        price, internal = over(cost * part, claimed), cost * spare * (method == "margin")
+        price, internal = divided(cost * part, claimed), cost * spare * (method == "margin")
         money[method] = (
             np.einsum("sl,tkslu->tklu", price, outage),
             {

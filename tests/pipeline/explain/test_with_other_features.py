@@ -6,6 +6,7 @@ from functools import cache
 import numpy as np
 import pandas as pd
 import pytest
+from brute_force import plain
 
 from gridtoll.kernels.pricing import methods
 from gridtoll.kernels.pricing.sums.annual_sum import AnnualSum, Claim
@@ -13,7 +14,6 @@ from gridtoll.pipeline import Study, run
 from gridtoll.pipeline.explain.claims import scan_branch_outages
 from gridtoll.pipeline.explain.uncertainty import uncertainty_claims
 from gridtoll.pipeline.explain.year import Year
-from support import plain_use
 from support.explanations import assert_adds_up, assert_money, assert_users_and_branches_agree
 from support.no_report import no_report  # noqa: F401
 from support.places import EXAMPLES
@@ -77,7 +77,7 @@ def test_a_branchs_money_lies_where_its_marginal_use_does(results_of):
     model, data = results._model, results.dataset
     injection = np.c_[data["output"], data["shed"] - model.periods.demand(slice(None))]
     rows = zip(data["flow"].values, injection, strict=True)
-    use = np.array([plain_use.marginal_use(model.grid, *row, "zero")[0].sum(1) for row in rows])
+    use = np.array([plain.marginal_use(model.grid, *row, "zero")[:, 0].sum(1) for row in rows])
     periods = results.explain("L1").periods.query("method == 'marginal-participation'")
     assert_money(periods["usage"], 450_000 * (use / use.sum(axis=0)).sum(axis=1))
 

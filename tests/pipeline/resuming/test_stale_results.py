@@ -39,6 +39,7 @@ BASES = {
 }
 CHANGES = {
     "dc": {
+        "edition": 2,
         "name": "another",
         "currency": "GBP",
         "network.file": "network-2.m",
@@ -78,6 +79,7 @@ CHANGES = {
         "allocation.reserve_threshold": 1.2,
         "allocation.counterflow": "credit",
         "allocation.peak_periods": 2,
+        "allocation.reserve_floor_hours": 500,
         "critical.index": "flow-shift",
         "critical.count": 6,
         "critical.rank_periods": 1,
@@ -102,6 +104,7 @@ CHANGES = {
         "lric.cap": False,
         "lric.cost_uncertainty": 0.2,
         "lric.backstop_price": 30,
+        "lric.backstop_quantile": 0.5,
         "icrp.expansion_constant": 11,
         "icrp.security_factor": 1.8,
         "icrp.least_variable": 0.6,
@@ -120,6 +123,9 @@ CHANGES = {
         "store.block_periods": 4,
         "store.block_outages": 5,
         "store.block_states": 5,
+        "store.charge_matrix": False,
+        "store.keep_work": False,
+        "store.tables": ["charges"],
         "store.xlsx": True,
         "store.inputs": True,
     },
@@ -195,7 +201,7 @@ def test_a_stage_that_would_be_reused_is_what_a_fresh_run_gives(
 ):
     run(changed(folder, base, key), tmp_path, workers=0)
     fresh = [stage for stage in tmp_path.glob("work/*-*") if stored(stage)]
-    assert fresh
+    assert fresh or key == "store.keep_work"
     for stage in fresh:
         if (earlier := finished(base) / "work" / stage.name).exists():
             assert stored(earlier) == stored(stage), stage.name
@@ -204,7 +210,7 @@ def test_a_stage_that_would_be_reused_is_what_a_fresh_run_gives(
 @pytest.mark.parametrize(
     ("base", "key"),
     [(base, list(changes)[-1]) for base, changes in CHANGES.items()]
-    + [("dc", key) for key in ("currency", "network.buses", "finance.revenue", "lric.growth")],
+    + [("dc", key) for key in ("currency", "network.buses", "finance.revenue", "store.keep_work")],
 )
 def test_a_rerun_equals_a_fresh_run(folder, finished, tmp_path, base, key):
     study = changed(folder, base, key)

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from brute_force.plain_schedule import broken_minimum_times
 
 from gridtoll.kernels.schedule.formulation.linear_programme import LinearProgramme
 from gridtoll.pipeline import Study, run, sweep
@@ -10,7 +11,6 @@ from gridtoll.pipeline.report.plots import technology_colours
 from gridtoll.pipeline.stages.schedule.commitment import Windows
 from support.explanations import assert_adds_up, assert_users_and_branches_agree
 from support.places import EXAMPLES, SHARED, needs_shared
-from support.plain_schedule import broken_minimum_times
 from support.runs import assert_same
 from support.study_folder import Case, said, write_study
 

@@ -5,13 +5,14 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from brute_force import plain
+from brute_force.charge_tables import charges_by
+from brute_force.methods.allocation import COMPONENTS
 
-from gridtoll.kernels.network.topology import grid_without
 from gridtoll.kernels.pricing.methods import METHODS
 from gridtoll.pipeline import Study, run, sweep
 from gridtoll.pipeline.graph.blocks import Blocks
 from gridtoll.pipeline.stages.allocation import annual_sums
-from support import plain, plain_use
 from support.made_up import random_case
 from support.no_report import no_report  # noqa: F401
 from support.places import EXAMPLES
@@ -32,49 +33,6 @@ def awkward_study(case, folder, **settings):
     return case.study(folder, **own | methods | {"lric__triggers": []} | settings)
 
 
-def over(top, bottom):
-    return np.divide(top, bottom, out=np.zeros(np.broadcast(top, bottom).shape), where=bottom != 0)
-
-
-def plain_charges(model, results, weight):
-    """Return, by method, the (branch, user) `usage` and `residual` charges."""
-    grid, data, settings = model.grid, results.dataset, model.settings.allocation
-    flow, planned = data["flow"].values, model.periods.planned
-    injection = np.c_[data["output"], data["shed"] - model.periods.demand(slice(None))]
-    traced = use = 0.0
-    for t in np.flatnonzero(weight):
-        left = grid_without(grid, planned.element[(planned.start <= t) & (t < planned.stop)])
-        left = replace(left, reactance=np.where(left.is_present, grid.reactance, np.inf))
-        traced += weight[t] * plain.trace(grid, flow[t], injection[t]).swapaxes(0, 1)
-        use += weight[t] * plain_use.marginal_use(left, flow[t], injection[t], settings.counterflow)
-    use = np.where(grid.is_link[:, None, None], traced, use * (np.abs(use) > 1e-6))
-    traced *= traced > 1e-6
-    energy = np.array([weight @ (sign * injection).clip(0) for sign in (1, -1)])
-
-    def shares(claims):
-        return over(claims, claims.sum(axis=-1, keepdims=True))
-
-    def rest(*taken):
-        return 1 - sum(share.sum(axis=-1, keepdims=True) for share in taken)
-
-    branches = results.branches
-    capacity = branches["rating_mw"].fillna(branches["peak_outage_flow_mw"]).to_numpy()
-    mwh, full = (weight @ np.abs(flow))[:, None, None], capacity[:, None, None] * weight.sum()
-    marginal = over(use, mwh) if settings.counterflow == "credit" else shares(use)
-    by_method = {
-        "marginal-participation": marginal + rest(marginal) * shares(traced),
-        "mw-mile": over(use, full) / np.maximum(1, over(use, full).sum(axis=-1, keepdims=True)),
-        "used-capacity": np.minimum(1, over(mwh, full)) * shares(traced),
-        "tracing": shares(traced),
-        "postage-stamp": 0 * traced,
-    }
-    cost = np.outer(branches["annual_cost"], [0.3, 0.7])[:, :, None]
-    return {
-        method: [(cost * share).sum(axis=1) for share in (usage, rest(usage) * shares(energy))]
-        for method, usage in by_method.items()
-    }
-
-
 @pytest.mark.parametrize(
     ("seed", "counterflow", "peak_periods"),
     [(0, "zero", None), (1, "absolute", None), (2, "credit", None), (3, "zero", 3)],
@@ -91,12 +49,10 @@ def test_the_methods_follow_their_formulas_whatever_the_reference_bus(
     }
     study = awkward_study(case, tmp_path / "a", **settings)
     results = run(study, tmp_path / "out", workers=0)
-    weight = results.dataset["weight"].values
-    if peak_periods:
-        weight = 8760 / 3 * np.isin(np.arange(8), np.argsort(-case.load, kind="stable")[:3])
+    year = plain.year_of(study.model(), results)
     charge, cost = results.dataset["charge"], results.branches["annual_cost"]
-    for method, expected in plain_charges(study.model(), results, weight).items():
-        found = charge.loc[method, ["usage", "residual"]]
+    for method in settings["allocation__methods"]:
+        found, expected = charge.loc[method, list(COMPONENTS)], charges_by(method, year)
         np.testing.assert_allclose(found, expected, atol=1e-8 * cost.max(), err_msg=method)
         np.testing.assert_allclose(charge.loc[method].sum(["component", "user"]), cost)
     assert (charge < -1).any() == (counterflow == "credit")

@@ -5,11 +5,11 @@ import shutil
 import numpy as np
 import pandas as pd
 import pytest
+from brute_force import plain
 
 from gridtoll.pipeline import Study, run
 from gridtoll.pipeline.report.sections.answer import headlines
 from gridtoll.pipeline.report.source import Source
-from support import plain
 from support.made_up import random_case
 from support.no_report import no_report  # noqa: F401
 from support.places import EXAMPLES, SHARED, needs_shared
@@ -74,13 +74,7 @@ def test_dc_losses_follow_each_periods_traced_mw(tmp_path):
     settings = {"allocation__generation_share": 0.3, "allocation__peak_periods": 2}
     study = case.study(tmp_path / "study", lric__triggers=[], **settings)
     model, results = study.model(), run(study, tmp_path / "out", workers=0)
-    data, expected = results.dataset, 0.0
-    injection = np.c_[data["output"], data["shed"] - model.periods.demand(slice(None))]
-    for weight, flow, mw in zip(data["weight"].values, data["flow"].values, injection, strict=True):
-        per_mw = np.append(case.branch[:, 2], 0) * np.abs(flow) / 100  # the link has none
-        expected += weight * np.einsum(
-            "s,l,slu", [0.3, 0.7], per_mw, plain.trace(model.grid, flow, mw)
-        )
+    expected = plain.year_of(model, results).losses
     np.testing.assert_allclose(results.users["losses_mwh"], expected, rtol=1e-8, atol=1e-6)
 
 

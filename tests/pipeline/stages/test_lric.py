@@ -4,14 +4,14 @@ import re
 
 import numpy as np
 import pytest
+from brute_force import plain
+from brute_force.methods import thermal
 
 from gridtoll.kernels.lric import contributions
-from gridtoll.kernels.network.balancing import distributed_balancing
 from gridtoll.pipeline import Study, run
 from gridtoll.pipeline.stages.lric.backstop import default_backstop_price
 from gridtoll.pipeline.stages.lric.sampling import Sampling
 from gridtoll.scenarios.system import System
-from support import plain
 from support.made_up import random_case
 from support.no_report import no_report  # noqa: F401
 from support.places import EXAMPLES
@@ -33,39 +33,6 @@ def change(found, expected):
     return np.linalg.norm(np.subtract(found, expected)) / np.linalg.norm(expected)
 
 
-def plain_stable_thermal(model, results):
-    """Write every case out, with a new network for each outage."""
-    grid, lric, units = model.grid, model.settings.lric, model.units
-    flow, output = (results.dataset[name].values for name in ("flow", "output"))
-    served = model.periods.demand(slice(None)) - results.dataset["shed"].values
-    lost = [-1, *(System.of(model).outages.branch if lric.security else [])]
-    limit = np.array([grid.rating if k < 0 else grid.emergency_rating for k in lost])
-    ptdf = np.array([plain.ptdf(grid, k)[0] for k in lost])
-    ptdf -= (ptdf @ distributed_balancing(grid, units, model.errors.unit))[:, :, None]
-    moments = zip(np.hstack([output, -served]), flow, strict=True)
-    signed = np.array([[plain.flows(grid, *now, k) for k in lost] for now in moments]) / limit
-
-    kinds, load = np.unique(model.labels.technology), model.periods.total_demand()
-    member = model.labels.technology[:, None] == kinds
-    shape = np.c_[-load / load.max(), output @ member / (units.capacity @ member)]
-    kind = np.r_[member.argmax(axis=1) + 1, 0 * grid.load_bus]
-    e = np.log1p(model.settings.finance.discount_rate) / np.log1p(lric.growth)
-    total = 0.0
-    for b, cost in enumerate(results.branches["annual_cost"]):
-        u = np.abs(signed[:, :, b]).max(axis=1)
-        if (peak := min(1, u.max())) > 1e-9:
-            case = (np.abs(signed[:, :, b]) >= u[:, None] - 1e-6).argmax(axis=1)
-            near = np.maximum(0, np.minimum(1, u) - (1 - lric.peak_band) * peak)
-            per_mw = (
-                near / near.sum() * np.sign(signed[np.arange(len(u)), case, b]) / limit[case, b]
-            )
-            v = cost * e * peak ** (e - 1) * (ptdf[case, b].T * per_mw) @ shape
-            money = v[grid.user_bus, kind] * results.tariffs["basis_mw"].to_numpy()
-            larger = max(money[money > 0].sum(), -money[money < 0].sum())
-            total += v * (cost / larger if lric.cap and larger > cost else 1.0)
-    return total.ravel()
-
-
 @pytest.mark.parametrize(
     ("seed", "settings"),
     [
@@ -80,7 +47,8 @@ def test_the_stable_thermal_lric_is_the_plain_formula(tmp_path, seed, settings):
     case.branch[:, 7] = case.branch[:, 5] * np.resize([1.3, 1.0, 0.8], len(case.branch))
     study = case.study(tmp_path, lric__form="stable", **settings)
     results = run(study, tmp_path / "out", workers=0)
-    assert change(results.lric["lric"], plain_stable_thermal(study.model(), results)) < 1e-8
+    expected = sum(signal for _, _, signal in thermal.stable(plain.year_of(study.model(), results)))
+    assert change(results.lric["lric"], expected.ravel()) < 1e-8
 
 
 def test_the_stable_thermal_lric_in_ac_tends_to_that_in_dc(tmp_path):

@@ -6,12 +6,12 @@ import shutil
 import numpy as np
 import pandas as pd
 import pytest
+from brute_force import plain
 
 from gridtoll.kernels.pricing.transport import background_output
 from gridtoll.pipeline import InputError, Study, run, sweep
 from gridtoll.pipeline.cli.summary import closing_summary
 from gridtoll.pipeline.stages.transport import marginal_km
-from support import plain
 from support.made_up import random_case
 from support.no_report import no_report  # noqa: F401
 from support.places import EXAMPLES, SHARED, needs_shared

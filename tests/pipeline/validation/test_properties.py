@@ -5,10 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from brute_force import plain
+from brute_force.methods.allocation import reserve_index
 
 from gridtoll.kernels.pricing.methods import METHODS
 from gridtoll.pipeline import compare_filters, run
-from support import plain
 from support.made_up import random_case
 
 EVERYTHING = {
@@ -84,7 +85,7 @@ def test_outage_results_are_the_formulas_with_no_screening(tmp_path, seed):
     traced = np.array(
         [plain.trace(grid, f, i).sum(axis=0)[lost] for i, f in zip(injection, flow, strict=True)]
     )
-    index = plain.reserve_index(after, flow[:, None], grid.rating)
+    index = reserve_index(after, flow[:, None], grid.rating)
     expected = np.einsum("t,k,tkl,tku->lu", weight, model.assets.outage_rate[lost], index, traced)
     np.testing.assert_allclose(
         data["contribution"].sel(cause="outage"), expected, rtol=1e-7, atol=1e-7
@@ -170,7 +171,7 @@ def test_stored_tensors_are_the_lazy_ones_and_give_the_contributions(tmp_path):
         results.state_flows().isel(some), data["state_flows"].isel(some), atol=1e-9
     )
     rating = results.branches["rating_mw"].fillna(np.inf).to_numpy()
-    index = plain.reserve_index(lazy.values, data["flow"].values[:, None], rating)
+    index = reserve_index(lazy.values, data["flow"].values[:, None], rating)
     shared = results_of(case, tmp_path, uncertainty__contribution="share").dataset["contribution"]
     expected = np.einsum("t,s,tsl->l", np.full(9, 8760 / 9), lazy["probability"], index)
     np.testing.assert_allclose(shared.sel(cause="uncertainty").sum("user"), expected, rtol=1e-9)

@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import scipy.io
+from brute_force import plain
 
 from gridtoll.scenarios.problems import InputError
 from gridtoll.scenarios.sampling import conditions_in
 from gridtoll.scenarios.study import Study
 from gridtoll.scenarios.system import System
-from support import plain
 from support.networks import write_plain
 from support.study_folder import Case, model_of, problems_of, said, series, write_study
 

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 import scipy.io
+from brute_force.plain_flows import assert_same_flows, dc_flows
 
 from gridtoll.scenarios.network import Cost
 from gridtoll.scenarios.problems import InputError
@@ -14,7 +15,6 @@ from support.networks import (
     write,
 )
 from support.peers import pypower_flows
-from support.plain_flows import assert_same_flows, dc_flows
 
 AFTER = MATPOWER.count("\n") + 1  # the line of a statement added at the end
 

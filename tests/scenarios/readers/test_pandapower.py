@@ -7,6 +7,7 @@ from unittest import mock
 import numpy as np
 import pandas as pd
 import pytest
+from brute_force.plain_flows import assert_same_flows, dc_flows
 
 from gridtoll.pipeline import Study, run
 from gridtoll.scenarios.readers.pandapower.fields import FIELDS
@@ -21,7 +22,6 @@ from support.networks import (
 )
 from support.peers import pandapower_flows
 from support.places import needs_shared
-from support.plain_flows import assert_same_flows, dc_flows
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 DISPATCH_ONLY = {"lric.triggers": [], "allocation.methods": ["postage-stamp"]}

@@ -2,11 +2,11 @@ import math
 
 import numpy as np
 import pytest
+from brute_force.plain_flows import ac_mismatch_mva, assert_same_flows, dc_flows
 
 from support.networks import DATA, RAW, assert_same_network, read, refused, write
 from support.peers import pypower_flows
 from support.places import needs_shared
-from support.plain_flows import ac_mismatch_mva, assert_same_flows, dc_flows
 
 FILES = DATA / "networks" / "psse"
 TWO_WINDINGS = RAW[RAW.index("2,3,0,'1'") : RAW.index("1,3,4,'1'")]

@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from brute_force.plain_flows import assert_same_flows, dc_flows
 
 from gridtoll.pipeline import run
 from gridtoll.scenarios.readers.pypsa.fields import FIELDS, LABELS, unlisted_inputs
 from gridtoll.scenarios.study import Study
 from support.networks import DATA, assert_same_network, read, refused, write
 from support.places import needs_shared
-from support.plain_flows import assert_same_flows, dc_flows
 
 pypsa = pytest.importorskip("pypsa")
 pytestmark = pytest.mark.filterwarnings("ignore")

@@ -1,14 +1,29 @@
-"""The formulas as they are written, slowly: the twins that the kernels are tested against."""
+"""The brute force on bare arrays, for the tests of kernels and single stages."""
 
 from dataclasses import replace
 
 import numpy as np
 from scipy.optimize import linprog
-from scipy.sparse.csgraph import connected_components
 
 from gridtoll.kernels.boundaries import Boundaries
 
-ZERO = 1e-6
+from .methods import marginal_use as use
+from .methods import tracing
+from .methods.dispatch import Dispatch
+from .methods.network import Topology, significant
+from .methods.periods import periods_of
+from .methods.year import Year
+
+
+def year_of(model, results):
+    """Return the year that gridtoll dispatched, for the brute force's formulas to go on from."""
+    output, shed, flow = (results.dataset[name].values for name in ("output", "shed", "flow"))
+    periods, links = periods_of(model), flow[:, model.grid.is_link]
+    dispatches = [
+        Dispatch(*solved, price=None, limits=None, multiplier=None, binding=None)
+        for solved in zip(periods, output, shed, links, strict=True)
+    ]
+    return Year(model, periods, dispatches)
 
 
 def is_lost(grid, lost):
@@ -16,60 +31,37 @@ def is_lost(grid, lost):
     return np.isin(np.arange(grid.n_branches), np.append(lost, grid.absent))
 
 
-def ptdf(grid, lost=-1, switch_reactance=1e-8):
-    """Return dense (branch, bus) factors and the phase shifters' flows, by a pseudo-inverse."""
-    incidence = np.zeros((grid.n_branches, grid.n_buses))
-    incidence[np.arange(grid.n_branches), grid.from_bus] = 1
-    incidence[np.arange(grid.n_branches), grid.to_bus] = -1
-    reactance = np.where(grid.reactance == 0, switch_reactance, grid.reactance)
-    susceptance = np.where(grid.is_link, 0.0, 1 / (reactance * grid.tap))
-    susceptance[is_lost(grid, lost)] = 0.0
-    weighted = susceptance[:, None] * incidence
-    factors = weighted @ np.linalg.pinv(incidence.T @ weighted, rcond=1e-13, hermitian=True)
-    shifted = -susceptance * grid.shift_rad * grid.base_mva
-    return factors, shifted - factors @ incidence.T @ shifted
+def topology(grid, lost=-1):
+    return Topology(grid, np.flatnonzero(is_lost(grid, lost)))
+
+
+def ptdf(grid, lost=-1):
+    """Return dense (branch, bus) factors, for any slack, and the phase shifters' flows."""
+    network = topology(grid, lost)
+    return network.ptdf, network.shift_flow
 
 
 def link_injection(grid, lost=-1):
     """Return (bus, branch) MW injected per MW on each link."""
-    matrix = np.zeros((grid.n_buses, grid.n_branches))
-    for link in np.flatnonzero(grid.is_link):
-        if not is_lost(grid, lost)[link]:
-            matrix[grid.from_bus[link], link], matrix[grid.to_bus[link], link] = -1, 1
-    return matrix
+    at_bus = np.eye(grid.n_buses)
+    return (at_bus[:, grid.to_bus] - at_bus[:, grid.from_bus]) * (
+        grid.is_link & ~is_lost(grid, lost)
+    )
 
 
 def flows(grid, injection, link_flow, lost=-1):
     """Solve the network afresh, without branch `lost`."""
-    factors, shifted = ptdf(grid, lost)
-    by_bus = np.bincount(grid.user_bus, injection, grid.n_buses)
-    flow = factors @ (by_bus + link_injection(grid, lost) @ link_flow) + shifted
-    holds = grid.is_link & ~is_lost(grid, lost)
-    return np.where(holds, link_flow, flow)
+    return topology(grid, lost).flow(injection, link_flow[grid.is_link])
 
 
 def trace(grid, flow, injection):
-    """Return (side, branch, user) MW, from Bialek's linear system."""
-    traced = np.zeros((2, grid.n_branches, len(injection)))
-    size = np.abs(flow) * (np.abs(flow) >= ZERO)
-    for side, sign in enumerate((1, -1)):
-        sender = np.where(sign * flow > 0, grid.from_bus, grid.to_bus)
-        receiver = grid.from_bus + grid.to_bus - sender
-        own = np.zeros((grid.n_buses, len(injection)))
-        own[grid.user_bus, np.arange(len(injection))] = (
-            injection * sign * (sign * injection >= ZERO)
-        )
-        inflow = np.zeros((grid.n_buses, grid.n_buses))
-        np.add.at(inflow, (receiver, sender), size)
-        mix = np.linalg.lstsq(np.diag(own.sum(1) + inflow.sum(1)) - inflow, own, rcond=None)[0]
-        traced[side] = size[:, None] * mix[sender]
-    return traced
+    """Return (side, branch, user) MW."""
+    return tracing.trace(topology(grid), significant(injection), significant(flow))
 
 
-def reserve_index(after, before, rating):
-    excess = np.abs(after) - 1.05 * np.abs(before)
-    reserve = np.maximum(rating - 1.05 * np.abs(before), 0.05 * rating)
-    return excess * (excess >= ZERO) / np.where(np.isfinite(rating), reserve, 1.0)
+def marginal_use(grid, flow, injection, counterflow):
+    """Return (side, branch, user) MW; zeros on links."""
+    return use.transfers(topology(grid), significant(injection), significant(flow), counterflow)
 
 
 def without_branch(grid, lost):
@@ -81,9 +73,7 @@ def without_branch(grid, lost):
     limits = grid.boundaries.min_flow, grid.boundaries.max_flow
     grid = replace(grid, boundaries=boundaries_of(boundary_weights(grid)[:, kept], *limits))
     grid = replace(grid, **{k: v[kept] for k, v in vars(grid).items() if k not in others})
-    joined = np.zeros((grid.n_buses, grid.n_buses))
-    joined[grid.from_bus[~grid.is_link], grid.to_bus[~grid.is_link]] = 1
-    island = connected_components(joined, directed=False)[1].astype(np.int64)
+    island = Topology(grid).island.astype(np.int64)
     reference = np.unique(island, return_index=True)[1]
     return replace(grid, island=island, reference=reference, absent=grid.absent[:0])
 
