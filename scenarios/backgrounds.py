@@ -6,12 +6,12 @@ import numpy as np
 
 from ..kernels.arrays import ZERO_MW, Floats, Texts
 from ..kernels.pricing.transport import background_output, load_balancing
-from .charging import by_falling_load
 from .impact import Impact
 from .matching.names import Names
 from .model import Model
 from .phrases import shortened, some
 from .problems import Findings, Problem
+from .sampling import by_falling_load
 
 
 @dataclass(frozen=True)

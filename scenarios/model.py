@@ -161,7 +161,7 @@ class Labels:
 
 @dataclass(frozen=True)
 class Model:
-    """One point of a study with every default, scale and scenario applied.
+    """The arrays of one point of a study, with every default, scale and scenario applied.
 
     In `settings`, `dispatch.minimum_output` is never "auto", `dispatch.mode` is the mode that
     runs, `lric.generation_growth` and `icrp.expansion_constant` are set, and `lric.triggers`

@@ -71,7 +71,7 @@ def refuse_other_format(path: Path) -> None:
     """Raise `InputError` if a file or folder that could not be read is of a known format."""
     with suppress(OSError):
         if found := _identified(path):
-            cause = f"This is {found[0]}, which gridtoll does not read"
+            cause = f"The file is {found[0]}, which gridtoll does not read"
             raise InputError(Problem(path.name, cause, found[1])) from None
 
 

@@ -50,7 +50,7 @@ class OwnSum(BaseModel):
 
 
 class OwnMethod(BaseModel):
-    """All that a study and its results record of a user's method."""
+    """The record that a study and its results keep of a user's method. It holds no code."""
 
     model_config = ConfigDict(frozen=True)
 
@@ -90,7 +90,7 @@ def _allocate_and_check(method: Method, inputs: AllocationInputs, ledger: Ledger
     booked = ledger.booked_fraction()
     if len(wrong := booked[~(np.abs(booked - 1) <= _ROUNDING)]):
         cause = f"The method '{method.name}' books {wrong[0]:.6g} times the cost of a branch"
-        remedy = "Its fractions must add up to 1: book the rest with ledger.by_energy."
+        remedy = "A method's fractions must add up to 1: book the rest with ledger.by_energy."
         raise InputError(Problem("", cause, remedy, key=METHODS_KEY))
 
 

@@ -9,7 +9,7 @@ from .impact import Impact
 
 @dataclass(frozen=True)
 class Problem:
-    """One fault: where it is, what it is and what to do about it."""
+    """A fault in the input: where it is, what it is and what to do about it."""
 
     file: str
     cause: str

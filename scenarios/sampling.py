@@ -1,4 +1,4 @@
-"""Which periods are solved: a sample for the costly stages, and one of each run of repeats."""
+"""The periods that are solved or charged on: samples, peaks, and one of each run of repeats."""
 
 from dataclasses import replace
 from typing import Literal
@@ -90,3 +90,18 @@ def error_states(model: Model) -> States:
         count = automatic_states(len(errors.unit), charged_periods(model))
     joint = errors.joint_mw, errors.joint_probability
     return States(errors.deviation_mw, *joint, count, settings.seed)
+
+
+def by_falling_load(periods: Periods) -> Ints:
+    """Return the periods from the highest total load to the lowest, ties by time."""
+    # Rounded, so that periods that are equal but for the order of a sum still tie.
+    return np.argsort(-periods.total_demand().round(7), kind="stable")
+
+
+def charging_weight(periods: Periods, peak_periods: int | None) -> Floats:
+    """Return each period's weight in the charges: with `peak_periods`, these stand for the year."""
+    if peak_periods is None or peak_periods >= len(periods):
+        return periods.weight
+    peaks, weight = by_falling_load(periods)[:peak_periods], np.zeros(len(periods))
+    weight[peaks] = periods.weight[peaks] * (periods.weight.sum() / periods.weight[peaks].sum())
+    return weight

@@ -33,7 +33,9 @@ def write_study(network: Path, out: Path) -> list[Path]:
     }
     remedy = "Choose another folder with --out, or move the file away."
     if taken := [path for path in contents if os.path.lexists(path)]:
-        raise InputError(Problem(str(path), "This exists, and is kept", remedy) for path in taken)
+        raise InputError(
+            Problem(str(path), "The file exists, and is kept", remedy) for path in taken
+        )
     written = []
     try:
         out.mkdir(parents=True, exist_ok=True)

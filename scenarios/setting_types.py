@@ -25,7 +25,7 @@ def _as_text(value: Any) -> Any:
 
 
 def _as_list(value: Any) -> Any:
-    """On the command line `a` and `a,b` stand for lists."""
+    """Turn `a` and `a,b` into the lists that they stand for on the command line."""
     if isinstance(value, str):
         return [part for part in value.strip().strip("[]").split(",") if part.strip()]
     return [value] if isinstance(value, int) else value
@@ -94,14 +94,14 @@ Ids = Annotated[tuple[Text, ...], Listed, Distinct]
 Amount = Annotated[float, Field(ge=0, le=_LARGEST), Numeric]
 Positive = Annotated[float, Field(gt=0, le=_LARGEST), Numeric]
 Share = Annotated[float, Field(ge=0, le=1), Numeric]
-Growth = Annotated[float, Field(gt=-1, le=100), Numeric]
+GrowthRate = Annotated[float, Field(gt=-1, le=100), Numeric]
 Count = Annotated[int, Field(ge=1, le=10**9), Numeric]
 Whole = Annotated[int, Field(ge=0, lt=2**63), Numeric]
-Sample = Annotated[int | Literal["all"], BeforeValidator(_count_or_all)]
+SampleSize = Annotated[int | Literal["all"], BeforeValidator(_count_or_all)]
 StateCount = Annotated[int | Literal["auto"], BeforeValidator(_states_or_auto)]
 SwitchOrAuto = Annotated[bool | Literal["auto"], BeforeValidator(_switch_or_auto)]
 Edition = Annotated[int, Field(ge=1, le=2), Numeric]
-Year = Annotated[int, Field(ge=-(10**6), le=10**6), Numeric]
+CalendarYear = Annotated[int, Field(ge=-(10**6), le=10**6), Numeric]
 Cell = Annotated[Any, BeforeValidator(_as_cell)]
 Time = Annotated[datetime, BeforeValidator(_as_time)]
 TimeZone = Annotated[Text, AfterValidator(_known_zone)]

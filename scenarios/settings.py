@@ -17,16 +17,17 @@ from ..kernels.pricing.methods.method import Method
 from .own_methods import OwnMethod
 from .setting_types import (
     Amount,
+    CalendarYear,
     Cell,
     Count,
     Distinct,
     Edition,
-    Growth,
+    GrowthRate,
     Ids,
     Listed,
     Numeric,
     Positive,
-    Sample,
+    SampleSize,
     Share,
     StateCount,
     SwitchOrAuto,
@@ -35,7 +36,6 @@ from .setting_types import (
     TimeZone,
     Whole,
     Word,
-    Year,
 )
 
 if TYPE_CHECKING:
@@ -43,11 +43,11 @@ if TYPE_CHECKING:
 else:
     MethodName = Literal[tuple(METHODS)]
 Trigger = Literal["thermal", "economic"]
-Index = Literal[
+SeverityIndex = Literal[
     "rent", "congestion", "price-spread", "price-norm", "cost", "flow-shift", "dispatch-shift"
 ]
 
-Table = Literal[
+TableName = Literal[
     "charges", "reliability", "users", "branches", "outage_impacts", "distributions",
     "planned_outages", "zones", "compensation", "lric", "horizons", "tariffs", "zonal_tariffs",
     "icrp", "icrp_zones", "growth", "outages", "fallbacks", "boundaries", "changes", "benefits",
@@ -94,10 +94,10 @@ class AddSettings(Section):
 
 
 class ForecastSettings(Section):
-    base_year: Year = 0
-    year: Year | None = None
-    load_growth: Growth | None = None
-    retire: dict[Text, Year] = {}  # by id, the first year without it
+    base_year: CalendarYear = 0
+    year: CalendarYear | None = None
+    load_growth: GrowthRate | None = None
+    retire: dict[Text, CalendarYear] = {}  # by id, the first year without it
 
     @property
     def studied_year(self) -> int:
@@ -135,6 +135,15 @@ class DispatchSettings(Section):
     security: Annotated[Literal["none", "n-1"], Word] = "none"
     value_of_lost_load: Positive = 10_000.0
     minimum_output: Annotated[Literal["auto", "honour", "ignore"], Word] = "auto"
+
+    @property
+    def is_ac(self) -> bool:
+        return self.model == "ac"
+
+    @property
+    def is_given(self) -> bool:
+        """Whether the outputs are given, and not found at least cost."""
+        return self.mode == "given"
 
 
 class MarketSettings(Section):
@@ -208,11 +217,11 @@ class AllocationSettings(Section):
 
 
 class CriticalSettings(Section):
-    index: Annotated[Index, Word] = "rent"
+    index: Annotated[SeverityIndex, Word] = "rent"
     alpha: Amount = 0.01
     count: Whole | None = None
     rank_periods: Count = 48
-    periods: Sample = 336
+    periods: SampleSize = 336
     remainder: Annotated[Literal["base", "linear", "drop"], Word] = "base"
     islands: Annotated[Literal["balance", "drop"], Word] = "balance"
 
@@ -232,10 +241,10 @@ class LricSettings(Section):
         "thermal",
         "economic",
     )
-    growth: Growth = 0.016
-    generation_growth: Growth | None = None
+    growth: GrowthRate = 0.016
+    generation_growth: GrowthRate | None = None
     horizon_years: Annotated[int, Field(ge=1, le=200), Numeric] = 30
-    periods: Sample = 336
+    periods: SampleSize = 336
     security: bool = True
     reconciliation: Annotated[Literal["adder", "multiplier", "none"], Word] = "adder"
     add_congestion: bool = False
@@ -249,6 +258,10 @@ class LricSettings(Section):
     backstop_quantile: Annotated[float, Field(gt=0, le=1), Numeric] = 1.0
     sample: Annotated[Literal["time", "load"], Word] | None = None
     reschedule_years: Annotated[int, Field(ge=1), Numeric] | None = None
+
+    @property
+    def is_stable(self) -> bool:
+        return self.form == "stable"
 
 
 class IcrpSettings(Section):
@@ -283,7 +296,7 @@ class StoreSettings(Section):
     charge_matrix: SwitchOrAuto = True
     inputs: bool = False
     keep_work: bool = True
-    tables: Annotated[tuple[Table, ...], Listed, Distinct] | None = None
+    tables: Annotated[tuple[TableName, ...], Listed, Distinct] | None = None
 
 
 class Settings(Section):

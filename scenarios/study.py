@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from ..kernels.pricing.methods.method import Method
 from .building.sources import Sources, exists
-from .building.steps import Steps
+from .building.steps import BuildSteps
 from .model import Model
 from .own_methods import METHODS_KEY
 from .phrases import a_few, shortened
@@ -98,13 +98,13 @@ class Study:
         resolved = validated(own, origin, findings)
         if request.plan is None:
             request = replace(request, plan=read_plan(request.values, origin, findings))
-        file, stated = Steps(request.sources, resolved, Findings()).stated_settings()
+        file, stated = BuildSteps(request.sources, resolved, Findings()).stated_settings()
         if stated := {key: value for key, value in stated.items() if key not in own}:
             own = stated | own
             resolved = validated(own, dict.fromkeys(stated, file) | origin, findings)
             listed = ", ".join(f"{key} = {shortened(stated[key])}" for key in stated)
             findings.assumptions.append(f"{file} sets {listed}.")
-        built = Steps(request.sources, resolved, findings).model(own)
+        built = BuildSteps(request.sources, resolved, findings).model(own)
         if built is None or findings.problems:
             placed = (
                 problem if problem.file else replace(problem, file=request.origin(problem.key))

@@ -1,4 +1,4 @@
-"""From a study.toml and overrides to `Settings`, by way of dotted keys."""
+"""The reading of a study.toml and its overrides into `Settings`, by way of dotted keys."""
 
 import re
 import tomllib
@@ -149,15 +149,18 @@ def cell_label(value: Any) -> Any:
 
 def _unknown(key: str) -> tuple[str, str]:
     if key in _TWO_MORE_PARTS:
-        return "This needs two more parts", f"Write {'.'.join([key, *_TWO_MORE_PARTS[key]])}."
+        return "The key needs two more parts", f"Write {'.'.join([key, *_TWO_MORE_PARTS[key]])}."
     if key in _ADDITIONS:
-        return "This needs two more parts", f"Write {key}.<id>.<key> = <value>."
+        return "The key needs two more parts", f"Write {key}.<id>.<key> = <value>."
     if key.startswith("add.") and (kind := nearest(".".join(key.split(".")[:2]), _ADDITIONS)):
         return "There is no such kind of addition", f"Did you mean '{kind}'?"
     if key in BY_NAME:
-        return "This needs one more part", f"Write {key}.<name> = <number>."
+        return "The key needs one more part", f"Write {key}.<name> = <number>."
     if key in (*_SECTIONS, "sweep"):
-        return "This is a section, not a setting", f"Write [{key}] on a line above its settings."
+        return (
+            "The key names a section, not a setting",
+            f"Write [{key}] on a line above its settings.",
+        )
     if key.startswith(("scenario.", "scenarios")):
         return "There is no such setting", "Start each scenario with the line [[scenario]]."
     section, _, name = key.rpartition(".")
@@ -197,9 +200,12 @@ def validated(flat: Mapping[str, Any], origin: Mapping[str, str], findings: Find
         if path is None:
             wrong = _unknown(key)
         elif (parts := _TWO_MORE_PARTS.get(".".join(path[:-1]))) and flat[key] != {}:
-            wrong = "This needs one more part", f"Write {key}.{parts[1]}."
+            wrong = "The key needs one more part", f"Write {key}.{parts[1]}."
         elif ".".join(path[:-1]) in _ADDITIONS and flat[key] != {}:
-            wrong = "This needs one more part", f"Write {'.'.join(path[:-1])}.<id>.<key> = <value>."
+            wrong = (
+                "The key needs one more part",
+                f"Write {'.'.join(path[:-1])}.<id>.<key> = <value>.",
+            )
         else:
             paths[path] = key
             continue
@@ -235,7 +241,7 @@ def _explained(fault: Mapping[str, Any]) -> tuple[str, str]:
         close = nearest(str(value), choices)
         guess = f"Did you mean '{close}'? " if close else ""
         return cause, f"{guess}The choices are {', '.join(choices)}."
-    rule = re.sub("^Input should|^Value error, it must", "It must", fault["msg"])
+    rule = re.sub("^Input should|^Value error, it must", "The value must", fault["msg"])
     rule = rule.replace("a valid tuple", "a list").replace("a valid string", "text in quotes")
     rule = rule.replace("a valid boolean", "true or false").replace(
         "a valid integer", "a whole number"

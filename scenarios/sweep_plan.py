@@ -16,7 +16,7 @@ _PREFIX = "sweep."
 
 @dataclass(frozen=True)
 class SweepPlan:
-    """By leading column and by the value that it shows, the settings that a point takes."""
+    """The settings that a sweep's points take, by leading column and by the value shown there."""
 
     axes: dict[str, dict[Any, dict[str, Any]]]
     sample: SamplePlan | None = None
@@ -58,7 +58,9 @@ def _axis(name: str, choices: Any, file: str, findings: Findings) -> dict[Any, d
     key = name.removeprefix(_PREFIX)
     axis: dict[Any, dict[str, Any]] = {}
     if key in ("name", "currency"):
-        refuse("This is a label, and changes no result", "Name the points with [[scenario]].")
+        refuse(
+            "The setting is a label, and changes no result", "Name the points with [[scenario]]."
+        )
     elif isinstance(choices, list | tuple) and any(isinstance(c, Mapping) for c in choices):
         refuse("A sweep takes values, not tables", "Sweep one key of it, or use [[scenario]].")
     elif not isinstance(choices, list | tuple | range) or not choices:

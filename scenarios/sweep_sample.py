@@ -104,10 +104,13 @@ def _option(key: str, value: Any, findings: Findings) -> dict[str, Any]:
     if name == "design":
         value = str(value).strip().lower().replace("_", "-")
     rules = {
-        "points": (is_whole and value >= 2, "It must be a whole number from 2."),
-        "seed": (is_whole and value >= 0, "It must be a whole number from 0."),
+        "points": (is_whole and value >= 2, "The value must be a whole number from 2."),
+        "seed": (is_whole and value >= 0, "The value must be a whole number from 0."),
         "design": (value in DESIGNS, f"The choices are {', '.join(DESIGNS)}."),
-        "file": (isinstance(value, str) and value != "", "It must be a file's name, in quotes."),
+        "file": (
+            isinstance(value, str) and value != "",
+            "The value must be a file's name, in quotes.",
+        ),
     }
     if name.rpartition(".")[2] in _FORMS:
         _refuse(findings, "A distribution is in the wrong place", "Put it under [sample.settings].")
@@ -122,9 +125,11 @@ def _distribution(key: str, given: Any, findings: Findings) -> Distribution | No
     name, _, kind = key.removeprefix(_SETTINGS).rpartition(".")
     if kind not in _FORMS:
         remedy = f"Write, say, {{ normal = [1.0, 0.1] }}. The kinds are {', '.join(_FORMS)}."
-        _refuse(findings, "This is not a distribution", remedy)
+        _refuse(findings, "The value is not a distribution", remedy)
     elif name in ("name", "currency"):
-        _refuse(findings, "This is a label, and changes no result", "Sample another setting.")
+        _refuse(
+            findings, "The setting is a label, and changes no result", "Sample another setting."
+        )
     elif not isinstance(given, list | tuple) or not _is_sound(kind, list(given)):
         _refuse(findings, f"{shortened(given)} is not allowed", f"Write {kind} = {_FORMS[kind]}.")
     elif kind == "choice":
@@ -243,7 +248,11 @@ def _drawn_values(
     allowed = trials[[is_allowed(value) for value in quantile(trials).tolist()]]
     if not len(allowed):
         _label(key, quantile(0.5).item(), own := Findings())
-        rule = own.problems[0].remedy if own.problems else "It is no number, so give it a choice."
+        rule = (
+            own.problems[0].remedy
+            if own.problems
+            else "The setting is no number, so give it a choice."
+        )
         cause = "The setting cannot take the values of this distribution"
         findings.problems.append(Problem("", cause, rule, key=_SETTINGS + key))
         return []

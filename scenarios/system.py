@@ -18,6 +18,8 @@ from .settings import DispatchSettings
 
 @dataclass(frozen=True, eq=False)
 class System:
+    """The network, its units and their series: all that a dispatch needs, and nothing else."""
+
     grid: Grid
     units: Units
     periods: Periods
@@ -29,13 +31,13 @@ class System:
     @classmethod
     def of(cls, model: Model) -> "System":
         dispatch, singles = model.settings.dispatch, model.settings.outages.singles
-        ac = model.ac if dispatch.model == "ac" else None
+        ac = model.ac if dispatch.is_ac else None
         listed = OutageSet.from_list(model.contingencies.contingency, model.contingencies.branch)
         return cls(model.grid, model.units, model.periods, dispatch, ac, listed, singles)
 
     @cached_property
     def factors(self) -> Factors:
-        """Those of the whole network."""
+        """The DC factors of the whole network, with no branch absent."""
         return Factors(self.grid)
 
     @cached_property

@@ -10,9 +10,8 @@ from scipy.sparse import csr_array, diags_array
 from ...kernels.arrays import ZERO_MW, Floats, Ints
 from ...kernels.flows.tracing import Tracer, payers_mw
 from ...kernels.pricing.methods import TRACED_MWH
-from ...scenarios.charging import charging_weight
 from ...scenarios.model import Model
-from ...scenarios.sampling import distinct_periods
+from ...scenarios.sampling import charging_weight, distinct_periods
 from ..graph.blocks import Blocks, cut
 from ..physics.interface import Snapshots
 from ..results.snapshots import stored_physics, stored_snapshots

@@ -37,7 +37,7 @@ class Blocks:
         # A large network takes longer to set up for, so give its blocks more periods.
         values = min(max(_VALUES_PER_PERIOD_BLOCK, n_branches * n_users // 8), _MOST_VALUES)
         periods = BATCH_PERIODS * min(max(values // (width * BATCH_PERIODS), 1), 15)
-        if model.settings.dispatch.model == "ac":
+        if model.settings.dispatch.is_ac:
             periods = min(max(8000 // width, 1), BATCH_PERIODS)
         branches = _VALUES_PER_BRANCH_BLOCK // max(grid.n_buses, n_users)
         return cls(
@@ -62,7 +62,7 @@ class TileSize:
     @classmethod
     def for_outages(cls, model: Model) -> "TileSize":
         n_branches = max(model.grid.n_branches, 1)
-        if model.settings.dispatch.model == "ac":  # a power flow gives every branch at once
+        if model.settings.dispatch.is_ac:  # a power flow gives every branch at once
             return cls(n_branches, 1)
         is_short = len(model.periods) <= _TILE_PERIODS
         return cls._of(model, -(-n_branches * (1 + is_short) // _TILE_BRANCHES), _TILE_PERIODS)

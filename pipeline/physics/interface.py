@@ -32,7 +32,7 @@ class Analysis:
     @classmethod
     def without_sensitivities(cls, model: Model) -> "Analysis":
         """Return the choices for tracing and post-outage flows, which in DC depend on none."""
-        return cls.of(model) if model.settings.dispatch.model == "ac" else cls()
+        return cls.of(model) if model.settings.dispatch.is_ac else cls()
 
 
 @dataclass(frozen=True)

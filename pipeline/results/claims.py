@@ -17,8 +17,8 @@ from ...kernels.flows.tracing import Accounts, Tracer, add_traced_mw, traced_fra
 from ...kernels.pricing.ledger import ratio
 from ...kernels.pricing.methods import ANNUAL_SUMS, TRACED_MWH, basis_of
 from ...kernels.pricing.sums.annual_sum import AnnualSum, Claim
-from ...scenarios.charging import charging_weight
 from ...scenarios.model import Model
+from ...scenarios.sampling import charging_weight
 from ...scenarios.system import outage_rates
 from ..graph.blocks import Blocks, TileSize, cut
 from ..physics.interface import Snapshots

@@ -1,1 +1,1 @@
-"""From a network, its tables and the settings to the arrays of a `Model`."""
+"""The building of a `Model` of arrays from a network, its tables and the settings."""

@@ -16,7 +16,7 @@ from ..network import Network, Series
 from ..phrases import shortened
 from ..problems import Findings, collecting
 from ..tables import Table
-from .additions.elements import Additions, Entries, completed, with_placeholders
+from .additions.elements import Additions, EntriesByKind, completed, with_placeholders
 from .grid.circuits import split_circuits
 
 
@@ -59,7 +59,11 @@ class Described:
 
 
 def describe(
-    file: Network, tables: Mapping[str, Table], added: Entries, is_split: bool, findings: Findings
+    file: Network,
+    tables: Mapping[str, Table],
+    added: EntriesByKind,
+    is_split: bool,
+    findings: Findings,
 ) -> Described:
     """`tables` holds those of "buses", "branches" and "generators" that the study has."""
     n_own_units, additions = len(file.generators.id), Additions()

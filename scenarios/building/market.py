@@ -51,10 +51,10 @@ def build_market(
 def _conflict(settings: Settings) -> tuple[str, str] | None:
     """Return the cause and the remedy, if a market cannot work with the other settings."""
     nodal = 'Set market.design = "nodal", or'
-    if settings.dispatch.mode == "given":
+    if settings.dispatch.is_given:
         remedy = f'{nodal} give the units costs and set dispatch.mode = "optimal".'
         return "A market needs a dispatch, and outputs are given", remedy
-    if settings.dispatch.model == "ac":
+    if settings.dispatch.is_ac:
         return "A market works in the DC model only", f'{nodal} dispatch.model = "dc".'
     if settings.schedule.commitment:
         return "A market does not work with commitment", f"{nodal} schedule.commitment = false."

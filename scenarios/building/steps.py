@@ -38,7 +38,7 @@ from .periods.profiles import Profiles, build_profiles, live_units
 from .periods.steady_values import with_steady_values
 from .periods.tracks import KINDS, own_series, table_name
 from .sources import Sources
-from .system import Inputs, System, build_system
+from .system import Inputs, SystemParts, build_system
 
 Built = TypeVar("Built")
 
@@ -74,7 +74,7 @@ _ASSETS = (
 
 
 @dataclass
-class Steps:
+class BuildSteps:
     sources: Sources
     settings: Settings
     findings: Findings
@@ -151,7 +151,7 @@ class Steps:
             if not self.settings.network.file and self.sources.network_object is None:
                 remedy = 'Add file = "network.m" under [network].'
                 raise InputError(Problem("", "No network is named", remedy, key="network.file"))
-            is_given = self.settings.dispatch.mode == "given" or bool(self.settings.periods.flows)
+            is_given = self.settings.dispatch.is_given or bool(self.settings.periods.flows)
             return self.sources.network(self.settings.network.file, findings, is_given=is_given)
 
         return self._once("file", _FILE, read, findings)
@@ -260,7 +260,7 @@ class Steps:
         return read_planned(table, described, profiles.timeline, self.settings.periods, findings)
 
     def _contingencies(
-        self, described: Described, system: System, assets: Assets
+        self, described: Described, system: SystemParts, assets: Assets
     ) -> ListedContingencies:
         def read(findings: Findings) -> dict[str, Contingency] | None:
             path, _ = self.sources.locate(name)

@@ -1,4 +1,4 @@
-"""All that the dispatch depends on, from the network, its series and the what-if settings."""
+"""The parts of a model that the dispatch depends on, built from the network and its series."""
 
 from dataclasses import dataclass, replace
 
@@ -40,7 +40,9 @@ class Inputs:
 
 
 @dataclass(frozen=True, eq=False)
-class System:
+class SystemParts:
+    """The elements that are in service, as arrays, with the what-if settings applied."""
+
     branch: Ints  # positions in the network
     grid: Grid
     units: Units
@@ -54,7 +56,7 @@ class System:
     periods_below_minimums: tuple[int, int]
 
 
-def build_system(inputs: Inputs, settings: Settings, findings: Findings) -> System:
+def build_system(inputs: Inputs, settings: Settings, findings: Findings) -> SystemParts:
     described, profiles, scale = inputs.described, inputs.profiles, settings.scale
     network, generators = described.network, described.network.generators
     copies = by_technology(generators.technology, scale.capacity, "scale.capacity", findings)
@@ -73,7 +75,7 @@ def build_system(inputs: Inputs, settings: Settings, findings: Findings) -> Syst
         generators, inputs.states, live.unit, units.capacity, copies, scale.forecast_error, findings
     )
     storage, commitment = Storage(), Commitment()
-    if settings.dispatch.mode == "optimal":
+    if not settings.dispatch.is_given:
         storage = build_storage(generators, live.unit, units, copies, findings)
     scales = UnitScales(copies, price)
     periods = build_periods(profiles, live, scales, storage.unit, load_scale[live.load])
@@ -84,14 +86,14 @@ def build_system(inputs: Inputs, settings: Settings, findings: Findings) -> Syst
     grid, labels = replace(grid, boundaries=across.boundaries), replace(labels, boundary=across.id)
     periods = replace(periods, boundary_limit=across.limit)
     slack = further_slack_buses(grid, network.buses.is_reference[live.bus])
-    if settings.dispatch.mode == "given":
+    if settings.dispatch.is_given:
         angle = network.buses.angle_deg[live.bus]
         periods = with_shared_slack(periods, grid, units, slack, angle, labels.bus, findings)
     else:
         flag_free_angles(slack, labels.bus, findings)
     if settings.schedule.commitment:
         commitment = build_commitment(network, live.unit, units, periods, copies * price, findings)
-    elif settings.dispatch.mode == "optimal":
+    elif not settings.dispatch.is_given:
         flag_unused_commitment(generators, live.unit, findings)
     plausibility.flag_spellings(labels, findings)
     if inputs.has_every_series:
@@ -101,7 +103,7 @@ def build_system(inputs: Inputs, settings: Settings, findings: Findings) -> Syst
     unit = np.arange(len(live.unit))
     is_plant = ~np.isin(unit, storage.unit)
     is_always_on = is_plant & ~np.isin(unit, commitment.unit)
-    return System(
+    return SystemParts(
         branch=live.branch,
         grid=grid,
         units=units,

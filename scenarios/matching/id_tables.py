@@ -32,7 +32,7 @@ class Range:
 
 
 YES_OR_NO = Range(0, 1, "Write yes or no.")
-Columns = Mapping[str, Range | None]  # None for text
+ColumnRanges = Mapping[str, Range | None]  # None for text
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ class Layout:
     """The columns of one kind of table."""
 
     noun: str
-    columns: Columns
+    columns: ColumnRanges
     # A header that is only roughly like one of these is taken for a slip. The other columns
     # contain words such as "start" and "efficiency", which may well head a user's own.
     often_shortened: tuple[str, ...] = ()

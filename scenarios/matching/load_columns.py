@@ -45,7 +45,7 @@ def match_loads(
                     f"{track.file}: '{header}' is out of service, and unused.", Impact.NOTHING
                 )
             elif (taken := column[members].max()) != CONSTANT:
-                cause = f"This sets loads that '{track.columns[taken]}' sets too"
+                cause = f"The column sets loads that '{track.columns[taken]}' sets too"
                 remedy = f"Give each load one column. {_PICK}"
                 findings.problems.append(track.header_problem(header, cause, remedy))
             elif (shares := _shares(kind, loads.mw[members])) is None:
@@ -126,7 +126,7 @@ def _targets(
         if not found:
             unknown.append(header)
         elif kind in kinds and len(set(loads.bus[found])) > 1:
-            cause = f"This fits {some(np.unique(buses.id[loads.bus[found]]), 'bus')}"
+            cause = f"The name fits {some(np.unique(buses.id[loads.bus[found]]), 'bus')}"
             findings.problems.append(track.header_problem(header, cause, "Write the id exactly."))
         else:
             targets[position] = kind, np.array(found)

@@ -1,6 +1,7 @@
 """The buses, branches and generators tables, laid over what the network file gives."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -8,9 +9,21 @@ from ...kernels.arrays import Floats, Ints
 from ..network import Branches, Buses, Cost, Generators
 from ..phrases import some
 from ..problems import Findings
-from ..tables import Table
-from .id_tables import YES_OR_NO, Columns, Layout, Range, is_given, overlaid, read_by_id
-from .unit_rows import read_by_unit
+from ..tables import Table, folded
+from .id_tables import (
+    YES_OR_NO,
+    ColumnRanges,
+    Layout,
+    Range,
+    check_length,
+    id_column,
+    is_given,
+    overlaid,
+    read_by_id,
+    read_cells,
+    rows_of,
+)
+from .names import Names
 
 _SHOWN = 10
 _LARGEST = 1e15
@@ -21,8 +34,14 @@ _RATING = Range(0, np.inf, "Give MW, or 0 for no limit.")
 _EFFICIENCY = Range(1e-6, 1, "Give a fraction above 0 and up to 1, not a percentage.")
 FRACTION = Range(0, 1, "Give a fraction from 0 to 1, not a percentage.")
 
-BUS_COLUMNS: Columns = {"name": None, "zone": None, "demand_zone": None, "x": _SIGNED, "y": _SIGNED}
-_BASIC_BRANCH_COLUMNS: Columns = {
+BUS_COLUMNS: ColumnRanges = {
+    "name": None,
+    "zone": None,
+    "demand_zone": None,
+    "x": _SIGNED,
+    "y": _SIGNED,
+}
+_BASIC_BRANCH_COLUMNS: ColumnRanges = {
     "annual_cost": _AMOUNT,
     "capital_cost": _AMOUNT,
     "length_km": _AMOUNT,
@@ -35,7 +54,7 @@ _BASIC_BRANCH_COLUMNS: Columns = {
     "owner": None,
 }
 BRANCH_COLUMNS = {**_BASIC_BRANCH_COLUMNS, "monitored": YES_OR_NO, "expansion_factor": _AMOUNT}
-_BASIC_GENERATOR_COLUMNS: Columns = {
+_BASIC_GENERATOR_COLUMNS: ColumnRanges = {
     "name": None,
     "technology": None,
     "owner": None,
@@ -44,7 +63,7 @@ _BASIC_GENERATOR_COLUMNS: Columns = {
     "capacity_mw": _AMOUNT,
     "minimum_mw": _SIGNED,
 }
-_STORE_COLUMNS: Columns = {
+_STORE_COLUMNS: ColumnRanges = {
     "charge_mw": _AMOUNT,
     "charge_efficiency": _EFFICIENCY,
     "discharge_efficiency": _EFFICIENCY,
@@ -138,3 +157,54 @@ def with_generator_table(units: Generators, table: Table, findings: Findings) ->
                 f"{table.file}: without storage_mwh, {name} is not used for {some(ids, 'unit')}."
             )
     return units
+
+
+def read_by_unit(
+    table: Table, units: Generators, layout: Layout, findings: Findings
+) -> tuple[dict[str, Any], Ints]:
+    """Return every column in the order of the units, and the row that speaks of each.
+
+    A technology stands in place of an id, or in its own column of a row that has no id. A unit's
+    own cell wins over its technology's.
+    """
+    has_ids = table.find("technology") is None or table.find("id", "generator id", "generator")
+    column = id_column(table, layout.noun) if has_ids else str(table.find("technology"))
+    check_length(table, len(table), len(units.id), layout.noun)
+    cells = read_cells(table, column, layout, findings)
+    ids = table.strings(column) if has_ids else [""] * len(table)
+    stated = cells["technology"][:-1].tolist()
+    written = [name or technology for name, technology in zip(ids, stated, strict=True)]
+
+    unit_ids = Names(units.id)
+    is_unit = np.array([bool(unit_ids.find(name)) for name in ids], bool)
+    known = {*units.technology.tolist(), *cells["technology"][:-1][is_unit].tolist()}
+    keys = {_key(name) for name in known}
+    # An id wins over a technology, unless only the technology is written exactly.
+    is_group = np.array(
+        [
+            bool(name)
+            and _key(name) in keys
+            and (not found or (name in known and not unit_ids.exactly(name)))
+            for name, found in zip(written, is_unit, strict=True)
+        ],
+        bool,
+    )
+    is_group |= np.array([not name for name in ids], bool) & np.array([*map(bool, stated)], bool)
+    rows = np.flatnonzero(~is_group)
+    own = rows_of(table, rows, column, ids, units.id, layout.noun, findings, sorted(known))
+
+    technology = np.where(
+        is_given(cells["technology"][own]), cells["technology"][own], units.technology
+    )
+    by_key, group = np.unique([_key(name) for name in technology.tolist()], return_inverse=True)
+    rows, keyed = np.flatnonzero(is_group), [_key(name) for name in written]
+    shared = rows_of(table, rows, column, keyed, by_key, "technology", findings)[group]
+    given = {
+        name: np.where(is_given(values[own]), values[own], values[shared])
+        for name, values in cells.items()
+    }
+    return given, np.where(own < 0, shared, own)
+
+
+def _key(technology: str) -> str:
+    return folded(technology).rstrip(".") or "other"

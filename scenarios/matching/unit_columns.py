@@ -96,7 +96,10 @@ def _targets(
         if not found:
             fault = "The network has no such unit or technology", known.suggestion(name)
         elif kind in ("id", "name") and len(found) > 1:
-            fault = f"This fits {a_few(units.id[found])}", "Use the id, exactly as it is written."
+            fault = (
+                f"The name fits {a_few(units.id[found])}",
+                "Use the id, exactly as it is written.",
+            )
         elif (other := owner.setdefault((kind == "technology", found[0]), header)) != header:
             fault = f"'{other}' is for the same units", "Keep one column."
         else:

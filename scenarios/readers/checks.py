@@ -52,7 +52,7 @@ _RANGES = (("minimum_mw", "capacity_mw"), ("min_flow_mw", "max_flow_mw"))
 
 @dataclass(frozen=True)
 class Rows:
-    """One table of a network by column, with each row's `file` and `line` (0 if unknown)."""
+    """A network's table by column, with each row's `file` and `line` (0 if unknown)."""
 
     kind: str
     columns: Mapping[str, NDArray[Any]]
@@ -134,7 +134,7 @@ def _numbers(rows: Rows) -> Iterator[Problem]:
         yield from rows.wrong(name, live & ~(np.abs(rows[name]) < _HUGE), "Give a finite number.")
     for name in _NOT_NEGATIVE:
         if name in rows.columns:
-            yield from rows.wrong(name, live & (rows[name] < 0), "It cannot be negative.")
+            yield from rows.wrong(name, live & (rows[name] < 0), "The value cannot be negative.")
     for name in _FRACTIONS if rows.kind == "generators" else ():
         share = rows[name]
         outside = (share < 0) | (share > 1) | ((share == 0) & name.endswith("efficiency"))

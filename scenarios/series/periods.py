@@ -1,4 +1,4 @@
-"""When the study's periods start, how long they last, and what they stand for."""
+"""The study's periods: when they start, how long they last, and what they stand for."""
 
 from dataclasses import dataclass, field, replace
 

@@ -160,7 +160,7 @@ def _at_step(own: Timeline, lead: Track, settings: PeriodSettings) -> Timeline:
     before = without_leap_days(own.start, own.leap_days)
     step, end = 60 * settings.minutes, round(before[-1] + own.seconds[-1])
     if (count := (end - own.start[0]) // step) > MAX_PERIODS:
-        cause = f"This gives {count:,} periods, and the limit is {MAX_PERIODS:,}"
+        cause = f"The setting gives {count:,} periods, and the limit is {MAX_PERIODS:,}"
         raise _refuse("minutes", cause, "Take a longer step.")
     start = np.arange(own.start[0], end, step)
     stands_for = None
@@ -189,7 +189,7 @@ def _position_of_start(whole: Timeline, settings: PeriodSettings) -> int:
         raise _refuse("start", "No series has dates", "Leave the setting out, or add times.")
     offset = settings.start.utcoffset()
     if offset is not None and whole.zone is None:
-        cause = "This states an offset from UTC, and the series do not"
+        cause = "The setting states an offset from UTC, and the series do not"
         raise _refuse("start", cause, "Leave the offset out, or set periods.time_zone.")
     instant = int(settings.start.replace(tzinfo=UTC).timestamp())
     if offset is not None:
@@ -230,7 +230,8 @@ def _rows_of(
         rows = next((periods for periods in (own, whole) if len(periods) == len(track)), None)
     if rows is None:
         cause = (
-            f"It has {counted(len(track), 'row')} and no times, and {lead.file} has {len(own):,}"
+            f"The table has {counted(len(track), 'row')} and no times, "
+            f"and {lead.file} has {len(own):,}"
         )
         raise InputError(Problem(track.file, cause, "Give both files times, or as many rows."))
     if own.is_dated:

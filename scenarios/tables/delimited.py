@@ -18,7 +18,7 @@ from .layout import (
     HEAD_ROWS,
     MAX_COLUMNS,
     MAX_ROWS,
-    Row,
+    TextRow,
     extent,
     find_header,
     from_columns,
@@ -62,9 +62,9 @@ def read_delimited(data: bytes, file: str, findings: Findings) -> Table:
     return from_rows(file, list(_rows(data.decode(), separator, file)), separator, findings)
 
 
-def _split_lines(lines: list[str], separator: str) -> list[Row]:
+def _split_lines(lines: list[str], separator: str) -> list[TextRow]:
     """Split each line by itself, so that a stray quote cannot swallow the others."""
-    rows: list[Row] = []
+    rows: list[TextRow] = []
     for line in lines:
         try:
             rows.append(next(csv.reader([line], delimiter=separator, skipinitialspace=True), []))
@@ -97,7 +97,7 @@ def _is_titled(lines: list[str]) -> bool:
     return any(line.count(",") > 1 or "." in line for line in lines[1:])
 
 
-def _rows(text: str, separator: str, file: str) -> Iterator[Row]:
+def _rows(text: str, separator: str, file: str) -> Iterator[TextRow]:
     reader = csv.reader(io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=True)
     start = 1
     try:
@@ -111,7 +111,7 @@ def _rows(text: str, separator: str, file: str) -> Iterator[Row]:
         raise InputError(Problem(file, cause, "Close or remove the quote.", start)) from None
 
 
-def _quotes_are_closed(row: Row, separator: str) -> bool:
+def _quotes_are_closed(row: TextRow, separator: str) -> bool:
     """A cell may hold a line break, but one that holds whole rows has lost its closing quote."""
     for cell in row:
         later_lines = islice(cell.splitlines(), 1, None)

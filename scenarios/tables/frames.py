@@ -100,7 +100,7 @@ def _from_xarray(value: Any, key: str) -> tuple[Any, dict[str, str]]:
     arrays = list(value.data_vars.values()) if hasattr(value, "data_vars") else [value]
     if not arrays or any(array.ndim not in (1, 2) for array in arrays):
         remedy = "Give one dimension for the periods, and at most one more for the elements."
-        raise _refusal(key, f"This has the dimensions {tuple(value.sizes)}", remedy)
+        raise _refusal(key, f"The array has the dimensions {tuple(value.sizes)}", remedy)
     parts, units = [], dict[str, str]()
     for array in arrays:
         dated = [dim for dim in array.dims if array[dim].dtype.kind == "M"]

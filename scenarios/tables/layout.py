@@ -16,7 +16,7 @@ from .margins import is_notice, is_only_units, note_notice, without_margins
 from .numbers import parse_number
 from .table import Table, cleaned, folded
 
-Row = Sequence[str]
+TextRow = Sequence[str]
 
 HEAD_ROWS = 60
 MAX_ROWS = 2_000_000
@@ -35,19 +35,19 @@ def too_large(file: str, what: str) -> InputError:
     return InputError(Problem(file, f"The table is too large: it has {what}", remedy))
 
 
-def extent(row: Row) -> int:
+def extent(row: TextRow) -> int:
     """Return the number of cells up to the last that holds something."""
     return next((at for at in range(len(row), 0, -1) if row[at - 1].strip()), 0)
 
 
-def is_comment(row: Row) -> bool:
+def is_comment(row: TextRow) -> bool:
     first = row[0].lstrip() if row else ""
     return first.startswith(("# ", "```")) or (
         first.startswith("#") and extent(row) == 1 < len(first)
     )
 
 
-def has_values(row: Row) -> bool:
+def has_values(row: TextRow) -> bool:
     for cell in row[:50]:
         number = parse_number(cell)
         if (number is not None and np.isfinite(number)) or _DATE.match(cell.strip()):
@@ -55,7 +55,7 @@ def has_values(row: Row) -> bool:
     return False
 
 
-def find_header(head: Sequence[Row]) -> int | None:
+def find_header(head: Sequence[TextRow]) -> int | None:
     """Return the position of the header among a file's first rows."""
     filled = {
         at: sum(bool(cell.strip()) for cell in row)
@@ -88,7 +88,7 @@ def find_header(head: Sequence[Row]) -> int | None:
     return wide[rank - 1 if rank and is_only_units(head[wide[rank]]) else rank]
 
 
-def from_rows(file: str, rows: Sequence[Row], separator: str, findings: Findings) -> Table:
+def from_rows(file: str, rows: Sequence[TextRow], separator: str, findings: Findings) -> Table:
     """Return the table in rows of any lengths."""
     header = require_header(file, rows[:HEAD_ROWS], findings)
     kept = [at for at in range(header + 1, len(rows)) if extent(rows[at])]
@@ -112,7 +112,7 @@ def from_rows(file: str, rows: Sequence[Row], separator: str, findings: Findings
     return without_margins(table, findings)
 
 
-def require_header(file: str, head: Sequence[Row], findings: Findings) -> int:
+def require_header(file: str, head: Sequence[TextRow], findings: Findings) -> int:
     header = find_header(head)
     if header is None:
         raise InputError(Problem(file, "The table is empty", "Give it a header and some rows."))
@@ -129,7 +129,7 @@ def require_header(file: str, head: Sequence[Row], findings: Findings) -> int:
 
 
 def from_columns(
-    file: str, header: Row, header_row: int, columns: list[Any], rows: Ints, separator: str
+    file: str, header: TextRow, header_row: int, columns: list[Any], rows: Ints, separator: str
 ) -> Table:
     """Name the columns, leaving out those with neither a header nor a value."""
     names = [" ".join(cleaned(cell).split()) for cell in header]

@@ -69,7 +69,7 @@ class Table:
         return np.array(strings, np.str_)
 
     def strings(self, column: str) -> list[str]:
-        """As `texts`, without padding every cell to the longest."""
+        """Return a column's cells as a list, which unlike `texts` pads none to the longest."""
         return [cleaned(cell or "") for cell in self.cells[column].to_pylist()]
 
     def numbers(self, column: str, findings: Findings) -> Floats:

@@ -24,7 +24,7 @@ def require_file(path: Path) -> None:
         if path.is_file():
             return
         if path.exists():
-            raise InputError(Problem(str(path), "This is not a file", "Name a file."))
+            raise InputError(Problem(str(path), "The path is not a file", "Name a file."))
         close = nearest(path.name, (other.name for other in path.parent.iterdir()))
     except (OSError, ValueError) as error:
         if isinstance(error, InputError):
@@ -58,7 +58,7 @@ def as_utf8(data: bytes, file: str, findings: Findings) -> bytes:
         data = data[3:]
     if b"\0" in data or data.startswith((b"\x1f\x8b", b"%PDF", b"PAR1")):
         remedy = "Unpack it if it is compressed, or save it as UTF-8 text."
-        raise InputError(Problem(file, "This is not a text file", remedy))
+        raise InputError(Problem(file, "The file is not a text file", remedy))
     if not data.isascii():
         try:
             data.decode()

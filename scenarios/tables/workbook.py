@@ -14,7 +14,7 @@ from typing import Any
 
 from ..phrases import a_few, shortened, suggestion
 from ..problems import Findings, InputError, Problem
-from .layout import HEAD_ROWS, MAX_LOOSE_CELLS, Row, from_rows, has_values, too_large
+from .layout import HEAD_ROWS, MAX_LOOSE_CELLS, TextRow, from_rows, has_values, too_large
 from .numbers import doubtful_mark
 from .table import Table, folded
 from .text import require_file
@@ -65,14 +65,14 @@ def _opened(path: Path) -> Iterator[Any]:
     except InputError:
         raise
     except Exception as error:  # a damaged archive or XML part fails in dozens of ways
-        cause = f"This is not an .xlsx workbook that can be read ({shortened(error)})"
+        cause = f"The file is not an .xlsx workbook that can be read ({shortened(error)})"
         remedy = "Save it as .xlsx without a password, or as CSV."
         raise InputError(Problem(path.name, cause, remedy)) from None
 
 
 @lru_cache(maxsize=1)
 def _book(content: bytes) -> Any:
-    """Its sheets are asked for one by one, and opening it takes as long as reading one."""
+    """Open a workbook once for all its sheets, as opening takes as long as reading one."""
     import openpyxl
 
     return openpyxl.load_workbook(
@@ -115,7 +115,7 @@ def _holds_a_table(sheet: Any, file: str) -> bool:
     return sum(sum(map(bool, row)) > 1 or has_values(row) for row in head) > 1
 
 
-def _rows(sheet: Any, file: str) -> Iterator[Row]:
+def _rows(sheet: Any, file: str) -> Iterator[TextRow]:
     sheet.reset_dimensions()  # the declared ones are often wrong
     cells = 0
     for number, row in enumerate(sheet.iter_rows(values_only=True)):

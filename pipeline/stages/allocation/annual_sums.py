@@ -15,10 +15,9 @@ import numpy as np
 from ....kernels.arrays import Floats
 from ....kernels.pricing.methods import ANNUAL_SUMS
 from ....kernels.pricing.sums.annual_sum import AnnualSum, Counterflow
-from ....scenarios.charging import charging_weight
 from ....scenarios.model import Model
 from ....scenarios.own_methods import OwnMethod
-from ....scenarios.sampling import distinct_periods
+from ....scenarios.sampling import charging_weight, distinct_periods
 from ...graph.blocks import Blocks, cut
 from ...graph.workload import Size, Workload
 from ...physics import Analysis

@@ -68,7 +68,7 @@ def needs_matrix(model: Model) -> bool:
     """
     settings = model.settings.allocation
     has_own = any(each.by_payer for method in settings.own_methods for each in method.sums)
-    return model.settings.dispatch.model == "ac" or "critical" in settings.methods or has_own
+    return model.settings.dispatch.is_ac or "critical" in settings.methods or has_own
 
 
 def keeps_matrix(model: Model, system: System, pricings: float | None) -> bool:

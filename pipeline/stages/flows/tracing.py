@@ -19,8 +19,8 @@ from ....kernels.flows.tracing import (
 from ....kernels.pricing.congestion import RULES
 from ....kernels.pricing.ledger import ratio
 from ....kernels.pricing.losses import resistive_losses
-from ....scenarios.charging import charging_weight
 from ....scenarios.model import Model
+from ....scenarios.sampling import charging_weight
 from ...graph.blocks import cut
 from ...graph.merging import joined
 from ...graph.workload import Size, Workload

@@ -12,9 +12,8 @@ from ....kernels.flows.reserve import reserve_terms
 from ....kernels.flows.states import States
 from ....kernels.flows.uncertainty import add_uncertainty
 from ....kernels.lanes import LANES
-from ....scenarios.charging import charging_weight
 from ....scenarios.model import ForecastErrors, Model
-from ....scenarios.sampling import error_states
+from ....scenarios.sampling import charging_weight, error_states
 from ...graph.blocks import Blocks, Combinations, cut
 from ...graph.workload import BLOCKS_AWAITING_MERGE, Size, Workload
 from ...physics import Analysis

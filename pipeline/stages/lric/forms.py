@@ -35,7 +35,7 @@ class Form(ABC):
     @staticmethod
     def of(model: Model) -> "Form":
         lric = model.settings.lric
-        kind = PaperForm if lric.form == "paper" else StableForm
+        kind = StableForm if lric.is_stable else PaperForm
         return kind(lric, model.settings.finance.discount_rate)
 
     @abstractmethod

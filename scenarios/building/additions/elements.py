@@ -22,7 +22,7 @@ from .entries import Entry
 
 Row = dict[str, Any]
 Rows = TypeVar("Rows", Buses, Branches, Generators)
-Entries = Mapping[str, list[Entry]]
+EntriesByKind = Mapping[str, list[Entry]]
 
 _BASE_MVA = 100.0  # of the keys that end in _pu
 _UNIT_SIZES = (
@@ -53,7 +53,7 @@ class Additions:
     loads: tuple[Entry, ...] = ()
 
 
-def with_placeholders(file: Network, entries: Entries) -> Network:
+def with_placeholders(file: Network, entries: EntriesByKind) -> Network:
     """Return the network with a row for each added bus, branch and unit."""
     findings, users = Findings(), {*file.generators.id.tolist(), *file.loads.id.tolist()}
     taken = {"bus": set(file.buses.id.tolist()), "branch": set(file.branches.id.tolist())}
@@ -80,7 +80,7 @@ def with_placeholders(file: Network, entries: Entries) -> Network:
 
 
 def completed(
-    blank: Network, network: Network, entries: Entries, notes: Findings
+    blank: Network, network: Network, entries: EntriesByKind, notes: Findings
 ) -> tuple[Network, Additions]:
     """Fill in the placeholders of `blank`, over which `network` has the side tables."""
     findings = Findings(warnings=notes.warnings, assumptions=notes.assumptions)

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from ...matching.id_tables import YES_OR_NO, Columns, Range, answer_of
+from ...matching.id_tables import YES_OR_NO, ColumnRanges, Range, answer_of
 from ...matching.side_tables import BRANCH_COLUMNS, BUS_COLUMNS, GENERATOR_COLUMNS
 from ...phrases import nearest, shortened
 from ...problems import Findings, InputError, Problem
@@ -20,7 +20,7 @@ _SIGNED = Range(-1e15, 1e15, "Give a finite number.")
 _YEAR = Range(-(10**6), 10**6, "Give a whole number, counted as forecast.base_year is.")
 _WHOLE = ("year", "circuits")
 
-ADDITION_KEYS: Mapping[str, Columns] = {
+ADDITION_KEYS: Mapping[str, ColumnRanges] = {
     "bus": {**BUS_COLUMNS, "year": _YEAR},
     "branch": {"from_bus": None, "to_bus": None, "like": None, "year": _YEAR, "link": YES_OR_NO}
     | {"reactance_pu": _SIGNED, "resistance_pu": _AMOUNT, "charging_pu": _AMOUNT}
@@ -35,7 +35,7 @@ ADDITION_KEYS: Mapping[str, Columns] = {
 
 @dataclass(frozen=True)
 class Entry:
-    """One table of `[add]`, such as `[add.branch.N1]`."""
+    """An entry of `[add]`, such as the table `[add.branch.N1]`."""
 
     kind: str
     id: str
@@ -59,7 +59,7 @@ def check_years(settings: Settings, findings: Findings) -> Settings:
     ahead = forecast.studied_year - forecast.base_year
     for key, year in {"year": forecast.base_year + abs(ahead), **years}.items():
         if year - forecast.base_year > _MOST_YEARS:
-            cause = f"This is {year - forecast.base_year:,} years from the base year"
+            cause = f"The year is {year - forecast.base_year:,} years from the base year"
             findings.problems.append(Problem("", cause, _COUNT_YEARS, key=f"forecast.{key}"))
     growth = settings.lric.growth if forecast.load_growth is None else forecast.load_growth
     if len(findings.problems) == found and ahead * math.log2(1 + growth) > _MOST_DOUBLINGS:
@@ -104,7 +104,7 @@ def read_entries(settings: Settings, findings: Findings) -> dict[str, list[Entry
     return entries
 
 
-def _checked(entry: Entry, key: str, value: object, columns: Columns) -> str | bool | float:
+def _checked(entry: Entry, key: str, value: object, columns: ColumnRanges) -> str | bool | float:
     if key not in columns:
         close = nearest(key, columns, cutoff=0.6)
         remedy = f"Did you mean '{close}'?" if close else f"The keys are {', '.join(columns)}."
@@ -120,7 +120,7 @@ def _checked(entry: Entry, key: str, value: object, columns: Columns) -> str | b
             raise entry.refusal(cause, "Write true or false.", key)
         return answer == 1
     if not isinstance(value, int | float) or isinstance(value, bool):
-        raise entry.refusal(cause, "It must be a number.", key)
+        raise entry.refusal(cause, "The value must be a number.", key)
     if not allowed.least <= value <= min(allowed.most, 1e15) or (key in _WHOLE and value % 1):
         raise entry.refusal(cause, allowed.remedy, key)
     return float(value)

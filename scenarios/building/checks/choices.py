@@ -21,7 +21,7 @@ def compatible(
     def refuse(key: str, cause: str, remedy: str) -> None:
         findings.problems.append(Problem("", cause, remedy, key=key))
 
-    is_ac, triggers = settings.dispatch.model == "ac", settings.lric.triggers
+    is_ac, triggers = settings.dispatch.is_ac, settings.lric.triggers
     needs_dispatch = {
         "dispatch.security": (settings.dispatch.security == "n-1", 'Security "n-1"'),
         "allocation.methods": ("critical" in settings.allocation.methods, "The critical method"),
@@ -30,14 +30,14 @@ def compatible(
     optimal = 'Leave it out, or set dispatch.mode = "optimal".'
     if not has_costs:
         optimal = "Leave it out, or give marginal_cost in the generators table."
-        if settings.dispatch.mode == "optimal":
+        if not settings.dispatch.is_given:
             settings = settings.changed("dispatch", mode="given")
             findings.warn(
                 'No unit has a cost, so outputs are taken as they stand (dispatch.mode = "given") '
                 "and there are no prices. Give marginal_cost in the generators table to dispatch.",
                 Impact.TOTALS,
             )
-    is_given = settings.dispatch.mode == "given"
+    is_given = settings.dispatch.is_given
     for key, (is_used, name) in needs_dispatch.items():
         if is_used and is_given:
             refuse(key, f"{name} needs a dispatch, and outputs are given", optimal)

@@ -23,12 +23,12 @@ def mention_edition_2(model: Model, asked: Container[str], findings: Findings) -
     if settings.edition != 1:
         return
     states, lric = error_states(model), settings.lric
-    is_stable = lric.form == "stable" or "lric.form" not in asked
+    is_stable = lric.is_stable or "lric.form" not in asked
     has_backstop = is_stable and "economic" in lric.triggers and lric.backstop_price is None
     n_states = automatic_states(len(model.errors.unit), charged_periods(model))
     has_windows = model.periods.hours.sum() > settings.schedule.window_hours
     is_large = model.grid.n_branches * len(model.grid.user_bus) > _LARGE_MATRIX
-    needs_matrix = settings.dispatch.model == "ac" or "critical" in settings.allocation.methods
+    needs_matrix = settings.dispatch.is_ac or "critical" in settings.allocation.methods
     matters = {
         "lric.form": bool(lric.triggers),
         "lric.backstop_quantile": has_backstop and _may_move_backstop(model),

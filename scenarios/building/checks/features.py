@@ -18,7 +18,7 @@ _STORE_REMEDY = "Give the output in periods.output, or name it in network.out_of
 
 
 def check_features(model: Model, is_chronological: bool, findings: Findings) -> None:
-    if model.settings.dispatch.model == "ac":
+    if model.settings.dispatch.is_ac:
         _refuse_in_ac(model, findings)
     _check_schedule(model, is_chronological, findings)
     _check_given_flows(model, findings)
@@ -39,7 +39,7 @@ def check_features(model: Model, is_chronological: bool, findings: Findings) -> 
 
 def refuse_unmodelled(network: Network, settings: Settings, findings: Findings) -> None:
     """Refuse a study whose figures would be far out for something that its reader left out."""
-    is_given, gone = settings.dispatch.mode == "given", set(settings.network.out_of_service)
+    is_given, gone = settings.dispatch.is_given, set(settings.network.out_of_service)
     for left_out in () if settings.network.accept_unmodelled else network.unmodelled:
         if (left_out.even_given or not is_given) and not gone.issuperset(left_out.ids):
             cause = (
@@ -55,7 +55,7 @@ def _refuse_in_ac(model: Model, findings: Findings) -> None:
     costs = np.union1d(periods.marginal_cost.element, periods.cost_factor.element)
     absent = np.unique(periods.planned.element[~periods.planned.is_unit])
     stopped = np.unique(periods.planned.element[periods.planned.is_unit])
-    held = periods.link_flow.element[: None if settings.dispatch.mode == "optimal" else 0]
+    held = periods.link_flow.element[: 0 if settings.dispatch.is_given else None]
     remedy = 'Set dispatch.model = "dc".'
     for what, ids, noun in (
         ("schedule storage", labels.unit[model.storage.unit], "store"),

@@ -26,13 +26,13 @@ def with_given_flows(
             cause = "The network has no impedances, so its flows cannot be computed"
             refuse("periods.flows", cause, "Give them in a table, or add the reactances.")
         return settings
-    if settings.dispatch.mode == "optimal" and "dispatch.mode" in asked:
+    if not settings.dispatch.is_given and "dispatch.mode" in asked:
         if network.has_impedances and not settings.periods.flows:
             return settings  # the file's flows are one solution, and the user asks for another
         refuse("dispatch.mode", "The flows are given, so nothing is dispatched", "Leave it out.")
-    elif settings.dispatch.mode == "optimal":
+    elif not settings.dispatch.is_given:
         findings.assumptions.append('With given flows, dispatch.mode is "given".')
-    if settings.dispatch.model == "ac":
+    if settings.dispatch.is_ac:
         cause = "Given flows take the place of the power flow, so the AC model has nothing to do"
         refuse("dispatch.model", cause, "Leave it out.")
     scale = settings.scale

@@ -42,7 +42,7 @@ def with_minimum_output(
         return settings.changed("dispatch", minimum_output="honour")
     if settings.dispatch.minimum_output != "auto":
         return settings
-    if below_all and settings.dispatch.mode == "optimal":
+    if below_all and not settings.dispatch.is_given:
         findings.assumptions.append(
             f"Minimum outputs are ignored: they add up to more than the load in {below_all:,} "
             "of the periods, so they belong to units that switch off (dispatch.minimum_output)."

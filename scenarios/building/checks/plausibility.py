@@ -35,7 +35,7 @@ def flag_system(
     _flag_supply(units, periods, settings, findings)
     _flag_ratings(grid, periods, labels, findings)
     _check_islands(grid, periods, labels, settings, findings)
-    if settings.dispatch.mode == "given":
+    if settings.dispatch.is_given:
         _flag_given_outputs(units, periods, labels, findings)
         return
     is_dear = units.marginal_cost_at_capacity() > settings.dispatch.value_of_lost_load
@@ -93,7 +93,7 @@ def flag_spellings(labels: Labels, findings: Findings) -> None:
             spellings[folded(name).rstrip(".")].append(f"'{name}'")
         if alike := [" and ".join(group) for group in spellings.values() if len(group) > 1]:
             findings.warn(
-                f"These differ only in spelling, and each counts as a separate {noun}: "
+                f"Some names differ only in spelling, and each counts as a separate {noun}: "
                 f"{a_few(alike)}.",
                 Impact.SOME_CHARGES,
             )
@@ -128,7 +128,7 @@ def _flag_supply(units: Units, periods: Periods, settings: Settings, findings: F
             Impact.TOTALS,
         )
     elif (short := demand > supply + ZERO_MW).any():
-        outcome = "shed" if settings.dispatch.mode == "optimal" else "put on the reference bus"
+        outcome = "put on the reference bus" if settings.dispatch.is_given else "shed"
         findings.warn(
             f"The load exceeds the available capacity in {counted(int(short.sum()), 'period')}, "
             f"by up to {(demand - supply).max():,.6g} MW, which will be {outcome}.",
@@ -169,7 +169,7 @@ def _check_islands(
     steady = grid.scheduled_flow * ~np.isin(np.arange(grid.n_branches), held.element)
     linked = np.union1d(start[start != end], end[start != end])
     unsupplied = np.setdiff1d(np.union1d(load_island, linked), grid.island[grid.unit_bus])
-    if settings.dispatch.mode == "optimal":
+    if not settings.dispatch.is_given:
         if len(ids := labels.load[np.isin(load_island, np.setdiff1d(unsupplied, linked))]):
             findings.warn(
                 f"No unit can reach {some(ids, 'load')}, which will be shed.", Impact.TOTALS

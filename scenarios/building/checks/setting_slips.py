@@ -42,7 +42,7 @@ def _flag_growth(settings: Settings, findings: Findings) -> None:
             f"With lric.growth = {lric.growth:g} and a discount rate of {discount:g}, the thermal "
             f"LRIC goes with a branch's loading to the power of {power:,.0f}"
         )
-        if power > _ABSURD_POWER and not (lric.form == "stable" and lric.cap):
+        if power > _ABSURD_POWER and not (lric.is_stable and lric.cap):
             remedy = 'Give a higher growth, set lric.form = "stable" with its cap, or leave '
             remedy += '"thermal" out of lric.triggers.'
             problem = Problem("", f"{cause}, which has no bound", remedy, key="lric.growth")
@@ -75,7 +75,7 @@ def _flag_unused(settings: Settings, asked: Container[str], findings: Findings) 
     )
     icrp = ("icrp.expansion_constant", "icrp.security_factor", "icrp.least_variable")
     for keys, is_used, needed in (
-        (stable, settings.lric.form == "stable", 'lric.form = "stable"'),
+        (stable, settings.lric.is_stable, 'lric.form = "stable"'),
         (icrp, bool(settings.icrp.backgrounds), "a background under icrp.backgrounds"),
         (("schedule.reserve",), settings.schedule.commitment, "schedule.commitment"),
     ):

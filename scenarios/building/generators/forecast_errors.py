@@ -50,7 +50,10 @@ def read_states(table: Table, units: Generators, findings: Findings) -> JointSta
             known = Names(["probability", *units.id, *units.name])
             fault = "The network has no such unit", known.suggestion(header)
         elif len(found) > 1:
-            fault = f"This fits {a_few(units.id[found])}", "Use the id, exactly as it is written."
+            fault = (
+                f"The name fits {a_few(units.id[found])}",
+                "Use the id, exactly as it is written.",
+            )
         elif columns.setdefault(found[0], header) != header:
             fault = f"'{columns[found[0]]}' is for the same unit", "Keep one column."
         else:

@@ -65,7 +65,7 @@ def build_units(
         convex_curve(generators.cost[unit], low, high)
         for unit, low, high in zip(kept.tolist(), minimum.tolist(), capacity.tolist(), strict=True)
     ]
-    if settings.dispatch.mode == "optimal":
+    if not settings.dispatch.is_given:
         _check_missing_costs(generators, profiles, kept, findings)
         if len(ids := generators.id[kept][[curve.was_concave for curve in curves]]):
             findings.warnings.append(

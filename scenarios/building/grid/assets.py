@@ -109,7 +109,7 @@ def _outage_rates(branches: Branches, kept: Ints, settings: Settings, findings: 
     elif len(high := ids[rate >= _HIGH_OUTAGE_RATE]):
         findings.warn(
             f"The outage rate is {_HIGH_OUTAGE_RATE:g} or more for {some(high, 'branch')}. "
-            "It is a fraction of the year: was it given in percent?",
+            "An outage rate is a fraction of the year: was it given in percent?",
             Impact.SOME_CHARGES,
         )
     return scaled

@@ -138,7 +138,7 @@ def build_boundaries(
 
 def _for_the_model(network: Network, settings: Settings, findings: Findings) -> dict[int, Boundary]:
     """Return the boundaries by position. An AC dispatch can have none."""
-    if (settings.dispatch.model, settings.dispatch.mode) != ("ac", "optimal"):
+    if not settings.dispatch.is_ac or settings.dispatch.is_given:
         return dict(enumerate(network.boundaries))
     if settings.network.boundaries:
         cause = "The AC model's dispatch does not take boundaries"

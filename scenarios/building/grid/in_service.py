@@ -93,8 +93,8 @@ def _stores_left_out(
 ) -> Flags:
     """Flag the file's stores that cannot be scheduled. One that the study asks for is refused."""
     is_free = described.is_file_store & is_live & ~profiles.is_fixed
-    is_ac = settings.dispatch.model == "ac"
-    is_asked = settings.dispatch.mode == "given" or bool(settings.periods.inflow)
+    is_ac = settings.dispatch.is_ac
+    is_asked = settings.dispatch.is_given or bool(settings.periods.inflow)
     is_out = is_free & (not is_asked and (is_ac or not profiles.timeline.is_chronological))
     if len(ids := described.network.generators.id[is_out]):
         why = "in the AC model" if is_ac else "on periods that are weighted samples"

@@ -37,7 +37,7 @@ def rated_branches(described: Described, settings: Settings, findings: Findings)
 def angle_limits(branches: Branches, kept: Ints, base_mva: float, settings: Settings) -> Floats:
     """Return the (branch, 2) least and most ``f = base (angle - shift) / (x tap)`` of a DC OPF."""
     mw = np.tile([-np.inf, np.inf], (len(kept), 1))
-    if settings.dispatch.model == "dc" and settings.dispatch.mode == "optimal":
+    if not settings.dispatch.is_ac and not settings.dispatch.is_given:
         at = np.flatnonzero(~branches.is_link[kept] & (branches.reactance[kept] != 0))
         line = kept[at]
         angle = np.stack([branches.min_angle_deg[line], branches.max_angle_deg[line]])

@@ -79,7 +79,7 @@ def _references(
     has_units = np.bincount(unit_bus, minlength=len(ids)) > 0
     size = np.where(is_marked, 0, np.bincount(unit_bus, capacity, len(ids)))
     # Where nothing is dispatched, units on the reference bus have to take up the imbalance.
-    needs_units = settings.dispatch.mode == "given"
+    needs_units = settings.dispatch.is_given
     first, second = (has_units, is_marked) if needs_units else (is_marked, has_units)
     by_id = np.where(is_marked, "", ids)  # so that the choice does not depend on the row order
     order = np.lexsort((by_id, -size, ~second, ~first, island))

@@ -172,7 +172,7 @@ class _BranchFinder:
             parallel = self._branches.id[self._between[frozenset(buses)]]
             pair = set(self._bus_ids[buses].tolist())
             known = [*parallel, *(key[2] for key in self._sectioned if set(key[:2]) == pair)]
-            remedy = f"It has {a_few(known)}." if known else "Correct the line."
+            remedy = f"The circuits there are {a_few(known)}." if known else "Correct the line."
             raise LookupError(cause, remedy)
         return found
 

@@ -19,7 +19,7 @@ from ...tables import Table
 from ...tables.table import cleaned
 from ..described import Described
 from ..grid.in_service import positions_in
-from ..system import System
+from ..system import SystemParts
 
 _MOST_PROBLEMS = 20
 _RATE = "forced_outage_rate"
@@ -100,7 +100,7 @@ def _fault(name: str, described: Described) -> tuple[str, str] | None:
 def build_contingencies(
     listed: dict[str, Contingency],
     described: Described,
-    system: System,
+    system: SystemParts,
     assets: Assets,
     settings: Settings,
     findings: Findings,
@@ -183,7 +183,7 @@ def build_contingencies(
 
 
 def _spare_empty_buses(
-    members: dict[str, Ints], system: System
+    members: dict[str, Ints], system: SystemParts
 ) -> tuple[list[str], list[str], list[str]]:
     """Take out of `members` one branch to each group of buses that is cut off with nothing on it.
 

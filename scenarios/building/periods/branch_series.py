@@ -6,8 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ....kernels.arrays import Floats
-from ...matching.branch_columns import BranchColumns, branch_in, match_branches
-from ...matching.branch_names import BranchNames
+from ...matching.branch_names import BranchColumns, BranchNames, branch_in, match_branches
 from ...matching.names import Names, first_match, without_mw
 from ...model import ByPeriod
 from ...problems import Findings
@@ -51,7 +50,7 @@ def with_links_apart(
     links = some_columns(output, is_branch, False)
     for header in links.columns[:1000]:
         if not described.network.branches.is_link[branches.find(branch_in(header, branches))].all():
-            cause = "This is a line or a transformer, whose flow cannot be fixed"
+            cause = "The branch is a line or a transformer, whose flow cannot be fixed"
             remedy = "Remove the column, or give every branch's flow in periods.flows."
             findings.problems.append(links.header_problem(header, cause, remedy))
     if is_branch.all():
@@ -73,7 +72,7 @@ def with_boundaries_apart(
     refuse_negative(limits, "limit", "Give MW from 0.", findings)
     for header in limits.columns:
         if described.branch_names.find(branch_in(header, names)):
-            cause, remedy = "This names both a branch and a boundary", "Rename the boundary."
+            cause, remedy = "The header names both a branch and a boundary", "Rename the boundary."
             findings.problems.append(limits.header_problem(header, cause, remedy))
     if is_boundary.all():
         return {"boundaries" if kind == "rating" else kind: track for kind, track in tracks.items()}

@@ -76,7 +76,7 @@ def with_branch_series(
         findings.problems.append(Problem("", cause, remedy, key="periods.flows"))
     links = _in_model(series.link_flow, live.branch)
     held = np.setdiff1d(np.flatnonzero(network.branches.is_held[live.branch]), links.element)
-    if settings.dispatch.mode == "optimal" and settings.dispatch.model == "ac":
+    if not settings.dispatch.is_given and settings.dispatch.is_ac:
         if not settings.periods.output:  # then the series is the network's own
             held, links = np.union1d(held, links.element), ByPeriod()
         if len(held):
@@ -85,7 +85,7 @@ def with_branch_series(
                 "network's file sets: the dispatch chooses it.",
                 Impact.SOME_CHARGES,
             )
-    elif len(held) and settings.dispatch.mode == "optimal":
+    elif len(held) and not settings.dispatch.is_given:
         element = np.union1d(held, links.element)
         values = np.tile(grid.scheduled_flow[element], (len(periods), 1))
         values[:, np.isin(element, links.element)] = links.values.reshape(

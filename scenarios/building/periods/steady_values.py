@@ -10,7 +10,7 @@ import numpy as np
 
 from ....kernels.arrays import ZERO_MW
 from ...impact import Impact
-from ...matching.branch_columns import match_branches
+from ...matching.branch_names import match_branches
 from ...matching.side_tables import with_ratings
 from ...network import Branches
 from ...phrases import a_few
@@ -36,7 +36,7 @@ def with_steady_values(
 ) -> tuple[Described, list[str]]:
     """Return the network with those values, and the kinds of series that they replace."""
     own = [kind for kind in _INSTEAD if kind in tracks and not table_name(kind, settings)]
-    if settings.dispatch.model == "ac":
+    if settings.dispatch.is_ac:
         why = "the AC model does not take them"
     elif own and _is_at_odds(tracks, own, settings):
         why = "they do not fit the periods of the study's tables"

@@ -25,7 +25,7 @@ def table_name(kind: str, settings: Settings) -> str | None:
 
 def own_series(kind: str, network: Network, settings: Settings) -> Series | None:
     """Return the series that comes with the network, if the study has a use for it."""
-    if settings.dispatch.mode == "optimal":
+    if not settings.dispatch.is_given:
         return None if kind in ("flows", "shed") else network.series.get(kind)
     if kind == "shed" and settings.periods.output:  # which replaces the solution
         return None

@@ -79,7 +79,9 @@ def _match_inflows(units: Generators, is_live: Flags, track: Track, findings: Fi
         named = first_match(header, kinds)[1] or first_match(without_mw(header), kinds)[1]
         if named and not is_store[named].any():
             remedy = "Give it storage_mwh in the generators table, or use periods.availability."
-            findings.problems.append(track.header_problem(header, "This is not a store", remedy))
+            findings.problems.append(
+                track.header_problem(header, "The unit is not a store", remedy)
+            )
     if track.header_row is not None:  # a network's own may stand for evaporation
         refuse_negative(track, "inflow", "Give MW from 0.", findings)
     found = match_units(units, is_live & is_store, track, True, findings)

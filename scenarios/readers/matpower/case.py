@@ -1,4 +1,4 @@
-"""From MATPOWER's tables to a network."""
+"""The conversion of a MATPOWER case's tables to a network."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -13,7 +13,6 @@ from ...phrases import a_few
 from ...problems import Findings, InputError, Problem
 from ..draft import Draft
 from ..files import refusal
-from .costs import cost_curve
 
 Cells = list[list[str]]
 Value = Floats | str | Cells  # numbers are always two-dimensional, as in MATLAB
@@ -40,7 +39,7 @@ _DC_GRID = ("busdc", "dcbus", "convdc", "dcconv", "branchdc", "dcbranch")
 
 
 @dataclass(frozen=True)
-class Case:
+class MatpowerCase:
     """The fields of a case, and the line of the file on which each row of a table stands."""
 
     path: Path
@@ -77,7 +76,7 @@ class Case:
         return [row[column].strip() if column < len(row) else "" for row in cells]
 
 
-def to_draft(case: Case, findings: Findings) -> Draft:
+def to_draft(case: MatpowerCase, findings: Findings) -> Draft:
     if missing := [name for name in ("baseMVA", "bus", "gen", "branch") if name not in case.fields]:
         cause = f"this is not a whole MATPOWER case: it does not set {', '.join(missing)}"
         raise refusal(case.path, cause, "Give a case file, as MATPOWER's `savecase` writes it.")
@@ -107,7 +106,7 @@ def to_draft(case: Case, findings: Findings) -> Draft:
     return draft
 
 
-def _check_further_columns(case: Case, draft: Draft) -> None:
+def _check_further_columns(case: MatpowerCase, draft: Draft) -> None:
     branch = case.table("branch")
     if branch.shape[1] >= _FUBM_WIDTH and (used := branch[:, _FUBM_CONTROLS].any(axis=1)).any():
         cause = "has the converters or set points of the FUBM, which gridtoll does not model"
@@ -127,13 +126,13 @@ def _numbered(letter: str, table: Floats) -> list[str]:
     return [f"{letter}{row + 1}" for row in range(len(table))]
 
 
-def _status(case: Case, name: str, column: Floats) -> Floats:
+def _status(case: MatpowerCase, name: str, column: Floats) -> Floats:
     if np.isnan(column).any():
         raise case.fault(name, int(np.isnan(column).argmax()), "has a status of NaN", "Use 0 or 1.")
     return column
 
 
-def _add_buses(case: Case, draft: Draft) -> None:
+def _add_buses(case: MatpowerCase, draft: Draft) -> None:
     bus = case.table("bus")
     number, kind, mw, mvar, shunt_mw, shunt_mvar, area, voltage, angle, kv = bus.T[:10]
     if (odd := ~np.isin(kind, (1, 2, 3, 4))).any():
@@ -172,7 +171,7 @@ def _add_buses(case: Case, draft: Draft) -> None:
     )
 
 
-def _add_branches(case: Case, draft: Draft) -> None:
+def _add_branches(case: MatpowerCase, draft: Draft) -> None:
     branch = case.table("branch")
     start, end, r, x, b, rate_a, _, rate_c, tap, shift, status, low, high = branch.T[:13]
     unlimited = (low == 0) & (high == 0)
@@ -195,7 +194,7 @@ def _add_branches(case: Case, draft: Draft) -> None:
     )
 
 
-def _add_links(case: Case, draft: Draft) -> None:
+def _add_links(case: MatpowerCase, draft: Draft) -> None:
     link = case.table("dcline")
     ids, live = np.array(_numbered("H", link)), _status(case, "dcline", link[:, 2]) > 0
     draft.add_links(
@@ -217,7 +216,7 @@ def _add_links(case: Case, draft: Draft) -> None:
     )
 
 
-def _add_interfaces(case: Case, draft: Draft) -> None:
+def _add_interfaces(case: MatpowerCase, draft: Draft) -> None:
     """Read `mpc.if`: `map` has an interface and a signed row of `branch`, and `lims` its limits."""
     members, limits = case.table("if.map"), case.table("if.lims")
     interface, branch, n_branches = members[:, 0], members[:, 1], len(case.table("branch"))
@@ -244,7 +243,7 @@ def _add_interfaces(case: Case, draft: Draft) -> None:
     draft.leave_out("interfaces without a row in mpc.if.lims", unlimited)
 
 
-def _add_generators(case: Case, draft: Draft) -> None:
+def _add_generators(case: MatpowerCase, draft: Draft) -> None:
     gen = case.table("gen")
     bus, mw, mvar, max_mvar, min_mvar, voltage, _, status, capacity, minimum = gen.T[:10]
     ids, live = np.array(_numbered("G", gen)), _status(case, "gen", status) > 0
@@ -287,7 +286,7 @@ def _add_generators(case: Case, draft: Draft) -> None:
         )
 
 
-def _costs(case: Case, draft: Draft, live: Flags) -> list[Cost | None]:
+def _costs(case: MatpowerCase, draft: Draft, live: Flags) -> list[Cost | None]:
     table, count = case.table("gencost"), len(live)
     if not len(table):
         return [None] * count
@@ -312,3 +311,22 @@ def _costs(case: Case, draft: Draft, live: Flags) -> list[Cost | None]:
     if problems:
         raise InputError(problems)
     return costs
+
+
+def cost_curve(row: list[float]) -> Cost:
+    """Raise `ValueError` with what is wrong, if it is no curve that gridtoll models."""
+    model, count, numbers = row[0], row[3], row[4:]
+    if model not in (1, 2):
+        raise ValueError(f"has the model {model:g}, where 1 or 2 is needed")
+    needed = count * (2 if model == 1 else 1)
+    if not (0 <= needed <= len(numbers) and count.is_integer()):
+        raise ValueError(f"announces {count:g} terms, which does not fit its row")
+    numbers = numbers[: int(needed)]
+    if model == 2:
+        if any(numbers[:-3]):
+            raise ValueError(f"is a polynomial of degree {count - 1:g}")
+        quadratic, linear, constant = [0.0, 0.0, 0.0, *numbers][-3:]
+        return Cost(constant, linear, quadratic)
+    # Short curves are often padded by repeating their last point.
+    points = tuple(dict.fromkeys(zip(numbers[::2], numbers[1::2], strict=True)))
+    return Cost(points=points) if len(points) > 1 else Cost(points[0][1] if points else 0.0)

@@ -13,7 +13,7 @@ from ...phrases import shortened
 from ...problems import Findings
 from ..draft import Draft
 from ..files import read_bytes, refusal
-from .case import Case, Value, to_draft
+from .case import MatpowerCase, Value, to_draft
 from .mat_structure import unpacked
 
 _REMEDY = "Save it again with save('case.mat', 'mpc', '-v7'), or as a .m file with savecase."
@@ -42,7 +42,7 @@ def read(path: Path, findings: Findings) -> Draft:
     if names := _field_names(saved.get("if")):
         interfaces = saved.pop("if")
         saved |= {f"if.{f}": interfaces[f].item() for f in names}
-    draft = to_draft(Case(path, {f: _value(v) for f, v in saved.items()}), findings)
+    draft = to_draft(MatpowerCase(path, {f: _value(v) for f, v in saved.items()}), findings)
     draft.leave_out(
         "other cases in the file",
         [other for other in cases if other != name],

@@ -16,8 +16,7 @@ from ...problems import Findings, InputError, Problem
 from ..draft import Draft
 from ..files import MAX_BUSES, check_count, read_text, refusal
 from .arithmetic import Matrix, ScriptError, bounded, matrix, put
-from .case import Case, Cells, to_draft
-from .columns import COLUMN_NAMES
+from .case import Cells, MatpowerCase, to_draft
 from .expressions import NAME, Expression, unquote
 from .statements import CONTINUED, STRING, statements
 
@@ -47,7 +46,9 @@ def read(path: Path, findings: Findings) -> Draft:
         if name.startswith(prefix) and name not in ("nargin", "nargout")
     }
     lines = {name.removeprefix(prefix): rows for name, rows in script.lines.items()}
-    return to_draft(Case(path, fields, {n: lines[n] for n in lines.keys() & fields}), findings)
+    return to_draft(
+        MatpowerCase(path, fields, {n: lines[n] for n in lines.keys() & fields}), findings
+    )
 
 
 def _check_bus_count(path: Path, text: str) -> None:
@@ -215,3 +216,23 @@ def _rows(body: str, line: int) -> Iterator[tuple[int, str]]:
         line += body.count("\n", at, row.start()) + body.count(CONTINUED, at, row.start())
         at = row.start()
         yield line, row[0]
+
+
+def _numbered(names: str, first: int = 1) -> dict[str, int]:
+    """Number MATPOWER's names of columns, in the order that its `idx_` functions return them."""
+    return {name: number for number, name in enumerate(names.split(), first)}
+
+
+COLUMN_NAMES = {
+    "idx_bus": _numbered("PQ PV REF NONE")
+    | _numbered("BUS_I BUS_TYPE PD QD GS BS BUS_AREA VM VA BASE_KV ZONE VMAX VMIN")
+    | _numbered("LAM_P LAM_Q MU_VMAX MU_VMIN", 14),
+    "idx_brch": _numbered("F_BUS T_BUS BR_R BR_X BR_B RATE_A RATE_B RATE_C TAP SHIFT BR_STATUS")
+    | _numbered("PF QF PT QT MU_SF MU_ST", 14)
+    | _numbered("ANGMIN ANGMAX", 12)
+    | _numbered("MU_ANGMIN MU_ANGMAX", 20),
+    "idx_gen": _numbered("GEN_BUS PG QG QMAX QMIN VG MBASE GEN_STATUS PMAX PMIN")
+    | _numbered("MU_PMAX MU_PMIN MU_QMAX MU_QMIN", 22)
+    | _numbered("PC1 PC2 QC1MIN QC1MAX QC2MIN QC2MAX RAMP_AGC RAMP_10 RAMP_30 RAMP_Q APF", 11),
+    "idx_cost": _numbered("PW_LINEAR POLYNOMIAL") | _numbered("MODEL STARTUP SHUTDOWN NCOST COST"),
+}

@@ -10,8 +10,8 @@ from ...impact import Impact
 from ...phrases import a_few
 from ..coverage import Coverage, differs
 from ..draft import Draft
+from .pandapower_tables import PandapowerTables
 from .profiles import FOLLOWERS
-from .tables import Tables
 
 _ELEMENT = "name in_service "
 _LIMITS = " min_p_mw max_p_mw min_q_mvar max_q_mvar"
@@ -139,7 +139,7 @@ def _name_table(kind: str, rows: Texts, draft: Draft) -> None:
         draft.leave_out(what, rows, impact=impact)
 
 
-def name_the_rest(tables: Tables, draft: Draft) -> None:
+def name_the_rest(tables: PandapowerTables, draft: Draft) -> None:
     for kind, frame in tables.net.items():
         if not isinstance(frame, pd.DataFrame) or _OTHERS.match(kind):
             continue
@@ -156,11 +156,11 @@ def name_the_rest(tables: Tables, draft: Draft) -> None:
                 most = table.numbers("max_p_mw", np.abs(table.numbers("p_mw", 0)))
                 loss = table.numbers("loss_mw", 0) + table.numbers("loss_percent", 0) / 100 * most
                 draft.leave_out_losses(
-                    f"{what} of '{kind}'", ids, np.nansum(loss[live]), f"It is set by {columns}."
+                    f"{what} of '{kind}'", ids, np.nansum(loss[live]), f"See {columns}."
                 )
             else:
                 impact = Impact.SOME_CHARGES if "tap position" in what else Impact.AC_ONLY
-                draft.leave_out(f"{what} of '{kind}'", ids, f"It is set by {columns}.", impact)
+                draft.leave_out(f"{what} of '{kind}'", ids, f"See {columns}.", impact)
         listed = FIELDS[kind].listed | ({"profile"} if kind in FOLLOWERS else set())
         if unknown := [str(c) for c in frame if c not in listed and frame[c].notna().any()]:
             draft.assume(f"other columns of '{kind}' have no effect ({a_few(unknown)})")

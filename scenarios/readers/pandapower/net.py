@@ -1,4 +1,4 @@
-"""From a pandapower network's tables to a network."""
+"""The conversion of pandapower's tables to a network."""
 
 import json
 from collections.abc import Mapping
@@ -13,7 +13,7 @@ from ...problems import Findings
 from ..draft import Draft
 from ..files import refusal
 from .fields import name_the_rest
-from .tables import Tables, rating
+from .pandapower_tables import PandapowerTables, rating
 from .transformers import UNRATED_MVA, add_transformers
 from .users import add_shunts, add_users
 
@@ -24,7 +24,7 @@ def to_draft(net: Mapping[str, Any], findings: Findings, file: str = "pandapower
     if "sn_kva" in net or str(net.get("version")).startswith(("0.", "1.")):
         remedy = "Open it in a newer pandapower and save it again."
         raise refusal(file, "the network is from pandapower 1, in kW", remedy)
-    tables = Tables(net, file)
+    tables = PandapowerTables(net, file)
     draft = Draft(file, findings, tables.base_mva)
     for add in (
         _add_buses, _add_lines, add_transformers, _add_impedances, _add_links, add_users,
@@ -34,7 +34,7 @@ def to_draft(net: Mapping[str, Any], findings: Findings, file: str = "pandapower
     return draft
 
 
-def _name_unenforced_ratings(tables: Tables, draft: Draft) -> None:
+def _name_unenforced_ratings(tables: PandapowerTables, draft: Draft) -> None:
     if not len(tables["poly_cost"]) + len(tables["pwl_cost"]):
         return
     for kind in ("line", "trafo", "trafo3w"):
@@ -48,7 +48,7 @@ def _name_unenforced_ratings(tables: Tables, draft: Draft) -> None:
             )
 
 
-def _add_buses(tables: Tables, draft: Draft) -> None:
+def _add_buses(tables: PandapowerTables, draft: Draft) -> None:
     bus = tables["bus"]
     reference, holds = np.zeros((2, len(bus)), bool)
     voltage, angle = np.ones(len(bus)), np.zeros(len(bus))
@@ -82,7 +82,7 @@ def _add_buses(tables: Tables, draft: Draft) -> None:
         draft.assume(f"buses that closed switches join are merged ({a_few(pairs)})")
 
 
-def _coordinates(tables: Tables) -> Floats:
+def _coordinates(tables: PandapowerTables) -> Floats:
     bus, old = tables["bus"], tables["bus_geodata"]
     places = np.column_stack([old.numbers("x", np.nan), old.numbers("y", np.nan)])
     known = dict(zip(old.index.tolist(), places, strict=True))
@@ -95,7 +95,7 @@ def _coordinates(tables: Tables) -> Floats:
     return points.T
 
 
-def _add_lines(tables: Tables, draft: Draft) -> None:
+def _add_lines(tables: PandapowerTables, draft: Draft) -> None:
     line = tables["line"]
     kv, km = tables.kv(line, "from_bus"), line.numbers("length_km")
     circuits, ka = line.numbers("parallel", 1), line.numbers("max_i_ka", np.inf)
@@ -121,7 +121,7 @@ def _add_lines(tables: Tables, draft: Draft) -> None:
         draft.assume("every line is 1 km long, so the lengths are taken as not given")
 
 
-def _add_impedances(tables: Tables, draft: Draft) -> None:
+def _add_impedances(tables: PandapowerTables, draft: Draft) -> None:
     series, ids = tables["impedance"], tables.ids("impedance")
     scale, live = tables.base_mva / series.numbers("sn_mva"), series.flags("in_service", True)
     r, x, mva = series.numbers("rft_pu"), series.numbers("xft_pu"), series.numbers("sn_mva")
@@ -155,7 +155,7 @@ def _add_impedances(tables: Tables, draft: Draft) -> None:
     )
 
 
-def _add_links(tables: Tables, draft: Draft) -> None:
+def _add_links(tables: PandapowerTables, draft: Draft) -> None:
     link, ids = tables["dcline"], tables.ids("dcline")
     flow, live = link.numbers("p_mw"), link.flags("in_service", True)
     limit = link.numbers("max_p_mw", np.abs(flow))

@@ -13,7 +13,7 @@ from ...series.times import zones
 from ..draft import Draft
 from ..elements import Elements
 from ..files import refusal
-from .tables import Tables
+from .pandapower_tables import PandapowerTables
 
 RENEWABLES = "renewables"
 _UNIT_TABLES = ("powerplants", RENEWABLES)
@@ -29,7 +29,7 @@ _ZONE = "Europe/Berlin"  # SimBench's clock, which its files do not name
 
 
 @dataclass(frozen=True, eq=False)
-class Profile:
+class SimbenchProfile:
     table: str
     name: str
     factor: Floats  # (row,)
@@ -40,14 +40,14 @@ class Profile:
 
 
 @dataclass
-class Profiles:
+class SimbenchProfiles:
     """Finds each element's profile, and gathers the columns of the network's series."""
 
-    tables: Tables
+    tables: PandapowerTables
     columns: dict[str, dict[str, Floats]] = field(default_factory=dict)  # by series, then header
-    _used: dict[tuple[str, str], Profile] = field(default_factory=dict)
+    _used: dict[tuple[str, str], SimbenchProfile] = field(default_factory=dict)
 
-    def of(self, elements: Elements) -> list[Profile | None]:
+    def of(self, elements: Elements) -> list[SimbenchProfile | None]:
         """Return the profile of each element, or None where it has none."""
         if elements.kind not in FOLLOWERS or not self.tables.net.get("profiles", {}).keys():
             return [None] * len(elements)
@@ -67,7 +67,7 @@ class Profiles:
     def add(self, series: str, header: str, values: Floats) -> None:
         self.columns.setdefault(series, {})[header] = values
 
-    def shared(self, series: str, profiles: list[Profile | None]) -> Texts:
+    def shared(self, series: str, profiles: list[SimbenchProfile | None]) -> Texts:
         """Add each distinct profile as one column, and return the header that each user follows."""
         for profile in filter(None, profiles):
             self.add(series, profile.header, profile.factor)
@@ -91,7 +91,7 @@ class Profiles:
             raise refusal(self.tables.file, cause, "Give a DataFrame with a column for each.")
         return frame
 
-    def _profile(self, table: str, name: str) -> Profile:
+    def _profile(self, table: str, name: str) -> SimbenchProfile:
         if (table, name) not in self._used:
             frame = self._frame(table)
             cells = frame.loc[:, frame.columns.astype(str) == name]
@@ -103,7 +103,7 @@ class Profiles:
             if len(bad := np.flatnonzero(~np.isfinite(factor))):
                 cause = f"{where} has no number at index {shortened(str(frame.index[bad[0]]))}"
                 raise refusal(self.tables.file, cause, "Give a factor in every row.")
-            self._used[table, name] = Profile(table, name, factor)
+            self._used[table, name] = SimbenchProfile(table, name, factor)
         return self._used[table, name]
 
     def _times(self, draft: Draft) -> tuple[Ints | None, str | None]:

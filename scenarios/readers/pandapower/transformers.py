@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from ....kernels.arrays import Flags, Floats
 from ..draft import Draft
 from ..elements import Elements
-from .tables import Tables, rating
+from .pandapower_tables import PandapowerTables, rating
 
 Phasors = NDArray[np.complex128]
 _SIDES = ("hv", "mv", "lv")
@@ -40,7 +40,7 @@ class _Windings:
         }
 
 
-def add_transformers(tables: Tables, draft: Draft) -> None:
+def add_transformers(tables: PandapowerTables, draft: Draft) -> None:
     trafo = tables["trafo"]
     mva = trafo.numbers("sn_mva") * trafo.numbers("parallel", 1)
     windings = _Windings(
@@ -66,7 +66,7 @@ def add_transformers(tables: Tables, draft: Draft) -> None:
     _add_three_winding(tables, draft)
 
 
-def _add_three_winding(tables: Tables, draft: Draft) -> None:
+def _add_three_winding(tables: PandapowerTables, draft: Draft) -> None:
     trafo, ids = tables["trafo3w"], tables.ids("trafo3w")
     star = ids + "_star"
     draft.add(
@@ -109,11 +109,11 @@ def _add_three_winding(tables: Tables, draft: Draft) -> None:
         )
 
 
-def _voltage(tables: Tables, trafo: Elements, side: str) -> Phasors:
+def _voltage(tables: PandapowerTables, trafo: Elements, side: str) -> Phasors:
     return (trafo.numbers(f"vn_{side}_kv") / tables.kv(trafo, f"{side}_bus")).astype(complex)
 
 
-def _short_circuit(tables: Tables, trafo: Elements, side: str) -> Phasors:
+def _short_circuit(tables: PandapowerTables, trafo: Elements, side: str) -> Phasors:
     z, r = (
         _at_tap(tables, trafo, column, trafo.numbers(column)) / 100
         for column in (f"vk{side}_percent", f"vkr{side}_percent")
@@ -134,7 +134,9 @@ def _tabulated(trafo: Elements) -> Flags:
     return trafo.flags("tap_dependency_table", False)
 
 
-def _at_tap(tables: Tables, trafo: Elements, column: str, otherwise: Floats | float) -> Floats:
+def _at_tap(
+    tables: PandapowerTables, trafo: Elements, column: str, otherwise: Floats | float
+) -> Floats:
     """Look a value up by tap position, for the transformers that have a table of them."""
     table = tables["trafo_characteristic_table"]
     steps = table.texts("id_characteristic") + "@" + table.texts("step")
@@ -146,7 +148,7 @@ def _at_tap(tables: Tables, trafo: Elements, column: str, otherwise: Floats | fl
     return np.where(_tabulated(trafo), found, otherwise)
 
 
-def _tap(tables: Tables, trafo: Elements, side: str) -> Phasors:
+def _tap(tables: PandapowerTables, trafo: Elements, side: str) -> Phasors:
     """Return the factor by which the tap changers turn and stretch one side's voltage."""
     factor = np.ones(len(trafo), complex)
     for tap in ("tap", "tap2"):

@@ -10,8 +10,8 @@ from ...network import Cost
 from ...phrases import a_few
 from ..draft import Draft
 from ..elements import Elements
-from .profiles import RENEWABLES, Profile, Profiles, check_profiles
-from .tables import LOADS, UNITS, Tables
+from .pandapower_tables import LOADS, UNITS, PandapowerTables
+from .profiles import RENEWABLES, SimbenchProfile, SimbenchProfiles, check_profiles
 
 _WIND_OR_SUN = re.compile(r"wind|solar|photovolt|(?<![a-z])(pv|wp|wt)(?![a-z])")
 _NOISE = 1e-3  # of p_mw: SimBench's wind falls a little below zero
@@ -34,9 +34,9 @@ def _power(elements: Elements) -> tuple[Floats, Floats]:
     return mw * elements.numbers("scaling", 1), mvar * elements.numbers("scaling", 1)
 
 
-def add_users(tables: Tables, draft: Draft) -> None:
+def add_users(tables: PandapowerTables, draft: Draft) -> None:
     check_profiles(tables.net, tables.file)
-    profiles = Profiles(tables)
+    profiles = SimbenchProfiles(tables)
     _add_generators(tables, profiles, draft)
     _add_loads(tables, profiles, draft)
     profiles.add_series(draft)
@@ -47,7 +47,7 @@ def add_users(tables: Tables, draft: Draft) -> None:
         draft.table_rows[kind] = dict(zip(table.index.tolist(), rows, strict=True))
 
 
-def _add_generators(tables: Tables, profiles: Profiles, draft: Draft) -> None:
+def _add_generators(tables: PandapowerTables, profiles: SimbenchProfiles, draft: Draft) -> None:
     costs = _costs(tables, draft)
     for kind in UNITS:
         units, ids = tables[kind], tables.ids(kind)
@@ -108,7 +108,7 @@ def _add_generators(tables: Tables, profiles: Profiles, draft: Draft) -> None:
             )
 
 
-def _is_variable(units: Elements, followed: list[Profile | None], mw: Floats) -> Flags:
+def _is_variable(units: Elements, followed: list[SimbenchProfile | None], mw: Floats) -> Flags:
     """Tell the units whose profile is the weather's limit, and not a dispatch."""
     is_renewable = [
         profile is not None
@@ -116,13 +116,13 @@ def _is_variable(units: Elements, followed: list[Profile | None], mw: Floats) ->
         and profile.factor.min() >= -_NOISE
         for profile, technology in zip(followed, _technology(units), strict=True)
     ]
-    return np.array(is_renewable, bool) & (mw >= 0) & units.flags("controllable", True)
+    return np.asarray(np.array(is_renewable, bool) & (mw >= 0) & units.flags("controllable", True))
 
 
 def _add_unit_series(
-    profiles: Profiles,
+    profiles: SimbenchProfiles,
     ids: Texts,
-    followed: list[Profile | None],
+    followed: list[SimbenchProfile | None],
     mw: Floats,
     capacity: Floats,
     is_free: Flags,
@@ -156,7 +156,7 @@ def _owners(costs: Elements) -> list[tuple[str, str]]:
     return list(zip(costs.texts("et").tolist(), costs.texts("element").tolist(), strict=True))
 
 
-def _costs(tables: Tables, draft: Draft) -> dict[tuple[str, str], Cost]:
+def _costs(tables: PandapowerTables, draft: Draft) -> dict[tuple[str, str], Cost]:
     costs = {}
     poly, pieces = tables["poly_cost"], tables["pwl_cost"]
     terms = [poly.numbers(name, 0) for name in ("cp0_eur", "cp1_eur_per_mw", "cp2_eur_per_mw2")]
@@ -182,7 +182,7 @@ def _costs(tables: Tables, draft: Draft) -> dict[tuple[str, str], Cost]:
     return costs
 
 
-def _add_loads(tables: Tables, profiles: Profiles, draft: Draft) -> None:
+def _add_loads(tables: PandapowerTables, profiles: SimbenchProfiles, draft: Draft) -> None:
     for kind in LOADS:
         live = tables[kind].flags("in_service", True)
         loads, ids = tables[kind].where(live), tables.ids(kind)[live]
@@ -209,7 +209,7 @@ def _add_loads(tables: Tables, profiles: Profiles, draft: Draft) -> None:
             )
 
 
-def add_shunts(tables: Tables, draft: Draft) -> None:
+def add_shunts(tables: PandapowerTables, draft: Draft) -> None:
     shunt = tables["shunt"].where(tables["shunt"].flags("in_service", True))
     kv = tables.kv(shunt)
     scale = shunt.numbers("step", 1) * (kv / shunt.numbers("vn_kv", kv)) ** 2

@@ -1,4 +1,4 @@
-"""From the records of a RAW file to a network."""
+"""The conversion of a RAW file's records to a network."""
 
 import math
 from collections.abc import Callable, Mapping
@@ -9,8 +9,7 @@ from ...impact import Impact
 from ...phrases import a_few
 from ...problems import Findings, InputError, Problem
 from ..draft import Draft
-from .layouts import CONVERTER
-from .records import Line, Raw, Record, parse
+from .records import CONVERTER, Line, Raw, Record, parse
 from .transformers import NOT_GIVEN, Row, add_transformers, ratings
 
 
@@ -88,7 +87,10 @@ def _add_loads(raw: Raw, draft: Draft, _: Mapping[str, str]) -> None:
         draft.assume(f"induction machines are loads of their PSET, with no Mvar (buses {buses})")
     draft.add_rows("loads", loads.values())
     draft.leave_out(
-        "the change of load with voltage", dependent, "It is taken at 1 per unit.", Impact.AC_ONLY
+        "the change of load with voltage",
+        dependent,
+        "Each load is taken at 1 per unit.",
+        Impact.AC_ONLY,
     )
 
 

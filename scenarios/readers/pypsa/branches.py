@@ -9,7 +9,7 @@ from ...impact import Impact
 from ...phrases import a_few
 from ..draft import Draft
 from ..elements import Elements
-from .tables import SOLVE_IT, Tables, scaled
+from .pypsa_tables import SOLVE_IT, PypsaTables, scaled
 
 
 def _positive(values: Floats) -> Floats:
@@ -27,7 +27,7 @@ def _cost_per_mw(table: Elements) -> Floats:
     return capital + table.numbers("fom_cost", 0)
 
 
-def _shared(tables: Tables, draft: Draft, kind: str) -> dict[str, Any]:
+def _shared(tables: PypsaTables, draft: Draft, kind: str) -> dict[str, Any]:
     """Return the columns that lines, transformers and links have in common."""
     table, ids = tables[kind], tables.ids(kind)
     cost = _cost_per_mw(table) * tables.size(kind)
@@ -50,7 +50,9 @@ def _nominal_share(series: Floats, axis: int) -> Floats:
     return np.asarray(np.clip(1, series.min(axis), series.max(axis)))
 
 
-def _passive(tables: Tables, draft: Draft, kind: str, has_angle: Flags | bool) -> dict[str, Any]:
+def _passive(
+    tables: PypsaTables, draft: Draft, kind: str, has_angle: Flags | bool
+) -> dict[str, Any]:
     table, ids, size = tables[kind], tables.ids(kind), tables.size(kind)
     circuits = table.numbers("num_parallel", 1)
     unbuilt = tables.live(kind) & (circuits == 0) & (table.texts("type") != "")
@@ -92,7 +94,7 @@ def _passive(tables: Tables, draft: Draft, kind: str, has_angle: Flags | bool) -
     }
 
 
-def add_lines(tables: Tables, draft: Draft) -> None:
+def add_lines(tables: PypsaTables, draft: Draft) -> None:
     lines, buses = tables["lines"], tables["buses"]
     direct = np.isin(lines.texts("bus0"), buses.index[buses.texts("carrier") == "DC"])
     r, x, b = (lines.numbers(name, np.nan) for name in ("r_pu", "x_pu", "b_pu"))
@@ -108,7 +110,7 @@ def add_lines(tables: Tables, draft: Draft) -> None:
         draft.assume(f"lines between DC buses are lossless and share flow by resistance ({names})")
 
 
-def add_transformers(tables: Tables, draft: Draft) -> None:
+def add_transformers(tables: PypsaTables, draft: Draft) -> None:
     trafos, ids = tables["transformers"], tables.ids("transformers")
     columns = _passive(tables, draft, "transformers", True)
     unsized = columns["in_service"] & (trafos.numbers("s_nom", 0) <= 0)
@@ -135,7 +137,7 @@ def add_transformers(tables: Tables, draft: Draft) -> None:
         )
 
 
-def add_links(tables: Tables, draft: Draft) -> None:
+def add_links(tables: PypsaTables, draft: Draft) -> None:
     ids, size, multiport = tables.ids("links"), tables.size("links"), tables.has_more_ports()
     live = tables.live("links") & ~multiport
     low, high = _link_limits(tables, draft, live)
@@ -155,7 +157,7 @@ def add_links(tables: Tables, draft: Draft) -> None:
     )
 
 
-def _link_limits(tables: Tables, draft: Draft, live: Flags) -> tuple[Floats, Floats]:
+def _link_limits(tables: PypsaTables, draft: Draft, live: Flags) -> tuple[Floats, Floats]:
     """Return each link's least and greatest flow over its size, and add their series."""
     ids, size = tables.ids("links"), tables.size("links")
     low = tables.by_snapshot("links", "p_min_pu", 0)

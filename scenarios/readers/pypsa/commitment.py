@@ -7,31 +7,33 @@ import numpy as np
 from ....kernels.arrays import Flags, Floats
 from ...phrases import a_few
 from ..draft import Draft
-from .tables import SOLVE_IT, Tables
+from .pypsa_tables import SOLVE_IT, PypsaTables
 
 _KIND = "generators"
 
 
-def _size_in_modules(tables: Tables) -> Floats:
+def _size_in_modules(tables: PypsaTables) -> Floats:
     units, size = tables[_KIND], tables.size(_KIND)
     module = units.numbers("p_nom_mod", 0)
     is_modular = units.flags("committable", False) & (module > 0) & np.isfinite(size) & (size > 0)
     return np.asarray(np.divide(size, module, out=np.ones(len(size)), where=is_modular), float)
 
 
-def module_counts(tables: Tables) -> Floats:
+def module_counts(tables: PypsaTables) -> Floats:
     """Return how many equal parts of each generator switch on and off by themselves."""
     return np.maximum(_size_in_modules(tables).round(), 1)
 
 
-def commitment_columns(tables: Tables, draft: Draft, has_set_point: Flags) -> dict[str, Any]:
+def commitment_columns(tables: PypsaTables, draft: Draft, has_set_point: Flags) -> dict[str, Any]:
     """Return the generators' columns for commitment, and state how often a status can change."""
     units, ids = tables[_KIND], tables.ids(_KIND)
     committable = tables.live(_KIND) & units.flags("committable", False)
     what = "unit commitment of generators with a p_set"
     is_free = np.isnan(tables.by_snapshot(_KIND, "p_set", np.nan)).mean(axis=0)
     mw = (is_free * tables.size(_KIND))[committable & has_set_point].sum()
-    draft.approximate(what, ids[committable & has_set_point], mw, "They are always on.", SOLVE_IT)
+    draft.approximate(
+        what, ids[committable & has_set_point], mw, "These units are always on.", SOLVE_IT
+    )
     committable &= ~has_set_point
     if not committable.any():
         return {}
@@ -58,7 +60,7 @@ def commitment_columns(tables: Tables, draft: Draft, has_set_point: Flags) -> di
     return given | {"is_committable": committable}
 
 
-def _checked_modules(tables: Tables, draft: Draft, committable: Flags) -> Floats:
+def _checked_modules(tables: PypsaTables, draft: Draft, committable: Flags) -> Floats:
     ids, modules = tables.ids(_KIND), module_counts(tables)
     if len(uneven := ids[committable & (np.abs(modules - _size_in_modules(tables)) > 1e-4)]):
         draft.warn(

@@ -1,4 +1,4 @@
-"""From a PyPSA network's components to a network."""
+"""The conversion of PyPSA's components to a network."""
 
 from typing import Any
 
@@ -12,10 +12,10 @@ from ..draft import Draft
 from .branches import add_lines, add_links, add_transformers
 from .copies import single_period
 from .fields import name_the_rest
+from .pypsa_tables import PypsaTables
 from .sectors import grid_alone
 from .solution import add_solution, counts_shunts, has_results
 from .storage import add_storage_units, add_stores, find_linked_stores
-from .tables import Tables
 from .unheeded import name_unheeded
 from .users import add_generators, add_loads, slack_units
 
@@ -26,11 +26,11 @@ def to_draft(
     network: Any, findings: Findings, file: str = "PyPSA network", *, is_given: bool = False
 ) -> Draft:
     """Read the network; as its results leave it, if it has some and the study `is_given` them."""
-    whole, draft = Tables(single_period(network, file), file), Draft(file, findings, _BASE_MVA)
+    whole, draft = PypsaTables(single_period(network, file), file), Draft(file, findings, _BASE_MVA)
     is_solved = has_results(whole, draft)
     as_solved = is_solved and (is_given or not whole.has_costs)
     network = grid_alone(whole, draft, as_solved=as_solved)
-    tables = whole if network is whole.network else Tables(network, file)
+    tables = whole if network is whole.network else PypsaTables(network, file)
     tables.hidden.clear()  # or the links of storage plants would not be found again
     linked, is_slack = find_linked_stores(tables), slack_units(tables)
     _add_buses(tables, draft, is_slack)
@@ -48,7 +48,7 @@ def to_draft(
     return draft
 
 
-def _add_buses(tables: Tables, draft: Draft, is_slack: Flags) -> None:
+def _add_buses(tables: PypsaTables, draft: Draft, is_slack: Flags) -> None:
     buses, units = tables["buses"], tables["generators"]
     reference = np.isin(buses.index, units.texts("bus")[is_slack])
     units = units.where(units.flags("active", True))
@@ -75,7 +75,7 @@ def _add_buses(tables: Tables, draft: Draft, is_slack: Flags) -> None:
     draft.leave_out("energy carriers other than AC and DC", others, hint, Impact.SOME_CHARGES)
 
 
-def _add_shunts(tables: Tables, draft: Draft, as_solved: bool) -> None:
+def _add_shunts(tables: PypsaTables, draft: Draft, as_solved: bool) -> None:
     buses, shunts = tables["buses"], tables["shunt_impedances"]
     shunts = shunts.where(shunts.flags("active", True))
     kv = dict(zip(buses.index.tolist(), buses.numbers("v_nom", 1), strict=True))

@@ -8,7 +8,7 @@ from ....kernels.arrays import Flags, Texts
 from ...impact import Impact
 from ..coverage import Coverage, differs
 from ..draft import Draft
-from .tables import NOMINAL, SOLVE_IT, Tables
+from .pypsa_tables import NOMINAL, SOLVE_IT, PypsaTables
 
 
 def _sized(nominal: str) -> str:
@@ -98,7 +98,7 @@ def unlisted_inputs(kind: str, component: Any) -> list[str]:
     return [name for name in inputs if name not in known and name.rstrip("0123456789") not in known]
 
 
-def name_the_rest(tables: Tables, draft: Draft, *, as_solved: bool) -> None:
+def name_the_rest(tables: PypsaTables, draft: Draft, *, as_solved: bool) -> None:
     """Warn of what else is set. A solution has heeded all of it, but for the AC model's data."""
     for kind, component in tables.network.components.items():
         if kind in FIELDS:
@@ -106,16 +106,20 @@ def name_the_rest(tables: Tables, draft: Draft, *, as_solved: bool) -> None:
             _name_series(tables, draft, kind, component, as_solved)
         elif kind not in LABELS | _NAMED_ELSEWHERE:
             names = tables[kind].index[tables[kind].flags("active", True)]
-            draft.leave_out(kind.replace("_", " "), names, "They are left out.", Impact.TOTALS)
+            draft.leave_out(
+                kind.replace("_", " "), names, "These components are left out.", Impact.TOTALS
+            )
 
 
-def _mw(tables: Tables, kind: str, ids: Texts) -> float:
+def _mw(tables: PypsaTables, kind: str, ids: Texts) -> float:
     """Return the size of some elements, taking a store to empty in a day."""
     size = np.abs(tables.size(kind)[np.isin(tables.ids(kind), ids)]).sum()
     return float(size) / (24 if kind == "stores" else 1)
 
 
-def _name_attributes(tables: Tables, draft: Draft, kind: str, component: Any, solved: bool) -> None:
+def _name_attributes(
+    tables: PypsaTables, draft: Draft, kind: str, component: Any, solved: bool
+) -> None:
     table, words = tables[kind], kind.replace("_", " ")
     ids, live = tables.ids(kind), table.flags("active", True)
 
@@ -127,7 +131,7 @@ def _name_attributes(tables: Tables, draft: Draft, kind: str, component: Any, so
 
     for what, neutral in FIELDS[kind].warned.items():
         found = {name: live & is_set(name, value) for name, value in neutral.items()}
-        hint = f"It is set by {', '.join(name for name, rows in found.items() if rows.any())}."
+        hint = f"See {', '.join(name for name, rows in found.items() if rows.any())}."
         names, whole = ids[np.any(list(found.values()), axis=0)], f"{what} of {words}"
         if what in _FOR_AC:
             draft.leave_out(whole, names, hint, Impact.AC_ONLY)
@@ -142,7 +146,9 @@ def _name_attributes(tables: Tables, draft: Draft, kind: str, component: Any, so
             draft.leave_out(f"the {name} of {words}", ids[live & changed.to_numpy()])
 
 
-def _name_series(tables: Tables, draft: Draft, kind: str, component: Any, solved: bool) -> None:
+def _name_series(
+    tables: PypsaTables, draft: Draft, kind: str, component: Any, solved: bool
+) -> None:
     words, fields = kind.replace("_", " "), FIELDS[kind]
     for name, frame in getattr(component, "piecewise", {}).items():
         names = tables.ids(kind)[tables[kind].frame.index.isin(frame.columns.get_level_values(0))]

@@ -14,9 +14,9 @@ from ....kernels.arrays import ZERO_MW, Flags, Floats, Ints, Texts
 from ...phrases import a_few
 from ..draft import Draft
 from .copies import Row, copy_with
+from .pypsa_tables import SOLVE_IT, PypsaTables, scaled
 from .solution import result
 from .storage import find_linked_stores
-from .tables import SOLVE_IT, Tables, scaled
 
 _ELECTRICITY = re.compile(r"|ac|dc|hv[ad]c|el|elec(tric(ity|al)?)?|power", re.IGNORECASE)
 _MOST_LOSS = 0.1  # a link that loses or gains this share is no transmission line
@@ -33,13 +33,13 @@ _SHARED = (
 class Converters:
     """The links, or the processes. A port gives its bus its rate times the converter's power."""
 
-    tables: Tables
+    tables: PypsaTables
     kind: str
     bus: Texts  # (port, element); empty where there is no such port
     rate: list[Floats]  # by port, (snapshot, element)
 
     @classmethod
-    def of(cls, tables: Tables, kind: str) -> "Converters":
+    def of(cls, tables: PypsaTables, kind: str) -> "Converters":
         table = tables[kind]
         numbered = (re.fullmatch(r"bus(\d+)", str(column)) for column in table.frame.columns)
         ports = range(1 + max(int(match[1]) for match in numbered if match))
@@ -53,7 +53,7 @@ class Converters:
 
     @property
     def converts(self) -> Flags:
-        """Flag those that cannot be transmission lines, whatever their buses carry."""
+        """Flag the links that cannot be transmission lines, whatever their buses carry."""
         is_far = (np.abs(self.rate[1] - 1) >= _MOST_LOSS - 1e-9).any(axis=0)
         is_other = is_far | (self.bus[2:] != "").any(axis=0) | (self.kind != "links")
         return np.asarray(is_other & (self.bus[0] != ""))
@@ -78,7 +78,7 @@ class Converters:
         return self.rate[port] * power
 
 
-def grid_alone(tables: Tables, draft: Draft, *, as_solved: bool) -> Any:
+def grid_alone(tables: PypsaTables, draft: Draft, *, as_solved: bool) -> Any:
     """Return the network with users in place of its converters; or itself, if it has none."""
     network = tables.network
     kinds = sorted({"links", "processes"} & {*network.components.keys()})
@@ -90,7 +90,7 @@ def grid_alone(tables: Tables, draft: Draft, *, as_solved: bool) -> Any:
     return _with_simple_converters(tables, families, beyond, draft)
 
 
-def _buses_beyond(tables: Tables, families: list[Converters]) -> Texts:
+def _buses_beyond(tables: PypsaTables, families: list[Converters]) -> Texts:
     """Return the buses that are no part of the grid, nor inside a storage plant on it."""
     buses, carrier = tables["buses"].index, tables["buses"].texts("carrier")
     ends = [tables[kind].texts(f"bus{end}") for kind in ("lines", "transformers") for end in "01"]
@@ -110,7 +110,7 @@ def _buses_beyond(tables: Tables, families: list[Converters]) -> Texts:
 
 
 def _without(
-    tables: Tables,
+    tables: PypsaTables,
     buses: Texts,
     converters: dict[str, Flags],
     users: list[tuple[str, Row]],
@@ -153,7 +153,7 @@ def _limits(low: Floats, high: Floats) -> Row:
 
 
 def _with_solved_ports(
-    tables: Tables, families: list[Converters], beyond: Texts, draft: Draft
+    tables: PypsaTables, families: list[Converters], beyond: Texts, draft: Draft
 ) -> Any:
     """Make a user of each port that touches the grid, and a load of each link's losses."""
     users: list[tuple[str, Row]] = []
@@ -200,7 +200,7 @@ def _with_solved_ports(
     return network
 
 
-def _solved_fuel_prices(tables: Tables, buses: Texts) -> dict[str, Floats]:
+def _solved_fuel_prices(tables: PypsaTables, buses: Texts) -> dict[str, Floats]:
     """Return the mean cost of what the units at each of the buses gave, by snapshot."""
     kinds = ("generators", "stores", "storage_units")
     at = np.concatenate([tables[kind].texts("bus") for kind in kinds])
@@ -215,7 +215,7 @@ def _solved_fuel_prices(tables: Tables, buses: Texts) -> dict[str, Floats]:
 
 
 def _with_simple_converters(
-    tables: Tables, families: list[Converters], beyond: Texts, draft: Draft
+    tables: PypsaTables, families: list[Converters], beyond: Texts, draft: Draft
 ) -> Any:
     """Replace the converters for which a generator or a load is exact, and name the others."""
     links, names = families[0], tables["links"].index

@@ -6,14 +6,14 @@ from ....kernels.arrays import ZERO_MW, Floats
 from ...impact import Impact
 from ..draft import Draft
 from ..elements import label
+from .pypsa_tables import PypsaTables
 from .storage import LinkedStores
-from .tables import Tables
 
 _IMBALANCE = 0.01  # of the peak load; less may be the losses of a power flow
 _UNITS = ("generators", "storage_units", "stores")
 
 
-def result(tables: Tables, kind: str, attribute: str) -> Floats:
+def result(tables: PypsaTables, kind: str, attribute: str) -> Floats:
     """Return (snapshot, element) MW. PyPSA saves no column for an element that never ran."""
     frame = tables.network.components[kind].dynamic[attribute].rename(columns=label)
     frame = frame.reindex(tables.network.snapshots).reindex(
@@ -22,11 +22,11 @@ def result(tables: Tables, kind: str, attribute: str) -> Floats:
     return np.where(tables[kind].flags("active", True), frame.to_numpy(float), 0)
 
 
-def _outputs(tables: Tables) -> dict[str, Floats]:
+def _outputs(tables: PypsaTables) -> dict[str, Floats]:
     return {kind: result(tables, kind, "p") * tables[kind].numbers("sign", 1) for kind in _UNITS}
 
 
-def has_results(tables: Tables, draft: Draft) -> bool:
+def has_results(tables: PypsaTables, draft: Draft) -> bool:
     """Tell whether the network is solved in every snapshot, and warn if only in some."""
     made = np.hstack(list(_outputs(tables).values()))
     if not np.nan_to_num(made).any():
@@ -41,7 +41,7 @@ def has_results(tables: Tables, draft: Draft) -> bool:
     return True
 
 
-def counts_shunts(tables: Tables, shunt_mw: float) -> bool:
+def counts_shunts(tables: PypsaTables, shunt_mw: float) -> bool:
     """Tell whether the results supply the shunts, as a power flow's do and no optimiser's."""
     spare = sum(mw.sum(axis=1) for mw in _outputs(tables).values()) - tables.load_mw().sum(axis=1)
     # The losses of other links are among the loads by now.
@@ -50,7 +50,9 @@ def counts_shunts(tables: Tables, shunt_mw: float) -> bool:
     return bool(np.abs(spare - shunt_mw).mean() < np.abs(spare).mean())
 
 
-def add_solution(tables: Tables, draft: Draft, linked: LinkedStores, *, with_flows: bool) -> None:
+def add_solution(
+    tables: PypsaTables, draft: Draft, linked: LinkedStores, *, with_flows: bool
+) -> None:
     outputs, links, flow = _outputs(tables), tables["links"], result(tables, "links", "p0")
     arriving = flow * tables.by_snapshot("links", "efficiency", 1)
     for store, bus in zip(linked.store, tables["stores"].texts("bus")[linked.store], strict=True):
@@ -73,7 +75,7 @@ def add_solution(tables: Tables, draft: Draft, linked: LinkedStores, *, with_flo
         )
 
 
-def _add_unusual_flows(tables: Tables, draft: Draft) -> bool:
+def _add_unusual_flows(tables: PypsaTables, draft: Draft) -> bool:
     """Take the optimiser's own flows if a power flow would not find them, and tell whether so."""
     kinds = ("lines", "transformers")
     start, end = (np.hstack([result(tables, k, port) for k in kinds]) for port in ("p0", "p1"))

@@ -8,7 +8,7 @@ from ....kernels.arrays import Flags, Floats, Ints
 from ...network import Cost
 from ...phrases import a_few
 from ..draft import Draft
-from .tables import SOLVE_IT, Tables, scaled
+from .pypsa_tables import SOLVE_IT, PypsaTables, scaled
 
 
 @dataclass(frozen=True)
@@ -20,8 +20,8 @@ class LinkedStores:
     discharger: Ints
 
 
-def find_linked_stores(tables: Tables) -> LinkedStores:
-    """Find them, and hide their buses and links from the rest of the reading."""
+def find_linked_stores(tables: PypsaTables) -> LinkedStores:
+    """Find the stores behind links, and hide their buses and links from the other readers."""
     stores, links, buses = tables["stores"], tables["links"], tables["buses"]
     start, end, live = links.texts("bus0"), links.texts("bus1"), tables.live("links")
     others = [tables[k].texts("bus") for k in ("generators", "loads", "storage_units")]
@@ -57,7 +57,7 @@ def find_linked_stores(tables: Tables) -> LinkedStores:
     return linked
 
 
-def add_storage_units(tables: Tables, draft: Draft) -> None:
+def add_storage_units(tables: PypsaTables, draft: Draft) -> None:
     kind = "storage_units"
     units, ids, size, live = tables[kind], tables.ids(kind), tables.size(kind), tables.live(kind)
     efficiency = tables.typical(kind, "efficiency_store", 1)
@@ -108,7 +108,7 @@ class _Plant:
     cost: Floats  # per MWh delivered
 
 
-def add_stores(tables: Tables, draft: Draft, linked: LinkedStores) -> None:
+def add_stores(tables: PypsaTables, draft: Draft, linked: LinkedStores) -> None:
     stores, ids, size = tables["stores"], tables.ids("stores"), tables.size("stores")
     live, count = tables.live("stores"), len(stores)
     floor = scaled(tables.typical("stores", "e_min_pu", 0), size)
@@ -146,7 +146,7 @@ def add_stores(tables: Tables, draft: Draft, linked: LinkedStores) -> None:
     _add(tables, draft, "stores", plant, energy, initial, stores.flags("e_cyclic", False))
 
 
-def _connect(tables: Tables, plant: _Plant, linked: LinkedStores) -> None:
+def _connect(tables: PypsaTables, plant: _Plant, linked: LinkedStores) -> None:
     """Give the linked stores the bus, limits, efficiencies and costs of their links."""
     links, size, store = tables["links"], tables.size("links"), linked.store
     used = np.isin(np.arange(len(links)), [linked.charger, linked.discharger])
@@ -183,7 +183,7 @@ def _connect(tables: Tables, plant: _Plant, linked: LinkedStores) -> None:
 
 
 def _add(
-    tables: Tables,
+    tables: PypsaTables,
     draft: Draft,
     kind: str,
     plant: _Plant,

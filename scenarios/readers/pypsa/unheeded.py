@@ -10,7 +10,7 @@ import numpy as np
 from ....kernels.arrays import Floats
 from ...impact import Impact
 from ..draft import Draft
-from .tables import NOMINAL, SOLVE_IT, Tables, scaled
+from .pypsa_tables import NOMINAL, SOLVE_IT, PypsaTables, scaled
 
 _KIND = "generators"
 
@@ -18,7 +18,7 @@ _KIND = "generators"
 class MeritOrder:
     """The generators' outputs if the cheapest ran first, and nothing else limited them."""
 
-    def __init__(self, tables: Tables) -> None:
+    def __init__(self, tables: PypsaTables) -> None:
         self._tables = tables
 
     @cached_property
@@ -45,7 +45,7 @@ class MeritOrder:
         return float(np.abs(self.price * self.mw).sum() / max(self.mw.sum(), 1e-9))
 
 
-def name_unheeded(tables: Tables, draft: Draft) -> None:
+def name_unheeded(tables: PypsaTables, draft: Draft) -> None:
     """Warn of each such thing, and refuse a dispatch for those that would move much energy."""
     merit, ids, live = MeritOrder(tables), tables.ids(_KIND), tables.live(_KIND)
     hours = tables.weighting("generators")
@@ -59,7 +59,7 @@ def name_unheeded(tables: Tables, draft: Draft) -> None:
         for t in range(1, len(mw)):
             mw[t] = np.clip(wanted[t], mw[t - 1] - fall[t], mw[t - 1] + rise[t])
         moved = float(hours @ np.abs(mw - wanted).sum(axis=1)) / total_hours
-        hint = "It is set by ramp_limit_up, ramp_limit_down."
+        hint = "See ramp_limit_up, ramp_limit_down."
         draft.approximate("ramp limits of generators", ids[is_slow], moved, hint, SOLVE_IT)
 
     least, most = (
@@ -69,7 +69,7 @@ def name_unheeded(tables: Tables, draft: Draft) -> None:
     if (is_capped := live & (np.isfinite(least) | np.isfinite(most))).any():
         mwh = hours @ merit.mw
         moved = float(np.abs(np.clip(mwh, least, most) - mwh)[is_capped].sum()) / total_hours
-        hint = "It is set by e_sum_min, e_sum_max."
+        hint = "See e_sum_min, e_sum_max."
         draft.approximate("energy limits of generators", ids[is_capped], moved, hint, SOLVE_IT)
 
     if len(names := tables["global_constraints"].index):
@@ -77,25 +77,27 @@ def name_unheeded(tables: Tables, draft: Draft) -> None:
         is_planned = tables[_KIND].flags("p_nom_extendable", False).any()
         is_planned &= not tables.is_optimised(_KIND)
         moved = 0.0 if is_planned else _beyond_caps(tables, hours @ merit.mw) / total_hours
-        draft.approximate("global constraints", names, moved, "They are left out.", SOLVE_IT)
+        draft.approximate(
+            "global constraints", names, moved, "The constraints are left out.", SOLVE_IT
+        )
     _name_expansion(tables, draft, merit)
     _name_links(tables, draft, merit)
 
 
-def _name_expansion(tables: Tables, draft: Draft, merit: MeritOrder) -> None:
+def _name_expansion(tables: PypsaTables, draft: Draft, merit: MeritOrder) -> None:
     for kind, nominal in NOMINAL.items():
         is_open = tables.live(kind) & tables[kind].flags(f"{nominal}_extendable", False)
         what, names = f"the expansion of {kind.replace('_', ' ')}", tables.ids(kind)[is_open]
         if tables.is_optimised(kind):
-            draft.leave_out(what, names, f"Their size is {nominal}_opt.", Impact.NOTHING)
+            draft.leave_out(what, names, f"The size used is {nominal}_opt.", Impact.NOTHING)
         elif kind == _KIND and is_open.any():
             short = np.maximum(tables.load_mw().sum(axis=1) - merit.mw.sum(axis=1), 0).mean()
-            draft.approximate(what, names, short, f"Their size is {nominal}.", SOLVE_IT)
+            draft.approximate(what, names, short, f"The size used is {nominal}.", SOLVE_IT)
         else:
-            draft.leave_out(what, names, f"Their size is {nominal}.", Impact.TOTALS)
+            draft.leave_out(what, names, f"The size used is {nominal}.", Impact.TOTALS)
 
 
-def _name_links(tables: Tables, draft: Draft, merit: MeritOrder) -> None:
+def _name_links(tables: PypsaTables, draft: Draft, merit: MeritOrder) -> None:
     ids, live = tables.ids("links"), tables.live("links") & ~tables.has_more_ports()
     is_lossy = live & (tables.by_snapshot("links", "efficiency", 1) != 1).any(axis=0)
     draft.leave_out("the losses of links", ids[is_lossy])
@@ -105,11 +107,11 @@ def _name_links(tables: Tables, draft: Draft, merit: MeritOrder) -> None:
     if (is_priced := live & (price > 0)).any():
         # The cost of the links at full flow, as the MW of generation that cost as much.
         worth = float(price[is_priced] @ mw[is_priced]) / max(merit.mean_price, 1.0)
-        hint = "It is set by marginal_cost, marginal_cost_quadratic."
+        hint = "See marginal_cost, marginal_cost_quadratic."
         draft.approximate("the marginal cost of links", ids[is_priced], worth, hint, SOLVE_IT)
 
 
-def _beyond_caps(tables: Tables, mwh: Floats) -> float:
+def _beyond_caps(tables: PypsaTables, mwh: Floats) -> float:
     """Return the MWh that must move, at least, for the generators to keep the worst cap."""
     caps, units, carriers = (tables[kind] for kind in ("global_constraints", _KIND, "carriers"))
     fuel = np.where(units.texts("fuel") == "", units.texts("carrier"), units.texts("fuel"))

@@ -9,12 +9,12 @@ from ...phrases import a_few
 from ..draft import Draft
 from ..elements import connected_groups
 from .commitment import commitment_columns, module_counts
-from .tables import SOLVE_IT, Tables, scaled
+from .pypsa_tables import SOLVE_IT, PypsaTables, scaled
 
 _KIND = "generators"
 
 
-def add_loads(tables: Tables, draft: Draft) -> None:
+def add_loads(tables: PypsaTables, draft: Draft) -> None:
     loads, ids = tables["loads"], tables.ids("loads")
     live, sign = tables.live("loads"), -loads.numbers("sign", -1)
     draft.add(
@@ -28,7 +28,7 @@ def add_loads(tables: Tables, draft: Draft) -> None:
     tables.add_series(draft, "load", ids[has & live], (mw * sign[has])[:, live[has]])
 
 
-def add_generators(tables: Tables, draft: Draft, is_slack: Flags) -> None:
+def add_generators(tables: PypsaTables, draft: Draft, is_slack: Flags) -> None:
     units, ids, live = tables[_KIND], tables.ids(_KIND), tables.live(_KIND)
     sign = units.numbers("sign", 1)
     units.refuse(sign == 0, "sign", "has a sign of 0", "Give 1, or -1 for one that withdraws.")
@@ -68,8 +68,8 @@ def add_generators(tables: Tables, draft: Draft, is_slack: Flags) -> None:
     )
 
 
-def slack_units(tables: Tables) -> Flags:
-    """As in PyPSA: in each island, the first slack unit, else the first unit."""
+def slack_units(tables: PypsaTables) -> Flags:
+    """Flag each island's first slack unit, or else its first unit, as PyPSA does."""
     position = {bus: i for i, bus in enumerate(tables["buses"].index.tolist())}
     ends = [
         (position[start], position[end])
@@ -89,7 +89,7 @@ def slack_units(tables: Tables) -> Flags:
     return np.isin(np.arange(len(bus)), list(slack.values()))
 
 
-def _limits(tables: Tables, draft: Draft) -> tuple[Floats, Floats]:
+def _limits(tables: PypsaTables, draft: Draft) -> tuple[Floats, Floats]:
     """Return each unit's least and greatest MW, and add their series."""
     ids, live, sign = tables.ids(_KIND), tables.live(_KIND), tables[_KIND].numbers("sign", 1)
     size, gives = tables.size(_KIND) * sign, sign > 0
@@ -103,7 +103,7 @@ def _limits(tables: Tables, draft: Draft) -> tuple[Floats, Floats]:
     ):
         kept = has & keep & live
         tables.add_series(draft, name, ids[kept] + suffix, scaled(shares[:, kept[has]], size[kept]))
-    hint = "Its least value stands for all periods."
+    hint = "The series' least value stands for all periods."
     what, is_flat = "the p_min_pu series of units that withdraw", has_least & ~gives & live
     above = scaled((least - least.min(axis=0)).mean(axis=0), -size[has_least])
     draft.approximate(what, ids[is_flat], above[is_flat[has_least]].sum(), hint, SOLVE_IT)
@@ -113,7 +113,7 @@ def _limits(tables: Tables, draft: Draft) -> tuple[Floats, Floats]:
     return np.where(gives, low, high), np.where(gives, high, low)
 
 
-def _costs(tables: Tables, draft: Draft, committable: Flags) -> list[Cost | None]:
+def _costs(tables: PypsaTables, draft: Draft, committable: Flags) -> list[Cost | None]:
     ids, sign = tables.ids(_KIND), tables[_KIND].numbers("sign", 1)
     if not tables.has_costs:
         return [None] * len(ids)

@@ -111,7 +111,7 @@ def _ends(flows: Sheet, buses: Texts) -> Texts:
         cuts = [(line[:i].strip(), line[i + 1 :].strip()) for i, c in enumerate(line) if c == "-"]
         ends.append(next((cut for cut in cuts if known.issuperset(cut)), ("", "")))
     found = np.array(ends, np.str_).reshape(-1, 2).T
-    cause = "This does not name two nodes of the sheet Network"
+    cause = "The cell does not name two nodes of the sheet Network"
     flows.report(found[0] == "", "Line", cause, "Write it as A-B.")
     return found
 

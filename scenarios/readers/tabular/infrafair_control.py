@@ -91,7 +91,11 @@ class Control:
         name = "Demand Cost Responsibility (%)"
         lack(name, abs(demand + generation - 100) > 1e-9, "Demand pays what generation does not.")
         lack(f"Cost Allocation Option {option:g}", option not in _METHODS, "Option 1 is used.")
-        lack("Cost of Unused Capacity", option == 2, "It is charged as the residual, by energy.")
+        lack(
+            "Cost of Unused Capacity",
+            option == 2,
+            "That cost is charged as the residual, by energy.",
+        )
         for side, share in ("Generation", generation), ("Demand", 100 - generation):
             name = f"{side} Losses Responsibility (%)"
             differs = self.number(name, share, 100) != share
@@ -144,7 +148,7 @@ def read_control(case: Path, draft: Draft, findings: Findings) -> Control:
     sheet = Sheet(read_table(found[0], findings), findings)
     names, values = sheet.texts("Inputs", "").tolist(), sheet.texts("Values", "").tolist()
     if not (sheet.has("Inputs") and sheet.has("Values")):
-        cause = "This is not InfraFair's control workbook"
+        cause = "The file is not InfraFair's control workbook"
         remedy = "Give it the columns Inputs and Values, or rename it."
         raise InputError(Problem(found[0].name, cause, remedy))
     draft.assume(f"the options of {found[0].name} apply, unless the study sets its own")

@@ -52,7 +52,7 @@ def read(path: Path, findings: Findings) -> Draft:
 
 
 def to_draft(frames: Mapping[str, object], findings: Findings) -> Draft:
-    """Read the same tables from frames, by their names."""
+    """Read a network from DataFrames, which are keyed by the names of its tables."""
     own = Findings([], findings.warnings, findings.assumptions)
     tables = {k: frame.table(k) for k, frame in frames.items() if isinstance(frame, Frame)}
     if len(tables) < len(frames) or not {*_TABLES[:3]} <= tables.keys() <= {*_TABLES}:
@@ -137,7 +137,9 @@ def _add_buses(buses: Sheet, units: Sheet, draft: Draft, ids: Texts, kv: Floats)
         np.str_,
     )
     odd = ~np.isin(kind, ["", *_BUS_TYPES.values()])
-    buses.report(odd, "type|bus_type", "This is not a bus type", "Write PQ, PV, ref or isolated.")
+    buses.report(
+        odd, "type|bus_type", "The value is not a bus type", "Write PQ, PV, ref or isolated."
+    )
     reference = buses.flags("reference|slack|is_reference", False) | (kind == "ref")
     buses.add_to(
         draft,

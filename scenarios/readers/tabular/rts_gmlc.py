@@ -150,7 +150,7 @@ def _add_generators(units: Sheet, stores: Sheet | None, draft: Draft, variable: 
     draft.leave_out(
         "storage with no row in storage.csv",
         ids[unsized],
-        "It is left out.",
+        "These units are left out.",
         impact=Impact.SOME_CHARGES,
     )
     thermal = ids[~variable & (units.numbers("Min Up Time Hr", 0) > 0)]

@@ -55,7 +55,9 @@ def add_series(open_sheet: Callable[[str], Sheet], units: Sheet, draft: Draft) -
             draft.series[kind] = Series(
                 draft.file, tuple(series), np.column_stack(list(series.values())), time
             )
-    draft.leave_out("the stores of units", inflows, "Their inflow is available, up to capacity.")
+    draft.leave_out(
+        "the stores of units", inflows, "Each unit's inflow is available, up to capacity."
+    )
     draft.leave_out("other series", list(dict.fromkeys(unused)), impact=Impact.NOTHING)
     return np.array(variable, np.str_)
 

@@ -1,4 +1,4 @@
-"""One table of a network, read by column, which remembers the columns that were used."""
+"""A network's table that is read by column, and remembers which columns were used."""
 
 import re
 from collections import Counter

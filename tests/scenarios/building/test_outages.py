@@ -171,7 +171,7 @@ def test_a_con_file_counts_the_circuits_of_another_format(tmp_path):
     ("lines", "words"),
     [
         ("OPEN LINE FROM BUS 1 TO BUS 9\nEND", ("row 2", "no bus '9'")),
-        ("OPEN LINE FROM BUS 1 TO BUS 2 CKT 2\nEND", ("row 2", "no circuit '2'", "It has L1")),
+        ("OPEN LINE FROM BUS 1 TO BUS 2 CKT 2\nEND", ("row 2", "no circuit '2'", "there are L1")),
         ("OPEN LINE FROM BUS 1\nEND", ("row 2", "does not name")),
         ("OPEN LINE FROM BUS 1 TO BUS 2", ("row 1", "no END")),
         ("END\nCONTINGENCY A\nEND", ("row 3", "twice")),

@@ -144,7 +144,7 @@ def test_an_attribute_on_no_list_is_named(small, monkeypatch):
 def test_every_attribute_that_is_not_modelled_is_named_when_it_is_set(small):
     small.add("StorageUnit", "battery", bus="a", p_nom=5)
     small.add("Store", "tank", bus="a", e_nom=5)
-    assert read(small)[1].count("It is set by") == 1  # the standard transformer's iron losses
+    assert read(small)[1].count("). See ") == 1  # the standard transformer's iron losses
     names = [(k, n) for k, fields in FIELDS.items() for w in fields.warned.values() for n in w]
     for kind, name in names:
         small.components[kind].static[name] = 0.5

@@ -16,8 +16,11 @@ UNITS = ("ext_grid", "gen", "sgen", "asymmetric_sgen")
 LOADS = ("load", "asymmetric_load", "motor", "storage", "ward", "xward")
 
 
-class Tables:
-    """Buses that closed switches join are one bus, as in pandapower, with the first one's id."""
+class PandapowerTables:
+    """The tables of a pandapower network.
+
+    Buses that closed switches join are one bus, as in pandapower, with the first one's id.
+    """
 
     def __init__(self, net: Mapping[str, Any], file: str) -> None:
         self.net, self.file = net, file

@@ -38,11 +38,11 @@ def _largest(series: Floats, axis: int) -> Floats:
 
 
 def scaled(share: Floats, size: Floats) -> Floats:
-    """Return their product, in which no share of an infinite size is 0."""
+    """Return ``share * size``, which is 0 where the share is 0, even for an infinite size."""
     return np.where(share == 0, 0, share * size)
 
 
-class Tables:
+class PypsaTables:
     def __init__(self, network: Any, file: str) -> None:
         self.network, self.file = network, file
         check_count(file, len(network.buses), "buses")
@@ -168,7 +168,7 @@ class Tables:
     def typical(
         self, kind: str, attribute: str, default: float, among: Flags | None = None
     ) -> Floats:
-        """As `constant`, where the series is not followed, so that a warning names it."""
+        """Return `constant`, and note any series that it replaces, so that a warning names it."""
         has, series = self.varying(kind, attribute)
         has[has] = np.ptp(series, axis=0) > 0
         is_used = self.live(kind) if among is None else among
