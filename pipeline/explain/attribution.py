@@ -105,12 +105,12 @@ class Attribution:
             claims = critical_claims(self._year, branches, self._ranking)
         else:
             claims = self._scan.reserve[claim]
-        sides: Floats | None = self._side_share
+        sides = self._side_share
         if Claim.UNCERTAINTY in method.needs:
-            sides = self._stored_price(m, OUTAGE, basis_of(claim))
-            if sides is None:
-                sides = self._side_share * [self._outage_part, np.ones(self._charge.shape[2])]
-            sides = sides[:, branches]
+            by_side = self._stored_price(m, OUTAGE, basis_of(claim))
+            if by_side is None:
+                by_side = sides * np.stack([self._outage_part, np.ones(self._charge.shape[2])])
+            sides = by_side[:, branches]
         prices = _prices(charge[branches], claims.by_outage.sum(axis=0), sides)
         money = np.einsum("ksb,sb->kb", claims.by_outage, prices)
         self.outages[method.name] = OutageCharges(claims.outage, money, branches)

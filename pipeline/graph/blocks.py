@@ -64,7 +64,8 @@ class TileSize:
         n_branches = max(model.grid.n_branches, 1)
         if model.settings.dispatch.is_ac:  # a power flow gives every branch at once
             return cls(n_branches, 1)
-        is_short = len(model.periods) <= _TILE_PERIODS
+        # A short study of a middling network would have too few tasks for even a laptop.
+        is_short = len(model.periods) <= _TILE_PERIODS and n_branches < 4 * _TILE_BRANCHES
         return cls._of(model, -(-n_branches * (1 + is_short) // _TILE_BRANCHES), _TILE_PERIODS)
 
     @classmethod

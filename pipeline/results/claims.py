@@ -166,7 +166,8 @@ class StoredClaims:
 
     def _by_side(self, tracer: Tracer, total: Floats, users: Ints) -> Floats:
         payers = np.r_[users, len(self._grid.user_bus) + users]
-        return tracer.expand(total[:, 0])[:, payers].toarray().reshape(len(total), 2, len(users))
+        claims: Floats = tracer.expand(total[:, 0])[:, payers].toarray()
+        return claims.reshape(len(total), 2, len(users))
 
     def _parts(self) -> Iterator[SolvedPeriods]:
         def read(periods: Ints) -> tuple[Floats, Floats]:

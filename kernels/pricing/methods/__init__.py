@@ -41,4 +41,4 @@ def priced_bases(methods: Iterable[Method]) -> list[str]:
     needs = needs_of(methods)
     declared = [need for need in needs if isinstance(need, AnnualSum) and need.by_payer]
     claims = [need for need in needs if isinstance(need, Claim)]
-    return ["energy", TRACED_MWH, *map(basis_of, [*declared, *claims])]
+    return ["energy", TRACED_MWH, *map(basis_of, declared), *map(basis_of, claims)]

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse import csr_array, vstack
 
 from ....kernels.arrays import Floats, Ints
-from ...graph.merging import joined
+from ...graph.merging import joined, merged_by
 from ...graph.workload import Size, Workload
 from .outages import RISE, Outages
 from .tiles import BranchRows, RowStage, Tile, TileSums
@@ -18,7 +18,7 @@ _ROUNDED_MW = 6  # decimals: rises that agree so far tie
 @dataclass(frozen=True)
 class ImpactSums(TileSums):
     # (branch, side) ``sum_k q_k max(0, m_lk - m_l)``, over the outages that have users on the side.
-    margin_claims: Floats
+    margin_claims: Floats = merged_by(np.add)
     # Each branch's largest rises, in falling order.
     branch: Ints = joined()
     outage: Ints = joined()

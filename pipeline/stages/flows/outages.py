@@ -31,7 +31,7 @@ RISE, USAGE = "rise", "usage"  # names of rows; those of the reserve claims are 
 
 @dataclass(frozen=True)
 class PostOutageSums(TileSums):
-    claims: Floats  # (weighting, branch, side) ``N_l``, of all users together
+    claims: Floats = merged_by(np.add)  # (weighting, branch, side) ``N_l``, of all users together
     # In place of the period, ``period * n_cases + case``: the intact network, then each outage.
     cases: Peaks = merged_by(Peaks.merge)
     n_cases: int = merged_by(max)
@@ -156,7 +156,8 @@ class Outages(RowStage[PostOutageSums]):
 
     def _peaking_in(self, tile: Tile) -> Ints:
         periods, peak = self.periods_of(tile), self._peak_period[tile.branches]
-        return tile.branches.start + np.flatnonzero((periods.start <= peak) & (peak < periods.stop))
+        is_here = (periods.start <= peak) & (peak < periods.stop)
+        return int(tile.branches.start) + np.flatnonzero(is_here)
 
     def _emergency_rating(self, periods: Ints, tile: Tile) -> Floats:
         if len(self.system.periods.rating.element):

@@ -5,7 +5,6 @@ from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from typing import NamedTuple, TypeVar
 
-import numpy as np
 from scipy.sparse import csr_array, vstack
 
 from ....kernels.arrays import Floats, Ints
@@ -95,7 +94,7 @@ class TiledStage(FlowStage[Tile, Result]):
     def screening_seconds(self, size: Size) -> float:
         """Return the time in which all tiles read their flows and form their rows of the LODF."""
         planned = self.system.periods.planned
-        topologies = min(len(self.parts) + 2 * np.count_nonzero(~planned.is_unit), size.periods)
+        topologies = min(len(self.parts) + 2 * int((~planned.is_unit).sum()), size.periods)
         reading = 1e-8 * size.periods * size.branches * len(self.cuts) / len(self.parts)
         return float(reading + 7e-9 * size.pairs * topologies)
 
