@@ -80,7 +80,9 @@ class Tracing(FlowStage[slice, TracedSums]):
             traced_mwh += np.tensordot(charged[rows], mw * fraction, 1)
             loss = (self._loss_mw(snapshots[rows]) * weight[rows, None])[:, None]
             add_shares(
-                traced, ratio(loss, 1.0 * fraction) if is_partial[rows.start] else loss, losses[0]
+                traced,
+                ratio(loss, fraction.astype(float)) if is_partial[rows.start] else loss,
+                losses[0],
             )
             by_rule = {rule: cost[rows] for rule, cost in hourly_congestion.items()}
             untraced[:, rows] = _add_congestion(traced, fraction, by_rule, weight[rows], congestion)
