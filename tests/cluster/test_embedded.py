@@ -3,7 +3,7 @@
 import pytest
 
 from gridtoll.pipeline import Results
-from support.runs import FILE, PATIENCE, Processes, arguments, assert_undisturbed
+from support.runs import FILE, PATIENCE, Processes, arguments, assert_undisturbed, settings
 
 _WITHOUT_DISTRIBUTED = "import sys; sys.modules['distributed'] = None"
 
@@ -34,7 +34,7 @@ def test_a_script_needs_no_main_guard(processes, tmp_path):
     (tmp_path / "script.py").write_text(
         "from gridtoll.pipeline import Study, run\n"
         "print('started', file=open('starts', 'a'), flush=True)\n"
-        f"run(Study({str(FILE)!r}, {{'store.block_periods': 12}}), 'out', workers=2)\n"
+        f"run(Study({str(FILE)!r}, {settings(12)}), 'out', workers=2)\n"
     )
     script = processes.python("script.py")
     assert (script.wait(PATIENCE), script.errors()) == (0, "")

@@ -12,7 +12,15 @@ from gridtoll.cluster import local
 from gridtoll.cluster.local import local_workers
 from gridtoll.pipeline import Results
 from support.in_process import gridtoll
-from support.runs import FILE, PATIENCE, Processes, arguments, assert_undisturbed, wait_for
+from support.runs import (
+    FILE,
+    PATIENCE,
+    Processes,
+    arguments,
+    assert_undisturbed,
+    settings,
+    wait_for,
+)
 
 # NFS turns flock into a POSIX lock, which needs a file that is open for writing.
 _TAKE_TURNS_ON_NFS = """
@@ -35,7 +43,7 @@ loopback = dict(host="127.0.0.1", dashboard_address=None, worker_dashboard_addre
 scheduler = dict(dashboard_address="127.0.0.1:0")
 with LocalCluster(n_workers=0, threads_per_worker=1, scheduler_kwargs=scheduler, **loopback) as own:
     own.adapt(maximum=1)
-    run(Study({file!r}, {{"store.block_periods": 12}}), "out", Client(own))
+    run(Study({file!r}, {settings}), "out", Client(own))
 """
 
 
@@ -61,7 +69,7 @@ def test_a_spawned_pool_waits_on_no_stdin(monkeypatch):
 
 
 def test_an_adaptive_cluster_starts_from_no_workers(processes, tmp_path):
-    script = processes.python("-c", _FROM_NO_WORKERS.format(file=str(FILE)))
+    script = processes.python("-c", _FROM_NO_WORKERS.format(file=str(FILE), settings=settings(12)))
     assert script.wait(PATIENCE) == 0, script.errors()
     assert_undisturbed(Results(tmp_path / "out"), 12)
 

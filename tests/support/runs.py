@@ -9,6 +9,7 @@ import time
 import uuid
 from contextlib import suppress
 from pathlib import Path
+from unittest.mock import patch
 
 import pandas as pd
 import psutil
@@ -16,6 +17,7 @@ import xarray as xr
 
 from gridtoll.pipeline import Study, run
 from gridtoll.pipeline.execution.planning import checked_job
+from gridtoll.pipeline.report import write_report
 from gridtoll.pipeline.stages.declaration import Request
 from gridtoll.pipeline.store.folder import Folder
 from support.places import EXAMPLES
@@ -25,12 +27,19 @@ PATIENCE = 300  # seconds; only a hang takes this long
 _SCRATCH = tempfile.TemporaryDirectory()
 
 
-def study(block_periods=4, **settings):
-    return Study(FILE, {"store.block_periods": block_periods, **settings})
+def settings(block_periods):
+    """Blocks of 4 periods give a run that lasts long enough to be stopped. Others are quick."""
+    quick = {"lric.horizon_years": 4, "lric.growth": 0.08, "lric.periods": 8}
+    return {"store.block_periods": block_periods, **({} if block_periods == 4 else quick)}
+
+
+def study(block_periods=4, **changes):
+    return Study(FILE, settings(block_periods) | changes)
 
 
 def arguments(out, *more, block_periods=4, command="run"):
-    return [command, FILE, "--out", out, "--set", f"store.block_periods={block_periods}", *more]
+    own = [f"--set={key}={value}" for key, value in settings(block_periods).items()]
+    return [command, FILE, "--out", out, *own, *more]
 
 
 def undisturbed(block_periods=4):
@@ -39,7 +48,8 @@ def undisturbed(block_periods=4):
 
 @functools.cache
 def _undisturbed(block_periods):
-    return run(study(block_periods), Path(_SCRATCH.name, str(block_periods)), workers=0)
+    with patch("gridtoll.pipeline.report.write_report", write_report):  # even under `no_report`
+        return run(study(block_periods), Path(_SCRATCH.name, str(block_periods)), workers=0)
 
 
 def assert_undisturbed(results, block_periods=4):

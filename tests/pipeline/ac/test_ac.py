@@ -12,6 +12,7 @@ from pypower.api import case14, ppoption, runpf
 from gridtoll.kernels.ac.opf import OptimalPowerFlow
 from gridtoll.pipeline import run
 from gridtoll.scenarios.study import Study
+from support.no_report import no_report  # noqa: F401
 from support.places import EXAMPLES
 from support.study_folder import Case, said, series, write_study
 

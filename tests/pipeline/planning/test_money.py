@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from gridtoll import Study, run
+from support.no_report import no_report  # noqa: F401
 from support.places import EXAMPLES
 from support.study_folder import Case, series, write_study
 

@@ -5,6 +5,7 @@ import pytest
 from gridtoll.pipeline import Study, run
 from gridtoll.pipeline.stages.lric.backstop import default_backstop_price
 from gridtoll.scenarios.system import System
+from support.no_report import no_report  # noqa: F401
 from support.places import CASES
 from support.study_folder import said
 

@@ -7,9 +7,11 @@ from brute_force.plain_schedule import broken_minimum_times
 
 from gridtoll.kernels.schedule.formulation.linear_programme import LinearProgramme
 from gridtoll.pipeline import Study, run, sweep
+from gridtoll.pipeline.report import write_report
 from gridtoll.pipeline.report.plots import technology_colours
 from gridtoll.pipeline.stages.schedule.commitment import Windows
 from support.explanations import assert_adds_up, assert_users_and_branches_agree
+from support.no_report import no_report  # noqa: F401
 from support.places import EXAMPLES, SHARED, needs_shared
 from support.runs import assert_same
 from support.study_folder import Case, said, write_study
@@ -206,7 +208,7 @@ def test_what_cannot_be_met_is_said(tmp_path):
 
 
 def test_the_report_shows_a_week_of_output_and_stored_energy(tmp_path):
-    ran(tmp_path, count=9, schedule__commitment=False)
+    write_report(ran(tmp_path, count=9, schedule__commitment=False)[1])
     page = (tmp_path / "out" / "report.html").read_text()
     assert "<option>From 1 Jan 2030</option><option>From 8 Jan 2030</option>" in page
     assert all(f'"name":"{name}"' in page for name in ("battery, drawn", "stored energy", "wind"))

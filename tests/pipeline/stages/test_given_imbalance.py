@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from gridtoll.pipeline import Study, run
+from support.no_report import no_report  # noqa: F401
 from support.study_folder import Case, said, series, write_study
 
 GIVEN = {"dispatch.mode": "given", "lric.triggers": [], "allocation.methods": ["tracing"]}

@@ -3,6 +3,7 @@
 import pytest
 
 from gridtoll.pipeline import Study, run
+from support.no_report import no_report  # noqa: F401
 from support.places import EXAMPLES
 from support.runs import assert_same
 

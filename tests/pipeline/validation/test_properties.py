@@ -11,6 +11,7 @@ from brute_force.methods.allocation import reserve_index
 from gridtoll.kernels.pricing.methods import METHODS
 from gridtoll.pipeline import compare_filters, run
 from support.made_up import random_case
+from support.no_report import no_report  # noqa: F401
 
 EVERYTHING = {
     "allocation__methods": list(METHODS),

@@ -9,6 +9,7 @@ import pytest
 from pypower.api import ppoption, rundcopf
 
 from gridtoll.pipeline import Study, run
+from support.no_report import no_report  # noqa: F401
 from support.places import SHARED, needs_shared
 
 DATA = SHARED / "data"

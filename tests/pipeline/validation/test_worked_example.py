@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 from gridtoll.pipeline import run
+from support.no_report import no_report  # noqa: F401
 from support.places import EXAMPLES
 
 FOLDER = EXAMPLES / "worked-example"

@@ -6,6 +6,7 @@ import pytest
 
 from gridtoll.pipeline import Study, run
 from support.networks import DATA
+from support.no_report import no_report  # noqa: F401
 from support.places import needs_shared
 
 pypsa = pytest.importorskip("pypsa")
