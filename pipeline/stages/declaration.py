@@ -91,7 +91,7 @@ def published_stages(model: Model, system: System, request: Request) -> list[Sta
     rankings = Rankings.of(model, held_storage, every_index=bool(request.filter_counts))
     critical = CriticalClaims.of(model, rankings)
     declared = AnnualSums.of(model, dispatch)
-    year = YearSums(impacts, matrix, uncertainty, critical, declared)
+    year = YearSums(outages, impacts, matrix, uncertainty, critical, declared)
     allocation = Allocation.of(model, year, costs, request.arrays)
 
     users = UserTables.of(model, dispatch, Settlement.of(model, allocation))

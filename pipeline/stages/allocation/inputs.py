@@ -28,15 +28,12 @@ from .annual_sums import AnnualSums
 class YearSums:
     """Without a `matrix`, the claims that rest on tracing are known by their totals alone."""
 
+    outages: Outages
     impacts: OutageImpacts
     matrix: RowStage[Any] | None
     uncertainty: Uncertainty
     critical: CriticalClaims | None
     declared: AnnualSums | None
-
-    @property
-    def outages(self) -> Outages:
-        return self.impacts.outages
 
     @property
     def dispatch(self) -> Dispatch:

@@ -69,7 +69,7 @@ def test_a_damaged_total_is_planned_again(finished):
     results = run(study(12), finished, workers=0)
     redone = {stage: count for stage, count in results.summary["tasks"].items() if count}
     outages = undisturbed(12).summary["tasks"]["outages"]
-    assert redone == {"tracing": outages, "outages": outages, "allocation": 1, "tables": 1}
+    assert redone == {"outages": outages, "allocation": 1, "tables": 1}
     assert_undisturbed(results, 12)
 
 

@@ -1,5 +1,9 @@
 """Storage and commitment from files to results, on the worked example's network."""
 
+import base64
+import gzip
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -211,7 +215,8 @@ def test_the_report_shows_a_week_of_output_and_stored_energy(tmp_path):
     write_report(ran(tmp_path, count=9, schedule__commitment=False)[1])
     page = (tmp_path / "out" / "report.html").read_text()
     assert "<option>From 1 Jan 2030</option><option>From 8 Jan 2030</option>" in page
-    assert all(f'"name":"{name}"' in page for name in ("battery, drawn", "stored energy", "wind"))
+    charts = gzip.decompress(base64.b64decode(re.search(r"H4sI[\w+/=]+", page)[0])).decode()
+    assert all(f'"name":"{name}"' in charts for name in ("battery, drawn", "stored energy", "wind"))
 
 
 def test_a_technology_has_its_usual_colour_under_any_name_and_shares_none():

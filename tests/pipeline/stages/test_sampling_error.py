@@ -74,9 +74,10 @@ def test_one_rare_state_is_a_large_error_unless_there_is_a_floor(floor, error):
     assert 100 * found.unclaimed == pytest.approx([error])
 
 
-def test_a_charging_store_moves_by_its_error_alone(tmp_path):
+@pytest.mark.parametrize("scale", [0, 1], ids=["no error", "an error of a millionth"])
+def test_a_charging_store_moves_by_its_error_alone(tmp_path, scale):
     folder = CASES / "store-forecast-error-jump"
-    results = run(Study(folder, {"scale.forecast_error": 0}), tmp_path, workers=0)
+    results = run(Study(folder, {"scale.forecast_error": scale}), tmp_path, workers=0)
     store = results.charges.query("method == 'reserve' and user == 'Bat'").iloc[0]
     assert (store["uncertainty"], store["total"]) == pytest.approx((0, 88_235), abs=1)
     assert np.allclose(results.state_flows()[0], 40)

@@ -21,13 +21,16 @@ def finished(tmp_path):
     return shutil.copytree(undisturbed(12).path, tmp_path / "out")
 
 
-def test_a_rerun_with_nothing_changed_reads_no_result_and_no_block(finished, monkeypatch):
+def test_a_rerun_with_nothing_changed_reads_no_array_and_no_block(finished, monkeypatch):
     names, read = [], Folder.read
     monkeypatch.setattr(Folder, "read", lambda at, name: names.append(name) or read(at, name))
     for _ in range(2):
         assert tasks_done(run(study(12), finished, workers=0)) == 0
     assert names
-    assert all(name.endswith((".json", ".txt")) for name in names), names
+    # Each run returns a `Results`, which opens the local tables once to notice an edit.
+    tables = [name for name in names if name.startswith("tables/")]
+    assert len(tables) == 2 * len(set(tables))
+    assert all(name.endswith((".json", ".txt")) for name in {*names} - {*tables}), names
 
 
 def test_a_chunk_that_changed_but_kept_its_size_is_repaired(finished):
