@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from ...scenarios.phrases import a_few, counted, shortened
+from ...scenarios.settings import DispatchSettings
 from ..public_results import Results
 from ..results.terminal import figure, table_lines
 
@@ -62,7 +63,8 @@ def _run(results: Results) -> list[str]:
             "a year, in which an outage would overload a branch",
         ),
     }
-    if settings["dispatch"]["mode"] == "given" and not summary["dispatch_cost"]:
+    is_given = DispatchSettings.model_construct(**settings["dispatch"]).is_given
+    if is_given and not summary["dispatch_cost"]:
         del figures["Dispatch cost"]  # no unit has one
     lines = [
         f"  {name:<24}{value:>16,.0f}  {unit}"

@@ -55,7 +55,7 @@ class Column:
 
 
 @dataclass(frozen=True)
-class Table:
+class PageTable:
     """Every row, with the most important first. `file` names the result table behind them."""
 
     kind: ClassVar[str] = "table"
@@ -70,7 +70,7 @@ class Table:
 
 
 @dataclass(frozen=True)
-class Detail(Table):
+class Detail(PageTable):
     """A table that is seen only in the lookup: in the views of the kind `about`, or in any."""
 
     kind: ClassVar[str] = "detail"
@@ -104,7 +104,7 @@ class Paragraph:
     text: str
 
 
-Element = Chart | Table | Headlines | Notes | Paragraph
+Element = Chart | PageTable | Headlines | Notes | Paragraph
 
 
 def rounded(values: Any, digits: int = 6) -> list[Any]:

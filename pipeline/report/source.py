@@ -10,6 +10,7 @@ import pandas as pd
 
 from ...kernels.arrays import Floats
 from ...scenarios.model import Model
+from ...scenarios.settings import DispatchSettings, LricSettings
 from ...scenarios.system import System
 from ..graph.merging import merge
 from ..results.stored import StoredResults
@@ -39,6 +40,15 @@ class Source:
     @property
     def model(self) -> Model:
         return self._model or self._results._stored_model()
+
+    @cached_property
+    def dispatch(self) -> DispatchSettings:
+        return DispatchSettings.model_construct(**self.settings["dispatch"])
+
+    @cached_property
+    def lric(self) -> LricSettings:
+        """The LRIC's settings, with the default of any that older results do not have."""
+        return LricSettings.model_construct(**self.settings["lric"])
 
     def has_rows(self, table: str) -> bool:
         return table in self.tables and len(self.tables[table]) > 0

@@ -12,7 +12,7 @@ import pandas as pd
 import xlsxwriter
 
 from ...kernels.pricing.ledger import COMPONENTS, ratio
-from .elements import Headlines, Notes, Paragraph, Table
+from .elements import Headlines, Notes, PageTable, Paragraph
 from .page import built_section
 from .sections import outline, study_line
 from .source import Source
@@ -175,7 +175,7 @@ class _Sheets:
                 ]
             elif isinstance(element, Paragraph):
                 lines += [([], None), ([element.text], None)]
-            elif isinstance(element, Table) and element.file:
+            elif isinstance(element, PageTable) and element.file:
                 lines += [([], None), ([f"{element.title}: see the sheet {element.file}."], None)]
         for heading, table in tables.items():
             lines += [([], None), ([heading, *table.columns], self._header)]

@@ -24,7 +24,7 @@ from ..elements import (
     Figure,
     Json,
     Notes,
-    Table,
+    PageTable,
     rounded,
 )
 from ..plots import TEMPLATE
@@ -40,7 +40,7 @@ def render_report(source: Source) -> bytes:
     elements = [element for section in built.values() for element in section]
     shown = {title: [e for e in section if e.kind != "detail"] for title, section in built.items()}
     charts, names = [e for e in elements if isinstance(e, Chart)], source.user_names
-    tables = [e for e in elements if isinstance(e, Table)]
+    tables = [e for e in elements if isinstance(e, PageTable)]
     data = {
         "charts": [{"views": list(c.views.values()), "common": c.common} for c in charts],
         "tables": [_table(table, names) for table in tables if table.kind == "table"],
@@ -88,11 +88,11 @@ def built_section(build: Builder, source: Source) -> list[Element]:
         element
         for element in elements
         if not (isinstance(element, Chart) and not element.views)
-        and not (isinstance(element, Table) and not len(element))
+        and not (isinstance(element, PageTable) and not len(element))
     ]
 
 
-def _table(table: Table, user_names: Mapping[str, str]) -> Json:
+def _table(table: PageTable, user_names: Mapping[str, str]) -> Json:
     about = {key: value for key, value in vars(table).items() if key != "columns"}
     return about | {"columns": [_column(column, user_names) for column in table.columns]}
 

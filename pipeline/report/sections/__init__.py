@@ -90,14 +90,14 @@ def study_line(source: Source) -> str:
         return connections.study_line(source)
     if source.is_sweep:
         return sweep.study_line(source)
-    dispatch, summary = source.settings["dispatch"], source.summary
-    how = "least-cost dispatch" if dispatch["mode"] == "optimal" else "flows of given outputs"
+    dispatch, summary = source.dispatch, source.summary
+    how = "flows of given outputs" if dispatch.is_given else "least-cost dispatch"
     if summary.get("redispatch_bill") is not None:
         how = f"redispatch of a {source.settings['market']['design']} market"
-    secure = ", N-1 secure" if dispatch["security"] == "n-1" else ""
+    secure = ", N-1 secure" if dispatch.security == "n-1" else ""
     span = f"{counted(summary['periods'], 'period')} covering {summary['hours']:,g} hours"
     if summary["periods"] == 1:
         span = "One period, which stands for the whole year"
     elif round(summary["hours"]) not in (8760, 8784):
         span += ", scaled to a year"
-    return f"{span}; {dispatch['model'].upper()} {how}{secure}."
+    return f"{span}; {dispatch.model.upper()} {how}{secure}."

@@ -83,8 +83,7 @@ def _insecurity(source: Source) -> Headline:
     if hours is None:
         return Headline(label, "Not computed", "Flows after an outage need impedances.")
     text = "a year in which one outage would overload a branch"
-    dispatch = source.settings["dispatch"]
-    is_exposed = dispatch["security"] == "none" and dispatch["mode"] == "optimal"
+    is_exposed = source.dispatch.security == "none" and not source.dispatch.is_given
     if is_exposed and hours:
         text += "; preventing that would add to the congestion cost"
     return Headline(label, amount(hours), text)

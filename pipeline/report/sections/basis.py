@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from ....scenarios.settings import Settings
-from ..elements import Column, Element, Notes, Paragraph, Table
+from ..elements import Column, Element, Notes, PageTable, Paragraph
 from ..source import Source
 
 _FIRST_WARNINGS = 3
@@ -46,7 +46,7 @@ def provenance(source: Source) -> Iterator[Element]:
         (key for key, value in settings.items() if value is not None),
         key=lambda key: settings[key] == defaults.get(key),
     )
-    yield Table(
+    yield PageTable(
         "Settings",
         "The settings as they were applied, with those that differ from their defaults first.",
         [
@@ -56,7 +56,7 @@ def provenance(source: Source) -> Iterator[Element]:
         ],
     )
     hashes = manifest["input_hashes"]
-    yield Table(
+    yield PageTable(
         "Input files",
         "A file with the same hash is the file that was used.",
         [Column("File", list(hashes)), Column("SHA-256", list(hashes.values()))],

@@ -6,7 +6,7 @@ import numpy as np
 
 from ....kernels.dispatch.limits import LEAST, MOST
 from .. import plots
-from ..elements import Chart, Column, Element, Figure, Table
+from ..elements import Chart, Column, Element, Figure, PageTable
 from ..source import Source
 from .congestion import duration_curve
 
@@ -18,7 +18,7 @@ def section(source: Source) -> Iterator[Element]:
         "congestion_cost", ascending=False, kind="stable"
     )
     yield _flows(source, rows.index.tolist())
-    yield Table(
+    yield PageTable(
         "Boundaries",
         "A boundary limits the sum of some branches' flows. Its congestion cost is also counted "
         "on those branches. Its marginal value is what one more MW of its limit would save.",

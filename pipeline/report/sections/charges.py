@@ -10,7 +10,7 @@ from ....kernels.pricing.ledger import COMPONENTS
 from ....kernels.pricing.methods import METHODS
 from ....scenarios.own_methods import OwnMethod
 from .. import plots
-from ..elements import Chart, Column, Element, Figure, Notes, Table
+from ..elements import Chart, Column, Element, Figure, Notes, PageTable
 from ..source import Source
 from . import winners
 
@@ -50,7 +50,7 @@ def section(source: Source) -> Iterator[Element]:
         name="charges",
     )
     order = np.argsort(-users["energy_mwh"].to_numpy(), kind="stable")
-    yield Table(
+    yield PageTable(
         "Charges per MWh",
         "Each charge is divided by the energy that the user injects or withdraws.",
         [
@@ -72,7 +72,7 @@ def user_names(users: pd.DataFrame) -> list[str]:
     return [f"{user} ({name})" if name and name != user else user for user, name in pairs]
 
 
-def _charges_table(source: Source) -> Table:
+def _charges_table(source: Source) -> PageTable:
     first = next(iter(source.charges.values()))
     order = np.argsort(-first["total"].to_numpy(), kind="stable")
     users = source.tables["users"].iloc[order]
@@ -81,7 +81,7 @@ def _charges_table(source: Source) -> Table:
         for method, rows in source.charges.items()
     ]
     caption = "The methods are alternatives: a user pays one of these columns, not their sum."
-    return Table("Each user's charge", caption, columns, "charges")
+    return PageTable("Each user's charge", caption, columns, "charges")
 
 
 def _identity(users: pd.DataFrame) -> list[Column]:

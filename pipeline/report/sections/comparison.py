@@ -9,7 +9,17 @@ import pandas as pd
 from ....scenarios.phrases import counted
 from ...publish.changes import YEAR
 from .. import plots
-from ..elements import Chart, Column, Element, Figure, Headline, Headlines, Paragraph, Table, amount
+from ..elements import (
+    Chart,
+    Column,
+    Element,
+    Figure,
+    Headline,
+    Headlines,
+    PageTable,
+    Paragraph,
+    amount,
+)
 from ..source import Source
 from .basis import first_warnings, setting_text
 from .winners import SURPLUS, change_figure
@@ -68,7 +78,7 @@ def answer(source: Source) -> Iterator[Element]:
         yield from appraisal(source, source.tables["summary"], "summary")
     if differences := source.summary["differences"]:
         sides = ([setting_text(each[side]) for each in differences.values()] for side in _SIDES)
-        yield Table(
+        yield PageTable(
             "What differs",
             "Each setting and input file that differs. A file is shown by its hash.",
             [Column("Setting or file", list(differences)), *map(Column, _SIDES.values(), sides)],
@@ -84,7 +94,7 @@ def appraisal(source: Source, points: pd.DataFrame, file: str) -> Iterator[Eleme
         return
     points = points.dropna(subset="saving")
     units = {"benefit_cost_ratio": "", "net_present_value": source.currency}
-    yield Table(
+    yield PageTable(
         "Saving and cost at each point",
         "The saving is the fall in the variable cost. Benefits are mostly transfers: those of the "
         "same users add up to the saving less the change in rent.",
@@ -107,7 +117,7 @@ def appraisal(source: Source, points: pd.DataFrame, file: str) -> Iterator[Eleme
             views[label] = Figure(traces, layout | {"yaxis": plots.axis(source.per_year)})
         yield Chart(
             "Saving and cost by year",
-            "Both are linear between the swept years.",
+            "The saving and the cost are linear between the swept years.",
             views,
             name="appraisal",
         )
@@ -135,7 +145,7 @@ def charges(source: Source) -> Iterator[Element]:
         )
         rows = rows.iloc[np.argsort(-rows["change"].abs().to_numpy(), kind="stable")]
         base = rows["before"].abs()
-        yield Table(
+        yield PageTable(
             f"Changes by {payer}",
             "The largest changes come first. A user that is absent pays 0.",
             [
@@ -175,7 +185,7 @@ def benefits(source: Source) -> Iterator[Element]:
     for payer, rows in (("user", table), ("zone", sums.reset_index())):
         rows = rows.sort_values("benefit", ascending=False, kind="stable")
         if payer == "user" or rows["zone"].nunique() > 1:
-            yield Table(
+            yield PageTable(
                 f"The beneficiary pays, by {payer}",
                 "The added cost is shared among the users that gain, in proportion to their gains.",
                 [

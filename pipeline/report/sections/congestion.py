@@ -8,7 +8,7 @@ import pandas as pd
 
 from ....kernels.arrays import Floats
 from .. import plots
-from ..elements import Chart, Column, Element, Figure, Paragraph, Table, amount
+from ..elements import Chart, Column, Element, Figure, PageTable, Paragraph, amount
 from ..source import Source
 from .charges import user_names
 
@@ -127,10 +127,10 @@ def _by_branch(source: Source) -> Chart:
     return Chart("Where congestion happens", caption, {"": figure}, name="congested_branches")
 
 
-def _planned_outages(source: Source) -> Table:
+def _planned_outages(source: Source) -> PageTable:
     table = source.tables["planned_outages"]
     rows = table.sort_values("added_congestion_cost", ascending=False, kind="stable")
-    return Table(
+    return PageTable(
         "What each planned outage adds",
         "Each outage's periods are dispatched again with that one undone and the others as they "
         "are, so outages that overlap need not add up. Load that an outage cuts off is shed with "
@@ -193,10 +193,10 @@ def _durations(source: Source, is_congested: bool) -> Chart:
     return Chart("Duration curves", caption, views)
 
 
-def _by_user(source: Source) -> Table:
+def _by_user(source: Source) -> PageTable:
     users = source.tables["users"]
     rows = users.iloc[np.lexsort((-users["redispatch_cost"].abs(), -users["congestion_charge"]))]
-    return Table(
+    return PageTable(
         "Congestion by user",
         "The congestion charge passes each branch's congestion cost to the demand that it carries. "
         "The redispatch cost is how much branch limits change the user's own cost.",

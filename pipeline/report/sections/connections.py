@@ -7,7 +7,17 @@ import numpy as np
 import pandas as pd
 
 from .. import plots
-from ..elements import Chart, Column, Element, Figure, Headline, Headlines, Paragraph, Table, amount
+from ..elements import (
+    Chart,
+    Column,
+    Element,
+    Figure,
+    Headline,
+    Headlines,
+    PageTable,
+    Paragraph,
+    amount,
+)
 from ..source import Source
 from .basis import first_warnings
 from .network import Diagram
@@ -43,7 +53,7 @@ def answer(source: Source) -> Iterator[Element]:
     sites, charges = source.tables["connections"], _by_method(source)
     order = np.argsort(sites["variable_cost_change"].to_numpy(), kind="stable")
     rows, money = sites.iloc[order], source.per_year
-    yield Table(
+    yield PageTable(
         "The sites",
         "The best for the system come first. Each method's column is what the newcomer pays.",
         [
@@ -82,7 +92,7 @@ def rankings(source: Source) -> Iterator[Element]:
             name="rankings",
         )
         figures = pd.DataFrame(found.values())
-        yield Table(
+        yield PageTable(
             "Where each method leads",
             "The extra cost is that to the system of the newcomer's cheapest bus, beyond the best.",
             [
@@ -94,7 +104,7 @@ def rankings(source: Source) -> Iterator[Element]:
             ],
         )
     rows = source.tables["connection_charges"].sort_values("rank", kind="stable")
-    yield Table(
+    yield PageTable(
         "What the newcomer pays, and who else pays more",
         "Each method's cheapest sites come first.",
         [

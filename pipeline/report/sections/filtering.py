@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from .. import plots
-from ..elements import Chart, Column, Element, Figure, Json, Table
+from ..elements import Chart, Column, Element, Figure, Json, PageTable
 from ..source import Source
 
 _FLOOR = 1e-3  # percent; a logarithmic axis has no zero
@@ -37,7 +37,7 @@ def section(source: Source) -> Iterator[Element]:
     is_rough = ~(rows["rms_percent"] <= source.summary["recommendation"]["max_error_percent"])
     is_control = rows["index"].isin(["random", "hindsight"])
     rows = rows.iloc[np.lexsort((rows["seconds"], is_rough, is_control))]
-    yield Table(
+    yield PageTable(
         "Filters",
         "The filters that are accurate enough come first, the quickest at the top. Skill is the "
         "part of the error of keeping no outage that a filter removes.",

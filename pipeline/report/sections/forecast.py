@@ -7,7 +7,7 @@ import pandas as pd
 
 from ...publish.changes import YEAR
 from .. import plots
-from ..elements import Chart, Column, Element, Figure, Table
+from ..elements import Chart, Column, Element, Figure, PageTable
 from ..source import Source
 from .responses import held_at
 
@@ -43,9 +43,10 @@ def section(source: Source) -> Iterator[Element]:
         )
         rows = pd.concat(tables).dropna(how="all")
         rows = rows.iloc[np.argsort(-_range(rows), kind="stable")]
-        yield Table(
+        yield PageTable(
             f"Every user's {title.lower()} by year",
-            f"{caption}Those that move most come first. A cell is empty while the user is absent.",
+            f"{caption}The users that move most come first. "
+            "A cell is empty while the user is absent.",
             [
                 Column("User", rows.index.get_level_values(1)),
                 Column(kind.capitalize(), rows.index.get_level_values(0)),

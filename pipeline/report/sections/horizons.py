@@ -4,12 +4,8 @@ import numpy as np
 import pandas as pd
 
 from .. import plots
-from ..elements import Chart, Column, Figure, Table
+from ..elements import Chart, Column, Figure, PageTable
 from ..source import Source
-
-
-def form_of(source: Source) -> str:
-    return str(source.settings["lric"].get("form", "paper"))  # format 1 knew no other
 
 
 def reinforcements(source: Source) -> pd.DataFrame:
@@ -24,12 +20,12 @@ def reinforcements(source: Source) -> pd.DataFrame:
     )
 
 
-def horizons_table(source: Source) -> Table:
+def horizons_table(source: Source) -> PageTable:
     dated, lric = reinforcements(source), source.settings["lric"]
     is_early = dated.groupby("trigger").cumcount() < 3  # so that neither trigger hides the other
     dated = pd.concat([dated[is_early], dated[~is_early]])
     reaches = "its peak flow reaches its rating"
-    if lric["security"] and form_of(source) == "paper":
+    if lric["security"] and not source.lric.is_stable:
         reaches = "its peak flow, outages included, reaches its rating"
     elif lric["security"]:
         reaches += ", or its flow after an outage reaches its emergency rating"
@@ -56,7 +52,7 @@ def horizons_table(source: Source) -> Table:
         Column("Annual cost", dated["annual_cost"], source.per_year),
         Column("Note", status),
     ]
-    return Table("First reinforcements", " ".join(caption), columns, "horizons")
+    return PageTable("First reinforcements", " ".join(caption), columns, "horizons")
 
 
 def horizon_chart(source: Source) -> Chart:
@@ -107,7 +103,7 @@ def horizon_chart(source: Source) -> Chart:
         views[f"Branch {names[b]}"] = Figure(
             traces, {"xaxis": x_axis, "yaxis": y_axis, "height": 420}
         )
-    curve = "its curve" if form_of(source) == "paper" else "its curve, smoothed over three years,"
+    curve = "its curve, smoothed over three years," if source.lric.is_stable else "its curve"
     return Chart(
         "Congestion cost against annual cost, over the horizon",
         f"The economic trigger reinforces a branch where {curve} first reaches the dashed line. "

@@ -9,9 +9,9 @@ from ....kernels.arrays import Floats
 from ....kernels.lric.sample import LARGE_ERROR
 from ....scenarios.phrases import some
 from .. import plots
-from ..elements import Chart, Column, Element, Figure, Notes, Paragraph, Table
+from ..elements import Chart, Column, Element, Figure, Notes, PageTable, Paragraph
 from ..source import Source
-from .horizons import form_of, horizon_chart, horizons_table
+from .horizons import horizon_chart, horizons_table
 
 MARGINAL = "Marginal congestion"
 ERROR = "Sampling error"
@@ -33,7 +33,7 @@ def section(source: Source) -> Iterator[Element]:
         "bringing reinforcements forward. It is negative where that MW puts them off."
     )
     technologies, signals = signals_by_bus(source, with_error=True)
-    yield Paragraph(_FORMS[form_of(source)])
+    yield Paragraph(_FORMS[source.lric.form])
     if source.has_rows("horizons"):
         yield horizons_table(source)
     if "economic" in signals:
@@ -80,10 +80,10 @@ def signals_by_bus(
     return technologies, signals
 
 
-def _by_bus(source: Source, signal: str, technologies: list[str], values: Floats) -> Table:
+def _by_bus(source: Source, signal: str, technologies: list[str], values: Floats) -> PageTable:
     order = np.argsort(-values[:, technologies.index("demand")], kind="stable")
     by_technology = zip(technologies, values[order].T, strict=True)
-    return Table(
+    return PageTable(
         f"{f'{ERROR} of the economic LRIC' if signal == ERROR else signal} by bus",
         "Each figure is for one more MW of demand, or of a technology, at the bus.",
         [
@@ -113,7 +113,7 @@ def _cautions(source: Source) -> Notes:
     horizons = source.tables["horizons"]
     own = horizons[horizons["trigger"] == "economic"]
     due, fragile = (own["branch"][own[flag]].tolist() for flag in ("due_now", "fragile"))
-    is_paper, error = form_of(source) == "paper", source.summary.get("lric_error_share") or 0.0
+    is_paper, error = not source.lric.is_stable, source.summary.get("lric_error_share") or 0.0
     if error:
         texts.append(
             f"The years ahead are sampled. The standard error that this leaves is {error:.0%} of "
@@ -180,7 +180,7 @@ def _heat_maps(source: Source, technologies: list[str], signals: dict[str, Float
     return Figure(traces, layout | {"height": plots.height_for(len(buses), 18)})
 
 
-def _tariffs(source: Source, trigger: str) -> Table:
+def _tariffs(source: Source, trigger: str) -> PageTable:
     tariffs, unit = source.tables["tariffs"], source.per_mw_year
     rows: pd.DataFrame = tariffs[tariffs["trigger"] == trigger]
     rows = rows.sort_values("charge", ascending=False, kind="stable")
@@ -207,4 +207,4 @@ def _tariffs(source: Source, trigger: str) -> Table:
         Column("Tariff", rows["tariff"], unit),
         Column("Charge", rows["charge"], source.per_year),
     ]
-    return Table(f"Tariffs by the {trigger} trigger", caption, columns, "tariffs")
+    return PageTable(f"Tariffs by the {trigger} trigger", caption, columns, "tariffs")

@@ -10,7 +10,7 @@ from ....kernels.arrays import Floats, Ints
 from ....scenarios.phrases import counted
 from ....scenarios.zones import bus_zones
 from .. import plots
-from ..elements import Chart, Column, Element, Figure, Headline, Json, Paragraph, Table, amount
+from ..elements import Chart, Column, Element, Figure, Headline, Json, PageTable, Paragraph, amount
 from ..source import Source
 from .charges import user_names
 from .congestion import duration_curve
@@ -136,10 +136,10 @@ def _prices(source: Source, names: list[str], price: Floats) -> Chart:
     return Chart("Zonal prices", caption, views, name="zonal_prices")
 
 
-def _price_table(source: Source, names: list[str], price: Floats) -> Table:
+def _price_table(source: Source, names: list[str], price: Floats) -> PageTable:
     weight, unit = source.model.periods.weight, f"{source.currency}/MWh"
     is_dearer = price > price.min(axis=1, keepdims=True) + _EQUAL_PRICES
-    return Table(
+    return PageTable(
         "Prices by zone",
         "The mean is over time. A zone that islands divide shows the price of its part with most "
         "load.",
@@ -203,10 +203,10 @@ def _over_time(source: Source, names: list[str]) -> Chart:
     return Chart("When units are redispatched", caption + note, views, name="redispatch_over_time")
 
 
-def _by_user(source: Source, moved: pd.DataFrame) -> Table:
+def _by_user(source: Source, moved: pd.DataFrame) -> PageTable:
     size = moved["redispatch_up_mwh"] + moved["redispatch_down_mwh"]
     rows = moved.iloc[np.argsort(-size.to_numpy(), kind="stable")]
-    return Table(
+    return PageTable(
         "Redispatch by user",
         "Every user that the operator moves. A unit is paid the change in its cost, which is "
         "negative if it saves fuel, and its premium. Shed load is repaid its zone's price.",

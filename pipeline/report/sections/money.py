@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from ..elements import Column, Element, Headline, Headlines, Paragraph, Table, amount
+from ..elements import Column, Element, Headline, Headlines, PageTable, Paragraph, amount
 from ..source import Source
 
 _MONEY = {
@@ -43,7 +43,7 @@ def section(source: Source) -> Iterator[Element]:
     branches = source.tables["branches"]
     rows = branches.iloc[np.lexsort((-branches["congestion_rent"], -branches["marginal_value"]))]
     rent = Column("Congestion rent", rows["congestion_rent"], source.per_year)
-    yield Table(
+    yield PageTable(
         "What each branch earns and is worth",
         "The marginal value is what one more MW of the branch's limit would save in a year. "
         "Limits that are one constraint, like twin circuits, share it and must rise together.",
@@ -77,10 +77,10 @@ def _headlines(source: Source, users: pd.DataFrame) -> list[Headline]:
     ]
 
 
-def _users_table(source: Source, noun: str, rows: pd.DataFrame) -> Table:
+def _users_table(source: Source, noun: str, rows: pd.DataFrame) -> PageTable:
     rows = rows.iloc[np.argsort(-rows["surplus"].abs().to_numpy(), kind="stable")]
     energy = rows["energy_mwh"]
-    return Table(
+    return PageTable(
         f"Surplus and curtailment by {noun.lower()}",
         "The largest surpluses, of either sign, come first.",
         [

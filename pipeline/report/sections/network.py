@@ -9,7 +9,7 @@ import numpy as np
 from ....kernels.arrays import Floats, Ints
 from ....scenarios.phrases import counted
 from .. import plots
-from ..elements import Chart, Column, Element, Figure, Json, Table, amount, rounded
+from ..elements import Chart, Column, Element, Figure, Json, PageTable, amount, rounded
 from ..positions import bus_positions
 from ..source import Source
 from . import transport
@@ -54,13 +54,13 @@ def section(source: Source) -> Iterator[Element]:
         shown = {"All backgrounds": total}
         views["Transport tariff of generation"] = diagram.by_bus(shown, source.per_mw_year)
     caption = diagram.caption
-    if source.settings["dispatch"]["model"] == "ac":
+    if source.dispatch.is_ac:
         caption += " Loading is active power over the MVA rating, so a limit can bind below 100%."
     yield Chart("The network", caption, views, diagram.common, "network")
 
     order = np.argsort(-np.nan_to_num(outage), kind="stable")
     rows = branches.iloc[order]
-    yield Table(
+    yield PageTable(
         "Branches",
         "The nearest to their emergency rating after an outage, or furthest past it, come first.",
         [

@@ -8,7 +8,7 @@ import pandas as pd
 from ....kernels.arrays import ZERO_MW, Floats
 from ....kernels.flows.distribution import is_overload
 from .. import plots
-from ..elements import Chart, Column, Detail, Element, Figure, Paragraph, Table
+from ..elements import Chart, Column, Detail, Element, Figure, PageTable, Paragraph
 from ..source import Source
 
 _BRANCHES, _OUTAGES = 20, 25
@@ -142,9 +142,9 @@ def _distribution(flow: Floats, percent: Floats, rating: float) -> Figure:
     return Figure(traces, axes | style | {"shapes": rules})
 
 
-def _contributions(source: Source) -> Table:
+def _contributions(source: Source) -> PageTable:
     rows = source.tables["reliability"].sort_values("total", ascending=False, kind="stable")
-    return Table(
+    return PageTable(
         "Reliability contributions",
         "Each user's share of the call on spare capacity. Sources, which inject, add up to 100%, "
         "and so do sinks, which withdraw.",
@@ -159,9 +159,9 @@ def _contributions(source: Source) -> Table:
     )
 
 
-def _ranked_outages(source: Source) -> Table:
+def _ranked_outages(source: Source) -> PageTable:
     rows, index = source.tables["outages"].sort_values("rank"), source.settings["critical"]["index"]
-    return Table(
+    return PageTable(
         "Critical outages",
         f"The critical method redispatches {rows['critical'].sum():,} of {len(rows):,} outages, "
         f"ranked by the {index} index.",

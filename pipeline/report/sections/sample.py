@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from .. import plots
-from ..elements import Chart, Column, Element, Figure, Headline, Json, Paragraph, Table, amount
+from ..elements import Chart, Column, Element, Figure, Headline, Json, PageTable, Paragraph, amount
 from ..source import Source
 from .responses import HEADLINES, held_at, unit_of, varies
 
@@ -32,7 +32,7 @@ def figures(source: Source) -> Iterator[Element]:
     rows = _with_shares(source)
     rows = rows[rows["figure"].isin(list(HEADLINES)) & rows["p50"].notna()]
     names = [f"{HEADLINES[name]} ({unit_of(source, name)})" for name in rows["figure"]]
-    yield Table(
+    yield PageTable(
         "The range of each figure",
         "The last columns are each input's share of the variance, by itself.",
         [*_others(source, rows), Column("Figure", names), *_ranges(source, rows, "")],
@@ -52,7 +52,7 @@ def charges(source: Source) -> Iterator[Element]:
         {str(method): _range_figure(own, source.per_year) for method, own in by_method},
         name="spread",
     )
-    yield Table(
+    yield PageTable(
         "Who pays what, and how surely",
         "Every user's charge under each method and tariff, with the least certain first. The last "
         "columns are each input's share of its variance, by itself.",
@@ -71,7 +71,7 @@ def scenarios(source: Source) -> Iterator[Element]:
         return
     rows = source.tables["robustness"].sort_values("mean_change", ascending=False, kind="stable")
     changes = {"mean_change": "Mean change", "p10": "P10", "p90": "P90"}
-    yield Table(
+    yield PageTable(
         "Who would pay more, and how likely that is",
         f"Each charge less that in the scenario '{source.manifest['sweep']['scenario'][0]}' at the "
         "same point. The largest rises come first.",

@@ -7,7 +7,17 @@ import pandas as pd
 
 from ....scenarios.phrases import counted
 from .. import plots
-from ..elements import Chart, Column, Element, Figure, Headline, Headlines, Paragraph, Table, amount
+from ..elements import (
+    Chart,
+    Column,
+    Element,
+    Figure,
+    Headline,
+    Headlines,
+    PageTable,
+    Paragraph,
+    amount,
+)
 from ..source import Source
 from . import basis, sample
 from .responses import HEADLINES, charge_variables, held_at, response_charts, unit_of, varies
@@ -53,7 +63,7 @@ def answer(source: Source) -> Iterator[Element]:
     yield from basis.first_warnings(source)
     points = source.tables["summary"]
     failed = points[points["status"] == "failed"]
-    yield Table(
+    yield PageTable(
         "Failed points",
         "The same command tries these again, and reuses the others.",
         [*_coordinates(source, failed), Column("Cause", failed["error"])],
@@ -89,7 +99,7 @@ def points(source: Source) -> Iterator[Element]:
         for name, title in HEADLINES.items()
         if name in rows
     ]
-    yield Table(
+    yield PageTable(
         "Every point",
         f"{counted(len(rows), 'point')}. Each table in tables/ starts with the same settings.",
         [*_coordinates(source, rows), Column("Status", rows["status"]), *figures],
@@ -182,9 +192,9 @@ def charges(source: Source) -> Iterator[Element]:
     rows = rows.iloc[np.lexsort((-rows["high"], (rows["low"] - rows["high"]).round(2)))]
     ranges = ranges.pivot(index=["method", "user"], columns="setting", values="range")
     ranges = ranges.reindex(pd.MultiIndex.from_frame(rows[["method", "user"]]))
-    yield Table(
+    yield PageTable(
         "Who pays what",
-        "Each user's charge over all points. Those that move most come first. The last columns "
+        "Each user's charge over all points. The most changed come first. The last columns "
         "are its range as one setting varies from the base point.",
         [
             Column("User", rows["user"]),

@@ -7,7 +7,7 @@ import pandas as pd
 
 from ....kernels.arrays import Floats
 from .. import plots
-from ..elements import Chart, Column, Element, Figure, Paragraph, Table, amount
+from ..elements import Chart, Column, Element, Figure, PageTable, Paragraph, amount
 from ..source import Source
 
 _BARS = 40
@@ -44,7 +44,7 @@ def section(source: Source) -> Iterator[Element]:
         name="transport",
     )
     zones = source.tables["icrp_zones"]
-    yield Table(
+    yield PageTable(
         "Transport tariffs by zone",
         "A zone's tariff is the sum over the backgrounds.",
         [
@@ -55,7 +55,7 @@ def section(source: Source) -> Iterator[Element]:
         ],
         "icrp_zones",
     )
-    yield Table(
+    yield PageTable(
         "Transport tariffs by bus",
         "What a MW of generation pays, highest first.",
         [

@@ -8,7 +8,7 @@ import numpy as np
 
 from ....kernels.arrays import Floats
 from .. import plots
-from ..elements import Chart, Column, Element, Figure, Table
+from ..elements import Chart, Column, Element, Figure, PageTable
 
 _EACH_WAY = 8
 _UNCHANGED = 1e-9  # of the network's cost
@@ -55,7 +55,7 @@ def by_user(names: Sequence[str], charges: Mapping[str, Floats], unit: str) -> I
     pairs = changes(charges)
     moved = np.array([np.maximum(change, 0.0).sum() for change in pairs.values()])
     cost = next(iter(charges.values())).sum()
-    yield Table(
+    yield PageTable(
         "How much a change of method moves",
         "Both methods raise the same money, so what some users pay more, the others pay less.",
         [

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .. import plots
-from ..elements import Chart, Column, Element, Figure, Table
+from ..elements import Chart, Column, Element, Figure, PageTable
 from ..source import Source
 from . import winners
 
@@ -44,7 +44,7 @@ def section(source: Source) -> Iterator[Element]:
         name="zone_payments",
     )
     net = net.sort_values(methods[0], ascending=False, kind="stable")
-    yield Table(
+    yield PageTable(
         "Net positions",
         "Received less paid, for every zone and owner. Each column adds up to zero.",
         [Column("Zone or owner", net.index), *(Column(m, net[m], unit) for m in methods)],
