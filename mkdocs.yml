@@ -64,6 +64,7 @@ nav:
   - How to:
       - Price your own dispatch: own-dispatch.md
       - Price the German year: germany.md
+      - Estimate Germany's redispatch bill: redispatch.md
       - Run a sweep: sweeps.md
       - Appraise a line: appraise-a-line.md
       - Quote a connection: quote-a-connection.md

@@ -5,6 +5,7 @@ block, in turn and in one process, so that a busy machine slows them all alike.
 """
 
 import argparse
+import re
 import subprocess
 import sys
 import tempfile
@@ -35,7 +36,7 @@ ZONES, BOUNDARIES = 6, 20
 BINDING_SHARE = 0.1  # of the periods, in which a boundary's flow would pass its limit
 _OUT_OF_REACH_MW = 1e5
 _PREMIUMS = {"market.up_premium": 12, "market.down_premium": 7}
-# The dispatch alone, by names that every release since 1.1.0 has. The first block compiles.
+# The dispatch alone, by names that every release since 1.1.0 has. The quickest pass counts.
 _PLAIN_DISPATCH = """
 import sys, time, numpy as np
 from gridtoll.pipeline import Study
@@ -44,11 +45,13 @@ from gridtoll.scenarios.system import System
 system = System.of(Study(sys.argv[1]).model())
 periods = np.arange(len(system.periods))
 blocks = np.array_split(periods, -(-len(periods) // 256))
-system.opf.solve(conditions_in(system, blocks[0]))
-started = time.process_time()
-for block in blocks:
-    system.opf.solve(conditions_in(system, block))
-print(time.process_time() - started)
+passes = []
+for _ in range(3):
+    started = time.process_time()
+    for block in blocks:
+        system.opf.solve(conditions_in(system, block))
+    passes.append(time.process_time() - started)
+print(min(passes))
 """
 
 
@@ -96,9 +99,10 @@ def dispatch_seconds(
     """Return the CPU seconds of each variant's dispatch stage, and the finished stages."""
     stages = {}
     for name, settings in variants.items():
-        job = Job(study.with_settings(settings).model(), Folder.at(work / name), Request())
-        stages[name] = next(stage for stage in job.published if isinstance(stage, Dispatch))
-        stages[name].case.solve(np.arange(2))  # so that no compiling is timed
+        model = study.with_settings(settings).model()
+        jobs = (Job(model, Folder.at(work / use / name), Request()) for use in ("warm", "timed"))
+        warm, stages[name] = (s for job in jobs for s in job.published if isinstance(s, Dispatch))
+        warm.of_block(0)  # so that no importing or compiling is timed
     seconds = dict.fromkeys(stages, 0.0)
     for position in range(len(next(iter(stages.values())).cuts)):
         for name, stage in stages.items():
@@ -139,14 +143,14 @@ def main() -> None:
             show("  of those, ever binding", np.count_nonzero(hours))
             show("  binding in an average period", hours.sum() / 8760)
         if options.baseline:
+            # Editions change nothing in this dispatch, and 1.1.0 does not know the setting.
+            path.write_text(re.sub(r"(?m)^edition = .*$", "", path.read_text()))
             command = ["-c", _PLAIN_DISPATCH, str(path)]
-            runs = [
+            own, baseline = (
                 float(subprocess.check_output([python, *command], cwd=folder))
-                for python in (sys.executable, options.baseline) * 2
-            ]
-            show(
-                "the solver with neither", min(runs[::2]) / min(runs[1::2]), "times the baseline's"
+                for python in (sys.executable, options.baseline)
             )
+            show("the solver with neither", own / baseline, "times the baseline's")
 
 
 if __name__ == "__main__":
