@@ -34,7 +34,7 @@ class Workers(Protocol):
 
 
 class Execution:
-    """One run of some tasks, each listed after those that it waits for.
+    """A run of some tasks, each listed after the tasks that it waits for.
 
     The first failure is raised. With `keep_going` it is instead the outcome of the task and of
     those that wait for it. `prepare` runs before each task, in the same process.
@@ -94,7 +94,7 @@ class Execution:
                 self._workers.restart(worker)
 
     def leading_to(self, keys: Iterable[Key]) -> set[Key]:
-        """Return those of some tasks that are pending, and every pending task that they need."""
+        """Return the pending tasks among `keys`, and every pending task that they need."""
         found = {key for key in keys if key in self.pending}
         unseen = list(found)
         while unseen:
@@ -163,7 +163,7 @@ class Execution:
             future.release()  # unlike a cancel, this waits for no reply
 
     def _pass_on_failures(self, keys: Iterable[Key]) -> None:
-        """Fail those of some tasks that wait for one that has failed."""
+        """Fail each task among `keys` that waits for a task that has failed."""
         count = len(self.pending)
         for key in list(keys):
             ended = (self.outcomes.get(other) for other in self.pending[key].after)

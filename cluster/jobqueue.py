@@ -201,7 +201,7 @@ class QueuedWorkers(RemoteWorkers):
             self._replace(self._ended(self._jobs.keys() - working))
 
     def _ended(self, idle: set[str]) -> list[str]:
-        """Return those of the jobs without a worker that will not get one."""
+        """Return the batch jobs among `idle` that will never get a worker."""
         listed, long_ago = _listed_jobs(self._shape.system), time.monotonic() - _RESTART_SECONDS
         return [
             name

@@ -48,7 +48,7 @@ class LocalWorkers:
         scheduler.loop.add_callback(_forget_finished_stages, scheduler)
 
     def diagnose(self) -> None:
-        """They share this process's code and files."""
+        """Check nothing, as local workers share this process's code and files."""
 
     def restart(self, worker: WorkerId) -> None:
         """Kill a worker, which the pool then replaces. Nothing gentler stops a solver."""

@@ -12,7 +12,7 @@ _LIMIT_FILES = {"": "memory.max", "memory": "memory/memory.limit_in_bytes"}  # c
 
 
 def cores() -> int:
-    """Count those that the affinity mask and the cgroup's quota allow."""
+    """Count the cores that the affinity mask and the cgroup's quota allow."""
     from dask.system import cpu_count
 
     return int(cpu_count())

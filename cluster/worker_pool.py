@@ -35,7 +35,10 @@ class Orders(NamedTuple):
 
 
 def serve_stdin() -> NoReturn:
-    """On Windows, loading NumPy hangs while a thread reads stdin. So move the pipe off it first."""
+    """Serve the tasks that arrive on stdin.
+
+    On Windows, loading NumPy hangs while a thread reads stdin, so the pipe is moved off it first.
+    """
     pipe = os.fdopen(os.dup(0), "rb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     serve(pipe)

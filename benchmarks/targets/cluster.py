@@ -16,7 +16,7 @@ from gridtoll.pipeline import Study
 from gridtoll.pipeline.execution.estimate import Estimate
 from gridtoll.pipeline.execution.planning import PlannedSweep, checked_job, planned_stages
 from gridtoll.pipeline.execution.projection import BUCKET, FOLDER
-from gridtoll.pipeline.execution.timings import timed_as
+from gridtoll.pipeline.execution.tasks import timed_as
 from gridtoll.pipeline.stages.declaration import Request
 from gridtoll.pipeline.store.folder import Folder
 from gridtoll.scenarios.sweep import sweep_points

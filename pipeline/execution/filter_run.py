@@ -9,7 +9,7 @@ from ..stages.critical.sampled import SampledOutages
 from ..stages.job import Job
 from .estimate import serial_seconds
 from .runner import Runner
-from .timings import timed_as
+from .tasks import timed_as
 
 
 def publish_filters(runner: Runner, study: Study, job: Job, max_error_percent: float) -> None:

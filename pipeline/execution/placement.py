@@ -28,7 +28,7 @@ _WORTH_A_CLUSTER = 5.0  # CPU seconds
 
 @dataclass(frozen=True)
 class Resources:
-    """Where to compute: on a client, at a scheduler, in batch jobs, or else on this machine."""
+    """The place to compute: a client, a scheduler, batch jobs, or else this machine."""
 
     client: Any = None
     scheduler: str | None = None
@@ -55,7 +55,7 @@ class Resources:
             raise InputError(Problem("", cause, remedy, key="--dashboard"))
         if find_spec("bokeh") is None:
             remedy = 'Run pip install ".[dashboard]" in the gridtoll checkout.'
-            raise InputError(Problem("", "It needs bokeh", remedy, key="--dashboard"))
+            raise InputError(Problem("", "The dashboard needs bokeh", remedy, key="--dashboard"))
 
     def _check_queue(self, system: str) -> None:
         if self.client is not None or self.scheduler or self.workers is not None:
@@ -89,7 +89,7 @@ def local_count(estimate: Estimate, asked: int | None = None) -> int:
         count = min(machine.worker_count(estimate.memory), estimate.tasks)
         asked = count if count > 1 and estimate.seconds >= _WORTH_A_CLUSTER else 0
     if asked < 0:
-        raise InputError(Problem("", "It is negative", "Give 0 or more.", key="workers"))
+        raise InputError(Problem("", "The number is negative", "Give 0 or more.", key="workers"))
     require_memory(estimate, machine.memory_bytes(), "this machine", max(asked, 1))
     return asked
 

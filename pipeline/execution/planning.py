@@ -1,4 +1,4 @@
-"""From a study to its jobs and their stages, refusing what cannot be run."""
+"""The planning of a study's jobs and their stages, which refuses what cannot be run."""
 
 import sys
 from collections import Counter
@@ -23,7 +23,7 @@ from ..store.version import FORMAT_VERSION, code_version
 from .estimate import Estimate
 from .limits import require_few_tasks
 from .projection import Serial, StageLoad
-from .timings import timed_as
+from .tasks import timed_as
 
 _POINTS_ON_DISK = 4  # at once, without kept work
 # Of a point's tables. Writing and joining them takes the seconds.

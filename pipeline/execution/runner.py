@@ -38,15 +38,14 @@ from .log import log, logged_in
 from .placement import Placed, Resources, place
 from .planning import planned_stages
 from .status import Progress
-from .tasks import missing_tasks, staging_tasks
-from .timings import Timings, timed_as
+from .tasks import Timings, missing_tasks, staging_tasks, timed_as
 from .work import WorkOwners
 
 _TO_PUBLISH = ("pandas", "jinja2", "..report")
 
 
 class Runner:
-    """One command's use of one output folder."""
+    """A command's use of its output folder, from taking the lock to publishing."""
 
     def __init__(
         self, folder: Folder, resources: Resources, overwrite: bool, command: str = "run"

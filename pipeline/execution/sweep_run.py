@@ -23,8 +23,7 @@ from .placement import local_count
 from .planning import PlannedSweep
 from .runner import Runner
 from .status import points_shown
-from .tasks import missing_tasks, task_key
-from .timings import Timings
+from .tasks import Timings, missing_tasks, task_key
 
 _MOST_POINTS_PER_THREAD = 16  # in flight, however many of them wait for a stage that they share
 _READING_SECONDS = 0.1  # at a time, so that the workers are not left without tasks

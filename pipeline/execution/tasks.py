@@ -1,12 +1,13 @@
-"""The tasks that some jobs still need, each stage once however many jobs share it."""
+"""The tasks that some jobs still need, each stage once, and the time that they take."""
 
-from collections.abc import Callable, Container, Iterable, Iterator
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping
 from typing import Any
 
-from ...cluster.task import Key, Task
+from ...cluster.task import Key, Outcome, Task
 from ..graph.blocks import cut
 from ..graph.merging import Node
 from ..graph.stage import Stage
+from ..graph.table_stage import TableStage
 from ..publish.arrays import result_arrays, stage_chunks, stage_layout
 from ..stages.job import Job, Ticket, open_job
 from ..store.output import LOCKS, Output
@@ -98,3 +99,22 @@ def _title(stage: Stage[Any, Any], node: Node) -> str:
     if node.level:
         return f"a merge of the {stage.name} stage's blocks"
     return f"block {node.position + 1:,} of {len(stage.cuts):,} of the {stage.name} stage"
+
+
+def timed_as(stage: Stage[Any, Any]) -> str:
+    return "tables" if isinstance(stage, TableStage) else stage.name
+
+
+class Timings:
+    """Users' programs read `tables`, so all the stages of tables are timed under that name."""
+
+    def __init__(self, names: Mapping[str, str]) -> None:
+        """`names` gives, by the name of each stage, that under which it is timed."""
+        self._names = names
+        self.seconds = dict.fromkeys(names.values(), 0.0)
+        self.tasks = dict.fromkeys(names.values(), 0)
+
+    def add(self, task: Task, outcome: Outcome) -> None:
+        if name := self._names.get(task.group):
+            self.seconds[name] += outcome.seconds
+            self.tasks[name] += not outcome.error

@@ -26,7 +26,7 @@ _REMOVABLE = re.compile(  # anything else is the user's
 
 
 class WorkOwners:
-    """By command and study, the stages and the points' tables that each rests on."""
+    """The stages and the points' tables in `work/` that each command and study rests on."""
 
     def __init__(self, out: Output, owner: str) -> None:
         self._out, self._owner, self._owned = out, owner, dict[str, list[str]]()

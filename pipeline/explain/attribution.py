@@ -16,10 +16,13 @@ from ...kernels.pricing.ledger import COMPONENTS, ratio
 from ...kernels.pricing.methods import ANNUAL_SUMS, TRACED_MWH, basis_of, needs_of
 from ...kernels.pricing.methods.method import Method
 from ...kernels.pricing.sums.annual_sum import Claim
-from .claims import BranchOutages, scan_branch_outages
-from .critical import critical_claims
-from .declared import priced_sum
-from .uncertainty import uncertainty_claims
+from .claims import (
+    BranchOutages,
+    critical_claims,
+    priced_sum,
+    scan_branch_outages,
+    uncertainty_claims,
+)
 from .year import Year
 
 USAGE, INTERNAL_MARGIN, OUTAGE, UNCERTAINTY, RESIDUAL = range(len(COMPONENTS))
@@ -30,7 +33,7 @@ _BY_OUTAGE = {*_RESERVE_CLAIMS, Claim.CRITICAL}
 
 @dataclass(frozen=True)
 class OutageCharges:
-    """One method's `outage` component."""
+    """The `outage` component of one method's charges."""
 
     outage: Texts
     charge: Floats  # (outage, branch)
@@ -127,7 +130,10 @@ class Attribution:
         return np.asarray((per_share * per_outage.sum(axis=1)) @ members)
 
     def _uncertainty(self, charge: Floats) -> Floats:
-        """On a large network, hundreds of branches with next to no money follow the others."""
+        """Spread the charges for forecast errors over the periods.
+
+        On a large network, hundreds of branches with next to no money follow the others.
+        """
         largest = np.argsort(-charge, kind="stable")[: np.count_nonzero(charge)]
         enough = np.searchsorted(charge[largest].cumsum(), _FOLLOWED_SHARE * charge.sum()) + 1
         branches = largest[: max(int(enough), _FOLLOWED_BRANCHES)]
@@ -164,7 +170,7 @@ class Attribution:
 
     @cached_property
     def _outage_part(self) -> Floats:
-        """By branch, the outages' part of the sources' claims, for results without prices.
+        """Return the outages' part of each branch's source claims, for results without prices.
 
         That part weighs the two sides against each other, so it matters only to payers on both.
         """

@@ -1,23 +1,35 @@
-"""The payers' claims from outages on some branches, kept by outage and by period.
+"""The payers' claims on some branches, kept by period and, where they have one, by outage.
 
-A run sums these over both, so they are worked out again here, for the few that are asked about.
+A run sums the claims over both, so they are worked out again here, for the few that are asked for.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 from scipy.sparse import csr_array, vstack
 
 from ...kernels.arrays import ZERO_MW, Floats, Ints, Texts
 from ...kernels.flows import plain_sums
 from ...kernels.flows.outages import ReserveTerms
+from ...kernels.flows.reserve import reserve_terms
+from ...kernels.flows.uncertainty import add_uncertainty
 from ...kernels.network.outage_set import OutageSet
 from ...kernels.pricing.methods import needs_of
-from ...kernels.pricing.sums.annual_sum import Claim
+from ...kernels.pricing.sums.annual_sum import AnnualSum, Claim
+from ...kernels.redispatch.contingencies import State
+from ...scenarios.sampling import error_states
 from ...scenarios.system import outage_names, outage_rates
+from ..graph.blocks import Blocks, cut
+from ..physics.forecast_errors import move_limits
 from ..physics.solved_periods import SolvedPeriods
+from ..stages.allocation.batches import Batches
+from ..stages.critical.sampled import OutageSample
+from ..stages.schedule.held import HeldStorage, StoreOutputs
 from .year import Block, Year
+
+OTHER_OUTAGES = "(not critical)"
 
 
 @dataclass(frozen=True)
@@ -99,3 +111,103 @@ class _Sums:
             self.by_outage += hours * indices.toarray() * lost_mw.T[:, None]
             if len(self.rates):
                 hourly[:, row] = plain_sums.reserve_claims(indices, self.rates, lost_mw).mT
+
+
+def critical_claims(year: Year, branches: Ints, ranking: pd.DataFrame) -> OutageClaims:
+    """Return the payers' claims under the `critical` method, by a redispatch after each outage.
+
+    `ranking` is the `outages` table. A sampled period holds the claims of all that it stands for.
+    """
+    model, settings = year.model, year.model.settings.critical
+    store, data = model.storage.unit, year.dataset
+    value = data["energy_value"][:, store].to_numpy() if "energy_value" in data else None
+    outputs = StoreOutputs(data["output"][:, store].to_numpy(), value)
+    held = HeldStorage.of(model, year.physics.system, outputs)
+    sample = OutageSample.of(model, held, settings.periods)
+    names = sample.names(model)
+    listed = _positions(names.tolist(), ranking["outage"].tolist())
+    is_critical = ranking["critical"].to_numpy(bool)
+    critical, others = listed[is_critical], listed[~is_critical]
+    own_rows = np.r_[critical, others] if settings.remainder == "linear" else critical
+    on_base = others if settings.remainder == "base" else others[:0]
+
+    periods = sample.periods[0]
+    by_outage, blocks = np.zeros((len(own_rows) + 1, 2, len(branches))), []
+    for some in cut(len(periods), Blocks.of(model).periods):
+        system, weight = sample.contingencies(some)
+        by_period = np.zeros((len(periods[some]), 2, len(branches)))
+        for row, total in enumerate(by_outage):
+            state: State = system.base
+            hours = weight * system.applies[:, on_base].sum(axis=1)
+            if row < len(own_rows):
+                after = system.redispatched if row < len(critical) else system.rebalanced
+                state, hours = after(int(own_rows[row])), weight * system.applies[:, own_rows[row]]
+            mwh = year.own_mw(state.flow, state.injection)[:, :, branches] * hours[:, None, None]
+            total += mwh.sum(axis=0)
+            by_period += mwh
+        blocks.append(csr_array(by_period.reshape(len(by_period), -1)))
+
+    in_year = csr_array(
+        (np.ones(len(periods)), (periods, np.arange(len(periods)))),
+        shape=(len(model.periods), len(periods)),
+    )
+    return OutageClaims(
+        np.append(names[own_rows], OTHER_OUTAGES), by_outage, in_year @ vstack(blocks, "csr")
+    )
+
+
+def _positions(names: list[str], listed: list[str]) -> Ints:
+    """Find an ordered selection of `names`, among which a branch and a unit may share an id."""
+    positions = [-1]
+    for name in listed:
+        positions.append(names.index(name, positions[-1] + 1))
+    return np.array(positions[1:], dtype=np.int64)
+
+
+def priced_sum(year: Year, annual: AnnualSum, price: Floats) -> Floats:
+    """Return (method, component, period) money, for (method, component, branch, side) prices."""
+    n_users, branches = len(year.model.labels.user), np.flatnonzero(price.any(axis=(0, 1, 3)))
+    users = np.arange(n_users) if year.user is None else np.array([year.user])
+    payers = np.concatenate([users, n_users + users])
+    batches = Batches(year.physics, branches, payers, year.model.settings.allocation.counterflow)
+    prices = price[:, :, branches].reshape(-1, 2 * len(branches))
+    money = np.zeros((len(prices), len(year.weight)))
+    for block in year:
+        hourly = np.zeros((len(prices), len(block.own_mw)))
+        weighted = np.flatnonzero(block.row_weight)
+        for rows, batch in batches.of(block.snapshots[weighted]):
+            for some, claims in annual.pieces(batch):
+                by_side = claims.reshape(len(claims), 2 * len(branches), len(users)).sum(axis=2)
+                hourly[:, weighted[rows[some]]] = prices @ by_side.T
+        money[:, block.periods] = hourly[:, block.row] * block.weight
+    return money.reshape(*price.shape[:2], -1)
+
+
+def uncertainty_claims(year: Year, branches: Ints) -> csr_array:
+    """Return the payers' (period, branch) claims for their forecast errors."""
+    model, unit, settings = year.model, year.model.errors.unit, year.model.settings
+    states = error_states(model)
+    as_share = settings.uncertainty.contribution == "share"
+    is_own = np.ones(len(unit)) if year.user is None else (unit == year.user) * 1.0
+    probability, blocks = states.probability.copy(), []
+    for block in year:
+        snapshots, claims = block.snapshots, np.zeros((len(block.row), len(branches)))
+        flow = snapshots.flow.take(branches, axis=1)
+        threshold, scale = reserve_terms(
+            flow, model.grid.rating[branches], settings.allocation.reserve_threshold
+        )
+        limits = move_limits(year.physics, snapshots)
+        for t, row in enumerate(block.row.tolist()):
+            if not block.weight[t]:
+                continue
+            if t and row == block.row[t - 1] and block.weight[t - 1] and not states.is_sampled:
+                claims[t] = claims[t - 1]
+                continue
+            one = slice(row, row + 1)
+            moves = states.moves(np.array([block.periods.start + t]), limits.of(one))
+            sensitivity = year.physics.error_sensitivity(snapshots[one])[branches]
+            terms, by_unit = (flow[one], threshold[one], scale[one]), np.zeros(sensitivity.shape)
+            add_uncertainty(*terms, sensitivity, moves, probability, as_share, by_unit)
+            claims[t] = by_unit @ is_own
+        blocks.append(csr_array(claims * block.weight[:, None]))
+    return vstack(blocks, "csr")

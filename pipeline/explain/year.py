@@ -19,7 +19,7 @@ from ..results.snapshots import stored_physics, stored_snapshots
 
 @dataclass(frozen=True)
 class Block:
-    """Some periods. Those that repeat one another share a row."""
+    """A block of periods, in which those that repeat one another share a row."""
 
     periods: slice
     row: Ints  # (period,)

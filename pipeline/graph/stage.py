@@ -23,7 +23,7 @@ Result = TypeVar("Result")
 
 @dataclass(frozen=True, eq=False)
 class Stage(ABC, Generic[Block, Result]):
-    """One step of a study, cut into blocks that are computed apart and then merged.
+    """A step of a study, cut into blocks that are computed apart and then merged.
 
     A subclass is a frozen dataclass whose fields are all that it can see. Fields that are stages
     are what it needs, and its fingerprint is a hash of all its fields, so no input can be
@@ -105,7 +105,7 @@ class Stage(ABC, Generic[Block, Result]):
 
     @cached_property
     def total(self) -> Result:
-        """All the blocks' results, merged."""
+        """The merged result of all the blocks."""
         return self.storage.result(self.tree.root)
 
     def of_group(self, group: int) -> Result:
@@ -117,7 +117,7 @@ class Stage(ABC, Generic[Block, Result]):
         return self.storage.result(Node(0, position))
 
     def write(self, name: str, region: Region, values: Any) -> None:
-        """From `compute`, write whole chunks of one of the arrays."""
+        """Write whole chunks of one of the arrays. Only `compute` may call this."""
         self.storage.write(name, self.arrays()[name], region, values)
 
     def read(self, position: int, names: Iterable[str], region: Region) -> dict[str, Any]:

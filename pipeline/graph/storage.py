@@ -71,7 +71,7 @@ class StageStorage(Generic[Result]):
         return part
 
     def left_by_merges(self, stored: Container[str]) -> list[str]:
-        """Return those `stored` files of `work/` that went into the total and are read no more."""
+        """Return the files among `stored` that went into the total and are read no more."""
         if f"{self._key}/{self._tree.root.marker}" not in stored:
             return []
         merged = (node for node in self._tree.nodes() if not self._tree.outlives_merge(node))

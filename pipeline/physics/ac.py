@@ -23,7 +23,10 @@ AC_SERIES = {
 
 
 class AcPhysics:
-    """In AC every outage is a single branch, so outage `k` removes ``outages.branch[k]``."""
+    """The `Physics` of the AC model, which solves a power flow for each period and outage.
+
+    Every outage is a single branch, so outage `k` removes ``outages.branch[k]``.
+    """
 
     extra_series: Mapping[str, tuple[str, str]] = AC_SERIES
     is_linear = False

@@ -1,1 +1,1 @@
-"""From finished stages to a results folder."""
+"""The writing of a results folder from finished stages."""

@@ -15,7 +15,7 @@ from ...kernels.arrays import Floats
 from ...scenarios.impact import Impact
 from ...scenarios.phrases import a_few, some
 from ...scenarios.sweep_plan import SCENARIO
-from ..graph.tables import Columns, stacked
+from ..graph.table_stage import Columns, stacked
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -34,7 +34,7 @@ _PRICE_ERROR = 1e-5  # per MWh: a smaller gain is the solver's rounding
 _ROUNDING = 1e-9  # relative
 
 
-class Outcome(Protocol):
+class ComparedResults(Protocol):
     """The results of a run, or of one point of a sweep."""
 
     @property
@@ -50,7 +50,7 @@ class Comparison:
     warnings: list[str]
 
 
-def compared(before: Outcome, after: Outcome) -> Comparison:
+def compared(before: ComparedResults, after: ComparedResults) -> Comparison:
     """Return the tables `changes` and, if both results have surpluses, `benefits`."""
     warnings: list[str] = []
     old, new = (_by_user(side) for side in (before, after))
@@ -70,11 +70,16 @@ class ScenarioChanges:
 
     def __init__(self, keys: Sequence[str], discount_rate: float) -> None:
         self._keys, self._discount_rate = keys, discount_rate
-        self._first: tuple[list[Any], Outcome | None] = [], None  # its other settings, and itself
+        self._first: tuple[list[Any], ComparedResults | None] = (
+            [],
+            None,
+        )  # its other settings, and itself
         self._rows: list[Columns] = []
         self._warnings: dict[str, dict[str, str]] = {}  # by scenario, and by kind
 
-    def add(self, leading: Columns, point: Outcome | None, *, is_first: bool) -> dict[str, Columns]:
+    def add(
+        self, leading: Columns, point: ComparedResults | None, *, is_first: bool
+    ) -> dict[str, Columns]:
         """Return the tables of a point, with these `leading` columns. It is None if it failed."""
         others = [values[0] for key, values in leading.items() if key != SCENARIO]
         if is_first:
@@ -106,7 +111,7 @@ class ScenarioChanges:
         ]
 
 
-def charges_of(outcome: Outcome) -> dict[str, "pd.Series"]:
+def charges_of(outcome: ComparedResults) -> dict[str, "pd.Series"]:
     """Return what each user pays, by method. A tariff is the method `lric-<trigger>`."""
     found = {}
     for name, key, money, prefix in (
@@ -140,7 +145,7 @@ def appraised(points: Columns, keys: Sequence[str], discount_rate: float) -> Col
     return points | {"net_present_value": values}
 
 
-def _by_user(outcome: Outcome) -> "pd.DataFrame":
+def _by_user(outcome: ComparedResults) -> "pd.DataFrame":
     users = outcome.table("users")
     assert users is not None
     return users.set_index("user")
@@ -185,18 +190,18 @@ def _changes(
     return stacked([table])
 
 
-def _figure(outcome: Outcome, name: str) -> float:
+def _figure(outcome: ComparedResults, name: str) -> float:
     value = outcome.summary.get(name)
     return np.nan if value is None else float(value)
 
 
-def rise(before: Outcome, after: Outcome, name: str) -> float:
+def rise(before: ComparedResults, after: ComparedResults, name: str) -> float:
     """Return by how much a figure of the summary rises; NaN if either result lacks it."""
     old, new = _figure(before, name), _figure(after, name)
     return 0.0 if abs(new - old) <= 1e-12 * abs(old) else new - old
 
 
-def schedule_noise(outcome: Outcome) -> float:
+def schedule_noise(outcome: ComparedResults) -> float:
     """Return the most by which a result's commitment may cost more than the cheapest one."""
     return float(
         np.nan_to_num(_figure(outcome, "schedule_gap") * _figure(outcome, "dispatch_cost"))
@@ -204,7 +209,11 @@ def schedule_noise(outcome: Outcome) -> float:
 
 
 def _savings(
-    before: Outcome, after: Outcome, old: "pd.DataFrame", new: "pd.DataFrame", added_cost: float
+    before: ComparedResults,
+    after: ComparedResults,
+    old: "pd.DataFrame",
+    new: "pd.DataFrame",
+    added_cost: float,
 ) -> dict[str, float]:
     saving = rise(after, before, "variable_cost")
     shed = [users["variable_cost"][users["kind"] == "load"].sum() for users in (old, new)]
@@ -219,7 +228,7 @@ def _savings(
     }
 
 
-def _net_surplus(outcome: Outcome) -> "pd.Series":
+def _net_surplus(outcome: ComparedResults) -> "pd.Series":
     """Under a market, the loads also bear the operator's payments less the rent, by energy.
 
     The payments are the redispatch bill, but for the value of lost load: the loads that are shed
@@ -234,7 +243,7 @@ def _net_surplus(outcome: Outcome) -> "pd.Series":
 
 
 def _benefits(
-    before: Outcome, after: Outcome, zone: Mapping[str, str], added_cost: float
+    before: ComparedResults, after: ComparedResults, zone: Mapping[str, str], added_cost: float
 ) -> Columns:
     old, new = _net_surplus(before), _net_surplus(after)
     users = [user for user in old.index if user in new.index]
@@ -252,7 +261,7 @@ def _benefits(
 
 
 def _cautions(
-    before: Outcome, after: Outcome, old: "pd.DataFrame", new: "pd.DataFrame"
+    before: ComparedResults, after: ComparedResults, old: "pd.DataFrame", new: "pd.DataFrame"
 ) -> list[str]:
     warnings = []
     loads = [users[users["kind"] == "load"] for users in (old, new)]

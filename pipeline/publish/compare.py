@@ -15,7 +15,7 @@ from ...scenarios.problems import Findings, InputError, Problem
 from ...scenarios.study_file import flattened
 from ...scenarios.tables import read_table
 from ...scenarios.zones import Zones
-from ..graph.tables import Columns, stacked
+from ..graph.table_stage import Columns, stacked
 from ..results.stored import StoredResults
 from .changes import FIGURES, YEAR, Comparison, appraised, charges_of, compared
 

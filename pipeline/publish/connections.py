@@ -15,8 +15,8 @@ from ...scenarios.model import Model
 from ...scenarios.phrases import shortened, some
 from ...scenarios.problems import InputError, Problem
 from ...scenarios.zones import NO_ZONE
-from ..graph.tables import Columns
-from .changes import Outcome, charges_of, rise, schedule_noise
+from ..graph.table_stage import Columns
+from .changes import ComparedResults, charges_of, rise, schedule_noise
 
 MOST_BUSES = 200
 _ROUNDING = 1e-9  # of the network's cost
@@ -99,11 +99,11 @@ class Quotes:
     """Gathers the tables of a quote, one bus at a time."""
 
     newcomer: Newcomer
-    base: Outcome  # the study without the newcomer
+    base: ComparedResults  # the study without the newcomer
     _sites: list[dict[str, Any]] = field(default_factory=list)
     _charges: list[tuple[Any, ...]] = field(default_factory=list)
 
-    def add(self, bus: str, point: Outcome) -> None:
+    def add(self, bus: str, point: ComparedResults) -> None:
         users, name = point.table("users"), self.newcomer.id
         assert users is not None
         own = users.set_index("user").loc[name]

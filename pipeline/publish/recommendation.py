@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from ..graph.tables import Columns
+from ..graph.table_stage import Columns
 from ..stages.critical.filters import HINDSIGHT, NONE, RANDOM
 
 
 def recommend_filter(
     table: Columns, summary: Mapping[str, Any], max_error_percent: float, other_seconds: float
 ) -> dict[str, Any]:
-    """Return its row of the `filter` table, if one beats the full run, and a few sentences.
+    """Return the best row of the `filter` table, if any beats the full run, with the reasons.
 
     `other_seconds` is what a run takes on one core outside the `critical` method.
     """

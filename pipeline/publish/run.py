@@ -13,12 +13,12 @@ from ...cluster.machine import processor
 from ...scenarios.impact import by_impact
 from ...scenarios.model import Model
 from ...scenarios.settings import Settings
-from ..graph.tables import Columns, TableStage
+from ..graph.table_stage import Columns, TableStage
 from ..stages.job import Job
 from ..store import output
+from ..store.csv_tables import column_kinds, to_csv
 from ..store.dataset import dataset_files
 from ..store.folder import Folder
-from ..store.tables import column_kinds, to_csv
 from ..store.version import FORMAT_VERSION, code_version
 from .arrays import finish_dataset
 from .layout import period_labels

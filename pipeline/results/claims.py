@@ -1,4 +1,4 @@
-"""Some branches' claims by user, worked out again from results that store no such matrix.
+"""The users' claims on some branches, worked out again from results that store no such matrix.
 
 A few users take a forward tracing solve each, whatever the branches. Otherwise each branch takes
 a transposed one, whatever the users.

@@ -22,10 +22,10 @@ from ..physics.dc import DcPhysics
 from .snapshots import stored_physics, stored_snapshots
 from .stored import StoredResults
 
-Ids = str | int | Iterable[str | int] | None
+ChosenIds = str | int | Iterable[str | int] | None
 
 
-def ptdf(study: Study | str | os.PathLike[str], branches: Ids = None) -> xr.DataArray:
+def ptdf(study: Study | str | os.PathLike[str], branches: ChosenIds = None) -> xr.DataArray:
     """Return the power transfer distribution factors of the DC model.
 
     Parameters
@@ -55,7 +55,7 @@ def ptdf(study: Study | str | os.PathLike[str], branches: Ids = None) -> xr.Data
     )
 
 
-def lodf(study: Study | str | os.PathLike[str], outages: Ids = None) -> xr.DataArray:
+def lodf(study: Study | str | os.PathLike[str], outages: ChosenIds = None) -> xr.DataArray:
     """Return the line outage distribution factors of the DC model.
 
     Parameters
@@ -86,7 +86,7 @@ def lodf(study: Study | str | os.PathLike[str], outages: Ids = None) -> xr.DataA
 
 
 def trace(
-    results: StoredResults | str | os.PathLike[str], period: Any, branches: Ids = None
+    results: StoredResults | str | os.PathLike[str], period: Any, branches: ChosenIds = None
 ) -> xr.DataArray:
     """Return whose MW are on each branch in one period, by Bialek's proportional sharing.
 
@@ -135,7 +135,7 @@ def _dc_model(study: Study | str | os.PathLike[str]) -> tuple[Model, DcPhysics]:
     return model, DcPhysics(System.of(model), Analysis.of(model))
 
 
-def _positions(wanted: Ids, ids: Texts, argument: str) -> Ints:
+def _positions(wanted: ChosenIds, ids: Texts, argument: str) -> Ints:
     if wanted is None:
         return np.arange(len(ids))
     names, positions = Names(ids), []

@@ -1,4 +1,4 @@
-"""Where a command's results go: to the folder that it is given or, with ``out=None``, to memory."""
+"""The destination of a command's results: its folder or, with ``out=None``, memory."""
 
 import os
 import tempfile

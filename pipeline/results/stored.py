@@ -162,7 +162,7 @@ class _Tables(Mapping[str, "pd.DataFrame"]):
         self._opened: dict[str, pd.DataFrame] = {}
 
     def __getitem__(self, name: str) -> "pd.DataFrame":
-        from ..store.tables import from_csv
+        from ..store.csv_tables import from_csv
 
         if name not in self._opened:
             kinds, file = self._kinds[name], f"{output.TABLES}/{name}.csv"

@@ -15,34 +15,33 @@ from .allocation.costs import Costs
 from .allocation.inputs import YearSums
 from .allocation.settlement import Settlement
 from .allocation.surprises import Surprises
-from .allocation.tables import UserTables
+from .allocation.user_tables import UserTables
 from .allocation.zone_tables import ZoneTables
 from .critical.claims import CriticalClaims
+from .critical.critical_tables import CriticalTables
 from .critical.filters import FilterTable
 from .critical.ranking import Rankings
-from .critical.tables import CriticalTables
 from .dispatch.ac import AcGiven, AcOptimal
 from .dispatch.dispatch import Dispatch
+from .dispatch.dispatch_tables import DispatchTables
 from .dispatch.drawn_series import ReportSeries
 from .dispatch.market import Market
 from .dispatch.money import Availability, MoneyTables
 from .dispatch.operation import Case, Given, Nodal, Operation, Scheduled
 from .dispatch.planned_outages import PlannedOutageCosts, PlannedOutageTable
-from .dispatch.tables import DispatchTables
+from .flows.branch_tables import BranchTables
 from .flows.claim_matrix import ClaimMatrix, keeps_matrix
 from .flows.impacts import OutageImpacts
 from .flows.outages import Outages
 from .flows.peaks import BranchPeaks
-from .flows.tables import BranchTables
 from .flows.tensors import OutageFlows, StateFlows
 from .flows.tracing import Tracing
 from .flows.uncertainty import Uncertainty
-from .lric.tables import LricTables
+from .lric.lric_tables import LricTables
 from .schedule.held import HeldStorage
 from .schedule.schedule import Schedule
-from .schedule.tables import ScheduleTables
-from .transport.marginal_km import MarginalKm
-from .transport.tables import TransportTables
+from .schedule.schedule_tables import ScheduleTables
+from .transport import MarginalKm, TransportTables
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""One model and its stages, and the small ticket by which a worker finds them in the store."""
+"""A job, which is a model with its stages, and the ticket by which a worker finds it."""
 
 import errno
 from collections.abc import Iterable

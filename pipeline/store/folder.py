@@ -183,7 +183,7 @@ class Folder:
                 local.unlink()
 
     def remove_files(self, *names: str) -> None:
-        """Remove those of some files that are there, with no listing and in few requests."""
+        """Remove the named files where they exist, with no listing and in few requests."""
         if self.is_local:
             self.for_each(self.remove, names)
         elif names:

@@ -1,4 +1,4 @@
-"""One run at a time in an output folder, on any store and from any machine.
+"""The lock that admits one run at a time to an output folder, on any store and from any machine.
 
 Each run writes a file of its own and then looks for others, so two can never both go ahead. A run
 on this machine is alive if its process is. One elsewhere is alive if it keeps rewriting its file.

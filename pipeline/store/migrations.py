@@ -14,7 +14,7 @@ Manifest = dict[str, Any]
 
 
 class Migration(NamedTuple):
-    """From one format to the next."""
+    """The changes that bring stored results from one format to the next."""
 
     manifest: Callable[[Manifest], Manifest]
     model: Callable[[Part], Part]
@@ -56,7 +56,7 @@ _MIGRATIONS = dict.fromkeys((1, 2), Migration(_with_new_settings, _with_new_fiel
 
 
 def migrated_manifest(manifest: Manifest) -> Manifest:
-    """Its `format_version` stays that of the files."""
+    """Return a manifest in today's form. Its `format_version` stays that of the files."""
     for version in range(manifest["format_version"], FORMAT_VERSION):
         manifest = _MIGRATIONS[version].manifest(manifest)
     return manifest

@@ -97,7 +97,7 @@ class Output:
         except OSError as error:
             if error.errno in (errno.ENOSPC, errno.EDQUOT):
                 raise
-            cause = f"It cannot be used as the output folder ({error.strerror or error})"
+            cause = f"The path cannot be used as the output folder ({error.strerror or error})"
             remedy = "Choose another with --out."
             if not self.folder.is_local:
                 remedy = "Check that the bucket exists, and the credentials and endpoint."

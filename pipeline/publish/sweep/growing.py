@@ -10,10 +10,10 @@ from pathlib import Path
 import numpy as np
 
 from ....kernels.arrays import Flags, Floats
-from ...graph.tables import Columns
+from ...graph.table_stage import Columns
 from ...store.arrays import ArrayLayout, Chunks
+from ...store.csv_tables import column_kinds, to_csv
 from ...store.folder import Folder
-from ...store.tables import column_kinds, to_csv
 from .point import ArraySource, CsvRows, LabelledArray, csv_header
 
 VALUES_AT_ONCE = 2**18
@@ -52,7 +52,7 @@ class GrowingTable:
         self._filled.update(kinds if rows.length else ())
 
     def finish(self) -> None:
-        """If the points' columns differ, give every row all of them."""
+        """Give every row all the columns, if the points' columns differ."""
         if len(self._layouts) == 1:
             return
         uneven = self.file.rename(self.file.with_suffix(".uneven"))

@@ -15,7 +15,7 @@ from ....scenarios.phrases import a_few, counted
 from ....scenarios.sweep import point_name
 from ....scenarios.sweep_plan import SCENARIO
 from ....scenarios.sweep_sample import POINT
-from ...graph.tables import Columns, stacked
+from ...graph.table_stage import Columns, stacked
 from ...store import output
 from ...store.dataset import Variable, dataset_files, write_files
 from ...store.folder import Folder

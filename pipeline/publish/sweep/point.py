@@ -1,4 +1,4 @@
-"""One point's results as one checked file, which a worker writes as the point ends."""
+"""The results of a sweep's point as one checked file, which a worker writes as the point ends."""
 
 import json
 from collections.abc import Collection
@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from ....kernels.arrays import Floats
-from ...graph.tables import Columns
+from ...graph.table_stage import Columns
 from ...stages.job import Job
 from ...store import parts
+from ...store.csv_tables import column_kinds, from_csv, to_csv
 from ...store.folder import Folder
-from ...store.tables import column_kinds, from_csv, to_csv
 from ..run import tables_of
 
 if TYPE_CHECKING:

@@ -68,7 +68,9 @@ class SweepRecord:
         if number is not None:
             if chosen or not 0 <= number < len(self):
                 cause = (
-                    "A number names a point by itself" if chosen else f"It has no point {number}"
+                    "A number names a point by itself"
+                    if chosen
+                    else f"The sweep has no point {number}"
                 )
                 remedy = f"Give a number from 0 to {len(self) - 1:,}, or the settings' values."
                 raise InputError(Problem("", cause, remedy, key="--point"))

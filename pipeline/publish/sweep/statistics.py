@@ -12,7 +12,7 @@ from ....kernels.arrays import Flags, Floats
 from ....kernels.importance import Importance, fitted_indices, sobol_indices
 from ....scenarios.sweep_plan import SCENARIO
 from ....scenarios.sweep_sample import Sample
-from ...graph.tables import Columns, stacked
+from ...graph.table_stage import Columns, stacked
 from .record import SweepRecord, as_column
 
 _WORSE = 1e-6  # of the network's cost
@@ -20,7 +20,7 @@ _WORSE = 1e-6  # of the network's cost
 
 @dataclass(frozen=True)
 class Figures:
-    """Some figures at every point: those of the summary, or users' charges under one method."""
+    """The values at every point of the summary's figures, or of users' charges under a method."""
 
     names: Any  # (figure,), or "charge" for all
     method: str

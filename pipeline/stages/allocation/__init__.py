@@ -1,1 +1,1 @@
-"""From flows to what each user pays of each branch."""
+"""The stages that turn flows into what each user pays of each branch."""

@@ -31,13 +31,13 @@ _TERMS_PER_TASK = 10_000_000_000  # (period, branch, user); about two seconds
 _ENOUGH_TASKS = 16  # past that, more parts of the year would only fill the disk
 
 
-class Tile(NamedTuple):
+class SumBlock(NamedTuple):
     branches: slice
     part: int  # of the year
 
 
 @dataclass(frozen=True, eq=False)
-class AnnualSums(FlowStage[Tile, dict[str, Floats]]):
+class AnnualSums(FlowStage[SumBlock, dict[str, Floats]]):
     """The result holds the sums that are by branch alone; `by_payer` reads the others."""
 
     name = "annual-sums"
@@ -84,9 +84,9 @@ class AnnualSums(FlowStage[Tile, dict[str, Floats]]):
         size = -(-len(weighted) // max(wanted // n_tasks, 1))
         return [weighted[some] for some in cut(len(weighted), size)]
 
-    def blocks(self) -> Sequence[Tile]:
+    def blocks(self) -> Sequence[SumBlock]:
         rows = cut(self.grid.n_branches, self._task_branches)
-        return [Tile(branches, part) for branches in rows for part in range(len(self._parts))]
+        return [SumBlock(branches, part) for branches in rows for part in range(len(self._parts))]
 
     def arrays(self) -> Mapping[str, ArrayLayout]:
         n_users = len(self.grid.user_bus)
@@ -105,7 +105,7 @@ class AnnualSums(FlowStage[Tile, dict[str, Floats]]):
         terms = int(np.count_nonzero(self.weight)) * (len(by_payer) * size.sums + size.width)
         return Workload(2e-10 * terms, sum(4.0 * math.prod(layout.shape) for layout in by_payer))
 
-    def compute(self, block: Tile) -> dict[str, Floats]:
+    def compute(self, block: SumBlock) -> dict[str, Floats]:
         branches = np.arange(self.grid.n_branches)[block.branches]
         energy = self.dispatch.total.energy
         payers = np.flatnonzero(energy)

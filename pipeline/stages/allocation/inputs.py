@@ -26,7 +26,10 @@ from .annual_sums import AnnualSums
 
 @dataclass(frozen=True, eq=False)
 class YearSums:
-    """Without a `matrix`, the claims that rest on tracing are known by their totals alone."""
+    """The stages that hold the year's claims, which the methods turn into money.
+
+    Without a `matrix`, the claims that rest on tracing are known by their totals alone.
+    """
 
     outages: Outages
     impacts: OutageImpacts
@@ -65,7 +68,7 @@ class YearSums:
         return usage, {need: self._claims(need, branches) for need in by_payer}
 
     def sums(self, needs: Iterable[Need], branches: slice) -> dict[Need, Floats]:
-        """Return those of `needs` that are by branch alone."""
+        """Return the annual sums among `needs` that are by branch alone."""
         total = self.declared.total if self.declared else {}
         return {
             need: total[need.name][branches]

@@ -10,8 +10,8 @@ from ....kernels.pricing.ledger import ratio
 from ....scenarios.impact import Impact
 from ....scenarios.model import Model
 from ....scenarios.phrases import some
-from ...graph.tables import Tables, TableStage
-from .tables import UserTables
+from ...graph.table_stage import Tables, TableStage
+from .user_tables import UserTables
 
 _FEW_DAYS, _SHORT_FOR_COMMITMENT = 28, 91  # days
 _TIMES_THE_MEAN = 20

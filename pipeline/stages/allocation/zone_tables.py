@@ -11,10 +11,10 @@ from ....kernels.pricing.ledger import ratio
 from ...graph.blocks import cut
 from ...graph.merging import merged_by
 from ...graph.stage import Stage
-from ...graph.tables import Columns, Tables, TableStage, stacked
+from ...graph.table_stage import Columns, Tables, TableStage, stacked
 from ...graph.workload import Size, Workload
 from ..dispatch.dispatch import Dispatch
-from .tables import UserTables
+from .user_tables import UserTables
 
 _BLOCKS_PER_TASK = 8
 

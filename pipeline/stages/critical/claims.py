@@ -14,7 +14,7 @@ from .sampled import OutageSample, SampledOutages, add_state, tracer_for
 
 @dataclass(frozen=True, eq=False)
 class CriticalClaims(SampledOutages[csr_array]):
-    """Its result is (branch, side * users + user) MWh."""
+    """Sums the claims after the critical outages, as (branch, side * users + user) MWh."""
 
     name = "critical"
 

@@ -26,13 +26,13 @@ from .claims import CriticalClaims
 from .ranking import Rankings
 from .sampled import SampledOutages, add_state, tracer_for
 
-Parts = dict[str, csr_array]
+ClaimsByPart = dict[str, csr_array]
 """Claims by the number of their part of the sample. A part that is missing has none."""
 
 
 def claims_by_part(
     tracer: Tracer, states: Iterable[tuple[State, Floats]], part_of_period: Ints
-) -> Parts:
+) -> ClaimsByPart:
     """Return the traced MWh of some states, each with its periods' hours."""
     rows = {part: part_of_period == part for part in np.unique(part_of_period).tolist()}
     totals: dict[int, Floats] = defaultdict(tracer.zeros)
@@ -46,8 +46,8 @@ def claims_by_part(
 
 @dataclass(frozen=True)
 class EveryOutageClaims:
-    redispatched: Parts
-    rebalanced: Parts
+    redispatched: ClaimsByPart
+    rebalanced: ClaimsByPart
 
 
 @dataclass(frozen=True, eq=False)
@@ -166,13 +166,13 @@ Seconds = dict[str, Floats]
 
 
 @dataclass(frozen=True)
-class Times:
+class StepTimes:
     seconds: Seconds
     processors: dict[str, int]  # how many blocks each kind timed
 
 
 @dataclass(frozen=True, eq=False)
-class FilterTimes(Stage[tuple[int, tuple[SampledOutages[Any], Any]], Times]):
+class FilterTimes(Stage[tuple[int, tuple[SampledOutages[Any], Any]], StepTimes]):
     """Times each step as a run does it. A filter's time is the sum of the steps that it takes."""
 
     name = "filter-times"
@@ -191,7 +191,7 @@ class FilterTimes(Stage[tuple[int, tuple[SampledOutages[Any], Any]], Times]):
     def workload(self, size: Size) -> Workload:
         return Workload(self.repeats * sum(stage.workload(size).seconds for stage in self._timed))
 
-    def compute(self, block: tuple[int, tuple[SampledOutages[Any], Any]]) -> Times:
+    def compute(self, block: tuple[int, tuple[SampledOutages[Any], Any]]) -> StepTimes:
         repeat, (stage, piece) = block
         for _ in range(2):  # a pass that had to load or compile a kernel does not count
             with event.install_recorder("numba:compiler_lock") as compiling:
@@ -203,7 +203,7 @@ class FilterTimes(Stage[tuple[int, tuple[SampledOutages[Any], Any]], Times]):
                 break
         is_own = np.eye(self.repeats)[repeat]
         seconds = {name: np.multiply.outer(is_own, value) for name, value in taken.items()}
-        return Times(seconds, {processor(): 1})
+        return StepTimes(seconds, {processor(): 1})
 
     def _time_outages(self, some: slice, outages: slice) -> dict[str, Any]:
         started = time.thread_time()

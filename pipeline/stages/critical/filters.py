@@ -16,22 +16,22 @@ from ....kernels.redispatch.filtering import filtering_errors, resampled_charges
 from ...graph.blocks import cut
 from ...graph.merging import merge
 from ...graph.stage import Stage
-from ...graph.tables import Tables, TableStage
+from ...graph.table_stage import Tables, TableStage
 from ...graph.workload import Size, Workload
 from ..allocation.allocation import Allocation
 from .filter_basis import (
+    ClaimsByPart,
     EveryOutage,
     FilterTimes,
     FullClaims,
     Hindsight,
-    Parts,
     claims_by_part,
     outage_money,
 )
 from .ranking import SOLVER_FREE, Rankings
 from .sampled import tracer_for
 
-NONE, RANDOM, HINDSIGHT = CONTROLS = "none", "random", "hindsight"
+NONE, RANDOM, HINDSIGHT = "none", "random", "hindsight"
 REMAINDERS = ("drop", "base", "linear")
 _SEEDS = 5
 # An order of the outages is an index, and a seed for those that are random.
@@ -45,11 +45,11 @@ _ROUNDING = 1e-12  # of a branch's claims, as one sum is taken from another
 
 @dataclass(frozen=True)
 class _Claims:
-    """Those of one filter."""
+    """The claims that one filter gives."""
 
-    kept: Parts  # after its outages, redispatched
-    kept_linear: Parts  # after the same outages, only rebalanced
-    base: Parts  # of the base state, in place of the other outages
+    kept: ClaimsByPart  # after its outages, redispatched
+    kept_linear: ClaimsByPart  # after the same outages, only rebalanced
+    base: ClaimsByPart  # of the base state, in place of the other outages
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,7 +109,7 @@ class FilterCharges(Stage[slice, dict[str, Floats]]):
         charges = {name: np.stack([self.full] * len(REMAINDERS)) for name in filters}
         for name, own in claims.items():
             not_kept = merge(every.total.rebalanced, {p: -x for p, x in own.kept_linear.items()})
-            stand_ins: list[Parts] = [{}, own.base, not_kept]
+            stand_ins: list[ClaimsByPart] = [{}, own.base, not_kept]
             charges[name] = np.stack([self._charges(merge(own.kept, s)) for s in stand_ins])
         return charges
 
@@ -149,7 +149,7 @@ class FilterCharges(Stage[slice, dict[str, Floats]]):
         subtracted = SparseClaims(sum(self.every.total.rebalanced.values(), nothing)).totals
         return outage_money(self.hindsight.allocation), _ROUNDING * subtracted
 
-    def _charges(self, claims: Parts) -> Floats:
+    def _charges(self, claims: ClaimsByPart) -> Floats:
         nothing, numbers = csr_array(self.every.full.shape), np.unique(self.every.part_of_period)
         parts = [claims.get(str(part), nothing) for part in numbers]
         return resampled_charges(parts, *self._money_and_noise)

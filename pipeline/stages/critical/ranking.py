@@ -67,7 +67,7 @@ class Shifts:
 
 @dataclass(frozen=True, eq=False)
 class ShiftRanking(SampledOutages[Shifts]):
-    """By the flow that each outage moves. A subclass has its index's name."""
+    """Ranks the outages by the flow that each moves. A subclass has its index's name."""
 
     @abstractmethod
     def shift(self, system: SampledContingencies, outage: int) -> Floats:

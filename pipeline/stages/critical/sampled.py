@@ -66,7 +66,7 @@ class OutageSample:
         return np.concatenate([outage_names(model, self.branch_outages), model.labels.unit])
 
     def contingencies(self, some: slice) -> tuple[SampledContingencies, Floats]:
-        """Return those of some of the sample's periods, and the periods' weights."""
+        """Return the contingencies of some of the sample's periods, and the periods' weights."""
         system, periods = self.system, self.periods[0][some]
         contingencies = SampledContingencies(
             system.topologies,

@@ -11,12 +11,12 @@ from ....kernels.dispatch.limits import LEAST, MOST
 from ....kernels.pricing.congestion import RULES
 from ....scenarios.system import System
 from ...graph.merging import merged_by
-from ...graph.tables import Columns
+from ...graph.table_stage import Columns
 
 
 @dataclass(frozen=True)
 class BoundarySums:
-    """By boundary. Money and hours are a year's."""
+    """The sums for each boundary. Money and hours are those of a year."""
 
     congested_hours: Floats
     congestion_cost: Floats  # (rule, boundary)

@@ -12,7 +12,7 @@ from ....scenarios.model import Model
 from ....scenarios.system import System
 from ...graph.blocks import Blocks, cut
 from ...graph.stage import Stage
-from ...graph.tables import Tables, TableStage
+from ...graph.table_stage import Tables, TableStage
 from ...graph.workload import Size, Workload
 from ...store.arrays import ArrayLayout
 from ..allocation.costs import Costs

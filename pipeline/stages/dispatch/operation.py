@@ -78,7 +78,7 @@ class Nodal(Operation):
     """Each period is dispatched by itself at least cost, with the branch limits and without."""
 
     def solve(self, system: System, periods: Ints, solver: Solver = DcOpf.solve) -> Solved:
-        """`solver` may add to what `DcOpf.solve` finds, as a market does."""
+        """Dispatch each period. `solver` may add to what `DcOpf.solve` finds, as a market does."""
         return solver(system.opf, conditions_in(system, periods))
 
 
@@ -90,7 +90,7 @@ class Scheduled(Nodal):
     congestion_rule: str
 
     def solve(self, system: System, periods: Ints, solver: Solver = DcOpf.solve) -> Solved:
-        """The cost includes starts and stops, each spread over the slot that it begins."""
+        """Dispatch on the schedule. The cost of starts and stops is spread over their slots."""
         inputs, total = self.schedule.inputs, self.schedule.total
         slot = inputs.calendar.period_slot[periods]
         conditions = (
@@ -112,11 +112,11 @@ class Scheduled(Nodal):
         return priced.applied_to(held.with_added_cost(extra), self.congestion_rule)
 
     def moved_by_limits(self, periods: Ints, solved: Solved) -> Floats:
-        """The moves are those between the two pricing runs."""
+        """Return the (period, user) MW by which the two pricing runs differ."""
         return self.schedule.pricing.at(periods).redispatch_mw
 
     def settle(self, system: System, periods: Ints, solved: Solved, weight: Floats) -> Money:
-        """Where units can be switched off, the constant terms count as variable costs."""
+        """Settle nodally. Where units can be switched off, constant costs count as variable."""
         inputs, real = self.schedule.inputs, solved.constrained
         if len(inputs.commitment.unit):
             on = self.schedule.total.on[inputs.calendar.period_slot[periods]]

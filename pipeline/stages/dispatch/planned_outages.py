@@ -12,7 +12,7 @@ from ....scenarios.model import Model, Periods, PlannedOutages
 from ....scenarios.phrases import counted
 from ...graph.merging import merge
 from ...graph.stage import Stage
-from ...graph.tables import Tables, TableStage
+from ...graph.table_stage import Tables, TableStage
 from ...graph.workload import Size, Workload
 from ..schedule.held import HeldStorage
 from ..schedule.inputs import ScheduleInputs
@@ -28,7 +28,7 @@ _WORK_PER_BLOCK = 4_000_000  # dispatches x (branches + a constant): a few secon
 
 @dataclass(frozen=True)
 class AddedCosts:
-    """By planned outage, and a year's."""
+    """The costs that each planned outage adds to a year."""
 
     congestion_cost: Floats
     dispatch_cost: Floats
@@ -37,7 +37,10 @@ class AddedCosts:
 
 @dataclass(frozen=True, eq=False)
 class RescheduledOutages(Stage[slice, AddedCosts]):
-    """With stores: a block is a window, which is scheduled again without each of its outages."""
+    """Costs the planned outages of a study with stores.
+
+    A block is a window, which is scheduled again without each of its outages.
+    """
 
     name = "planned-outage-schedules"
 

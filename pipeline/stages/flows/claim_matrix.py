@@ -21,7 +21,10 @@ _TASK_SECONDS = 0.05
 
 @dataclass(frozen=True, eq=False)
 class ClaimMatrix(RowStage[TileSums]):
-    """Its rows are (branch, side * users + user) MWh: `USAGE`, and one for each weighting."""
+    """Sums the year's claims by branch and user, as (branch, side * users + user) MWh.
+
+    There is one matrix for `USAGE`, and one for each weighting of the outages.
+    """
 
     name = "claim-matrix"
 

@@ -167,7 +167,7 @@ class Outages(RowStage[PostOutageSums]):
 
 @dataclass(frozen=True, eq=False)
 class AcOutages(Outages):
-    """The same in the AC model. Its flows are too dear to find twice, so it keeps every row."""
+    """`Outages` in the AC model, whose flows are too dear to find twice, so every row is kept."""
 
     def workload(self, size: Size) -> Workload:
         each = 2e-6 * size.buses * size.outages + 4e-10 * (size.pairs + size.sums)

@@ -25,7 +25,7 @@ from .analysed import FlowStage
 
 @dataclass(frozen=True, eq=False)
 class FlowTensor(FlowStage[slice, int]):
-    """Its result is the count of the periods that are written."""
+    """Writes flows by period and by outage or state. The result counts the periods written."""
 
     dim: ClassVar[str]
 

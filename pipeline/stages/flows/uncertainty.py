@@ -150,7 +150,7 @@ class Uncertainty(FlowStage[tuple[slice, slice], UncertaintySums]):
 
     @cached_property
     def _part_edges(self) -> Ints:
-        """Where each part of the states starts and ends. A last part takes any left over."""
+        """The state at which each part starts, and the end. A last part takes any left over."""
         n_states, n_parts = len(self.states.probability), 2 * self._pairs
         starts = np.arange(n_parts + 1) * (n_states // max(n_parts, 1))
         return np.unique(np.r_[starts, n_states])

@@ -16,7 +16,7 @@ from .backstop import default_backstop_price
 from .economic import Economic, PaperEconomic, StableEconomic
 from .growth import Growth, Increments
 from .marginal_congestion import MarginalCongestion
-from .notes import Notes, PaperNotes, StableNotes
+from .notes import LricNotes, PaperNotes, StableNotes
 from .sampling import Sampling
 from .thermal.lric import PaperThermal, StableThermal, Thermal
 from .thermal.peak_periods import FirstPeak, NearPeak
@@ -29,7 +29,7 @@ class Form(ABC):
     settings: LricSettings
     discount_rate: float
 
-    notes: ClassVar[type[Notes]]
+    notes: ClassVar[type[LricNotes]]
     thermal_by_increment: ClassVar[bool]  # or by the derivative
 
     @staticmethod
@@ -82,7 +82,7 @@ class PaperForm(Form):
 
 @dataclass(frozen=True)
 class StableForm(Form):
-    """The same idea as the published form, with each hard switch replaced by a ramp."""
+    """The stable LRIC: the published form, with each hard switch replaced by a ramp."""
 
     notes = StableNotes
     thermal_by_increment = False

@@ -161,7 +161,10 @@ class WithIncrement:
 
 @dataclass(frozen=True, eq=False)
 class Increments(Stage[tuple[int, int, slice], WithIncrement]):
-    """The same again with a real increment. A block is one bus and technology, in some years."""
+    """Dispatches the years ahead again with a real increment.
+
+    A block is one bus and technology, in some years.
+    """
 
     name = "increments"
     keeps_blocks = True

@@ -33,7 +33,7 @@ def economic_figures(ahead: EconomicLric) -> dict[str, float]:
 
 
 @dataclass
-class Notes(ABC):
+class LricNotes(ABC):
     """Collects the LRIC's warnings and assumptions. Each form adds those of its own."""
 
     # The charges' magnitudes over the network's cost. At 3, as much is paid out as it costs.
@@ -111,7 +111,7 @@ class Notes(ABC):
         """Note how far the economic LRIC can be trusted. `today` is the year's congestion cost."""
 
 
-class PaperNotes(Notes):
+class PaperNotes(LricNotes):
     large_tariffs, left_out_when_due = 1.2, "it"
 
     def _on_excess(self, trigger: str, excess: str) -> None:
@@ -143,7 +143,7 @@ class PaperNotes(Notes):
             )
 
 
-class StableNotes(Notes):
+class StableNotes(LricNotes):
     large_tariffs, left_out_when_due = 2.0, "most of it"
 
     def _on_excess(self, trigger: str, excess: str) -> None:

@@ -22,7 +22,7 @@ from ...graph.workload import Size
 
 
 class Steps(NamedTuple):
-    """Some consecutive periods, in runs that are solved as one."""
+    """The steps of some consecutive periods. A step is a run of periods that is solved as one."""
 
     first: Ints  # (step,) its first period
     of_period: Ints  # (period,) from 0

@@ -13,8 +13,8 @@ from brute_force.methods.tracing import sides
 
 from gridtoll.pipeline import InputError, Results, Study, run
 from gridtoll.pipeline.explain import attribution
+from gridtoll.pipeline.explain.claims import uncertainty_claims
 from gridtoll.pipeline.explain.subject import Subject, find_subject
-from gridtoll.pipeline.explain.uncertainty import uncertainty_claims
 from gridtoll.pipeline.explain.year import Year
 from support.explanations import (
     COMPONENTS,

@@ -11,8 +11,7 @@ from brute_force import plain
 from gridtoll.kernels.pricing import methods
 from gridtoll.kernels.pricing.sums.annual_sum import AnnualSum, Claim
 from gridtoll.pipeline import Study, run
-from gridtoll.pipeline.explain.claims import scan_branch_outages
-from gridtoll.pipeline.explain.uncertainty import uncertainty_claims
+from gridtoll.pipeline.explain.claims import scan_branch_outages, uncertainty_claims
 from gridtoll.pipeline.explain.year import Year
 from support.explanations import assert_adds_up, assert_money, assert_users_and_branches_agree
 from support.no_report import no_report  # noqa: F401

@@ -8,7 +8,7 @@ from functools import cache
 import pytest
 
 from gridtoll.pipeline import Study, compare_filters, run, sweep
-from gridtoll.pipeline.stages.flows.tables import BranchTables
+from gridtoll.pipeline.stages.flows.branch_tables import BranchTables
 from support.places import EXAMPLES
 from support.study_folder import Case, series, write_study
 

@@ -7,7 +7,7 @@ import pytest
 
 from gridtoll.pipeline import InputError, Results, run, sweep
 from gridtoll.pipeline.stages.dispatch.dispatch import Dispatch
-from gridtoll.pipeline.stages.flows.tables import BranchTables
+from gridtoll.pipeline.stages.flows.branch_tables import BranchTables
 from support.no_report import no_report  # noqa: F401
 from support.runs import assert_same, assert_undisturbed, study, tasks_done, undisturbed
 

@@ -11,7 +11,7 @@ from brute_force import plain
 from gridtoll.kernels.pricing.transport import background_output
 from gridtoll.pipeline import InputError, Study, run, sweep
 from gridtoll.pipeline.cli.summary import closing_summary
-from gridtoll.pipeline.stages.transport import marginal_km
+from gridtoll.pipeline.stages import transport
 from support.made_up import random_case
 from support.no_report import no_report  # noqa: F401
 from support.places import EXAMPLES, SHARED, needs_shared
@@ -55,7 +55,7 @@ def test_a_background_meets_the_load(load, output):
 
 @pytest.mark.parametrize(("seed", "islands"), [(0, 1), (1, 2)])
 def test_marginal_km_is_the_change_in_mw_km(tmp_path, monkeypatch, seed, islands):
-    monkeypatch.setattr(marginal_km, "_FACTORS_PER_BLOCK", 100)
+    monkeypatch.setattr(transport, "_FACTORS_PER_BLOCK", 100)
     case = random_case(seed, 20, islands=islands)
     case.link[0, 3], case.gen[:, 8] = 12.0, 3 * case.gen[:, 8]
     wind = {"calm": 0.0, "windy": 0.15}

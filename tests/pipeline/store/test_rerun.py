@@ -11,7 +11,7 @@ from gridtoll.pipeline.execution.planning import checked_job
 from gridtoll.pipeline.publish.arrays import stage_layout
 from gridtoll.pipeline.report.source import Source
 from gridtoll.pipeline.stages.declaration import Request
-from gridtoll.pipeline.stages.flows.tables import BranchTables
+from gridtoll.pipeline.stages.flows.branch_tables import BranchTables
 from gridtoll.pipeline.store.folder import Folder
 from support.runs import assert_undisturbed, study, tasks_done, undisturbed
 

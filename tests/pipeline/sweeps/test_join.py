@@ -5,7 +5,7 @@ import numpy as np
 from gridtoll.pipeline.publish.sweep.growing import GrowingTable
 from gridtoll.pipeline.publish.sweep.notes import MergedNotes
 from gridtoll.pipeline.publish.sweep.point import CsvRows
-from gridtoll.pipeline.store.tables import from_csv
+from gridtoll.pipeline.store.csv_tables import from_csv
 
 
 def test_points_may_differ_in_their_columns_and_have_any_text(tmp_path):

@@ -118,7 +118,7 @@ class DcCases:
 
 @dataclass(frozen=True)
 class AcCases:
-    """The same in AC, where each period and case has sensitivities of its own."""
+    """The peak cases in the AC model, where each period and case has its own sensitivities."""
 
     physics: Physics
     dispatch: Dispatch

@@ -12,7 +12,7 @@ from ....kernels.pricing.ledger import ratio
 from ....scenarios.model import Labels, Model
 from ....scenarios.phrases import counted, some
 from ....scenarios.system import System, outage_names
-from ...graph.tables import Columns, Tables, TableStage
+from ...graph.table_stage import Columns, Tables, TableStage
 from ...graph.workload import Size, Workload
 from ..allocation.costs import Costs
 from ..dispatch.dispatch import Dispatch

@@ -8,7 +8,7 @@ from ....kernels.arrays import ZERO_MW, Texts
 from ....scenarios.impact import Impact
 from ....scenarios.model import Model
 from ....scenarios.phrases import counted, some
-from ...graph.tables import Tables, TableStage
+from ...graph.table_stage import Tables, TableStage
 from .dispatch import Dispatch
 
 _EVENTS = {

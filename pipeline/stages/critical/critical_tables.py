@@ -10,7 +10,7 @@ from ....kernels.redispatch.contingencies import INDICES
 from ....scenarios.impact import Impact
 from ....scenarios.model import Model
 from ....scenarios.phrases import some
-from ...graph.tables import Columns, Tables, TableStage
+from ...graph.table_stage import Columns, Tables, TableStage
 from ..dispatch.dispatch import Dispatch
 from .claims import CriticalClaims
 from .ranking import SOLVER_FREE

@@ -12,7 +12,7 @@ from ....kernels.lric.contributions import ranked
 from ....kernels.lric.tariffs import reconcile
 from ....scenarios.model import Labels, Model
 from ....scenarios.settings import LricSettings
-from ...graph.tables import Columns, Tables, TableStage, stacked
+from ...graph.table_stage import Columns, Tables, TableStage, stacked
 from ...store.dataset import Variable
 from ..allocation.costs import Costs
 from ..dispatch.dispatch import Dispatch

@@ -11,7 +11,7 @@ from ....kernels.pricing.ledger import COMPONENTS, ratio
 from ....scenarios.impact import Impact
 from ....scenarios.model import Labels, Model
 from ....scenarios.phrases import some
-from ...graph.tables import Columns, Tables, TableStage, stacked
+from ...graph.table_stage import Columns, Tables, TableStage, stacked
 from ..dispatch.dispatch import Dispatch
 from ..flows.claim_matrix import needs_matrix
 from ..lric.technologies import Technologies

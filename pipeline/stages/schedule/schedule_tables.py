@@ -10,7 +10,7 @@ from ....kernels.schedule.fleet import Fleet
 from ....scenarios.impact import Impact
 from ....scenarios.model import Model
 from ....scenarios.phrases import a_few, counted
-from ...graph.tables import Tables, TableStage
+from ...graph.table_stage import Tables, TableStage
 from .schedule import Schedule
 
 

@@ -1,1 +1,0 @@
-"""The transport model: investment cost related pricing (ICRP)."""
