@@ -22,6 +22,8 @@ from ..source import Source
 from . import basis, sample
 from .responses import HEADLINES, charge_variables, held_at, response_charts, unit_of, varies
 
+_MOST_CHARGES = 2000  # in the tornado's list, each of which is a figure of its own
+
 
 def outline(source: Source) -> dict[str, Callable[[Source], Iterable[Element]]]:
     """Return the sections that follow the summary and the warnings."""
@@ -115,37 +117,49 @@ def _coordinates(source: Source, rows: pd.DataFrame) -> list[Column]:
 
 
 def _tornado(source: Source) -> Chart | Paragraph:
-    table = source.tables["sensitivity"]
+    table = source.tables["sensitivity"].dropna(subset="range")
+    table = table.sort_values("range", ascending=False, kind="stable")
     moved, views = table[varies(table["low"], table["high"])], {}
+    if moved.empty:
+        return Paragraph("No one setting moves a headline figure or a charge from the base point.")
+    columns = {name: values.to_numpy() for name, values in table.items()}
+
+    def bars(rows: Any, title: str, unit: str) -> Figure:
+        return _bars({name: values[rows] for name, values in columns.items()}, title, unit)
+
     for name, title in HEADLINES.items():
         if (moved["figure"] == name).any():
-            views[title] = _bars(table[table["figure"] == name], title, unit_of(source, name))
-    charges = moved[moved["figure"] == "charge"].sort_values("range", ascending=False)
-    top = charges.drop_duplicates(["method", "user"]).groupby("method").head(5)
-    candidates = table[table["user"].isin(top["user"])]
-    for method, user in zip(top["method"], top["user"], strict=True):
-        rows = candidates[(candidates["method"] == method) & (candidates["user"] == user)]
-        views[f"Charge of {user} ({method})"] = _bars(rows, "Charge", source.per_year)
-    if not views:
-        return Paragraph("No one setting moves a headline figure or a charge from the base point.")
+            views[title] = bars(columns["figure"] == name, title, unit_of(source, name))
+    # Every user is offered by one method before any is by the next; the most changed come first.
+    methods = [method for listed in charge_variables(source).values() for method in listed]
+    of_charges = table.groupby(["method", "user"]).indices
+    offered = sorted(of_charges, key=lambda pair: (methods.index(pair[0]), of_charges[pair][0]))
+    for method, user in offered[:_MOST_CHARGES]:
+        figure = bars(of_charges[method, user], "Charge", source.per_year)
+        views[f"Charge of {user} ({method})"] = figure
+    others = ""
+    if len(offered) > _MOST_CHARGES:
+        others = f" The list has {_MOST_CHARGES:,} of the {len(offered):,} charges; the search box "
+        others += "gives any user's ranges."
     base = ", ".join(
         f"{key} = {source.manifest['sweep'][key][i]}" for key, i in held_at(source).items()
     )
     return Chart(
         "Which setting matters most",
         f"Each bar is the range as one setting varies from the base point ({base}). Its ends are "
-        "marked with that setting's values. Every user's ranges are in the section Charges.",
+        f"marked with that setting's values.{others}",
         views,
         name="sensitivity",
     )
 
 
-def _bars(rows: pd.DataFrame, title: str, unit: str) -> Figure:
-    rows = rows.dropna(subset="range").sort_values("range", ascending=False)
-    settings, base = rows["setting"].tolist(), rows["base"].fillna(rows["low"]).to_numpy()
+def _bars(rows: Mapping[str, Any], title: str, unit: str) -> Figure:
+    """Draw some rows of the `sensitivity` table, which are given as arrays by column."""
+    settings, has_base = rows["setting"].tolist(), ~np.isnan(rows["base"])
+    base = np.where(has_base, rows["base"], rows["low"])
     is_moved, traces = varies(rows["low"], rows["high"]), []
     for end, name, colour in (("low", "lowest", plots.BLUE), ("high", "highest", plots.ORANGE)):
-        value, at = rows[end].to_numpy(), plots.literals(rows[f"{end}_at"], 30)
+        value, at = rows[end], plots.literals(rows[f"{end}_at"], 30)
         trace = plots.bars(name, settings, value - base, unit, colour)
         traces.append(
             trace
@@ -170,14 +184,12 @@ def _bars(rows: pd.DataFrame, title: str, unit: str) -> Figure:
             }
         )
     low, high = rows["low"].min(), rows["high"].max()
-    room = 0.2 * (high - low)
+    room = 0.2 * (high - low) if is_moved.any() else 0.1 * abs(high) + 1.0
     layout = {
         "barmode": "overlay",
         "xaxis": plots.axis(f"{title} ({unit})", range=[low - room, high + room], zeroline=False),
         "yaxis": plots.named_axis(settings),
-        "shapes": [plots.threshold("x", base[0], "base point")]
-        if rows["base"].notna().any()
-        else [],
+        "shapes": [plots.threshold("x", base[0], "base point")] if has_base.any() else [],
         "height": 100 + 40 * max(len(settings), 2),
         "margin": {"t": 36},
     }

@@ -173,6 +173,8 @@ def test_response_curves_and_the_tornado_share_one_base_point(results_of):
     assert low["base"][0] == curve["y"][1]
     ends = [bar["base"][0] + bar["x"][0] for bar in (low, high)]
     np.testing.assert_allclose(ends, [cost.min(), cost.max()], atol=1e-6)
+    offered = shown["Which setting matters most"].views
+    assert all(f"Charge of {user} (reserve)" in offered for user in results.users["user"])
 
 
 @pytest.mark.parametrize(("kind", "count"), [("base point failed", 2), ("all points failed", 6)])
