@@ -32,7 +32,8 @@ _UNITS = {  # by a pattern of the column's name; the first that matches counts. 
     r"^years_to_": "years",
     r"seconds": "s",
     r"percent$": "%",
-    r"cost(_change)?$|charge$|_rent$|^market_value$|_bill$|_payment$|^premium$|^largest_rise$": "¤/year",
+    r"cost(_change)?$|charge$|_rent$|^market_value$|^largest_rise$": "¤/year",
+    r"_bill$|_payment$|^premium$": "¤/year",
     r"^(surplus|benefit|saving|(rent|bill)_change|sampling_error|before|after|change)$": "¤/year",
 }
 _OWN_UNITS = {  # where a name means different things in different tables

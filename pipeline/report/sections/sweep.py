@@ -1,6 +1,7 @@
 """A sweep: how far each setting moves the answer, and the points that failed."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
