@@ -120,7 +120,10 @@ class Execution:
             get_sync(graph, list(graph), callbacks=[(None, None, before, self._record, None)])
 
     def on(self, workers: Workers, meanwhile: Callable[[], None] = lambda: None) -> None:
-        """`meanwhile` is called once the workers have the graph."""
+        """Run the tasks on some workers.
+
+        `meanwhile` is called once the workers have the graph.
+        """
         self._workers, self.threads = workers, max(self.threads, 1)
         while self._has_work():
             # Dask blames a death on every task that the worker had been given, so try each alone.

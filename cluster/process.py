@@ -46,6 +46,9 @@ def keep_freed_memory() -> None:
 
 
 def may_fork() -> bool:
-    """A fork saves importing everything again, but other code's threads would not survive it."""
+    """Say whether workers may be forked from this process.
+
+    A fork saves importing everything again, but other code's threads would not survive it.
+    """
     has_remote_store = any(thread.name == "fsspecIO" for thread in threading.enumerate())
     return _is_own and sys.platform == "linux" and not has_remote_store

@@ -81,7 +81,9 @@ def _address(scheduler: str) -> str:
 
 
 class RemoteWorkers:
-    """`inspect` runs on each worker as it is first seen, and raises if that worker is unfit.
+    """The workers of a Dask scheduler.
+
+    `inspect` runs on each worker as it is first seen, and raises if that worker is unfit.
 
     `await_store` returns once the store answers the client, so that its absence is not blamed on
     a worker.

@@ -83,7 +83,10 @@ def _never_run(*_: object) -> NoReturn:
 
 
 def _allocate_and_check(method: Method, inputs: AllocationInputs, ledger: Ledger) -> None:
-    """The other methods use the same inputs, so this one gets copies of the arrays."""
+    """Run a user's method, and refuse it unless it books each branch's whole cost.
+
+    The other methods use the same inputs, so this one gets copies of the arrays.
+    """
     arrays: dict[str, Any] = {k: v.copy() for k, v in vars(inputs).items() if type(v) is np.ndarray}
     sums = {need: values.copy() for need, values in inputs.sums.items()}
     method.allocate(replace(inputs, sums=sums, **arrays), ledger)
@@ -163,7 +166,10 @@ class MethodCode:
 
 @functools.lru_cache(maxsize=8)
 def _pickled(digests: tuple[str, ...]) -> bytes:
-    """A worker may lack the user's modules, or find them changed, so they are sent as they are."""
+    """Return the code of the user's methods, in the form in which workers get it.
+
+    A worker may lack the user's modules, or find them changed, so they are sent as they are.
+    """
     import cloudpickle
 
     methods = [_code.get(digest) or _never_run() for digest in digests]

@@ -29,7 +29,10 @@ class Zones:
 
     @classmethod
     def of(cls, model: Model) -> "Zones":
-        """A branch without an owner belongs half to the zone of each end."""
+        """Return the zones of a model's users, and the owners of its branches.
+
+        A branch without an owner belongs half to the zone of each end.
+        """
         grid, labels = model.grid, model.labels
         zone = np.take(*bus_zones(labels))
         owner = labels.branch_owner[:, None]

@@ -16,7 +16,10 @@ class Stopped(BaseException):
 
 
 def stop_on_signals() -> None:
-    """The first signal unwinds the run, and a second ends it at once. Both are safe."""
+    """Make the signals that ask a process to stop end the command cleanly.
+
+    The first signal unwinds the run, and a second ends it at once. Both are safe.
+    """
     known = (getattr(signal, name, None) for name in ("SIGINT", "SIGTERM", "SIGHUP"))
     numbers = [n for n in known if n and signal.getsignal(n) != signal.SIG_IGN]  # as under nohup
 

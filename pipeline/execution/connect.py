@@ -22,7 +22,10 @@ _TABLES = ["users", "charges", "tariffs"]
 
 
 class ConnectRun:
-    """Making one validates every site. Then call `publish` inside the runner."""
+    """The run of a connection quote.
+
+    Making one validates every site. Then call `publish` inside the runner.
+    """
 
     def __init__(
         self, runner: Runner, study: Study, newcomer: Newcomer, buses: Sequence[str]

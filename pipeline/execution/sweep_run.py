@@ -54,7 +54,10 @@ class _InFlight:
 
 
 class SweepRun:
-    """Making one validates every point. Then call `compute`, or `publish`, inside the runner."""
+    """The run of a sweep's points.
+
+    Making one validates every point. Then call `compute`, or `publish`, inside the runner.
+    """
 
     def __init__(
         self, runner: Runner, study: Study, sweep: Sweep, point_timeout: float | None = None

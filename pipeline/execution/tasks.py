@@ -106,7 +106,10 @@ def timed_as(stage: Stage[Any, Any]) -> str:
 
 
 class Timings:
-    """Users' programs read `tables`, so all the stages of tables are timed under that name."""
+    """The seconds and the tasks that each stage took, for summary.json.
+
+    Users' programs read `tables`, so all the stages of tables are timed under that name.
+    """
 
     def __init__(self, names: Mapping[str, str]) -> None:
         """`names` gives, by the name of each stage, that under which it is timed."""

@@ -41,7 +41,10 @@ class OutageCharges:
 
 
 class Attribution:
-    """`charge` is what the payers pay, as (method, component, branch)."""
+    """Traces some payers' charges back to outages and periods.
+
+    `charge` is what the payers pay, as (method, component, branch).
+    """
 
     def __init__(self, year: Year, charge: Floats, ranking: pd.DataFrame | None) -> None:
         self._year, self._charge, self._ranking = year, charge, ranking

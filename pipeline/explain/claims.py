@@ -50,7 +50,10 @@ class BranchOutages:
 
 
 def scan_branch_outages(year: Year, branches: Ints, wanted: Sequence[Claim]) -> BranchOutages:
-    """`wanted` holds `Claim.OUTAGE`, `Claim.UNWEIGHTED_OUTAGE`, both or neither."""
+    """Take every outage in every period again, for some monitored branches.
+
+    `wanted` holds `Claim.OUTAGE`, `Claim.UNWEIGHTED_OUTAGE`, both or neither.
+    """
     model, system = year.model, year.physics.system
     is_used = np.asarray(year.usage.any(axis=0), float)
     outages = system.outages[system.outages.incidence(len(is_used)) @ is_used > 0]

@@ -65,6 +65,9 @@ def finish_dataset(job: Job, staging: Folder) -> None:
 
 
 def _require(lock: Folder) -> None:
-    """A remote worker can outlive its client, and must not write into the next run's results."""
+    """Stop unless the run that sent this task still holds the lock.
+
+    A remote worker can outlive its client, and must not write into the next run's results.
+    """
     if not lock.exists(""):
         raise lost_lock(lock.url.rsplit("/", 3)[0])

@@ -19,7 +19,7 @@ SUBJECTS = {
 }
 """A row appears in the view of each user, bus, branch or zone that these columns name."""
 REFERENCES = {"Worst outage": "branch", "Outage": "branch", "Out": "branch"}
-"""These columns link to a view, but do not put their rows in it."""
+"""The columns that link to a view, but do not put their rows in that view."""
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ class Figure:
 
 @dataclass(frozen=True)
 class Chart:
-    """One figure, or several to choose from by name.
+    """A chart is one figure, or several to choose from by name.
 
     A trace with ``"extends": key`` starts from ``common[key]``, which is stored only once.
     """

@@ -24,7 +24,10 @@ _FACTORS_AT_A_TIME = 500_000
 
 @dataclass(frozen=True, eq=False)
 class MarginalKm(Stage[slice, Floats]):
-    """The result is (background, bus), and NaN in an island without load."""
+    """Sums each bus's marginal km over blocks of branches.
+
+    The result is (background, bus), and NaN in an island without load.
+    """
 
     name = "transport"
 

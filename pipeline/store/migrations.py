@@ -21,7 +21,10 @@ class Migration(NamedTuple):
 
 
 def _with_new_settings(manifest: Manifest) -> Manifest:
-    """A new setting's default is what the release before it did."""
+    """Add the settings that an older manifest lacks.
+
+    A new setting's default is what the release before it did.
+    """
 
     def completed(stored: Mapping[str, Any], defaults: Mapping[str, Any]) -> dict[str, Any]:
         sections = {
@@ -36,7 +39,10 @@ def _with_new_settings(manifest: Manifest) -> Manifest:
 
 
 def _with_new_fields(arrays: Part) -> Part:
-    """A new field of the model has a default, which means that its feature is not used."""
+    """Add the arrays that an older model lacks.
+
+    A new field of the model has a default, which means that its feature is not used.
+    """
 
     def missing(kind: Any, path: str) -> Iterator[Part]:
         for field in dataclasses.fields(kind):

@@ -65,7 +65,10 @@ def describe(
     is_split: bool,
     findings: Findings,
 ) -> Described:
-    """`tables` holds those of "buses", "branches" and "generators" that the study has."""
+    """Return the network as the study describes it, with its side tables and additions.
+
+    `tables` holds those of "buses", "branches" and "generators" that the study has.
+    """
     n_own_units, additions = len(file.generators.id), Additions()
     if has_additions := any(added.values()):
         file = with_placeholders(file, added)
@@ -103,7 +106,10 @@ def describe(
 
 
 def _overruled_series(file: Network, network: Network) -> dict[str, Series]:
-    """A side table's cost or minimum replaces the file's series, and its rating scales it."""
+    """Return the file's series as the side tables leave them.
+
+    A side table's cost or minimum replaces the file's series, and its rating scales it.
+    """
     old, new = file.generators, network.generators
     is_costed = np.array([a is not b for a, b in zip(old.cost, new.cost, strict=True)], bool)
     was, now = file.branches.rating_mw, network.branches.rating_mw

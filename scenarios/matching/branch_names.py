@@ -18,7 +18,10 @@ _SHOWN = 10
 
 
 class BranchNames:
-    """`parent` is, for each branch, the id that it has in the network file."""
+    """Finds the branches that an id means.
+
+    `parent` is, for each branch, the id that it has in the network file.
+    """
 
     def __init__(self, ids: Texts, parent: Texts) -> None:
         self.ids, self.parent = ids, parent
@@ -50,7 +53,10 @@ class BranchNames:
 
 @dataclass(frozen=True, eq=False)
 class BranchColumns:
-    """A branch's MW is `share` times its column: the circuits of a split branch share one."""
+    """The column that each branch follows in a table of series.
+
+    A branch's MW is `share` times its column: the circuits of a split branch share one.
+    """
 
     branch: Ints  # rising
     column: Ints

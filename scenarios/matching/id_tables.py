@@ -104,7 +104,10 @@ def read_cells(table: Table, ids: str, layout: Layout, findings: Findings) -> di
 
 
 def known_headers(table: Table, ids: str, layout: Layout, findings: Findings) -> dict[str, str]:
-    """A near miss is an error, as its figures would be lost. Any other column is the user's own."""
+    """Match a table's headers to the columns of its layout.
+
+    A near miss is an error, as its figures would be lost. Any other column is the user's own.
+    """
     headers: dict[str, str] = {}
     unused = []
     for header in table.columns:

@@ -23,7 +23,10 @@ _SHOWN = 10
 
 @dataclass(frozen=True, eq=False)
 class LoadColumns:
-    """A load's MW is `scale` times its column, or just `scale` if the column is `CONSTANT`."""
+    """The column that each load follows in a table of series.
+
+    A load's MW is `scale` times its column, or just `scale` if the column is `CONSTANT`.
+    """
 
     loads: Loads  # the network's, and one more for each bus that a column or a shunt needs
     column: Ints

@@ -13,7 +13,10 @@ _IN_MW = re.compile(r"(.+?)(?:[\s_]+mw|\s*[(\[]mw[)\]])", re.IGNORECASE)
 
 
 def _loose(name: str) -> str:
-    """A spreadsheet turns 007 into 7, and pandas turns 7 into 7.0."""
+    """Return the form of an id that survives a trip through other programs.
+
+    A spreadsheet turns 007 into 7, and pandas turns 7 into 7.0.
+    """
     number = re.fullmatch(r"0*([0-9]+)(?:[.,]0*)?", name)
     return number[1] if number else folded(name)
 

@@ -19,7 +19,10 @@ _SHOWN = 10
 
 @dataclass(frozen=True, eq=False)
 class UnitColumns:
-    """A unit's MW is `share` times its column, and times its capacity too if `is_fraction`."""
+    """The column that each unit follows in a table of series.
+
+    A unit's MW is `share` times its column, and times its capacity too if `is_fraction`.
+    """
 
     column: Ints  # `CONSTANT` if it has none
     share: Floats

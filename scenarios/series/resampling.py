@@ -73,7 +73,10 @@ def _not_covered(track: Track, instant: int, periods: Timeline) -> InputError:
 def keeping_outages(
     mean: Floats, track: Track, rows: Timeline, periods: Timeline, findings: Findings
 ) -> Floats:
-    """A rating of 0 takes a branch out, so it must not be averaged into a small rating."""
+    """Return a series of mean ratings in which an outage is still an outage.
+
+    A rating of 0 takes a branch out, so it must not be averaged into a small rating.
+    """
     if not (is_out := track.values == 0).any():
         return mean
     share_out = resampled(replace(track, values=is_out.astype(np.float64)), rows, periods)

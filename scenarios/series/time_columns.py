@@ -67,7 +67,10 @@ class TimeReader:
         return replace(times, columns=(*times.columns, *named, *dated, *clocks, *hours, *spare))
 
     def _has_dates(self, column: str, is_named: bool) -> bool:
-        """A bare number is a date only under a header that says so: 45000 may well be MW."""
+        """Say whether a column holds dates.
+
+        A bare number is a date only under a header that says so: 45000 may well be MW.
+        """
         # Nor does one date in a column of remarks make it the table's times.
         tried = 5 if is_named or column in self.table.columns[:2] else 1
         return any(

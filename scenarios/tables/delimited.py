@@ -112,7 +112,10 @@ def _rows(text: str, separator: str, file: str) -> Iterator[TextRow]:
 
 
 def _quotes_are_closed(row: TextRow, separator: str) -> bool:
-    """A cell may hold a line break, but one that holds whole rows has lost its closing quote."""
+    """Say whether a row's quoted cells all seem to end where they should.
+
+    A cell may hold a line break, but one that holds whole rows has lost its closing quote.
+    """
     for cell in row:
         later_lines = islice(cell.splitlines(), 1, None)
         if any(line.count(separator) >= max(len(row) - 1, 1) for line in later_lines):

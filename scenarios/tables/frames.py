@@ -42,7 +42,10 @@ class Frame:
 
     @classmethod
     def of(cls, value: Any, key: str) -> "Frame":
-        """`key` is the setting, for messages."""
+        """Return the frame of a table that was handed over as an object.
+
+        `key` is the setting, for messages.
+        """
         import pandas as pd
 
         units: dict[str, str] = {}

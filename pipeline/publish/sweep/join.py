@@ -50,7 +50,10 @@ def joining(record: SweepRecord, model: Model, staging: Folder) -> Iterator["Joi
 
 
 class Join:
-    """Give `add` each point that has ended, in order, and then call `finish`."""
+    """Joins the points of a sweep into its tables and its dataset.
+
+    Give `add` each point that has ended, in order, and then call `finish`.
+    """
 
     def __init__(self, record: SweepRecord, model: Model, staging: Folder, scratch: Path) -> None:
         self._record, self._model, self._staging, self._scratch = record, model, staging, scratch

@@ -21,7 +21,10 @@ class _Kind:
 
 
 class MergedNotes:
-    """Notes are of one kind if they open with the same words, figures and ids aside."""
+    """The points' warnings or assumptions, with one note for each kind.
+
+    Notes are of one kind if they open with the same words, figures and ids aside.
+    """
 
     def __init__(self) -> None:
         self._kinds: dict[tuple[str, int], _Kind] = {}

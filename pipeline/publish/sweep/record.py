@@ -26,7 +26,10 @@ RECORD = "sweep-"  # how the name of a record's file starts
 
 @dataclass(frozen=True)
 class SweepRecord:
-    """Points are numbered from 0, in the order of the `summary` table."""
+    """The list of a sweep's points, as its results folder keeps it.
+
+    Points are numbered from 0, in the order of the `summary` table.
+    """
 
     values: dict[str, list[Any]]  # by leading column
     base: dict[str, int]  # the base point's position among each one's values, `point` aside

@@ -74,7 +74,10 @@ def render_notebook(source: Source, path: str) -> str:
 
 
 def built_section(build: Builder, source: Source) -> list[Element]:
-    """A chart that cannot be made must not cost a night's results: the page says so instead."""
+    """Return a section's elements, or a note of why they could not be made.
+
+    A chart that cannot be made must not cost a night's results: the page says so instead.
+    """
     try:
         elements: Iterable[Element] = list(build(source))
     except (InputError, OSError, MemoryError):

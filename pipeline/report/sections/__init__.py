@@ -31,7 +31,10 @@ Builder = Callable[[Source], Iterable[Element]]
 
 
 def outline(source: Source) -> dict[str, Builder]:
-    """The answer comes first, and what qualifies it second."""
+    """Return the report's sections, in order.
+
+    The answer comes first, and what qualifies it second.
+    """
     if source.manifest["command"] == "compare":
         return {
             "Summary": comparison.answer,

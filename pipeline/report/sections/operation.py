@@ -86,7 +86,10 @@ def _area(colour: str, stack: str, **more: object) -> Json:
 
 
 def _power(source: Source) -> Iterator[_Series]:
-    """The steadiest technologies come first, at the bottom of the stack."""
+    """Yield the series of the chart of power by technology.
+
+    The steadiest technologies come first, at the bottom of the stack.
+    """
     model, drawn_series = source.model, source.drawn_series
     names, made, drawn = drawn_series.technologies, drawn_series.made, drawn_series.drawn
     used = np.flatnonzero((made - drawn).max(axis=0) > ZERO_MW)

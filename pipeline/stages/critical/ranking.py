@@ -96,7 +96,10 @@ class ShiftRanking(SampledOutages[Shifts]):
         )
 
     def severity(self) -> Floats:
-        """Return the percentage of all flow that each outage moves."""
+        """Return each outage's severity, in percent.
+
+        Return the percentage of all flow that each outage moves.
+        """
         return 100 * self.total.moved / max(float(self.total.base.sum()), ZERO_MW)
 
 

@@ -82,7 +82,10 @@ class OutageSample:
 
 @dataclass(frozen=True, eq=False)
 class SampledOutages(Stage[tuple[slice, slice], Result]):
-    """A block is some of the sample's periods, and some outages."""
+    """A stage that takes outages in the sample of periods.
+
+    A block is some of the sample's periods, and some outages.
+    """
 
     sample: OutageSample
 

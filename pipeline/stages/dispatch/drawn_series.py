@@ -79,7 +79,10 @@ class SeriesPicker:
 
 @dataclass(frozen=True, eq=False)
 class ReportSeries(Stage[slice, DrawnSeries]):
-    """A block is some of the dispatch's blocks."""
+    """Picks the series that the report draws.
+
+    A block is some of the dispatch's blocks.
+    """
 
     name = "report-series"
 

@@ -36,7 +36,10 @@ class MoneyTables(TableStage):
         rounding = 1e-12 * np.abs(money.market_value).sum()
 
         def exact(values: Floats) -> Floats:
-            """A marginal unit earns its cost, and equal prices give no rent, but for rounding."""
+            """Set the values that are only rounding error to zero.
+
+            A marginal unit earns its cost, and equal prices give no rent, but for rounding.
+            """
             return np.asarray(values * (np.abs(values) > rounding))
 
         users = {

@@ -29,7 +29,10 @@ class AtPeak:
 
 @dataclass(frozen=True, eq=False)
 class BranchPeaks(FlowStage[slice, AtPeak]):
-    """A block is a slice of the branches in the order of their peaks, and so reads few periods."""
+    """Finds each branch's flow distribution in the period of its peak.
+
+    A block is a slice of the branches in the order of their peaks, and so reads few periods.
+    """
 
     name = "peaks"
 

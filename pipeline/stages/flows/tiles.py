@@ -23,7 +23,7 @@ class Tile(NamedTuple):
 
 @dataclass(frozen=True)
 class BranchRows:
-    """One block of branches' rows of some matrices, which are too large for a stage's total."""
+    """The rows for a block of branches, of matrices that are too large for a stage's total."""
 
     first_branch: int = merged_by(min)
     sums: dict[str, csr_array] = field(default_factory=dict)

@@ -49,7 +49,10 @@ class SampleBlock(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Growth(Stage[SampleBlock, YearsAhead]):
-    """Each block keeps its derivatives, whose weights depend on all the years and on the costs."""
+    """Dispatches a sample of periods in each of the years ahead.
+
+    Each block keeps its derivatives, whose weights depend on all the years and on the costs.
+    """
 
     name = "growth"
     keeps_blocks = True

@@ -65,7 +65,10 @@ class LricNotes(ABC):
     def on_tariffs(
         self, trigger: str, lric: Floats, charge: Floats, network_cost: float, gave_way: list[str]
     ) -> None:
-        """`gave_way` lists the sides on which the adder replaced the multiplier."""
+        """Add the notes on one trigger's tariffs.
+
+        `gave_way` lists the sides on which the adder replaced the multiplier.
+        """
         self._others += [
             f"No positive multiplier reconciles the {trigger} LRIC of {side}, so the adder is used."
             for side in gave_way
@@ -85,7 +88,10 @@ class LricNotes(ABC):
         self._on_excess(trigger, excess)
 
     def on_years_ahead(self, ahead: EconomicLric, growth: Growth, congestion_cost: float) -> None:
-        """`congestion_cost` is that of the study's own year, over all its periods."""
+        """Add the notes on the years ahead.
+
+        `congestion_cost` is that of the study's own year, over all its periods.
+        """
         figures, due_now = economic_figures(ahead), ahead.crossings.due_now
         if due_now.any():
             self._others.append(

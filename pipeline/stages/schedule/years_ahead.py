@@ -23,7 +23,10 @@ _LARGE_STORES = 0.1  # of the peak load; smaller stores are worth less work, in 
 
 @dataclass(frozen=True, eq=False)
 class RescheduledYears(Stage[tuple[int, slice], OffersByPeriod]):
-    """A block is one window of one year, and each year has its own total."""
+    """Schedules the stores again in some of the years ahead.
+
+    A block is one window of one year, and each year has its own total.
+    """
 
     name = "stores-ahead"
 

@@ -326,7 +326,7 @@ def _changed_fields(before: Rows, after: Rows, at: int) -> Row:
 
 def _with_row(rows: Rows, row: Row, at: int | None = None) -> Rows:
     """Return the table with the row in place of the one `at`, or else appended."""
-    place = len(rows.id) if at is None else at
+    place: int = len(rows.id) if at is None else at
     columns: Row = {}
     for name, value in row.items():
         old: Any = getattr(rows, name)

@@ -31,7 +31,10 @@ def periods_below_minimums(units: Units, periods: Periods, is_counted: Flags) ->
 def with_minimum_output(
     settings: Settings, below_all: int, below_uncommitted: int, findings: Findings
 ) -> Settings:
-    """The counts are of periods below the minimums of all units, and of those never off."""
+    """Return the settings with `dispatch.minimum_output` decided.
+
+    The counts are of periods below the minimums of all units, and of those never off.
+    """
     if settings.schedule.commitment:
         if below_uncommitted:
             findings.warn(

@@ -162,7 +162,10 @@ def _flag_ratings(grid: Grid, periods: Periods, labels: Labels, findings: Findin
 def _check_islands(
     grid: Grid, periods: Periods, labels: Labels, settings: Settings, findings: Findings
 ) -> None:
-    """An island with no unit lives on its links, if it has any."""
+    """Report the islands that may be unable to meet their load.
+
+    An island with no unit lives on its links, if it has any.
+    """
     load_island = grid.island[grid.load_bus]
     start, end = grid.island[grid.from_bus], grid.island[grid.to_bus]
     held = periods.link_flow

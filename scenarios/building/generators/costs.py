@@ -13,7 +13,10 @@ _ROUNDING = 1e-4  # of a curve's largest cost: what printing its points to a few
 
 @dataclass(frozen=True)
 class Curve:
-    """``constant + quadratic p^2 + the integral of the slopes from 0 to p``."""
+    """A unit's cost an hour at output `p`.
+
+    ``constant + quadratic p^2 + the integral of the slopes from 0 to p``.
+    """
 
     constant: float
     quadratic: float

@@ -111,7 +111,10 @@ def build_errors(
     scale: float,
     findings: Findings,
 ) -> ForecastErrors:
-    """`kept` lists the units in service; `capacity`, which is scaled, and `copies` follow it."""
+    """Return the forecast errors of the units in service.
+
+    `kept` lists the units in service; `capacity`, which is scaled, and `copies` follow it.
+    """
     ids, deviation = generators.id[kept], generators.forecast_error[kept]
     is_uncertain = deviation > 0 if states is None else np.isin(kept, states.generator)
     unit = np.flatnonzero(is_uncertain)

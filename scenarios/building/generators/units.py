@@ -59,7 +59,10 @@ def build_units(
     settings: Settings,
     findings: Findings,
 ) -> Units:
-    """`copies` and `price` are the what-if factors on each kept unit's size and costs."""
+    """Return the limits and costs of the units in service.
+
+    `copies` and `price` are the what-if factors on each kept unit's size and costs.
+    """
     capacity, minimum = generators.capacity_mw[kept], generators.minimum_mw[kept]
     curves = [
         convex_curve(generators.cost[unit], low, high)

@@ -21,7 +21,10 @@ def with_absences(
     labels: Labels,
     findings: Findings,
 ) -> Periods:
-    """`listed` numbers its elements as the network does."""
+    """Return the periods with their planned outages.
+
+    `listed` numbers its elements as the network does.
+    """
     element = np.where(
         listed.is_unit,
         positions_in(live.unit, listed.element),

@@ -216,7 +216,9 @@ class _BranchFinder:
         return parallel[int(circuit) - 1 : int(circuit)] if is_number else []
 
     def _windings(self, buses: list[int], circuit: str, only_first: bool) -> list[int]:
-        """A three-winding transformer is three branches to a star point of its own.
+        """Return the branches of a three-winding transformer.
+
+        A three-winding transformer is three branches to a star point of its own.
 
         Opening two of them stops all its flow, and does not leave the star point as an island.
         """

@@ -113,7 +113,10 @@ def _ratings(
     settings: Settings,
     findings: Findings,
 ) -> ByPeriod:
-    """A series follows its branch's rating through `scale.rating` and `network.rating`."""
+    """Return the series of ratings of the branches in service.
+
+    A series follows its branch's rating through `scale.rating` and `network.rating`.
+    """
     rating = _in_model(series, live.branch)
     if not len(rating.element):
         return rating

@@ -34,7 +34,10 @@ class UnitSeries:
 
 @dataclass(frozen=True, eq=False)
 class _Columns:
-    """A unit's series is `share` times its column of the track of this `kind`."""
+    """The column that each unit follows in one table of series.
+
+    A unit's series is `share` times its column of the track of this `kind`.
+    """
 
     kind: str
     column: Ints  # (unit,) `CONSTANT` if it has none

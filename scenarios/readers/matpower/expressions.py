@@ -86,7 +86,10 @@ class Expression:
         return ScriptError(f"`{found[:20]}` is not understood there" if found else "it stops short")
 
     def _starts_element(self) -> bool:
-        """`[1 -2]` and `[a (2)]` have two elements, but `[1 - 2]` has one."""
+        """Say whether the next token begins a new element of a matrix.
+
+        `[1 -2]` and `[a (2)]` have two elements, but `[1 - 2]` has one.
+        """
         tight = not self._text[self._at : self._at + 1].isspace()
         opens = self._next == "(" or (self._next in ("+", "-") and tight)
         return self._in_brackets and self._spaced and opens

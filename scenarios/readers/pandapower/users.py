@@ -147,7 +147,10 @@ def _add_unit_series(
 
 
 def _technology(units: Elements) -> list[str]:
-    """`type` is the technology, unless it only says how the unit is connected."""
+    """Return each unit's technology.
+
+    `type` is the technology, unless it only says how the unit is connected.
+    """
     kinds = [kind.lower() for kind in units.texts("type").tolist()]
     return ["" if kind in ("wye", "delta", "sync", "async") else kind for kind in kinds]
 

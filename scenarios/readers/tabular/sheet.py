@@ -19,7 +19,10 @@ _NO = ("0", "0.0", "false", "no", "n", "off")
 
 @dataclass
 class Sheet:
-    """`names` are a column's spellings, parted by "|". With no default, a column is required."""
+    """Reads a table's columns by name.
+
+    `names` are a column's spellings, parted by "|". With no default, a column is required.
+    """
 
     table: Table
     findings: Findings
@@ -76,7 +79,10 @@ class Sheet:
             self.findings.warnings.append(f"{text} docs/networks.md lists those that are.")
 
     def _find(self, names: str) -> str | None:
-        """A unit in brackets is part of the name: "Rating (MW)" is `rating_mw`."""
+        """Return the header that is one of a column's spellings, if the table has one.
+
+        A unit in brackets is part of the name: "Rating (MW)" is `rating_mw`.
+        """
         headers = {_key(header): header for header in reversed(self.table.columns)}
         return next((headers[key] for key in map(_key, names.split("|")) if key in headers), None)
 

@@ -22,7 +22,10 @@ from .cases import AcCases, DcCases, cases_of
 
 @dataclass(frozen=True)
 class LoadingTerms:
-    """``dU_l`` per MW of increment is the derivative of a branch's `flows`, over its `weight`."""
+    """The weighted flows that make up each branch's loading.
+
+    ``dU_l`` per MW of increment is the derivative of a branch's `flows`, over its `weight`.
+    """
 
     weight: Floats  # (branch,) 0 for one that is never reinforced
     flows: WeightedFlows = merged_by(operator.add)
