@@ -17,8 +17,11 @@ def main(arguments=None):
     parser.add_argument("studies", type=Path, nargs="*", help="default: the worked example's")
     options = parser.parse_args(arguments)
     for file in options.studies or sorted(WORKED_EXAMPLE.glob("*.toml")):
-        write(brute_force(Study(file).model()), options.folder / file.stem)
-        print(options.folder / file.stem)
+        try:
+            write(brute_force(Study(file).model()), options.folder / file.stem)
+            print(options.folder / file.stem)
+        except NotImplementedError as error:
+            print(f"{file.name} is left out. {error}.")
 
 
 if __name__ == "__main__":

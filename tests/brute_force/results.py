@@ -75,6 +75,8 @@ def _refuse_what_is_not_written(model):
     missing = {
         "the AC model": settings.dispatch.model == "ac",
         "a given dispatch": settings.dispatch.mode == "given",
+        "boundaries": len(model.grid.boundaries),
+        "a market": settings.market.design != "nodal",
         "given losses": settings.periods.losses,
         "dropping islands": settings.critical.islands == "drop",
         "a finite increment": settings.lric.increment_mw and "economic" in settings.lric.triggers,

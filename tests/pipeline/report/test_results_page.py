@@ -5,6 +5,7 @@ import re
 from support.places import ROOT
 
 PAGE = (ROOT / "docs" / "results.md").read_text(encoding="utf-8")
+ONLY_IN_SOME_STUDIES = {"net_present_value", "premium", "redispatch_payment", "sampling_error"}
 
 
 def named_under(heading):
@@ -23,9 +24,7 @@ def test_every_column_is_documented(any_results):
         if name == "summary":
             documented |= named_under("summary.json")
         else:
-            assert documented - {"net_present_value", "premium", "redispatch_payment"} <= set(
-                columns
-            ), name
+            assert documented - ONLY_IN_SOME_STUDIES <= set(columns), name
         assert set(columns) - swept <= documented, name
 
 
