@@ -10,6 +10,7 @@ import psutil
 import pytest
 
 from gridtoll.pipeline import InputError, Results, run, sweep
+from support.no_report import no_report  # noqa: F401
 from support.runs import (
     PATIENCE,
     Processes,
@@ -29,7 +30,6 @@ SWEEP = {"sweep.scale.load": [1.0, 0.9, 0.8]}
 _ONE_POINT_KILLS = """
 import os
 from gridtoll.pipeline.stages.dispatch.dispatch import Dispatch
-from support.no_report import no_report  # noqa: F401
 compute, least = Dispatch.compute, {least}
 def deadly(self, block):
     if self.system.periods.total_demand().sum() < least and block.start == 12:
