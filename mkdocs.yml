@@ -58,40 +58,44 @@ validation:
 
 nav:
   - Home: index.md
-  - Tutorial: tutorial.md
-  - Choosing a method: choosing.md
-  - Glossary: glossary.md
-  - How to:
+  - Start:
+      - Tutorial: tutorial.md
+      - Choosing a method: choosing.md
+      - Examples: examples/README.md
+      - Glossary: glossary.md
+  - Set charges:
       - Price your own dispatch: own-dispatch.md
       - Price the German year: germany.md
-      - Estimate Germany's redispatch bill: redispatch.md
+      - Forecast tariffs: forecast-tariffs.md
       - Run a sweep: sweeps.md
+  - Plan the network:
       - Appraise a line: appraise-a-line.md
       - Quote a connection: quote-a-connection.md
-      - Forecast tariffs: forecast-tariffs.md
-      - Run on a cluster: on-a-cluster.md
+      - Estimate Germany's redispatch bill: redispatch.md
+  - Model the system:
+      - Storage and commitment: operation.md
+      - Boundaries, markets and redispatch: markets.md
+      - Outages: outages.md
+      - The AC model: ac.md
+  - Automate and scale up:
       - Work in Python: python.md
-  - Reference:
+      - Run on a cluster: on-a-cluster.md
+      - Clusters, faults and limits: cluster.md
+      - Contingency filtering: filtering.md
+  - Look it up:
       - Commands: commands.md
       - Settings: settings.md
       - Network formats: networks.md
       - Input tables: inputs.md
       - Series and table files: series.md
       - Results: results.md
-      - Clusters, faults and limits: cluster.md
       - API: api.md
-  - Methods:
+  - Check the methods:
       - The core methods: methods.md
       - Long-run incremental cost: lric.md
       - Regulators' methods and zones: zones.md
       - The transport model: transport-model.md
-      - Storage and commitment: operation.md
-      - Boundaries, markets and redispatch: markets.md
-      - Outages: outages.md
-      - Contingency filtering: filtering.md
-      - The AC model: ac.md
-  - Evidence:
       - Validation: validation.md
-      - Examples: examples/README.md
       - Performance: performance.md
-  - Architecture: architecture.md
+  - Change the code:
+      - Architecture: architecture.md
