@@ -87,7 +87,8 @@ def stage_empty_dataset(settings: Settings, staging: Folder) -> None:
 
 def write_summary(staging: Folder, summary: Mapping[str, Any]) -> None:
     figures = {
-        name: None if isinstance(v, float) and math.isnan(v) else v for name, v in summary.items()
+        name: (None if math.isnan(v) else v + 0.0) if isinstance(v, float) else v  # no -0.0
+        for name, v in summary.items()
     }
     staging.write(output.SUMMARY, _json(figures))
 

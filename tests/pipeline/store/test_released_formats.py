@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -68,6 +69,29 @@ def test_an_operated_year_keeps_its_schedule_its_outages_and_its_explanations(tm
     for name in ("G3", "D4", "L5"):
         assert_adds_up(results.explain(name))
     assert "C1" in set(results.explain("G1").outages["outage"])
+
+
+def test_a_market_without_the_matrix_keeps_its_figures_its_inputs_and_its_explanations(tmp_path):
+    """Format 3, with a zonal market, boundaries, an added load and no stored charge matrix."""
+    results = Results(copy_of(3, tmp_path) / "run")
+    assert results.summary["redispatch_bill"] == pytest.approx(1_138_252.5)
+    by_method = results.dataset["charge"].sum(["component", "branch", "user"])
+    np.testing.assert_allclose(by_method, [results.summary["network_cost"]] * 2)
+    for name in ("G6", "C1", "L5"):
+        assert_adds_up(results.explain(name))
+    again = run(Path(results.path, "inputs"), out=None, workers=0)
+    pd.testing.assert_frame_equal(again.charges[list(results.charges)], results.charges, rtol=1e-7)
+
+
+def test_a_sampled_sweep_a_comparison_and_a_quote_open(tmp_path):
+    stored = copy_of(3, tmp_path)
+    swept = Results(stored / "sweep")
+    point = swept.point(point=1, scenario="uprated", workers=0)
+    expected = swept.charges.query("point == 1 and scenario == 'uprated'")["total"]
+    np.testing.assert_allclose(point.charges["total"], expected, rtol=1e-7, atol=1e-6)
+    for command, table in (("compare", "benefits"), ("connect", "connections")):
+        assert len(Results(stored / command).tables[table])
+        assert gridtoll("report", stored / command, "--xlsx").status == 0
 
 
 def test_a_sweep_keeps_its_points(stored):

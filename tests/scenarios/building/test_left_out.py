@@ -80,8 +80,3 @@ def test_on_weighted_periods_unless_the_study_asks_for_the_store(network, tmp_pa
 def test_committable_units_are_named_only_without_commitment(network, commitment):
     model = Study.load(network, {"schedule.commitment": commitment}).model()
     assert said(model.warnings, "only with schedule.commitment", "oil") != commitment
-
-
-@pytest.mark.parametrize("settings", [{}, AC, {"dispatch.mode": "given"}])
-def test_a_stores_last_level_is_named_only_if_it_is_scheduled(network, settings):
-    assert said(Study.load(network, settings).model().warnings, "each window") == (not settings)

@@ -133,7 +133,8 @@ def test_a_study_folder_is_not_a_network(tmp_path):
 
 def test_other_sources_are_refused(tmp_path):
     assert "no such file" in str(refused(tmp_path / "a.m"))
-    assert "a dict is not a network" in str(refused({}))
+    assert "a list is not a network" in str(refused([]))
+    assert "A dictionary of nothing is not a network" in str(refused({}))
 
 
 @needs_shared
