@@ -127,7 +127,11 @@ def test_options_that_are_lacking_are_named(case, name, value):
         ({"Snapshots Weights": "1:8760"}, {}, "row 5: Snapshots Weights cannot be '1:8760'"),
         ({"Number of Snapshots": 3}, {}, "The case has 2"),
         ({"Voltage Threshold (kV)": "high"}, {}, "cannot be 'high'"),
-        ({}, {"Line": ["1-2", "1-2", "2-9"]}, "row 4, column 'Line': This does not name two nodes"),
+        (
+            {},
+            {"Line": ["1-2", "1-2", "2-9"]},
+            "row 4, column 'Line': The cell does not name two nodes",
+        ),
         ({}, {"Flow sn2": [5, None, 1]}, "row 3, column 'Flow sn2'"),
     ],
 )
