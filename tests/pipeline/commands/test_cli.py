@@ -112,7 +112,7 @@ def test_filter_recommends():
     ended = gridtoll("filter", WORKED / "critical.toml", "--counts", "3,all", "--quiet")
     assert ended.status == 0
     assert "Contingency filtering" in ended.out
-    assert set(Results("results").filter["count"]) == {3, 17}
+    assert set(Results("results").filter["count"]) == {0, 3, 17}  # the control keeps none
 
 
 @pytest.mark.parametrize("name", ["Wind north", "L6"])

@@ -132,11 +132,14 @@ def test_rts_gmlc_storage_and_commitment():
     assert list(source.labels.unit[store.unit]) == ["313_STORAGE_1"]
     assert (store.energy_mwh, store.charge_mw, store.initial_charge) == (150, 50, 0.5)
     assert store.charge_efficiency * store.discharge_efficiency == 0.85
-    assert list(ours.unit) == list(derived.unit)
+    own, other = np.argsort(ours.unit), np.argsort(derived.unit)  # each is in the order of its ids
+    assert list(ours.unit[own]) == list(derived.unit[other])
     for name in ("start_cost", "stop_cost"):
-        np.testing.assert_allclose(getattr(ours, name), getattr(derived, name), 1e-6)
+        np.testing.assert_allclose(getattr(ours, name)[own], getattr(derived, name)[other], 1e-6)
     for name in ("min_up_hours", "min_down_hours"):  # the derived study rounds them up
-        np.testing.assert_array_equal(np.ceil(getattr(ours, name)), getattr(derived, name))
+        np.testing.assert_array_equal(
+            np.ceil(getattr(ours, name)[own]), getattr(derived, name)[other]
+        )
 
 
 @needs_shared
