@@ -53,7 +53,8 @@ def test_the_worked_example(folder):
     assert np.isnan(changes["percent"]["G2"])
     assert summary["differences"]["add.branch.N1.rating_mw"] == {"before": None, "after": 58}
     assert len(summary["differences"]) == len(LINE) + 1  # and the name
-    assert not summary["warnings"]
+    (warning,) = summary["warnings"]
+    assert warning.startswith("In both: The study covers only 24 hours")
     assert "mostly transfers" in report_of(results)
     assert gridtoll("report", folder, "--xlsx").status == 0
 
