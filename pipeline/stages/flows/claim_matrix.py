@@ -14,6 +14,7 @@ from ...graph.workload import Size, Workload
 from .outages import USAGE, AcOutages, Outages
 from .tiles import BranchRows, RowStage, Tile, TileSums
 
+_FEW_SUMS = 5000  # then the matrix costs nothing, and a sweep's point is a run to the last bit
 _AUTO_SUMS = 200_000
 _MOST_SUMS_IN_A_SWEEP = 200_000_000  # past that, a worker would need gigabytes more
 _TASK_SECONDS = 0.05
@@ -83,7 +84,7 @@ def keeps_matrix(model: Model, system: System, pricings: float | None) -> bool:
     chosen, size = model.settings.store.charge_matrix, Size.of(model, system)
     if needs_matrix(model) or chosen is False:
         return needs_matrix(model)
-    if pricings is None:
+    if pricings is None or size.sums <= _FEW_SUMS:
         return chosen is True or size.sums <= _AUTO_SUMS
     periods = min(model.settings.allocation.peak_periods or size.periods, size.periods)
     second_pass = periods * (1.5 * size.reserve_scan_seconds + 5 * size.tracing_seconds)

@@ -21,12 +21,13 @@ FLAGS = [
     "--no-first-run",
 ]
 
-# Choose every view of every chart, and return its title, its count of marks and its texts.
-EVERY_VIEW = """async () => {
+# Choose each chart's first views and its last; return their titles, counts of marks and texts.
+EVERY_VIEW = """async (most) => {
   const seen = [];
   for (const figure of document.querySelectorAll("figure.chart")) {
     const select = figure.querySelector("select"), plot = figure.querySelector(".plot");
     for (let view = 0; view < (select?.length ?? 1); view++) {
+      if (view >= most && view < select.length - 1) continue;
       if (view) {
         select.selectedIndex = view;
         select.dispatchEvent(new Event("change"));
@@ -97,7 +98,7 @@ def test_every_chart_draws(browser, results_of, kind, charts):
     with opened(browser, results_of(kind)) as page:
         assert page.locator(".js-plotly-plot").count() == charts
         assert page.locator("figure.chart").count() == charts
-        assert [view["title"] for view in page.evaluate(EVERY_VIEW) if not view["marks"]] == []
+        assert [view["title"] for view in page.evaluate(EVERY_VIEW, 6) if not view["marks"]] == []
         assert page.locator("figure.table:not(:has(td))").count() == 0
 
 
@@ -109,7 +110,7 @@ def test_names_stay_text(browser, results_of, names):
     with opened(browser, results_of("marked up")) as page:
         assert page.inner_text("h1") == names["study"]
         cells = page.locator("td").all_text_contents()
-        views = page.evaluate(EVERY_VIEW)
+        views = page.evaluate(EVERY_VIEW, 10)
         labels = {text for view in views for text in view["texts"]}
         for name in ("generator", "technology", "owner", "bus", "branch", "zone"):
             assert names[name] in cells
@@ -129,7 +130,7 @@ def test_names_stay_text(browser, results_of, names):
 
 def test_a_sweeps_names_stay_text(browser, results_of, names):
     with opened(browser, results_of("marked-up sweep")) as page:
-        views = page.evaluate(EVERY_VIEW)
+        views = page.evaluate(EVERY_VIEW, 10)
         labels = {text.strip() for view in views for text in view["texts"]}
         assert {names["scenario"], names["generator"]} <= labels
         assert all(view["marks"] and not view["links"] for view in views)

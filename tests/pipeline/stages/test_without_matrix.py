@@ -12,6 +12,7 @@ from gridtoll.pipeline import Study, run, sweep
 from gridtoll.pipeline.graph import blocks
 from gridtoll.pipeline.results import claims, lazy
 from gridtoll.pipeline.stages.allocation import allocation, settlement
+from gridtoll.pipeline.stages.flows import claim_matrix
 from support.explanations import assert_adds_up
 from support.made_up import random_case
 from support.no_report import no_report  # noqa: F401
@@ -163,7 +164,10 @@ def test_the_critical_method_keeps_the_matrix_and_says_so(tmp_path):
 @pytest.mark.parametrize(
     ("key", "has_matrix"), [("allocation.usage_share", True), ("scale.load", False)]
 )
-def test_a_sweep_forms_the_matrix_only_if_its_points_share_it(tmp_path, key, has_matrix):
+def test_a_sweep_forms_the_matrix_only_if_its_points_share_it(
+    tmp_path, monkeypatch, key, has_matrix
+):
+    monkeypatch.setattr(claim_matrix, "_FEW_SUMS", 0)
     random_case(0).study(tmp_path)
     with (tmp_path / "study.toml").open("a") as file:
         file.write(f'[sweep]\n"{key}" = [0.6, 0.7, 0.8]\n')

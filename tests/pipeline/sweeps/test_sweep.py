@@ -42,7 +42,8 @@ def rows_at(table, place):
 
 def assert_point_equals(swept, place, alone):
     """`place` is a value for each leading column."""
-    for name in (set(swept.tables) | set(alone.tables)) - {"summary", "sensitivity"}:
+    of_several_points = {"summary", "sensitivity", "changes", "benefits", "appraisal"}
+    for name in (set(swept.tables) | set(alone.tables)) - of_several_points:
         assert list(swept.tables[name])[: len(place)] == list(place)
         rows = rows_at(swept.tables[name], place)
         if name in alone.tables:
