@@ -53,10 +53,11 @@ function stackedPanels({ data, layout }) {
       Object.assign(scale, { orientation: "h", x: 0.5, y: 0, yref: "container", yanchor: "bottom", len: 1, nticks: 4, title: {} });
       below = 50;
     }
-    const above = 20 * Math.ceil(named.size / 2);
+    const namesInARow = [...named].some((name) => name.length > 10) ? 1 : 2;
+    const above = 20 * Math.ceil(named.size / namesInARow);
     own.legend = { x: 0, xref: "container" };
     own.margin = { l: 4, r: 12, t: 8, b: 10 };
-    own.height = (layout.yaxis?.visible === false ? 380 : (layout.height ?? 380) - 40) + above + below;
+    own.height = (layout.yaxis?.visible === false ? 380 : Math.max((layout.height ?? 380) - 40, 200)) + above + below;
     return { data: traces, layout: own, heading: titles.filter(Boolean).map(plainText).join(", ") };
   });
 }
@@ -82,7 +83,7 @@ async function draw(figure, { views, common }, template, width) {
 }
 
 function startCharts(charts, template) {
-  const width = () => Math.floor(document.querySelector("main > section").clientWidth);
+  const width = () => Math.max(Math.floor(document.querySelector("main > section").clientWidth), 260);
   const isStale = ([figure]) => !figure.closest("details:not([open])") && +figure.dataset.width !== width();
   let isDrawing = false;
   let isPrinting = false;
